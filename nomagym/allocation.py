@@ -1,0 +1,91 @@
+"""A scheduler's answer: who is admitted, on which sub-carrier and at what power."""
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from nomagym import checks
+from nomagym.checks import InputError
+from nomagym.tti import LINKS, TTI
+
+FORMAT = 1
+_LARGEST = sys.float_info.max
+
+
+class Grant(NamedTuple):
+    """One link of one device, placed on a sub-carrier (counted from 0)."""
+
+    device: str
+    link: str
+    subcarrier: int
+    power_w: float
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """The admitted devices and their grants. `nomagym.verify` tells whether it is feasible.
+
+    Exact solvers also set `proven` and `bound`, an upper limit on the optimum.
+    `extra` keeps any other keys of the JSON form.
+    """
+
+    objective: float
+    admitted: tuple[str, ...]
+    grants: tuple[Grant, ...]
+    proven: bool | None = None
+    bound: float | None = None
+    extra: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    @property
+    def pairs(self) -> int:
+        """The number of sub-carriers that two devices share."""
+        return sum(n == 2 for n in Counter(grant.subcarrier for grant in self.grants).values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        data = {
+            "format": FORMAT,
+            "objective": self.objective,
+            "admitted": list(self.admitted),
+            "grants": [grant._asdict() for grant in self.grants],
+        }
+        proof = {"proven": self.proven, "bound": self.bound}
+        data |= {key: value for key, value in proof.items() if value is not None}
+        return data | {key: value for key, value in self.extra.items() if key not in data}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Read the JSON form. Only types are checked here; feasibility is `verify`'s job."""
+        rest = checks.versioned("allocation", data, FORMAT)
+        checks.record("allocation", rest, ["objective", "admitted", "grants"])
+        objective = checks.number("objective", rest.pop("objective"), -_LARGEST, _LARGEST)
+        admitted = checks.listed("admitted", rest.pop("admitted"))
+        grants = checks.listed("grants", rest.pop("grants"))
+        proven, bound = rest.pop("proven", None), rest.pop("bound", None)
+        return cls(
+            objective,
+            tuple(checks.text(f"admitted[{i}]", name) for i, name in enumerate(admitted)),
+            tuple(_read_grant(f"grants[{i}]", grant) for i, grant in enumerate(grants)),
+            None if proven is None else checks.flag("proven", proven),
+            None if bound is None else checks.number("bound", bound, 0, math.inf),
+            rest,
+        )
+
+
+def _read_grant(place: str, data: Any) -> Grant:
+    row = checks.record(place, data, Grant._fields)
+    try:
+        return Grant(
+            checks.text("device", row["device"]),
+            checks.choice("link", row["link"], LINKS),
+            checks.integer("subcarrier", row["subcarrier"], -sys.maxsize),
+            checks.number("power_w", row["power_w"], -_LARGEST, _LARGEST),
+        )
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+Scheduler = Callable[[TTI], Allocation]

@@ -1,0 +1,50 @@
+"""Names of the observation's columns, in order. docs/environment.md defines each one."""
+
+REQUEST_COLUMNS = (
+    "uplink",
+    "host",
+    "two_links",
+    "weight",
+    "threshold",
+    "other_threshold",
+    "downlink_power",
+    "downlink_sinr",
+    "waiting",
+    "viable",
+    "started",
+    "power_needed",
+    "power_here",
+    "partners",
+    "a_partners",
+    "started_partners",
+    "a_surplus",
+    "other_partners",
+    "other_a_partners",
+    "other_started_partners",
+    "other_a_surplus",
+    "surplus",
+    "partner_load",
+    "rival_load",
+)
+
+_GROUPS = ("uplink_hosts", "uplink_guests", "downlink_hosts", "downlink_guests")
+
+CELL_COLUMNS = (
+    "subcarriers_left",
+    "subcarrier_share",
+    "power_share",
+    "power_pace",
+    "free_subcarriers",
+    "free_power",
+    "minimal_power",
+    "weight_a",
+    "weight_b",
+    "weight_c",
+    "occupied",
+    *(f"occupant_{name}" for name in REQUEST_COLUMNS[:8]),
+    *(f"{count}_{group}" for group in _GROUPS for count in ("load", "a_load", "started")),
+    *(f"{link}_{count}" for link in ("uplink", "downlink") for count in ("pairs", "a_pairs")),
+)
+
+# `subcarriers_left` is n / (n + SUBCARRIER_SCALE).
+SUBCARRIER_SCALE = 16.0

@@ -1,0 +1,1 @@
+"""The compiled core. Importing any of its kernels loads Numba, so the rest does that late."""

@@ -1,0 +1,84 @@
+"""Episodes side by side. The environments, the agents and the baselines all play through this."""
+
+import numpy as np
+
+from nomagym import checks
+from nomagym.columns import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym.engine import kernels, packing
+from nomagym.engine.layout import (
+    CELL,
+    ENTRY,
+    GROUPS,
+    NONE,
+    REQUEST,
+    Flags,
+    Floats,
+    Integers,
+    Records,
+)
+from nomagym.spaces import Observation
+from nomagym.tti import POWER_RULES, TTI
+
+
+class Batch:
+    """The state of `size` episodes with room for `rows` requests each. Outputs are always new."""
+
+    def __init__(self, size: int, rows: int, power: str) -> None:
+        self.size, self.rows = size, rows
+        self.power = checks.choice("power", power, POWER_RULES)
+        self.cells: Records = np.zeros(size, CELL)
+        self.requests: Records = np.zeros((size, rows), REQUEST)
+        self.queue: Records = np.zeros((size, rows), ENTRY)
+        self._scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
+        self._row_shape = (rows, len(REQUEST_COLUMNS))
+
+    @classmethod
+    def of(cls, tti: TTI, power: str, size: int = 1) -> "Batch":
+        """A batch whose episodes all start on one TTI."""
+        rows = len(tti.devices) + sum(device.slice == "A" for device in tti.devices)
+        batch = cls(size, rows, power)
+        batch.load(0, tti)
+        if size > 1:
+            for records in (batch.cells, batch.requests, batch.queue):
+                records[1:] = records[:1]
+        return batch
+
+    def load(self, n: int, tti: TTI) -> None:
+        """Start episode `n` on a TTI."""
+        count = packing.write_requests(tti, self.requests[n])
+        self.cells[n : n + 1] = packing.cell_record(tti, count, self.power)
+        kernels.start(self.cells, self.requests, self.queue, n)
+
+    def play(self, actions: Integers) -> tuple[Floats, Flags]:
+        """Take an action from 0 to `rows` in each episode. Return rewards and illegal flags."""
+        rewards, illegal = np.empty(self.size), np.empty(self.size, np.bool_)
+        kernels.play(self.cells, self.requests, self.queue, actions, rewards, illegal)
+        return rewards, illegal
+
+    def observe(self) -> Observation:
+        """Every episode's observation."""
+        rows = np.empty((self.size, *self._row_shape), np.float32)
+        cell = np.empty((self.size, len(CELL_COLUMNS)), np.float32)
+        mask = np.empty((self.size, self.rows + 1), np.int8)
+        kernels.observe(self.cells, self.queue, self._scratch, rows, cell, mask)
+        return {"action_mask": mask, "cell": cell, "requests": rows}
+
+    def step_first(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:
+        """Play episode 0, or only look at it: observation, reward, done and illegal."""
+        rows = np.empty(self._row_shape, np.float32)
+        cell = np.empty(len(CELL_COLUMNS), np.float32)
+        mask = np.empty(self.rows + 1, np.int8)
+        reward, done, illegal = kernels.step_first(
+            self.cells, self.requests, self.queue, self._scratch, action, rows, cell, mask
+        )
+        return {"action_mask": mask, "cell": cell, "requests": rows}, reward, done, illegal
+
+    def done(self) -> Flags:
+        """Which episodes have ended."""
+        return np.array(self.cells["done"])
+
+    def granted(self, n: int) -> dict[int, int]:
+        """The sub-carrier of each granted request of episode `n`, by action."""
+        entries = self.queue[n, : self.cells["starts"][n, GROUPS]]
+        places = zip(entries["action"].tolist(), entries["subcarrier"].tolist(), strict=True)
+        return {action: subcarrier for action, subcarrier in places if subcarrier != NONE}

@@ -1,0 +1,36 @@
+"""Numba compilation, cached on disk wherever some folder is writable."""
+
+import contextlib
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba notices edits to a kernel's own file only, not to the kernels and layouts that it inlines.
+_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
+    def decorate(function: Function) -> Function:
+        function.__qualname__ += f"_{_SOURCES:08x}"
+        compiled = numba.njit(error_model="numpy", **options)(function)
+        if cached:
+            with contextlib.suppress(RuntimeError):  # no writable folder: compile in each process
+                compiled.enable_caching()
+        return cast(Function, compiled)
+
+    return decorate
+
+
+# Called from Python.
+kernel = _compiler(cached=True)
+# The same where sums may be reordered. Never for the rules.
+fast_math_kernel = _compiler(cached=True, fastmath=True)
+# Called from kernels only. It may not allocate, and so is spared reference counting.
+inner = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+# Called from kernels only, and may allocate.
+allocating = _compiler(cached=False, _nrt=True, no_cpython_wrapper=True)

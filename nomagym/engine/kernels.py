@@ -1,0 +1,78 @@
+"""The entry points that Python calls. Each one runs the rules over episodes of a batch."""
+
+from nomagym.engine import observation, rules, sampling
+from nomagym.engine.compiling import inner, kernel
+from nomagym.engine.layout import Flags, Floats, Floats32, Integers, Mask, Records
+
+
+@kernel
+def start(cells: Records, requests: Records, queue: Records, n: int) -> None:
+    """Start episode `n` on the TTI that has been written into its records."""
+    rules.begin(cells[n], requests[n], queue[n])
+    observation.describe(cells[n], requests[n], queue[n])
+
+
+@kernel
+def deal(
+    cells: Records, requests: Records, queue: Records, n: int, populations: Records, seed: int
+) -> None:
+    """Start episode `n` on the TTI that `Scenario.sample(seed)` gives."""
+    population = populations[0]
+    gains = sampling.log_distance_gains(population, sampling.place_devices(population, seed))
+    sampling.draw_requests(population, seed, gains, requests[n])
+    start(cells, requests, queue, n)
+
+
+@inner
+def _clear(rows: Floats32, summary: Floats32, mask: Mask) -> None:
+    flat = rows.flat
+    for index in range(rows.size):
+        flat[index] = 0.0
+    for index in range(len(summary)):
+        summary[index] = 0.0
+    for index in range(len(mask)):
+        mask[index] = 0
+
+
+@kernel
+def observe(
+    cells: Records, queue: Records, scratch: Integers, rows: Floats32, summary: Floats32, mask: Mask
+) -> None:
+    """Write every episode's observation."""
+    for n in range(len(cells)):
+        _clear(rows[n], summary[n], mask[n])
+        observation.observe(cells[n], queue[n], scratch, rows[n], summary[n], mask[n])
+
+
+@kernel
+def play(
+    cells: Records,
+    requests: Records,
+    queue: Records,
+    actions: Integers,
+    rewards: Floats,
+    illegal: Flags,
+) -> None:
+    """Take one action in every episode."""
+    for n in range(len(cells)):
+        rewards[n], illegal[n] = rules.play(cells[n], requests[n], queue[n], actions[n])
+
+
+@kernel
+def step_first(
+    cells: Records,
+    requests: Records,
+    queue: Records,
+    scratch: Integers,
+    action: int,
+    rows: Floats32,
+    summary: Floats32,
+    mask: Mask,
+) -> tuple[float, bool, bool]:
+    """Play and observe episode 0 in a single call; a negative action only observes."""
+    reward, illegal = 0.0, False
+    if action >= 0:
+        reward, illegal = rules.play(cells[0], requests[0], queue[0], action)
+    _clear(rows, summary, mask)
+    observation.observe(cells[0], queue[0], scratch, rows, summary, mask)
+    return reward, cells[0].done, illegal

@@ -1,0 +1,94 @@
+"""The state of a batch of episodes, as three record arrays.
+
+`cells[n]` holds episode n's parameters and progress, and `requests[n]` its requests in action
+order. `queue[n]` holds the servable ones in four groups, each sorted with the easiest to pair
+first. The partners that Lemma 3 allows a request are then the head of the opposite group.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# One record, or an array of them; NumPy's types cannot express their fields.
+Record: TypeAlias = Any
+Records: TypeAlias = Any
+Floats: TypeAlias = NDArray[np.float64]
+Floats32: TypeAlias = NDArray[np.float32]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Mask: TypeAlias = NDArray[np.int8]
+
+# A host tolerates its guest's interference. `group ^ 1` is the opposite group.
+UPLINK_HOSTS, UPLINK_GUESTS, DOWNLINK_HOSTS, DOWNLINK_GUESTS = range(4)
+GROUPS = 4
+NONE = -1
+FIXED_COLUMNS = 8
+
+CELL = np.dtype(
+    [
+        ("bandwidth_hz", "f8"),
+        ("noise_w", "f8"),
+        ("device_power_w", "f8"),
+        ("bs_power_w", "f8"),
+        ("ftpc_tau", "f8"),
+        ("ftpc_rho", "f8"),
+        ("weights", "f8", (3,)),
+        ("subcarriers", "i8"),
+        ("requests", "i8"),
+        ("minimal", "?"),
+        ("done", "?"),
+        ("starts", "i8", (GROUPS + 1,)),  # where each group begins in the queue
+        ("subcarrier", "i8"),  # the one being filled
+        ("occupant", "i8"),  # place in the queue of the request that is alone on it
+        ("power_left_w", "f8"),
+    ],
+    align=True,
+)
+
+REQUEST = np.dtype(
+    [
+        ("gain", "f8"),
+        ("rate_bps", "f8"),
+        ("sinr", "f8"),  # the SINR that the rate needs
+        ("least_w", "f8"),  # p_min
+        ("power_w", "f8"),  # under the power rule, alone on a sub-carrier
+        ("threshold", "f8"),  # Lemma 3: a host takes guests whose threshold is at most its own
+        ("device", "i4"),
+        ("other", "i4"),  # the same device's other request
+        ("place", "i4"),  # in the queue
+        ("slice", "i1"),
+        ("uplink", "?"),
+        ("strong", "?"),
+        ("works", "?"),  # this link would work alone on an empty TTI
+    ],
+    align=True,
+)
+
+ENTRY = np.dtype(
+    [
+        ("fixed", "f4", (FIXED_COLUMNS,)),  # observation columns that last the whole episode
+        ("cost_w", "f8"),  # taken from the downlink budget when alone
+        ("coupling", "f8"),  # the product of two partners' couplings is their extra cost
+        ("action", "i4"),
+        ("other", "i4"),  # place of the same device's other request
+        ("reach", "i4"),  # the place where its partners end
+        ("subcarrier", "i4"),
+    ],
+    align=True,
+)
+
+# What `sampling` needs of a scenario, beyond the cell's parameters.
+POPULATION = np.dtype(
+    [
+        ("devices", "i8", (3,)),
+        ("antennas", "i8"),  # 0 for no fading
+        ("radius_m", "f8"),
+        ("min_distance_m", "f8"),
+        ("gain_at_1km", "f8"),
+        ("exponent", "f8"),
+        ("strong_share", "f8"),
+        ("rates_bps", "f8", (2, 2)),  # uplink and downlink, lowest and highest
+    ],
+    align=True,
+)

@@ -1,0 +1,200 @@
+"""The observation and the action mask of one episode, in time linear in its requests."""
+
+import math
+
+import numpy as np
+
+from nomagym.columns import CELL_COLUMNS, REQUEST_COLUMNS, SUBCARRIER_SCALE
+from nomagym.engine.compiling import inner
+from nomagym.engine.layout import (
+    FIXED_COLUMNS,
+    GROUPS,
+    NONE,
+    Floats32,
+    Integers,
+    Mask,
+    Record,
+    Records,
+)
+from nomagym.engine.rules import available, candidates, cost_here_w
+
+_WAITING = REQUEST_COLUMNS.index("waiting")
+_PARTNERS = REQUEST_COLUMNS.index("partners")
+_OTHER_PARTNERS = REQUEST_COLUMNS.index("other_partners")
+_SURPLUS = REQUEST_COLUMNS.index("surplus")
+_OCCUPIED = CELL_COLUMNS.index("occupied")
+_LOADS = CELL_COLUMNS.index("load_uplink_hosts")
+_PAIRS = CELL_COLUMNS.index("uplink_pairs")
+
+# A tally counts three kinds of request in one integer: all, slice A, and started.
+_BITS = 20
+_FIELD = (1 << _BITS) - 1
+
+
+@inner
+def _squash(value: float, scale: float) -> np.float32:
+    """Map any number into (-1, 1), and `scale` to one half."""
+    return np.float32(value) / (abs(np.float32(value)) + np.float32(scale))
+
+
+@inner
+def _decibels(ratio: float, scale_db: float) -> np.float32:
+    return _squash(10.0 / math.log(10.0) * math.log(max(ratio, 1e-30)), scale_db)
+
+
+@inner
+def _untally(tally: int) -> tuple[int, int, int]:
+    return tally & _FIELD, (tally >> _BITS) & _FIELD, tally >> (2 * _BITS)
+
+
+@inner
+def describe(cell: Record, requests: Records, queue: Records) -> None:
+    """Compute the columns that stay the same for the whole episode."""
+    top_weight = max(cell.weights[0], cell.weights[1], cell.weights[2])
+    even_w = cell.bs_power_w / cell.subcarriers
+    for place in range(cell.starts[GROUPS]):
+        request, fixed = requests[queue[place].action], queue[place].fixed
+        fixed[0] = request.uplink
+        fixed[1] = request.uplink == request.strong
+        fixed[2] = request.other != NONE
+        fixed[3] = cell.weights[request.slice] / top_weight
+        # Thresholds are centred on a typical SINR target of 100.
+        fixed[4] = _decibels(request.threshold / (100.0 if request.uplink else even_w / 100.0), 10.0)
+        fixed[5] = fixed[6] = fixed[7] = 0.0
+        if not request.uplink:
+            fixed[6] = _decibels(request.power_w / even_w, 10.0)
+            fixed[7] = _decibels(request.sinr / 100.0, 10.0)
+    for place in range(cell.starts[2]):
+        if queue[place].other != NONE:
+            up, down = queue[place].fixed, queue[queue[place].other].fixed
+            up[5], up[6], up[7], down[5] = down[4], down[6], down[7], up[4]
+
+
+@inner
+def _count(cell: Record, queue: Records, tallies: Integers, waiting: Integers) -> float:
+    """List the waiting requests, and tally the viable ones down the queue.
+
+    `waiting[:GROUPS]` gets the end of each group's part of the list, which follows it.
+    Return the power that started devices still need.
+    """
+    tally, end, owed_w = 0, GROUPS, 0.0
+    for group in range(GROUPS):
+        for place in range(cell.starts[group], cell.starts[group + 1]):
+            entry = queue[place]
+            two_links = entry.other != NONE
+            other = queue[entry.other if two_links else place]
+            waits = (entry.subcarrier == NONE) & (entry.cost_w <= cell.power_left_w)
+            started = waits & (other.subcarrier != NONE)
+            viable = started | (waits & (other.cost_w <= cell.power_left_w))
+            tallies[place] = tally
+            tally += int(viable) + (int(viable & two_links) << _BITS) + (int(started) << 2 * _BITS)
+            owed_w += entry.cost_w * started
+            waiting[end] = place
+            end += waits
+        waiting[group] = end
+    tallies[cell.starts[GROUPS]] = tally
+    return owed_w
+
+
+@inner
+def _describe_group(
+    cell: Record, queue: Records, group: int, tallies: Integers, waiting: Integers, rows: Floats32
+) -> tuple[int, int, int]:
+    """Write a group's rows. Return the most pairs that its link's requests can form, by kind."""
+    left = cell.subcarriers - cell.subcarrier
+    pace_w = cell.power_left_w / left + 1e-30
+    own_base, opposite_base = tallies[cell.starts[group]], tallies[cell.starts[group ^ 1]]
+    pairs, a_pairs, started_pairs = _untally(tallies[cell.starts[group + 1]] - own_base)
+    for k in range(waiting[group - 1] if group else GROUPS, waiting[group]):
+        place = waiting[k]
+        entry = queue[place]
+        row = rows[entry.action]
+        partners, a_partners, started_partners = _untally(tallies[entry.reach] - opposite_base)
+        rivals, a_rivals, started_rivals = _untally(tallies[place] - own_base)
+        viable, _, started = _untally(tallies[place + 1] - tallies[place])
+        # König's theorem: the requests ahead of this one and its partners touch every pair.
+        pairs = min(pairs, rivals + partners)
+        a_pairs = min(a_pairs, a_rivals + a_partners)
+        started_pairs = min(started_pairs, started_rivals + started_partners)
+        other = queue[place if entry.other == NONE else entry.other]
+        for column in range(FIXED_COLUMNS):
+            row[column] = entry.fixed[column]
+        row[_WAITING] = 1.0
+        row[_WAITING + 1] = viable
+        row[_WAITING + 2] = started
+        row[_WAITING + 3] = _squash(max(entry.cost_w, other.cost_w * (1 - started)), pace_w)
+        row[_PARTNERS] = _squash(partners, 3.0)
+        row[_PARTNERS + 1] = _squash(a_partners, 3.0)
+        row[_PARTNERS + 2] = _squash(started_partners, 1.0)
+        row[_PARTNERS + 3] = _squash(a_partners - a_rivals, 3.0)
+        row[_SURPLUS] = _squash(partners - rivals, 3.0)
+        row[_SURPLUS + 1] = _squash(partners, 0.5 * left)
+        row[_SURPLUS + 2] = _squash(rivals, 0.5 * left)
+    return pairs, a_pairs, started_pairs
+
+
+@inner
+def _exchange_partner_counts(queue: Records, waiting: Integers, rows: Floats32) -> None:
+    """Show each request of slice A the partner counts of its device's other request."""
+    for k in range(GROUPS, waiting[1]):
+        entry = queue[waiting[k]]
+        if entry.other != NONE:
+            up, down = rows[entry.action], rows[queue[entry.other].action]
+            for column in range(_OTHER_PARTNERS - _PARTNERS):
+                up[_OTHER_PARTNERS + column] = down[_PARTNERS + column]
+                down[_OTHER_PARTNERS + column] = up[_PARTNERS + column] * down[_WAITING]
+
+
+@inner
+def _describe_cell(cell: Record, queue: Records, owed: int, owed_w: float, out: Floats32) -> None:
+    left = cell.subcarriers - cell.subcarrier
+    power_share = min(cell.power_left_w / cell.bs_power_w, 1.0)
+    out[0] = _squash(left, SUBCARRIER_SCALE)
+    out[1] = left / cell.subcarriers
+    out[2] = power_share
+    out[3] = _squash(power_share, left / cell.subcarriers)
+    out[4] = _squash(left - owed - int(cell.occupant != NONE), 3.0)
+    out[5] = _squash((cell.power_left_w - owed_w) / cell.bs_power_w, 3.0 / cell.subcarriers)
+    out[6] = cell.minimal
+    for index in range(3):
+        out[7 + index] = cell.weights[index]
+    if cell.occupant != NONE:
+        out[_OCCUPIED] = 1.0
+        for column in range(FIXED_COLUMNS):
+            out[_OCCUPIED + 1 + column] = queue[cell.occupant].fixed[column]
+
+
+@inner
+def observe(
+    cell: Record, queue: Records, scratch: Integers, rows: Floats32, summary: Floats32, mask: Mask
+) -> None:
+    """Write the three parts of the observation into arrays of zeros."""
+    mask[-1] = 1
+    if cell.done:
+        return
+    left = cell.subcarriers - cell.subcarrier
+    tallies, waiting = scratch[0], scratch[1]
+    owed_w = _count(cell, queue, tallies, waiting)
+    owed = 0  # the fewest sub-carriers that finish every started device
+    for group in range(GROUPS):
+        pairs, a_pairs, started_pairs = _describe_group(cell, queue, group, tallies, waiting, rows)
+        load, a_load, started = _untally(
+            tallies[cell.starts[group + 1]] - tallies[cell.starts[group]]
+        )
+        summary[_LOADS + 3 * group] = _squash(load, 0.5 * left)
+        summary[_LOADS + 3 * group + 1] = _squash(a_load, 0.25 * left)
+        summary[_LOADS + 3 * group + 2] = _squash(started, 2.0)
+        owed += started
+        if group % 2 == 0:
+            summary[_PAIRS + group] = _squash(pairs, 0.5 * left)
+            summary[_PAIRS + group + 1] = _squash(a_pairs, 0.25 * left)
+            owed -= started_pairs
+    _exchange_partner_counts(queue, waiting, rows)
+    _describe_cell(cell, queue, owed, owed_w, summary)
+    first, end = candidates(cell, queue)
+    per_watt_left = 1.0 / (cell.power_left_w + 1e-30)
+    for place in range(first, end):
+        legal = available(cell, queue, place)
+        mask[queue[place].action] = legal
+        share = min(cost_here_w(cell, queue, place) * per_watt_left, 1.0)
+        rows[queue[place].action, _WAITING + 4] = math.sqrt(share) * legal

@@ -1,0 +1,221 @@
+"""A distribution of TTIs: the cell's parameters, and how its devices are drawn."""
+
+import dataclasses
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nomagym import channels, checks, files, seeds
+from nomagym.checks import InputError
+from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, SLICES, TTI, Device, checked_weights
+from nomagym.units import dbm_to_w
+
+FORMAT = 1
+
+_RANGES = {
+    "bandwidth_hz": (1, 1e10),
+    "noise_density_dbm_hz": (-250, -50),
+    "noise_figure_db": (0, 100),
+    "device_power_dbm": (-100, 100),
+    "bs_power_dbm": (-100, 100),
+    "ftpc_tau": (-1, 1),
+    "ftpc_rho": (1, 1e6),
+    "radius_m": (1e-3, 1e6),
+    "min_distance_m": (1e-3, 1e6),
+    "path_loss_1km_db": (0, 250),
+    "path_loss_slope_db": (0, 100),
+    "penetration_loss_db": (0, 100),
+    "antenna_gain_db": (-100, 100),
+    "strong_share": (0, 1),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """The defaults are the paper's Table I; docs/model.md describes every field."""
+
+    devices: tuple[int, int, int] = (20, 20, 20)
+    subcarriers: int = 30
+    bandwidth_hz: float = 6000.0
+    noise_density_dbm_hz: float = -174.0
+    noise_figure_db: float = 5.0
+    device_power_dbm: float = 23.0
+    bs_power_dbm: float = 30.0
+    weights: tuple[float, float, float] = (0.7, 0.2, 0.1)
+    ftpc_tau: float = 0.0
+    ftpc_rho: float = 1.5
+    uplink_rate_kbps: tuple[float, float] = (38.0, 60.0)
+    downlink_rate_kbps: tuple[float, float] = (40.0, 40.0)
+    radius_m: float = 500.0
+    min_distance_m: float = 1.0
+    path_loss_1km_db: float = 120.9
+    path_loss_slope_db: float = 37.6
+    penetration_loss_db: float = 20.0
+    antenna_gain_db: float = -4.0
+    antennas: int = 4
+    fading: bool = True
+    strong_share: float = 0.5
+    channel: str | channels.Channel = "paper"
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "devices": _device_counts(self.devices),
+            "subcarriers": checks.integer("subcarriers", self.subcarriers, 1, MAX_SUBCARRIERS),
+            "weights": tuple(checked_weights(self.weights).values()),
+            "antennas": checks.integer("antennas", self.antennas, 1, 4096),
+            "fading": checks.flag("fading", self.fading),
+        }
+        for name, span in _RANGES.items():
+            checked[name] = checks.number(name, getattr(self, name), *span)
+        for name in ("uplink_rate_kbps", "downlink_rate_kbps"):
+            checked[name] = _rate_range(name, getattr(self, name))
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.min_distance_m > self.radius_m:
+            raise InputError(f"min_distance_m must not exceed radius_m, {self.radius_m:g}")
+        if not callable(self.channel):
+            checks.choice("channel", self.channel, ["paper", *channels.NAMED])
+
+    @classmethod
+    def load(cls, name_or_path: "str | os.PathLike[str] | Scenario") -> "Scenario":
+        """A named scenario, or one from a TOML or JSON file."""
+        if isinstance(name_or_path, Scenario):
+            return name_or_path
+        if not isinstance(name_or_path, str | os.PathLike):
+            raise InputError(f"scenario must be a name or a path, not {checks.shown(name_or_path)}")
+        path = Path(name_or_path)
+        if name_or_path in NAMED or not (path.suffix or os.path.isfile(path)):
+            return NAMED[checks.choice("scenario", str(name_or_path), NAMED)]
+        with files.naming(path):
+            if path.suffix.lower() == ".json":
+                return cls.from_dict(files.read_json(path))
+            try:
+                data = tomllib.loads(files.read_text(path))
+            except (tomllib.TOMLDecodeError, RecursionError) as error:
+                raise InputError(f"not valid TOML: {error}") from None
+            return cls.from_dict({"format": 1, **data})
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
+        """Read the stored form: a named `base` (by default `paper`) and the fields that differ."""
+        changes = checks.versioned("scenario", data, FORMAT)
+        checks.record("scenario", changes, (), ["base", *FIELDS])
+        base = NAMED[checks.choice("base", changes.pop("base", "paper"), NAMED)]
+        return base.replace(**changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The stored form, with every field. A channel function is recorded by name only."""
+        data = {name: getattr(self, name) for name in FIELDS}
+        if callable(self.channel):
+            name = getattr(self.channel, "__qualname__", type(self.channel).__name__)
+            data["channel"] = f"function {name}"
+        plain = {key: list(v) if isinstance(v, tuple) else v for key, v in data.items()}
+        return {"format": FORMAT, **plain}
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with some fields changed."""
+        return dataclasses.replace(self, **checks.record("scenario", changes, (), FIELDS))
+
+    @property
+    def max_requests(self) -> int:
+        """The number of requests in each of its TTIs."""
+        return sum(self.devices) + self.devices[0]
+
+    def cell(self, devices: tuple[Device, ...] = ()) -> TTI:
+        """A TTI with this scenario's cell parameters and the given devices."""
+        noise_w_per_hz = dbm_to_w(self.noise_density_dbm_hz + self.noise_figure_db)
+        return TTI(
+            subcarriers=self.subcarriers,
+            bandwidth_hz=self.bandwidth_hz,
+            noise_w=noise_w_per_hz * self.bandwidth_hz,
+            device_power_w=dbm_to_w(self.device_power_dbm),
+            bs_power_w=dbm_to_w(self.bs_power_dbm),
+            weights=dict(zip(SLICES, self.weights, strict=True)),
+            ftpc_tau=self.ftpc_tau,
+            ftpc_rho=self.ftpc_rho,
+            devices=devices,
+        )
+
+    def sample(self, seed: int) -> TTI:
+        """The TTI of this seed."""
+        from nomagym.engine import layout, packing, sampling
+
+        seed = checks.integer("seed", seed, 0) % seeds.LIMIT
+        population = packing.population_record(self)
+        distance_m, path_gains = sampling.distances(population, seed)
+        if self.channel != "paper":
+            path_gains = self._channel_gains(distance_m, seed)
+        requests = np.zeros(self.max_requests, layout.REQUEST)
+        sampling.draw(population, seed, path_gains, requests)
+        return self.cell(packing.read_devices(requests))
+
+    def held_out(self, part: range, count: int) -> list[TTI]:
+        """The first TTIs of `seeds.TEST` or `seeds.VALIDATION`."""
+        return [self.sample(seed) for seed in part[:count]]
+
+    def _channel_gains(self, distance_m: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
+        model = channels.NAMED[self.channel] if isinstance(self.channel, str) else self.channel
+        result = model(distance_m, np.random.default_rng(seed))
+        shape = (2, len(distance_m))
+        try:
+            loss_db = np.broadcast_to(np.asarray(result, np.float64), shape)
+        except (TypeError, ValueError):
+            raise InputError(f"channel must return numbers of shape {shape[1:]} or {shape}") from None
+        if not ((loss_db >= 0) & (loss_db <= 350)).all():
+            raise InputError("channel must return path losses from 0 to 350 dB")
+        return np.ascontiguousarray(10.0 ** (-loss_db / 10.0))
+
+
+def _device_counts(value: Any) -> tuple[int, ...]:
+    if isinstance(value, Mapping):
+        value = [checks.record("devices", value, SLICES, ())[name] for name in SLICES]
+    if not isinstance(value, list | tuple) or len(value) != len(SLICES):
+        raise InputError(f"devices must be 3 counts, for A, B and C, not {checks.shown(value)}")
+    counts = [checks.integer(f"devices.{n}", v, 0) for n, v in zip(SLICES, value, strict=True)]
+    checks.integer("the sum of devices", sum(counts), 1, MAX_DEVICES)
+    return tuple(counts)
+
+
+def _rate_range(name: str, value: Any) -> tuple[float, float]:
+    ends = value if isinstance(value, list | tuple) and len(value) == 2 else (value, value)
+    low, high = (checks.number(name, end, 1e-6, 1e9) for end in ends)
+    if low > high:
+        raise InputError(f"{name} must go from low to high, not from {low:g} to {high:g}")
+    return low, high
+
+
+FIELDS = tuple(item.name for item in dataclasses.fields(Scenario))
+
+NAMED = {
+    "paper": Scenario(),
+    "paper-two-slice": Scenario(
+        devices=(30, 30, 0), downlink_rate_kbps=(50, 50), weights=(0.9, 0.1, 0)
+    ),
+    "tight": Scenario(
+        subcarriers=16,
+        downlink_rate_kbps=(38, 60),
+        bs_power_dbm=24,
+        weights=(0.5, 0.25, 0.25),
+        ftpc_rho=4,
+    ),
+    "dense": Scenario(devices=(80, 80, 80), subcarriers=48, downlink_rate_kbps=(38, 60)),
+    "factory": Scenario(
+        channel="indoor-factory",
+        radius_m=150,
+        devices=(30, 30, 30),
+        subcarriers=24,
+        bandwidth_hz=30_000,
+        uplink_rate_kbps=(190, 300),
+        downlink_rate_kbps=(190, 300),
+        device_power_dbm=14,
+        bs_power_dbm=24,
+        weights=(0.6, 0.25, 0.15),
+        ftpc_rho=3,
+    ),
+}

@@ -1,0 +1,152 @@
+"""One transmission interval: the cell's resources and the devices that ask for them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from nomagym import checks
+from nomagym.checks import InputError
+
+FORMAT = 1
+SLICES = ("A", "B", "C")
+LINKS = ("uplink", "downlink")
+LINKS_OF = {"A": LINKS, "B": ("uplink",), "C": ("downlink",)}
+POWER_RULES = ("given", "minimal")
+
+MAX_DEVICES = 100_000
+MAX_SUBCARRIERS = 100_000
+GAIN_RANGE = (1e-40, 1e3)
+RATE_RANGE_BPS = (1e-3, 1e12)
+
+
+@dataclass(frozen=True, slots=True)
+class Device:
+    """A device with the linear gain ‖h‖² and the required rate of each link that it needs."""
+
+    id: str
+    slice: str
+    strong: bool
+    uplink_gain: float | None = None
+    uplink_rate_bps: float | None = None
+    downlink_gain: float | None = None
+    downlink_rate_bps: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.text("device id", self.id)
+        try:
+            checks.choice("slice", self.slice, SLICES)
+            object.__setattr__(self, "strong", checks.flag("strong", self.strong))
+            for link in LINKS:
+                self._check_link(link, f"{link}_gain", GAIN_RANGE)
+                self._check_link(link, f"{link}_rate_bps", RATE_RANGE_BPS)
+        except InputError as error:
+            raise InputError(f"device {checks.shown(self.id)}: {error}") from None
+
+    def _check_link(self, link: str, field: str, span: tuple[float, float]) -> None:
+        value = getattr(self, field)
+        if link not in self.links:
+            if value is not None:
+                raise InputError(f"{field} is given, but slice {self.slice} has no {link}")
+        elif value is None:
+            raise InputError(f"{field} is missing, and slice {self.slice} needs it")
+        else:
+            object.__setattr__(self, field, checks.number(field, value, *span))
+
+    @property
+    def links(self) -> tuple[str, ...]:
+        """The links that this device needs."""
+        return LINKS_OF[self.slice]
+
+    def gain(self, link: str) -> float:
+        """The linear gain on one of the device's links."""
+        return float(getattr(self, f"{link}_gain"))
+
+    def rate_bps(self, link: str) -> float:
+        """The rate required on one of the device's links."""
+        return float(getattr(self, f"{link}_rate_bps"))
+
+
+_DEVICE_FIELDS = [field.name for field in fields(Device)]
+
+
+def checked_weights(weights: Any) -> dict[str, float]:
+    """Slice weights by name, from a mapping or from three numbers in the order A, B, C."""
+    if isinstance(weights, list | tuple) and len(weights) == len(SLICES):
+        weights = dict(zip(SLICES, weights, strict=True))
+    if not isinstance(weights, Mapping):
+        raise InputError(f"weights must be 3 numbers, for A, B and C, not {checks.shown(weights)}")
+    given = checks.record("weights", weights, SLICES, ())
+    result = {name: checks.number(f"weights.{name}", given[name], 0, 1) for name in SLICES}
+    total = math.fsum(result.values())
+    if abs(total - 1) > 1e-6:
+        raise InputError(f"weights must sum to 1, not {total:.7g}")
+    return result
+
+
+@dataclass(frozen=True)
+class TTI:
+    """One scheduling problem. `noise_w` is the noise power in one sub-carrier."""
+
+    subcarriers: int
+    bandwidth_hz: float
+    noise_w: float
+    device_power_w: float
+    bs_power_w: float
+    weights: Mapping[str, float]
+    ftpc_tau: float
+    ftpc_rho: float
+    devices: tuple[Device, ...]
+
+    def __post_init__(self) -> None:
+        checked = {
+            "subcarriers": checks.integer("subcarriers", self.subcarriers, 1, MAX_SUBCARRIERS),
+            "bandwidth_hz": checks.number("bandwidth_hz", self.bandwidth_hz, 1e-3, 1e12),
+            "noise_w": checks.number("noise_w", self.noise_w, 1e-40, 1e12),
+            "device_power_w": checks.number("device_power_w", self.device_power_w, 1e-20, 1e12),
+            "bs_power_w": checks.number("bs_power_w", self.bs_power_w, 1e-20, 1e12),
+            "weights": checked_weights(self.weights),
+            "ftpc_tau": checks.number("ftpc_tau", self.ftpc_tau, -1, 1),
+            "ftpc_rho": checks.number("ftpc_rho", self.ftpc_rho, 1, 1e6),
+            "devices": tuple(checks.listed("devices", self.devices)),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        checks.integer("the number of devices", len(self.devices), 0, MAX_DEVICES)
+        seen: set[str] = set()
+        for device in self.devices:
+            if not isinstance(device, Device):
+                raise InputError(f"devices must hold Device objects, not {checks.shown(device)}")
+            if device.id in seen:
+                raise InputError(f"device id {checks.shown(device.id)} appears twice")
+            seen.add(device.id)
+
+    def __hash__(self) -> int:
+        return hash((self.subcarriers, self.devices))
+
+    @property
+    def requests(self) -> list[tuple[Device, str]]:
+        """Every (device, link) in action order: the uplinks, then the downlinks."""
+        return [(d, link) for link in LINKS for d in self.devices if link in d.links]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        data = {field.name: getattr(self, field.name) for field in fields(self)}
+        devices = [
+            {name: value for name in _DEVICE_FIELDS if (value := getattr(d, name)) is not None}
+            for d in self.devices
+        ]
+        return {"format": FORMAT, **data, "weights": dict(self.weights), "devices": devices}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Read the JSON form."""
+        names = [field.name for field in fields(cls)]
+        values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names, ())
+        rows = checks.listed("devices", values["devices"])
+        checks.integer("the number of devices", len(rows), 0, MAX_DEVICES)
+        values["devices"] = tuple(
+            Device(**checks.record(f"devices[{i}]", row, _DEVICE_FIELDS[:3], _DEVICE_FIELDS[3:]))
+            for i, row in enumerate(rows)
+        )
+        return cls(**values)

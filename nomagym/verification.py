@@ -1,0 +1,124 @@
+"""Feasibility of an allocation, from the paper's equations (1)-(15) and the granted powers.
+
+Nothing here is shared with the action mask or the solvers, so each side checks the other.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from numbers import Integral, Real
+
+from nomagym.allocation import Allocation, Grant
+from nomagym.tti import TTI, Device
+
+TOLERANCE = 1e-9
+
+
+def verify(tti: TTI, allocation: Allocation) -> list[str]:
+    """Return one sentence for each violation. An empty list means that it is feasible."""
+    devices = {device.id: device for device in tti.devices}
+    malformed = list(_malformed(tti, allocation, devices))
+    if malformed:
+        return malformed
+    return [
+        *_admission(tti, allocation, devices),
+        *_sharing(allocation, devices),
+        *_power(tti, allocation),
+        *_rates(tti, allocation, devices),
+    ]
+
+
+def achieved_rates_bps(tti: TTI, allocation: Allocation) -> list[float]:
+    """The Shannon rate of each grant, by equations (1)-(6)."""
+    devices = {device.id: device for device in tti.devices}
+    sharing = _by_subcarrier(allocation)
+    rates = []
+    for grant in allocation.grants:
+        device = devices[grant.device]
+        gain = device.gain(grant.link)
+        interference_w = 0.0
+        for other in sharing[grant.subcarrier]:
+            partner = devices[other.device]
+            if other.link != grant.link or partner.strong == device.strong:
+                continue
+            if grant.link == "uplink" and device.strong:
+                interference_w += other.power_w * partner.gain("uplink")  # (1)
+            elif grant.link == "downlink" and not device.strong:
+                interference_w += other.power_w * gain  # (5)
+        sinr = grant.power_w * gain / (interference_w + tti.noise_w)
+        rates.append(tti.bandwidth_hz * math.log1p(sinr) / math.log(2))  # (3), (6)
+    return rates
+
+
+def _by_subcarrier(allocation: Allocation) -> dict[int, list[Grant]]:
+    sharing = defaultdict(list)
+    for grant in allocation.grants:
+        sharing[grant.subcarrier].append(grant)
+    return sharing
+
+
+def _malformed(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
+    for name in allocation.admitted:
+        if name not in devices:
+            yield f"unknown device {name!r} is admitted"
+    for name, link, subcarrier, power_w in allocation.grants:
+        if name not in devices:
+            yield f"unknown device {name!r} has a grant"
+        elif link not in devices[name].links:
+            yield f"device {name!r} is granted {link!r}, which its slice does not use"
+        if not (isinstance(subcarrier, Integral) and 0 <= subcarrier < tti.subcarriers):
+            yield f"device {name!r} is on sub-carrier {subcarrier!r}, which does not exist (12)"
+        if not (isinstance(power_w, Real) and 0 <= power_w < math.inf):
+            yield f"device {name!r} has the impossible power {power_w!r} (13), (14)"
+
+
+def _admission(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
+    admitted = Counter(allocation.admitted)
+    granted = Counter((grant.device, grant.link) for grant in allocation.grants)
+    for name, times in admitted.items():
+        if times > 1:
+            yield f"device {name!r} is admitted {times} times"
+        for link in devices[name].links:
+            if not granted[name, link]:
+                yield f"device {name!r} is admitted without its {link} (11)"
+    for (name, link), times in granted.items():
+        if times > 1:
+            yield f"device {name!r} has {times} {link} grants (10)"
+        if name not in admitted:
+            yield f"device {name!r} has a {link} grant but is not admitted"
+    objective = math.fsum(tti.weights[devices[name].slice] for name in admitted)
+    if not math.isclose(allocation.objective, objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
+        yield f"the objective is {objective:g}, not the stated {allocation.objective:g}"
+
+
+def _sharing(allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
+    for subcarrier, grants in _by_subcarrier(allocation).items():
+        if len({grant.link for grant in grants}) > 1:
+            yield f"sub-carrier {subcarrier} carries both links (9)"
+        seats = Counter((grant.link, devices[grant.device].strong) for grant in grants)
+        for (link, strong), count in seats.items():
+            if count > 1:
+                kind, equation = "strong" if strong else "weak", 7 if link == "uplink" else 8
+                yield f"sub-carrier {subcarrier} holds {count} {kind} devices ({equation})"
+
+
+def _power(tti: TTI, allocation: Allocation) -> Iterator[str]:
+    for grant in allocation.grants:
+        if grant.link == "uplink" and grant.power_w > tti.device_power_w * (1 + TOLERANCE):
+            yield (
+                f"device {grant.device!r} sends {grant.power_w:.10g} W, "
+                f"over its limit of {tti.device_power_w:.10g} W (13)"
+            )
+    total_w = sum(grant.power_w for grant in allocation.grants if grant.link == "downlink")
+    if total_w > tti.bs_power_w * (1 + TOLERANCE):
+        yield f"the downlink uses {total_w:.10g} W, over the budget of {tti.bs_power_w:.10g} W (15)"
+
+
+def _rates(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
+    for grant, rate_bps in zip(allocation.grants, achieved_rates_bps(tti, allocation), strict=True):
+        needed_bps = devices[grant.device].rate_bps(grant.link)
+        if not rate_bps >= needed_bps * (1 - TOLERANCE):
+            yield (
+                f"device {grant.device!r} reaches a {grant.link} rate of {rate_bps:.10g} bps "
+                f"and needs {needed_bps:.10g} ({'C1' if grant.link == 'uplink' else 'C2'})"
+            )
