@@ -1,0 +1,89 @@
+"""The paper's schemes and exact solvers. The names in `__all__` are the public ones."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from baselines.chance import oma, random_play
+from baselines.greedy import greedy
+from baselines.pairing import best_effort, near_far
+from baselines.replay import to_actions
+from baselines.selection import NotApplicableError, alternating, one_link
+from nomagym import TTI, Allocation, Problem, checks
+from nomagym.tti import POWER_RULES
+
+if TYPE_CHECKING:
+    from baselines.exact.model import Model
+
+__all__ = ["NAMES", "NotApplicableError", "export", "solve", "to_actions"]
+
+EXACT = ("ilp", "optimal", "ilp-printed", "optimal-printed", "oma-optimal")
+CEILING = {"given": "ilp", "minimal": "optimal"}
+
+_PAIRING: dict[str, Callable[[Problem], Allocation]] = {
+    "as-bep": partial(alternating, pairing=best_effort),
+    "bep": partial(one_link, pairing=best_effort),
+    "as-nfp": partial(alternating, pairing=near_far),
+    "nfp": partial(one_link, pairing=near_far),
+    "r-nfp": partial(one_link, pairing=partial(near_far, refined=True)),
+}
+
+NAMES = (*EXACT, *_PAIRING, "oma", "greedy", "random")
+
+
+def solve(
+    tti: TTI,
+    name: str,
+    *,
+    power: str = "given",
+    seed: int = 0,
+    time_limit: float | None = None,
+    solver: Any = None,
+) -> Allocation:
+    """Schedule a TTI with the baseline `name`. A baseline ignores options that are not its own.
+
+    Args:
+        tti: the problem.
+        name: one of `NAMES`.
+        power: the rule that `greedy` and `random` play under.
+        seed: for `random` and `oma`.
+        time_limit: seconds of search, after which an exact solver returns its best allocation
+            with `proven=False` and a `bound`.
+        solver: a PuLP solver or its name, in place of HiGHS.
+    """
+    checks.choice("method", name, NAMES)
+    checks.choice("power", power, POWER_RULES)
+    checks.integer("seed", seed, 0)
+    if time_limit is not None:
+        checks.number("time_limit", time_limit, 1e-6, 1e9)
+    if name in EXACT:
+        from baselines.exact import solving
+
+        return solving.solve(_model(tti, name), solver, time_limit)
+    if name in _PAIRING:
+        return _PAIRING[name](Problem(tti))
+    if name == "greedy":
+        return greedy(Problem(tti, power))
+    return oma(tti, seed) if name == "oma" else random_play(tti, power, seed)
+
+
+def export(tti: TTI, name: str, path: str | os.PathLike[str]) -> None:
+    """Write an exact solver's model to an `.lp` or `.mps` file."""
+    from baselines.exact import solving
+
+    solving.export(_model(tti, checks.choice("exact method", name, EXACT)), Path(path))
+
+
+def _model(tti: TTI, name: str) -> "Model":
+    from baselines.exact import compact, printed
+
+    builders: dict[str, Callable[[TTI], Model]] = {
+        "ilp": compact.GivenPower,
+        "optimal": compact.MinimalPower,
+        "ilp-printed": printed.PrintedP3,
+        "optimal-printed": printed.PrintedP2,
+        "oma-optimal": compact.Orthogonal,
+    }
+    return builders[name](tti)

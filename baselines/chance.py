@@ -1,0 +1,41 @@
+"""The seeded schemes: random legal play, and OMA in a random arrival order."""
+
+import zlib
+
+import numpy as np
+
+from baselines.columns import Plan, servable_devices
+from nomagym import TTI, Allocation, Problem
+
+
+def _generator(tti: TTI, seed: int) -> np.random.Generator:
+    """The same for one TTI and seed, and independent between TTIs."""
+    gains = np.array([device.gain(device.links[0]) for device in tti.devices], "<f4")
+    return np.random.default_rng([seed, zlib.crc32(gains.tobytes())])
+
+
+def random_play(tti: TTI, power: str, seed: int) -> Allocation:
+    """Play a uniformly random legal action at every step."""
+    from nomagym.engine.batch import Batch
+
+    batch, rng = Batch.of(tti, power), _generator(tti, seed)
+    observation, _, done, _ = batch.step_first()
+    while not done:
+        legal = observation["action_mask"].nonzero()[0]
+        observation, _, done, _ = batch.step_first(int(legal[rng.integers(len(legal))]))
+    return Problem(tti, power).allocation_at(batch.granted(0))
+
+
+def orthogonal_problem(tti: TTI) -> Problem:
+    """The TTI with every link at p_min, which is enough when nobody shares."""
+    problem = Problem(tti, "minimal")
+    problem.requests = [request._replace(power_w=request.least_w) for request in problem.requests]
+    return problem
+
+
+def oma(tti: TTI, seed: int) -> Allocation:
+    """Serve devices as they arrive, one to a sub-carrier."""
+    problem = orthogonal_problem(tti)
+    plan, devices = Plan(problem), servable_devices(problem)
+    plan.add_singly(devices[i] for i in _generator(tti, seed).permutation(len(devices)))
+    return problem.allocation(plan.columns)

@@ -1,0 +1,89 @@
+"""Building an allocation out of columns: the one or two requests that share a sub-carrier."""
+
+from collections.abc import Iterable, Sequence
+
+from nomagym.problem import Column, Problem, Request
+
+
+def servable_devices(problem: Problem) -> list[tuple[Request, ...]]:
+    """The requests of each servable device."""
+    return [
+        (request,) if request.other is None else (request, problem.requests[request.other])
+        for request in problem.requests
+        if request.servable and (request.other is None or request.uplink)
+    ]
+
+
+def by_threshold(requests: Iterable[Request]) -> list[Request]:
+    """Sort one link's requests so that a guest may share with exactly the hosts before it."""
+    return sorted(requests, key=lambda request: (-request.threshold, not request.host))
+
+
+def pack(problem: Problem, requests: Sequence[Request]) -> list[Column]:
+    """Fit requests into the fewest sub-carriers, or into the least power where pairs cost some."""
+    columns = _most_pairs(request for request in requests if request.uplink)
+    downlink = [request for request in requests if not request.uplink]
+    if problem.power == "given":
+        return columns + _most_pairs(downlink)
+    return columns + _cheapest_pairs(downlink, problem.tti.subcarriers - len(columns))
+
+
+def _most_pairs(requests: Iterable[Request]) -> list[Column]:
+    columns: list[Column] = []
+    hosts: list[Request] = []
+    for request in by_threshold(requests):
+        if request.host:
+            hosts.append(request)
+        else:
+            columns.append((hosts.pop(), request) if hosts else (request,))
+    return columns + [(host,) for host in hosts]
+
+
+def _cheapest_pairs(requests: list[Request], subcarriers: int) -> list[Column]:
+    # A pair costs the host's SINR times the guest's power, so opposite orders cost least.
+    hosts = sorted((r for r in requests if r.host), key=lambda r: r.sinr)
+    guests = sorted((r for r in requests if not r.host), key=lambda r: r.power_w)
+    count = min(max(len(requests) - subcarriers, 0), len(hosts), len(guests))
+    pairs = zip(hosts[:count], reversed(guests[:count]), strict=True)
+    return [*pairs, *((request,) for request in hosts[count:] + guests[count:])]
+
+
+class Plan:
+    """Columns chosen so far. It never exceeds the sub-carriers or the power budget."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.columns: list[Column] = []
+        self.granted: set[int] = set()
+        self.left_w = problem.budget_w
+
+    @property
+    def room(self) -> int:
+        """The sub-carriers that are still free."""
+        return self.problem.tti.subcarriers - len(self.columns)
+
+    def add(self, group: Sequence[Column]) -> bool:
+        """Take all of these columns if they fit, and otherwise none."""
+        if len(group) > self.room:
+            return False
+        cost_w = sum(map(self.problem.cost_w, group))
+        if cost_w > self.left_w:
+            return False
+        self.left_w -= cost_w
+        self.columns += group
+        self.granted.update(request.action for column in group for request in column)
+        return True
+
+    def add_singly(self, devices: Iterable[Sequence[Request]]) -> None:
+        """Admit devices in this order, with a sub-carrier for each link, wherever they fit."""
+        for requests in devices:
+            if not self.room:
+                break
+            if requests[0].action not in self.granted:
+                self.add([(request,) for request in requests])
+
+    def fill(self) -> None:
+        """Give what is left to single devices, by weight per sub-carrier and then least power."""
+        if self.room:
+            devices = servable_devices(self.problem)
+            self.add_singly(sorted(devices, key=lambda d: (-d[0].weight / len(d), d[-1].cost_w)))

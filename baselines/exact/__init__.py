@@ -1,0 +1,1 @@
+"""Integer programs and their solution. Only this package imports PuLP."""

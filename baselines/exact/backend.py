@@ -1,0 +1,63 @@
+"""One call to a solver, with the same answer from PuLP 3 and PuLP 4."""
+
+import copy
+import math
+import time
+from typing import Any, NamedTuple
+
+import highspy
+import pulp
+
+from nomagym import InputError, checks
+
+# The feasibility jump heuristic alone takes as long as solving a small cell.
+_HIGHS_OPTIONS = {"mip_feasibility_tolerance": 1e-9, "mip_heuristic_run_feasibility_jump": False}
+
+
+class Outcome(NamedTuple):
+    found: bool  # the variables hold a solution
+    proven: bool
+    bound: float  # on the program's objective; infinite if the solver gave none
+
+
+def configure(solver: Any, time_limit: float | None) -> Any:
+    if isinstance(solver, pulp.LpSolver):
+        solver = copy.copy(solver)
+        if time_limit is not None:
+            solver.timeLimit = time_limit
+        return solver
+    name = checks.choice("solver", "HiGHS" if solver is None else solver, pulp.listSolvers())
+    if name == "HiGHS":
+        return pulp.HiGHS(msg=False, timeLimit=time_limit, gapRel=0, **_HIGHS_OPTIONS)
+    try:
+        try:
+            made = pulp.getSolver(name, msg=False, timeLimit=time_limit, gapRel=0)
+        except TypeError:  # it has no gap to set
+            made = pulp.getSolver(name, msg=False, timeLimit=time_limit)
+        if made.available():
+            return made
+    except (TypeError, pulp.PulpSolverError):
+        pass
+    raise InputError(f"solver {name!r} is not installed")
+
+
+def run(program: Any, solver: Any, time_limit: float | None) -> Outcome:
+    """Solve with a PuLP solver, or the one of that name; `None` is HiGHS."""
+    solver = configure(solver, time_limit)
+    started = time.perf_counter()
+    result = program.solve(solver)
+    if isinstance(solver, pulp.HiGHS):
+        highs = program.solverModel
+        info = highs.getInfo()
+        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        bound = abs(info.mip_dual_bound)  # PuLP 3 hands HiGHS the negated objective
+        closed = bound - abs(info.objective_function_value) <= 1e-6 + 1e-12 * bound
+        return Outcome(found, optimal and closed, bound if found else math.inf)
+    exact = not solver.optionsDict.get("gapRel") and not solver.optionsDict.get("gapAbs")
+    if isinstance(result, int):  # PuLP 3, which can say "Optimal" after a time limit
+        in_time = time.perf_counter() - started < 0.9 * (solver.timeLimit or math.inf)
+        proven = program.sol_status == 1 and in_time and exact
+        return Outcome(program.sol_status in (1, 2), proven, math.inf)
+    bound = math.inf if result.best_bound is None else abs(result.best_bound)
+    return Outcome(result.has_solution, result.status.name == "Optimal" and exact, bound)

@@ -1,0 +1,80 @@
+"""What every integer program here has: a PuLP problem, and one admission variable a device."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import pulp
+
+from baselines.columns import pack, servable_devices
+from nomagym.problem import Column, Problem, Request
+from nomagym.tti import SLICES
+
+Term: TypeAlias = Any  # a PuLP variable or expression; their classes differ between versions
+
+# Power rows are in thousandths of the budget, so that solvers' absolute tolerances mean little.
+POWER_UNITS = 1e3
+# HiGHS drops smaller coefficients with a warning. `solving` checks the true sum afterwards.
+_NEGLIGIBLE = 1e-8
+
+
+def total(terms: Iterable[tuple[Term, float]]) -> Term:
+    """The sum of coefficient times variable, over distinct variables."""
+    return pulp.lpSum([factor * term for term, factor in terms if abs(factor) >= _NEGLIGIBLE])
+
+
+class Model:
+    """An integer program without its objective.
+
+    Variables are named by action, never by the user's ids, which LP files could not hold.
+    """
+
+    def __init__(self, name: str, problem: Problem) -> None:
+        self.problem = problem
+        self.program = pulp.LpProblem(name, pulp.LpMaximize)
+        self.devices = servable_devices(problem)
+        self.requests = [request for requests in self.devices for request in requests]
+        self.admitted: dict[int, Term] = {}  # by action; a device's two requests share one
+        for requests in self.devices:
+            variable = self.binary(f"admit_{requests[0].action}")
+            self.admitted |= {request.action: variable for request in requests}
+        self.by_slice: dict[str, Term] = {}  # how many devices are admitted
+        for slice_ in SLICES:
+            if members := [d[0] for d in self.devices if d[0].device.slice == slice_]:
+                self.by_slice[slice_] = self.whole(f"admitted_{slice_}", len(members))
+                self.require(f"count_{slice_}", self.count(members) == self.by_slice[slice_])
+        self.power: list[tuple[Term, float]] = []  # variables, and the watts that each unit uses
+
+    def binary(self, name: str) -> Term:
+        return self.program.add_variable(name, 0, 1, pulp.LpInteger)
+
+    def whole(self, name: str, most: int) -> Term:
+        return self.program.add_variable(name, 0, most, pulp.LpInteger)
+
+    def amount(self, name: str, most: float | None = None) -> Term:
+        return self.program.add_variable(name, 0, most)
+
+    def require(self, name: str, constraint: Term) -> None:
+        self.program += constraint, name
+
+    def count(self, requests: Iterable[Request]) -> Term:
+        """How many of these requests are admitted."""
+        return pulp.lpSum([self.admitted[request.action] for request in requests])
+
+    def limit_power(self, name: str, margin: float = 0.0) -> None:
+        """Keep `power` within the budget, less a relative margin."""
+        scale = POWER_UNITS / self.problem.budget_w
+        terms = [(term, watts * scale) for term, watts in self.power if watts * scale >= _NEGLIGIBLE]
+        if terms:
+            self.require(name, total(terms) <= POWER_UNITS * (1 - margin))
+
+    def chosen(self) -> list[Request]:
+        """The requests that the solver's answer admits."""
+        return [r for r in self.requests if (self.admitted[r.action].varValue or 0) > 0.5]
+
+    def repacked(self) -> list[Column]:
+        """Those requests, packed as well as they can be."""
+        return pack(self.problem, self.chosen())
+
+    def columns(self) -> list[Column]:
+        """The solver's answer, by sub-carrier."""
+        return self.repacked()
