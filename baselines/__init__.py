@@ -2,15 +2,13 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from baselines.chance import oma, random_play
+from baselines.errors import NotApplicableError
 from baselines.greedy import greedy
-from baselines.pairing import best_effort, near_far
 from baselines.replay import to_actions
-from baselines.selection import NotApplicableError, alternating, one_link
 from nomagym import TTI, Allocation, Problem, checks
 from nomagym.tti import POWER_RULES
 
@@ -22,13 +20,7 @@ __all__ = ["NAMES", "NotApplicableError", "export", "solve", "to_actions"]
 EXACT = ("ilp", "optimal", "ilp-printed", "optimal-printed", "oma-optimal")
 CEILING = {"given": "ilp", "minimal": "optimal"}
 
-_PAIRING: dict[str, Callable[[Problem], Allocation]] = {
-    "as-bep": partial(alternating, pairing=best_effort),
-    "bep": partial(one_link, pairing=best_effort),
-    "as-nfp": partial(alternating, pairing=near_far),
-    "nfp": partial(one_link, pairing=near_far),
-    "r-nfp": partial(one_link, pairing=partial(near_far, refined=True)),
-}
+_PAIRING = ("as-bep", "bep", "as-nfp", "nfp", "r-nfp")
 
 NAMES = (*EXACT, *_PAIRING, "oma", "greedy", "random")
 
@@ -55,18 +47,29 @@ def solve(
     """
     checks.choice("method", name, NAMES)
     checks.choice("power", power, POWER_RULES)
-    checks.integer("seed", seed, 0)
-    if time_limit is not None:
-        checks.number("time_limit", time_limit, 1e-6, 1e9)
+    check_options(seed, time_limit, solver)
     if name in EXACT:
         from baselines.exact import solving
 
         return solving.solve(_model(tti, name), solver, time_limit)
     if name in _PAIRING:
-        return _PAIRING[name](Problem(tti))
+        from baselines import selection
+
+        return selection.select(tti, name)
     if name == "greedy":
         return greedy(Problem(tti, power))
     return oma(tti, seed) if name == "oma" else random_play(tti, power, seed)
+
+
+def check_options(seed: int, time_limit: float | None, solver: Any) -> None:
+    """Refuse bad options of `solve`, before any work."""
+    checks.integer("seed", seed, 0)
+    if time_limit is not None:
+        checks.number("time_limit", time_limit, 1e-6, 1e9)
+    if solver is not None:
+        from baselines.exact import backend
+
+        backend.configure(solver, time_limit)
 
 
 def export(tti: TTI, name: str, path: str | os.PathLike[str]) -> None:

@@ -23,19 +23,20 @@ def random_play(tti: TTI, power: str, seed: int) -> Allocation:
     while not done:
         legal = observation["action_mask"].nonzero()[0]
         observation, _, done, _ = batch.step_first(int(legal[rng.integers(len(legal))]))
-    return Problem(tti, power).allocation_at(batch.granted(0))
+    return batch.allocation_of(0, tti)
 
 
-def orthogonal_problem(tti: TTI) -> Problem:
+class OrthogonalProblem(Problem):
     """The TTI with every link at p_min, which is enough when nobody shares."""
-    problem = Problem(tti, "minimal")
-    problem.requests = [request._replace(power_w=request.least_w) for request in problem.requests]
-    return problem
+
+    def __init__(self, tti: TTI) -> None:
+        super().__init__(tti, "minimal")
+        self._batch.requests["power_w"] = self._batch.requests["least_w"]
 
 
 def oma(tti: TTI, seed: int) -> Allocation:
     """Serve devices as they arrive, one to a sub-carrier."""
-    problem = orthogonal_problem(tti)
+    problem = OrthogonalProblem(tti)
     plan, devices = Plan(problem), servable_devices(problem)
     plan.add_singly(devices[i] for i in _generator(tti, seed).permutation(len(devices)))
     return problem.allocation(plan.columns)

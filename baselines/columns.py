@@ -81,9 +81,3 @@ class Plan:
                 break
             if requests[0].action not in self.granted:
                 self.add([(request,) for request in requests])
-
-    def fill(self) -> None:
-        """Give what is left to single devices, by weight per sub-carrier and then least power."""
-        if self.room:
-            devices = servable_devices(self.problem)
-            self.add_singly(sorted(devices, key=lambda d: (-d[0].weight / len(d), d[-1].cost_w)))

@@ -1,87 +1,115 @@
-"""Pair lists for one link: best-effort pairing (Algorithm 1) and near-far pairing."""
+"""Pair lists for one link: best-effort pairing (Algorithm 1) and near-far pairing.
 
-from nomagym.problem import Column, Problem, Request
+Compiled, on the engine's records. A list has a row of two actions for each pair.
+"""
 
+import numpy as np
 
-def _device_cost_w(problem: Problem, request: Request) -> float:
-    """The downlink power that admitting the request's device will take."""
-    if request.uplink and request.other is not None:
-        return problem.requests[request.other].cost_w
-    return request.cost_w
-
-
-def _candidates(problem: Problem, uplink: bool, host: bool) -> list[Request]:
-    """One side of a link, less the devices that fail (30) or (38)."""
-    return [r for r in problem.requests if r.servable and r.uplink == uplink and r.host == host]
+from nomagym.engine.compiling import allocating, inner
+from nomagym.engine.layout import NONE, Floats, Integers, Record, Records
 
 
-def _with_powers(problem: Problem, requests: list[Request]) -> list[tuple[Request, float]]:
-    """One side of a link with the p_k of (43) or (44): real for slice A, virtual for B and C."""
-    a_powers = [_device_cost_w(problem, r) for r in requests if r.other is not None]
-    if not a_powers:  # one slice is left, so only the order within it matters
-        return [(r, 1.0 if r.uplink else r.cost_w) for r in requests]
-    least, most = min(a_powers), max(a_powers)
-    top_c = max((r.cost_w for r in requests if r.other is None), default=0.0)
-    powers = []
-    for request in requests:
-        if request.other is not None:
-            powers.append(_device_cost_w(problem, request))
+@inner
+def device_cost_w(requests: Records, action: int) -> float:
+    """The downlink power that admitting the request's device takes."""
+    request = requests[action]
+    if not request.uplink:
+        return float(request.power_w)
+    return 0.0 if request.other == NONE else float(requests[request.other].power_w)
+
+
+@allocating
+def _side(requests: Records, uplink: bool, strong: bool) -> Integers:
+    """One set on one link, less the devices that fail (30) or (38)."""
+    actions, count = np.empty(len(requests), np.int64), 0
+    for action, request in enumerate(requests):
+        if request.place != NONE and request.uplink == uplink and request.strong == strong:
+            actions[count] = action
+            count += 1
+    return actions[:count]
+
+
+@allocating
+def ranked(actions: Integers, keys: Floats) -> Integers:
+    """Actions by rising key, where `keys` is indexed by action. Ties keep their order."""
+    own = np.empty(len(actions))
+    for i, action in enumerate(actions):
+        own[i] = keys[action]
+    result = np.argsort(own, kind="mergesort")
+    for i, index in enumerate(result):
+        result[i] = actions[index]
+    return result
+
+
+@allocating
+def _order(cell: Record, requests: Records, uplink: bool, host: bool) -> Integers:
+    """The ordered set U (hosts) or V (guests) of (43) or (44). Ties go to the lower power."""
+    actions = _side(requests, uplink, uplink == host)
+    least, most, top_c = np.inf, 0.0, 0.0
+    for action in actions:
+        cost_w = device_cost_w(requests, action)
+        if requests[action].other == NONE:
+            top_c = max(top_c, cost_w)
         else:
-            virtual = least * (most / least) ** (1 - request.weight)  # Γ for B, Θ for C
-            powers.append(virtual if request.uplink else virtual * request.cost_w / top_c)
-    return list(zip(requests, powers, strict=True))
+            least, most = min(least, cost_w), max(most, cost_w)
+    # Γ for B, Θ for C. Without slice A only the order within the other slice matters.
+    virtual = least * (most / least) ** (1 - cell.weights[1 if uplink else 2]) if most else 1.0
+    powers, keys = np.empty(len(requests)), np.empty(len(requests))
+    for action in actions:
+        request = requests[action]
+        scale, base = 1.0, device_cost_w(requests, action)
+        if request.other == NONE:
+            scale, base = (virtual, 1.0) if uplink else (virtual / top_c, base)
+        powers[action] = scale * base
+        if host:  # Λ/p, falling
+            keys[action] = -request.threshold * (1.0 if uplink else request.gain) / powers[action]
+        else:  # p/Ω, rising; on the downlink it is exactly the same throughout a slice
+            keys[action] = scale * (base / request.threshold)
+    return ranked(ranked(actions, powers), keys)
 
 
-def _tolerance(host: Request) -> float:
-    """Λ, up to a factor that is the same for the whole link."""
-    return host.threshold if host.uplink else host.threshold * host.device.gain("downlink")
-
-
-def best_effort(problem: Problem, uplink: bool) -> list[Column]:
-    """Algorithm 1: each host in turn takes the first guest that it tolerates."""
-    hosts = _with_powers(problem, _candidates(problem, uplink, host=True))
-    hosts.sort(key=lambda item: -_tolerance(item[0]) / item[1])
-    ranked = _with_powers(problem, _candidates(problem, uplink, host=False))
-    # On the downlink p/Ω is the same throughout a slice; rounding keeps those ties as ties.
-    ranked.sort(key=lambda item: (_significant(item[1] / item[0].threshold), item[1]))
-    guests = [(guest.threshold, _device_cost_w(problem, guest), guest) for guest, _ in ranked]
-    pairs: list[Column] = []
-    left_w = problem.budget_w
-    for host, _ in hosts:
-        limit, spare_w = host.threshold, left_w - _device_cost_w(problem, host)
-        for index, (threshold, cost_w, guest) in enumerate(guests):
-            if threshold <= limit and cost_w <= spare_w:
-                left_w = spare_w - cost_w
-                pairs.append((host, guest))
-                del guests[index]
+@allocating
+def best_effort(cell: Record, requests: Records, uplink: bool) -> Integers:
+    """Algorithm 1: each host in turn takes the first guest that it tolerates and can pay for."""
+    hosts, guests = _order(cell, requests, uplink, True), _order(cell, requests, uplink, False)
+    pairs, count, left_w = np.empty((len(hosts), 2), np.int64), 0, cell.power_left_w
+    for host in hosts:
+        for index, guest in enumerate(guests):
+            if guest == NONE or requests[guest].threshold > requests[host].threshold:
+                continue
+            cost_w = device_cost_w(requests, host) + device_cost_w(requests, guest)
+            if cost_w <= left_w:
+                left_w -= cost_w
+                pairs[count, 0], pairs[count, 1], guests[index] = host, guest, NONE
+                count += 1
                 break
-        if len(pairs) == problem.tti.subcarriers:
+        if count == cell.subcarriers:
             break
-    return pairs
+    return pairs[:count]
 
 
-def _significant(value: float) -> float:
-    return float(f"{value:.9e}")
-
-
-def near_far(problem: Problem, uplink: bool, refined: bool = False) -> list[Column]:
+@allocating
+def near_far(cell: Record, requests: Records, uplink: bool, refined: bool) -> Integers:
     """Pair the nearest strong device with the furthest weak one, and so on inward.
 
     A pair that fails Lemma 3 is dropped. The list ends at the first pair that the budget
     cannot pay for; when `refined`, that pair is skipped instead.
     """
-    link = "uplink" if uplink else "downlink"
-    strong = sorted(_candidates(problem, uplink, uplink), key=lambda r: -r.device.gain(link))
-    weak = sorted(_candidates(problem, uplink, not uplink), key=lambda r: r.device.gain(link))
-    pairs: list[Column] = []
-    left_w = problem.budget_w
-    for near, far in zip(strong, weak, strict=False):
-        if not problem.may_share(near, far):
+    gains = np.empty(len(requests))
+    for action, request in enumerate(requests):
+        gains[action] = -request.gain if request.strong else request.gain
+    near = ranked(_side(requests, uplink, True), gains)
+    far = ranked(_side(requests, uplink, False), gains)
+    pairs, count, left_w = np.empty((len(near), 2), np.int64), 0, cell.power_left_w
+    for i in range(min(len(near), len(far))):
+        host, guest = (near[i], far[i]) if uplink else (far[i], near[i])
+        if requests[guest].threshold > requests[host].threshold:
             continue
-        cost_w = _device_cost_w(problem, near) + _device_cost_w(problem, far)
+        cost_w = device_cost_w(requests, host) + device_cost_w(requests, guest)
         if cost_w <= left_w:
             left_w -= cost_w
-            pairs.append((near, far))
+            pairs[count, 0], pairs[count, 1] = host, guest
+            count += 1
         elif not refined:
             break
-    return pairs
+    return pairs[:count]

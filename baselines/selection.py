@@ -1,64 +1,131 @@
-"""From pair lists to an allocation: alternating selection (Algorithm 2), or one link only."""
+"""From pair lists to an allocation: alternating selection (Algorithm 2), or one link only.
 
-from collections.abc import Callable
-from itertools import cycle
+Compiled. The cell's record keeps the next free sub-carrier and the power that is left.
+"""
 
-from baselines.columns import Plan
-from nomagym import Allocation, InputError, Problem
-from nomagym.problem import Column
+import numpy as np
 
-Pairing = Callable[[Problem, bool], list[Column]]  # the flag picks the uplink
+from baselines import pairing
+from baselines.errors import NotApplicableError
+from nomagym import TTI, Allocation
+from nomagym.engine.batch import Batch
+from nomagym.engine.compiling import allocating, inner, kernel
+from nomagym.engine.layout import NONE, Integers, Record, Records
+
+BEST_EFFORT, NEAR_FAR, REFINED_NEAR_FAR = range(3)
+BOTH_LINKS, UPLINK_ONLY, DOWNLINK_ONLY = range(3)
+_SCHEMES = {"bep": BEST_EFFORT, "nfp": NEAR_FAR, "r-nfp": REFINED_NEAR_FAR}
 
 
-class NotApplicableError(InputError):
-    """The scheme is not defined for this TTI."""
+@inner
+def _take(cell: Record, requests: Records, group: Integers, subcarriers: Integers) -> None:
+    """Grant a group of columns if all of it fits. A column has two actions, or `NONE` for one."""
+    needed, cost_w = 0, 0.0
+    for column in group:
+        needed += column[0] != NONE or column[1] != NONE
+        for action in column:
+            if action != NONE and not requests[action].uplink:
+                cost_w += requests[action].power_w
+    if cell.subcarrier + needed > cell.subcarriers or cost_w > cell.power_left_w:
+        return
+    cell.power_left_w -= cost_w
+    for column in group:
+        for action in column:
+            if action != NONE:
+                subcarriers[action] = cell.subcarrier
+        cell.subcarrier += column[0] != NONE or column[1] != NONE
 
 
-def alternating(problem: Problem, pairing: Pairing) -> Allocation:
+@allocating
+def _alternate(
+    cell: Record, requests: Records, up: Integers, down: Integers, subcarriers: Integers
+) -> None:
     """Take the first column of each link's list in turn, with every column tied to it."""
-    lists = [pairing(problem, True), pairing(problem, False)]
-    listed = {r.action: column for pairs in lists for column in pairs for r in column}
-    plan, taken = Plan(problem), set[int]()
-    heads = [(c for c in pairs if c[0].action not in taken) for pairs in lists]
-    exhausted = 0
-    for head in cycle(heads):
-        column = next(head, None)
-        exhausted = exhausted + 1 if column is None else 0
-        if exhausted == len(heads) or not plan.room:
-            break
-        if column is not None:
-            plan.add(_group(column, listed, taken))
-    plan.fill()
-    return problem.allocation(plan.columns)
+    columns = np.concatenate((up, down))
+    column_of, taken = np.full(len(requests), NONE), np.zeros(len(columns), np.bool_)
+    for index, column in enumerate(columns):
+        column_of[column[0]] = column_of[column[1]] = index
+    heads, ends = np.array((0, len(up))), (len(up), len(columns))
+    group, found = np.empty_like(columns), np.empty(len(columns), np.int64)
+    for turn in range(2 * len(columns)):
+        link = turn % 2
+        while heads[link] < ends[link] and taken[heads[link]]:
+            heads[link] += 1
+        if heads[link] == ends[link]:
+            continue
+        found[0], taken[heads[link]], size, done = heads[link], True, 1, 0
+        while done < size:  # follow each A device to its column on the other link
+            for seat, action in enumerate(columns[found[done]]):
+                other = requests[action].other
+                tied = found[done] if other == NONE else column_of[other]
+                # Footnote 8: an A device in one list only is out. Its partner stays.
+                group[done, seat] = NONE if tied == NONE else action
+                if tied != NONE and not taken[tied]:
+                    found[size], taken[tied] = tied, True
+                    size += 1
+            done += 1
+        _take(cell, requests, group[:size], subcarriers)
 
 
-def _group(first: Column, listed: dict[int, Column], taken: set[int]) -> list[Column]:
-    """A column with, transitively, the other link's column of each A device in it."""
-    group: list[Column] = []
-    found = [first]
-    taken.add(first[0].action)
-    for column in found:
-        # Footnote 8: an A device in only one list is out, and its partner keeps the sub-carrier.
-        kept = [r for r in column if r.other is None or r.other in listed]
-        if kept:
-            group.append(kept)
-        for request in kept:
-            if request.other is not None and listed[request.other][0].action not in taken:
-                found.append(listed[request.other])
-                taken.add(found[-1][0].action)
-    return group
+@allocating
+def _one_link(cell: Record, requests: Records, pairs: Integers, subcarriers: Integers) -> None:
+    """Take pairs in order, and serve each A device's other link alone (Remark 3)."""
+    group = np.full((3, 2), NONE)
+    for pair in pairs:
+        for seat, action in enumerate(pair):
+            group[0, seat], group[1 + seat, 0] = action, requests[action].other
+        _take(cell, requests, group, subcarriers)
 
 
-def one_link(problem: Problem, pairing: Pairing) -> Allocation:
-    """Pair on one link, and serve each A device's other link alone (Remark 3)."""
-    slices = {device.slice for device in problem.tti.devices}
-    if {"B", "C"} <= slices:
-        raise NotApplicableError(
-            "bep, nfp and r-nfp pair on one link, and this TTI has both slice B (uplink) "
-            "and slice C (downlink); use as-bep or as-nfp"
-        )
-    plan = Plan(problem)
-    for pair in pairing(problem, "C" not in slices):
-        plan.add([pair, *((problem.requests[r.other],) for r in pair if r.other is not None)])
-    plan.fill()
-    return problem.allocation(plan.columns)
+@allocating
+def _fill(cell: Record, requests: Records, subcarriers: Integers) -> None:
+    """Give what is left to single devices, by weight per sub-carrier and then least power."""
+    actions, count = np.empty(len(requests), np.int64), 0
+    costs, losses = np.empty(len(requests)), np.empty(len(requests))
+    for action, request in enumerate(requests):
+        if request.place != NONE and subcarriers[action] == NONE and request.other < action:
+            actions[count] = action
+            count += 1
+            costs[action] = pairing.device_cost_w(requests, action)
+            losses[action] = -cell.weights[request.slice] / (1 if request.other == NONE else 2)
+    group = np.full((2, 2), NONE)
+    for action in pairing.ranked(pairing.ranked(actions[:count], costs), losses):
+        group[0, 0], group[1, 0] = requests[action].other, action
+        _take(cell, requests, group, subcarriers)
+
+
+@allocating
+def _pairs(cell: Record, requests: Records, uplink: bool, scheme: int) -> Integers:
+    if scheme == BEST_EFFORT:
+        return pairing.best_effort(cell, requests, uplink)
+    return pairing.near_far(cell, requests, uplink, scheme == REFINED_NEAR_FAR)
+
+
+@kernel
+def _select(cells: Records, batch: Records, scheme: int, links: int) -> Integers:
+    cell, requests = cells[0], batch[0]
+    subcarriers = np.full(len(requests), NONE)
+    pairs = _pairs(cell, requests, links != DOWNLINK_ONLY, scheme)
+    if links == BOTH_LINKS:
+        downlink = _pairs(cell, requests, False, scheme)
+        _alternate(cell, requests, pairs, downlink, subcarriers)
+    else:
+        _one_link(cell, requests, pairs, subcarriers)
+    if cell.subcarrier < cell.subcarriers:
+        _fill(cell, requests, subcarriers)
+    return subcarriers
+
+
+def select(tti: TTI, name: str) -> Allocation:
+    """Run `as-bep`, `as-nfp`, `bep`, `nfp` or `r-nfp`, under given power."""
+    links = BOTH_LINKS
+    if not name.startswith("as-"):
+        slices = {device.slice for device in tti.devices}
+        if {"B", "C"} <= slices:
+            raise NotApplicableError(
+                f"{name} pairs on one link, and this TTI has both slice B (uplink) and "
+                "slice C (downlink); use as-bep or as-nfp"
+            )
+        links = DOWNLINK_ONLY if "C" in slices else UPLINK_ONLY
+    batch, scheme = Batch.of(tti, "given"), _SCHEMES[name.removeprefix("as-")]
+    return batch.allocation_of(0, tti, _select(batch.cells, batch.requests, scheme, links))

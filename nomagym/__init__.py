@@ -8,8 +8,11 @@ import gymnasium
 from nomagym.allocation import Allocation, Grant, Scheduler
 from nomagym.checks import InputError
 from nomagym.columns import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym.comparison import Comparison
+from nomagym.evaluation import evaluate
 from nomagym.problem import Problem, Request
 from nomagym.scenario import Scenario
+from nomagym.trace import Trace
 from nomagym.tti import TTI, Device
 from nomagym.verification import verify
 
@@ -20,6 +23,7 @@ __all__ = [
     "REQUEST_COLUMNS",
     "TTI",
     "Allocation",
+    "Comparison",
     "Device",
     "Grant",
     "InputError",
@@ -27,6 +31,8 @@ __all__ = [
     "Request",
     "Scenario",
     "Scheduler",
+    "Trace",
+    "evaluate",
     "verify",
 ]
 

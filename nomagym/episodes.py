@@ -35,7 +35,7 @@ class Episodes(Batch):
         self._population = None
         if isinstance(self.source, Scenario) and self.source.channel == "paper":
             self._population = packing.population_record(self.source)
-            self._cell = packing.cell_record(self.source.cell(), rows, power)
+            self._cell = packing.cell_fields(self.source.cell(), rows, power)
             self.cells[:] = self._cell
 
     def restart(
@@ -47,7 +47,7 @@ class Episodes(Batch):
             seed = seeds.training_seed(rng) if seed is None else seed % seeds.LIMIT
             if self._population is not None:
                 if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
-                    self.cells[n : n + 1] = self._cell
+                    self.cells[n] = self._cell
                 kernels.deal(self.cells, self.requests, self.queue, n, self._population, seed)
                 self._playing[n] = seed
                 return
@@ -71,18 +71,18 @@ class Episodes(Batch):
 
     def allocation(self, n: int) -> Allocation:
         """The devices that episode `n` has completed so far."""
-        return Problem(self.tti(n), self.power).allocation_at(self.granted(n))
+        return self.allocation_of(n, self.tti(n))
 
     def why_illegal(self, n: int, action: int) -> str:
         """Put into words why the mask forbids an action."""
-        problem, granted = Problem(self.tti(n), self.power), self.granted(n)
+        problem = Problem(self.tti(n), self.power)
         if self.cells["done"][n]:
             return "the episode has ended"
         if action >= len(problem.requests):
             return "this TTI has no request in that row"
         request = problem.requests[action]
         name = f"the {'uplink' if request.uplink else 'downlink'} of {request.device.id!r}"
-        if action in granted:
+        if self.subcarriers(n)[action] != NONE:
             return f"{name} is already granted"
         if not request.servable:
             return f"device {request.device.id!r} is not servable, even alone"

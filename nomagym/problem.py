@@ -1,11 +1,14 @@
 """A TTI under a power rule, in the terms that a heuristic or solver works with."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
-from nomagym.allocation import Allocation, Grant
-from nomagym.tti import SLICES, TTI, Device
+import numpy as np
+
+from nomagym.allocation import Allocation
+from nomagym.engine.layout import NONE
+from nomagym.tti import TTI, Device
 
 
 class Request(NamedTuple):
@@ -19,7 +22,6 @@ class Request(NamedTuple):
     weight: float  # the whole device's
     servable: bool  # the whole device is
     sinr: float  # what its rate needs
-    least_w: float  # p_min
     power_w: float  # under the power rule, alone on a sub-carrier
     cost_w: float  # what that takes from the downlink budget
     threshold: float  # Lemma 3: a host takes guests whose threshold is at most its own
@@ -29,90 +31,57 @@ Column = Sequence[Request]  # the one or two requests on a sub-carrier
 
 
 class Problem:
-    """The requests of a TTI with their powers and Lemma 3 thresholds, as the environment has them.
-
-    `budget_w` is the base station's power, with an allowance for rounding.
-    """
+    """The requests of a TTI with their powers and Lemma 3 thresholds, as the environment has them."""
 
     def __init__(self, tti: TTI, power: str = "given") -> None:
         from nomagym.engine.batch import Batch
 
-        batch = Batch.of(tti, power)
         self.tti, self.power = tti, power
-        self.budget_w = float(batch.cells["power_left_w"][0])
-        weights = [tti.weights[name] for name in SLICES]
-        self.requests = [
-            Request(
-                action,
-                tti.devices[device],
-                uplink,
-                uplink == strong,
-                None if other < 0 else other,
-                weights[index],
-                place >= 0,
-                sinr,
-                least_w,
-                power_w,
-                0.0 if uplink else power_w,
-                threshold,
-            )
-            for action, (
-                _,
-                _,
-                sinr,
-                least_w,
-                power_w,
-                threshold,
-                device,
-                other,
-                place,
-                index,
-                uplink,
-                strong,
-                _,
-            ) in enumerate(batch.requests[0].tolist())
-        ]
+        self._batch = Batch.of(tti, power)
+
+    @cached_property
+    def budget_w(self) -> float:
+        """The base station's power, with an allowance for rounding."""
+        return float(self._batch.cells["power_left_w"][0])
+
+    @cached_property
+    def requests(self) -> list[Request]:
+        """Every request, in action order."""
+        records = self._batch.requests[0]
+        devices = [self.tti.devices[index] for index in records["device"].tolist()]
+        columns = (
+            range(len(records)),
+            devices,
+            records["uplink"].tolist(),
+            (records["uplink"] == records["strong"]).tolist(),
+            [None if other == NONE else other for other in records["other"].tolist()],
+            [self.tti.weights[device.slice] for device in devices],
+            (records["place"] != NONE).tolist(),
+            records["sinr"].tolist(),
+            records["power_w"].tolist(),
+            np.where(records["uplink"], 0.0, records["power_w"]).tolist(),
+            records["threshold"].tolist(),
+        )
+        return list(map(Request._make, zip(*columns, strict=True)))
 
     def may_share(self, first: Request, second: Request) -> bool:
-        """Whether two requests may use one sub-carrier, the budget aside."""
+        """Whether two requests may use one sub-carrier, if the budget is otherwise untouched."""
         host, guest = (first, second) if first.host else (second, first)
         paired = first.uplink == second.uplink and first.host != second.host
         return paired and guest.threshold <= host.threshold
 
-    def extra_w(self, column: Column) -> float:
-        """What the weak device needs on top, to hear through its partner under minimal power."""
-        if self.power == "given" or len(column) == 1 or column[0].uplink:
-            return 0.0
-        host, guest = column if column[0].host else column[::-1]
-        return host.sinr * guest.power_w
-
     def cost_w(self, column: Column) -> float:
         """The downlink power that a sub-carrier with these requests uses."""
-        return sum(request.cost_w for request in column) + self.extra_w(column)
+        cost_w = sum([request.cost_w for request in column])
+        if self.power == "minimal" and len(column) == 2:
+            host, guest = column if column[0].host else column[::-1]
+            cost_w += host.sinr * guest.cost_w  # (25)
+        return cost_w
 
     def allocation(self, columns: Iterable[Column]) -> Allocation:
         """Give each column of requests the next sub-carrier. Half-served devices are left out."""
-        return self.allocation_at({r.action: s for s, column in enumerate(columns) for r in column})
-
-    def allocation_at(self, subcarriers: Mapping[int, int]) -> Allocation:
-        """The same, from the sub-carrier of each granted action."""
-        columns: dict[int, list[Request]] = {}
-        weights = {}
-        for action in sorted(subcarriers):
-            request = self.requests[action]
-            if request.other is None or request.other in subcarriers:
-                columns.setdefault(subcarriers[action], []).append(request)
-                weights[request.device.id] = request.weight
-        grants = [
-            Grant(
-                request.device.id,
-                "uplink" if request.uplink else "downlink",
-                subcarrier,
-                request.power_w + self.extra_w(column) if request.host else request.power_w,
-            )
-            for subcarrier, column in sorted(columns.items())
-            for request in column
-        ]
-        admitted = tuple(device.id for device in self.tti.devices if device.id in weights)
-        # Rounded, so that 3 x 0.1 is stored as 0.3.
-        return Allocation(round(math.fsum(weights.values()), 12), admitted, tuple(grants))
+        subcarriers = np.full(self._batch.rows, NONE)
+        for subcarrier, column in enumerate(columns):
+            for request in column:
+                subcarriers[request.action] = subcarrier
+        return self._batch.allocation_of(0, self.tti, subcarriers)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from nomagym import channels, checks, files, seeds
 from nomagym.checks import InputError
+from nomagym.engine import layout, packing
 from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, SLICES, TTI, Device, checked_weights
 from nomagym.units import dbm_to_w
 
@@ -127,6 +128,11 @@ class Scenario:
         """The number of requests in each of its TTIs."""
         return sum(self.devices) + self.devices[0]
 
+    @property
+    def total_loss_1km_db(self) -> float:
+        """The paper's PL at 1 km, with L and G added."""
+        return self.path_loss_1km_db + self.penetration_loss_db + self.antenna_gain_db
+
     def cell(self, devices: tuple[Device, ...] = ()) -> TTI:
         """A TTI with this scenario's cell parameters and the given devices."""
         noise_w_per_hz = dbm_to_w(self.noise_density_dbm_hz + self.noise_figure_db)
@@ -144,7 +150,7 @@ class Scenario:
 
     def sample(self, seed: int) -> TTI:
         """The TTI of this seed."""
-        from nomagym.engine import layout, packing, sampling
+        from nomagym.engine import sampling
 
         seed = checks.integer("seed", seed, 0) % seeds.LIMIT
         population = packing.population_record(self)
@@ -153,7 +159,7 @@ class Scenario:
             path_gains = self._channel_gains(distance_m, seed)
         requests = np.zeros(self.max_requests, layout.REQUEST)
         sampling.draw(population, seed, path_gains, requests)
-        return self.cell(packing.read_devices(requests))
+        return self.cell(tuple(Device(**fields) for fields in packing.device_fields(requests)))
 
     def held_out(self, part: range, count: int) -> list[TTI]:
         """The first TTIs of `seeds.TEST` or `seeds.VALIDATION`."""

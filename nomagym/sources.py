@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Protocol, TypeAlias, runtime_checkable
 
 from nomagym.scenario import Scenario
+from nomagym.trace import TABLE_SUFFIXES, Trace
 from nomagym.tti import TTI
-
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 @runtime_checkable
@@ -33,7 +32,5 @@ def load_source(scenario: SourceLike) -> Source:
     if isinstance(scenario, Source):
         return scenario
     if isinstance(scenario, str | os.PathLike) and Path(scenario).suffix.lower() in TABLE_SUFFIXES:
-        from nomagym.trace import Trace
-
         return Trace.load(scenario)
     return Scenario.load(scenario)

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from nomagym import checks
 from nomagym.checks import InputError
+from nomagym.engine.layout import Records
+from nomagym.engine.packing import request_records
 
 FORMAT = 1
 SLICES = ("A", "B", "C")
@@ -98,6 +100,9 @@ class TTI:
     ftpc_rho: float
     devices: tuple[Device, ...]
 
+    if TYPE_CHECKING:
+        _records: Records = None  # the devices again, as compiled code reads them
+
     def __post_init__(self) -> None:
         checked = {
             "subcarriers": checks.integer("subcarriers", self.subcarriers, 1, MAX_SUBCARRIERS),
@@ -120,6 +125,7 @@ class TTI:
             if device.id in seen:
                 raise InputError(f"device id {checks.shown(device.id)} appears twice")
             seen.add(device.id)
+        object.__setattr__(self, "_records", request_records(self.devices))
 
     def __hash__(self) -> int:
         return hash((self.subcarriers, self.devices))

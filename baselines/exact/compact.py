@@ -5,7 +5,7 @@ from itertools import groupby
 
 import pulp
 
-from baselines.chance import orthogonal_problem
+from baselines.chance import OrthogonalProblem
 from baselines.columns import by_threshold
 from baselines.exact.model import Model, Term
 from nomagym import TTI, Problem
@@ -93,7 +93,7 @@ class Orthogonal(_Counting):
     """One device a sub-carrier at p_min: a knapsack with two limits."""
 
     def __init__(self, tti: TTI) -> None:
-        super().__init__("oma_optimal", orthogonal_problem(tti))
+        super().__init__("oma_optimal", OrthogonalProblem(tti))
         self.limit_resources(0)
 
     def repacked(self) -> list[Column]:

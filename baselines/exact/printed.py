@@ -9,6 +9,7 @@ import pulp
 from baselines.exact.model import POWER_UNITS, Model, Term, total
 from nomagym import TTI, Problem, Request
 from nomagym.problem import Column
+from nomagym.tti import LINKS
 
 Terms = dict[int, Term]  # by action
 
@@ -120,20 +121,21 @@ class PrintedP2(_PerSubcarrier):
     def _power(self, s: int, request: Request, most_needed: float) -> Term:
         tti = self.problem.tti
         limit_w = tti.device_power_w if request.uplink else tti.bs_power_w
-        most = max(min(limit_w / request.least_w, most_needed), 1.0)
+        least_w = request.sinr * tti.noise_w / request.device.gain(LINKS[not request.uplink])
+        most = max(min(limit_w / least_w, most_needed), 1.0)
         power = self.amount(f"p_{request.action}_{s}")
         name = f"eq{13 if request.uplink else 14}_{request.action}_{s}"
         self.require(name, power <= most * self.placed[s][request.action])
         if not request.uplink:
-            self.power.append((power, request.least_w))
+            self.power.append((power, request.power_w))
         return power
 
     def _heard(self, guest: Request, host: Request) -> float:
         """The interference from one unit of the guest's power, in (21) or (26)."""
         if guest.uplink:
             return guest.sinr
-        heard = guest.least_w * host.device.gain("downlink") / self.problem.tti.noise_w
-        return min(heard, POWER_UNITS * self.problem.tti.bs_power_w / host.least_w)
+        heard = guest.power_w * host.device.gain("downlink") / self.problem.tti.noise_w
+        return min(heard, POWER_UNITS * self.problem.tti.bs_power_w / host.power_w)
 
     def _link(self, s: int, uplink: bool) -> None:
         placed, guests = self.placed[s], self.side(uplink, False)

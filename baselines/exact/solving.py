@@ -98,7 +98,6 @@ class _Search:
 
 def solve(model: Model, solver: Any = None, time_limit: float | None = None) -> Allocation:
     """Maximise the objective and, among its optima, the number of devices."""
-    backend.configure(solver, time_limit)  # a wrong name is an error even with nothing to solve
     if not model.devices:
         return Allocation(0.0, (), (), proven=True, bound=0.0)
     search, denominator = _Search(model, solver, time_limit), _denominator(model)
@@ -119,7 +118,7 @@ def solve(model: Model, solver: Any = None, time_limit: float | None = None) -> 
     if best is not None and proven:
         return dataclasses.replace(best, proven=True, bound=best.objective)
     unpaired = Plan(model.problem)
-    unpaired.fill()
+    unpaired.add_singly(sorted(model.devices, key=lambda d: (-d[0].weight / len(d), d[-1].cost_w)))
     fallback = model.problem.allocation(unpaired.columns)
     best = fallback if best is None or best.objective < fallback.objective else best
     bound = max(min(bound, _plain_bound(model)), best.objective)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from nomagym import checks
+from nomagym.allocation import Allocation
+from nomagym.checks import InputError
 from nomagym.columns import CELL_COLUMNS, REQUEST_COLUMNS
-from nomagym.engine import kernels, packing
+from nomagym.engine import kernels, packing, settling
 from nomagym.engine.layout import (
     CELL,
     ENTRY,
@@ -29,25 +31,27 @@ class Batch:
         self.cells: Records = np.zeros(size, CELL)
         self.requests: Records = np.zeros((size, rows), REQUEST)
         self.queue: Records = np.zeros((size, rows), ENTRY)
-        self._scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
+        self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
         self._row_shape = (rows, len(REQUEST_COLUMNS))
 
     @classmethod
-    def of(cls, tti: TTI, power: str, size: int = 1) -> "Batch":
-        """A batch whose episodes all start on one TTI."""
-        rows = len(tti.devices) + sum(device.slice == "A" for device in tti.devices)
-        batch = cls(size, rows, power)
-        batch.load(0, tti)
-        if size > 1:
-            for records in (batch.cells, batch.requests, batch.queue):
-                records[1:] = records[:1]
+    def of(cls, tti: TTI, power: str, size: int = 1, rows: int | None = None) -> "Batch":
+        """A batch whose episodes all start on one TTI, by default with no spare rows."""
+        batch = cls(size, len(tti._records) if rows is None else rows, power)
+        for n in range(size):
+            batch.load(n, tti)
         return batch
 
     def load(self, n: int, tti: TTI) -> None:
         """Start episode `n` on a TTI."""
-        count = packing.write_requests(tti, self.requests[n])
-        self.cells[n : n + 1] = packing.cell_record(tti, count, self.power)
-        kernels.start(self.cells, self.requests, self.queue, n)
+        count = len(tti._records)
+        if count > self.rows:
+            raise InputError(
+                f"tti has {count} requests and the spaces hold {self.rows}; "
+                "pass it to gym.make as tti= to size them"
+            )
+        self.cells[n] = packing.cell_fields(tti, count, self.power)
+        kernels.load(self.cells, self.requests, self.queue, n, tti._records)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         """Take an action from 0 to `rows` in each episode. Return rewards and illegal flags."""
@@ -60,7 +64,7 @@ class Batch:
         rows = np.empty((self.size, *self._row_shape), np.float32)
         cell = np.empty((self.size, len(CELL_COLUMNS)), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
-        kernels.observe(self.cells, self.queue, self._scratch, rows, cell, mask)
+        kernels.observe(self.cells, self.queue, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}
 
     def step_first(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:
@@ -69,7 +73,7 @@ class Batch:
         cell = np.empty(len(CELL_COLUMNS), np.float32)
         mask = np.empty(self.rows + 1, np.int8)
         reward, done, illegal = kernels.step_first(
-            self.cells, self.requests, self.queue, self._scratch, action, rows, cell, mask
+            self.cells, self.requests, self.queue, self.scratch, action, rows, cell, mask
         )
         return {"action_mask": mask, "cell": cell, "requests": rows}, reward, done, illegal
 
@@ -77,8 +81,11 @@ class Batch:
         """Which episodes have ended."""
         return np.array(self.cells["done"])
 
-    def granted(self, n: int) -> dict[int, int]:
-        """The sub-carrier of each granted request of episode `n`, by action."""
-        entries = self.queue[n, : self.cells["starts"][n, GROUPS]]
-        places = zip(entries["action"].tolist(), entries["subcarrier"].tolist(), strict=True)
-        return {action: subcarrier for action, subcarrier in places if subcarrier != NONE}
+    def subcarriers(self, n: int) -> Integers:
+        """The sub-carrier of each request of episode `n`; `NONE` where it has none."""
+        return settling.subcarriers_of(self.cells, self.queue, n)
+
+    def allocation_of(self, n: int, tti: TTI, subcarriers: Integers | None = None) -> Allocation:
+        """The complete devices of episode `n`: as played so far, or on the given sub-carriers."""
+        subcarriers = self.subcarriers(n) if subcarriers is None else subcarriers
+        return settling.allocation(tti, self.cells, self.requests, n, subcarriers)

@@ -28,9 +28,9 @@ def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
 
 # Called from Python.
 kernel = _compiler(cached=True)
-# The same where sums may be reordered. Never for the rules.
-fast_math_kernel = _compiler(cached=True, fastmath=True)
 # Called from kernels only. It may not allocate, and so is spared reference counting.
 inner = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 # Called from kernels only, and may allocate.
 allocating = _compiler(cached=False, _nrt=True, no_cpython_wrapper=True)
+# As `inner`, where sums may be reordered. Never for the rules.
+reordering = _compiler(cached=False, _nrt=False, fastmath=True, no_cpython_wrapper=True)

@@ -1,15 +1,22 @@
 """The entry points that Python calls. Each one runs the rules over episodes of a batch."""
 
 from nomagym.engine import observation, rules, sampling
-from nomagym.engine.compiling import inner, kernel
-from nomagym.engine.layout import Flags, Floats, Floats32, Integers, Mask, Records
+from nomagym.engine.compiling import allocating, kernel
+from nomagym.engine.layout import Flags, Floats, Floats32, Integers, Mask, Record, Records
+
+
+@allocating
+def _start(cell: Record, requests: Records, queue: Records) -> None:
+    rules.begin(cell, requests, queue)
+    observation.describe(cell, requests, queue)
 
 
 @kernel
-def start(cells: Records, requests: Records, queue: Records, n: int) -> None:
-    """Start episode `n` on the TTI that has been written into its records."""
-    rules.begin(cells[n], requests[n], queue[n])
-    observation.describe(cells[n], requests[n], queue[n])
+def load(cells: Records, requests: Records, queue: Records, n: int, given: Records) -> None:
+    """Start episode `n` on the given requests."""
+    for action in range(len(given)):
+        requests[n, action] = given[action]
+    _start(cells[n], requests[n], queue[n])
 
 
 @kernel
@@ -20,18 +27,7 @@ def deal(
     population = populations[0]
     gains = sampling.log_distance_gains(population, sampling.place_devices(population, seed))
     sampling.draw_requests(population, seed, gains, requests[n])
-    start(cells, requests, queue, n)
-
-
-@inner
-def _clear(rows: Floats32, summary: Floats32, mask: Mask) -> None:
-    flat = rows.flat
-    for index in range(rows.size):
-        flat[index] = 0.0
-    for index in range(len(summary)):
-        summary[index] = 0.0
-    for index in range(len(mask)):
-        mask[index] = 0
+    _start(cells[n], requests[n], queue[n])
 
 
 @kernel
@@ -40,7 +36,6 @@ def observe(
 ) -> None:
     """Write every episode's observation."""
     for n in range(len(cells)):
-        _clear(rows[n], summary[n], mask[n])
         observation.observe(cells[n], queue[n], scratch, rows[n], summary[n], mask[n])
 
 
@@ -73,6 +68,5 @@ def step_first(
     reward, illegal = 0.0, False
     if action >= 0:
         reward, illegal = rules.play(cells[0], requests[0], queue[0], action)
-    _clear(rows, summary, mask)
     observation.observe(cells[0], queue[0], scratch, rows, summary, mask)
     return reward, cells[0].done, illegal

@@ -165,10 +165,22 @@ def _describe_cell(cell: Record, queue: Records, owed: int, owed_w: float, out: 
 
 
 @inner
+def _clear(rows: Floats32, summary: Floats32, mask: Mask) -> None:
+    flat = rows.flat
+    for index in range(rows.size):
+        flat[index] = 0.0
+    for index in range(len(summary)):
+        summary[index] = 0.0
+    for index in range(len(mask)):
+        mask[index] = 0
+
+
+@inner
 def observe(
     cell: Record, queue: Records, scratch: Integers, rows: Floats32, summary: Floats32, mask: Mask
 ) -> None:
-    """Write the three parts of the observation into arrays of zeros."""
+    """Write the three parts of the observation."""
+    _clear(rows, summary, mask)
     mask[-1] = 1
     if cell.done:
         return

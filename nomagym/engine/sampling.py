@@ -15,7 +15,7 @@ _DISTANCE, _RATE, _FADING = 0, 1, 3  # first counters of a device's draws; two l
 
 
 @inner
-def _scramble(bits: np.uint64) -> np.uint64:
+def scramble(bits: np.uint64) -> np.uint64:
     """The output function of SplitMix64."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -23,9 +23,10 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @inner
-def _uniform(key: np.uint64, device: int, draw: int) -> float:
+def uniform(key: np.uint64, device: int, draw: int) -> float:
+    """A number strictly between 0 and 1, for one of a device's draws."""
     counter = np.uint64((draw << 32) + device + 1)
-    bits = _scramble(key + counter * np.uint64(0x9E3779B97F4A7C15))
+    bits = scramble(key + counter * np.uint64(0x9E3779B97F4A7C15))
     return float((np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
@@ -34,7 +35,7 @@ def _fading(key: np.uint64, device: int, link: int, antennas: int) -> float:
     """The sum of one unit-mean exponential an antenna, with one logarithm for sixteen."""
     total, product = 0.0, 1.0
     for antenna in range(antennas):
-        product *= _uniform(key, device, _FADING + 2 * antenna + link)
+        product *= uniform(key, device, _FADING + 2 * antenna + link)
         if antenna % 16 == 15 or antenna == antennas - 1:
             total -= math.log(product)
             product = 1.0
@@ -44,10 +45,10 @@ def _fading(key: np.uint64, device: int, link: int, antennas: int) -> float:
 @allocating
 def place_devices(population: Record, seed: int) -> Floats:
     """Distances from the base station, uniform over the disc's area."""
-    key = _scramble(np.uint64(seed))
+    key = scramble(np.uint64(seed))
     distance_m = np.empty(population.devices[0] + population.devices[1] + population.devices[2])
     for device in range(len(distance_m)):
-        drawn_m = population.radius_m * math.sqrt(_uniform(key, device, _DISTANCE))
+        drawn_m = population.radius_m * math.sqrt(uniform(key, device, _DISTANCE))
         distance_m[device] = max(drawn_m, population.min_distance_m)
     return distance_m
 
@@ -78,7 +79,7 @@ def _mark_strong(requests: Records, first: int, count: int, share: float) -> Non
 @allocating
 def draw_requests(population: Record, seed: int, path_gains: Floats, requests: Records) -> None:
     """Write the requests of devices A, B, C in that order, with fading, rates and sets."""
-    key = _scramble(np.uint64(seed))
+    key = scramble(np.uint64(seed))
     a, b, c = population.devices[0], population.devices[1], population.devices[2]
     uplinks = a + b
     for i in range(uplinks + a + c):
@@ -91,7 +92,7 @@ def draw_requests(population: Record, seed: int, path_gains: Floats, requests: R
         request.other = NONE if device >= a else device + uplinks * (1 - link)
         request.gain = path_gains[link, device] * _fading(key, device, link, population.antennas)
         low, high = population.rates_bps[link, 0], population.rates_bps[link, 1]
-        request.rate_bps = low + (high - low) * _uniform(key, device, _RATE + link)
+        request.rate_bps = low + (high - low) * uniform(key, device, _RATE + link)
     for first, count in ((0, a), (a, b), (uplinks + a, c)):
         _mark_strong(requests, first, count, population.strong_share)
 

@@ -1,0 +1,113 @@
+"""Trained schedulers, their training, and comparisons. The names in `__all__` are the public ones.
+
+Torch loads only for training and export.
+"""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from agents.settings import Settings
+from nomagym import Comparison, Scheduler
+from nomagym.sources import SourceLike
+
+if TYPE_CHECKING:
+    from agents.methods import Method
+    from agents.vec_env import NomaVecEnv
+
+__all__ = ["Settings", "compare", "export_onnx", "load", "make_vec_env", "resume", "train"]
+
+
+def load(
+    name_or_run_folder: str | os.PathLike[str],
+    power: str | None = None,
+    samples: int = 1,
+    *,
+    seed: int = 0,
+) -> Scheduler:
+    """The shipped `"ppo"` or `"dqn"`, or a run's best weights, as a scheduler.
+
+    `power` picks among the shipped agents; a run defaults to the rule that it was trained under.
+    With `samples`, it keeps the best of that many rollouts, drawn from `seed`.
+    """
+    from agents import acting
+
+    return acting.load(name_or_run_folder, power, samples, seed)
+
+
+def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = True) -> Comparison:
+    """Train into the new folder `out`, and compare the best weights with the baselines."""
+    from agents import runs
+
+    folder, source = runs.start(settings, Path(out))
+    from agents import training
+
+    return training.run(folder, settings, source, progress)
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    steps: int | None = None,
+    scenario: SourceLike | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Continue a run from its checkpoint, to `steps` in all if that is given.
+
+    `scenario` is needed only if the run used a Python object, or its trace has moved.
+    """
+    from agents import runs
+
+    settings, source = runs.reopen(Path(folder), steps, scenario)
+    from agents import training
+
+    return training.run(Path(folder), settings, source, progress)
+
+
+def compare(
+    methods: "Iterable[Method] | Mapping[str, Method | list[Method]]",
+    scenario: SourceLike = "paper",
+    *,
+    ttis: int = 200,
+    power: str | None = None,
+    samples: int = 1,
+    seed: int = 0,
+    time_limit: float | None = None,
+    solver: Any = None,
+    workers: int = 1,
+    ray: str | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Run methods on the same test TTIs, and measure them against the exact optimum.
+
+    A method is a scheduler, or anything that `nomagym compare` takes. A mapping names them,
+    and a list in it holds the training seeds of one agent.
+    """
+    from agents import methods as resolving
+
+    options = resolving.Options(power, samples, seed, time_limit, solver)
+    running = {"workers": workers, "ray": ray, "progress": progress}
+    return resolving.compare(methods, scenario, ttis, options, **running)
+
+
+def export_onnx(
+    name_or_run_folder: str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    *,
+    power: str | None = None,
+) -> None:
+    """Write an agent as an ONNX model. It needs the `onnx` extra."""
+    from agents import acting
+
+    agent = acting.load(name_or_run_folder, power, 1, 0)
+    from agents import export
+
+    export.to_onnx(agent, Path(path))
+
+
+def make_vec_env(num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> "NomaVecEnv":
+    """The native batch as a Stable-Baselines3 `VecEnv`, with `NomaSlice-v0`'s arguments."""
+    from agents.vec_env import NomaVecEnv
+
+    return NomaVecEnv(num_envs, scenario, **arguments)

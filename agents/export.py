@@ -1,0 +1,60 @@
+"""Export of an agent to ONNX."""
+
+import importlib.util
+import logging
+import warnings
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from agents.acting import Agent
+from agents.network import RequestNetwork
+from nomagym import CELL_COLUMNS, REQUEST_COLUMNS, InputError, files
+
+
+class _Actor(nn.Module):
+    """Tensors in and out, since policies on Dict observations do not export."""
+
+    def __init__(self, network: RequestNetwork) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, requests: Tensor, cell: Tensor, action_mask: Tensor) -> tuple[Tensor, Tensor]:
+        scores = self.network.dense_scores(requests, cell, action_mask)
+        return scores.argmax(1), scores
+
+
+def network_of(agent: Agent) -> RequestNetwork:
+    """The agent's weights as a torch module."""
+    if agent.settings.policy != "shared":
+        raise InputError("policy: only shared policies export, and this run used mlp")
+    network = RequestNetwork(agent.settings.width)
+    network.load_state_dict({name: torch.tensor(array) for name, array in agent.weights.items()})
+    return network.eval()
+
+
+def to_onnx(agent: Agent, path: Path) -> None:
+    """Write one file that serves any batch size and cell size."""
+    if not (importlib.util.find_spec("onnx") and importlib.util.find_spec("onnxscript")):
+        raise InputError("export needs the onnx extra: in a clone, pip install '.[onnx]'")
+    example = (
+        torch.zeros(2, 5, len(REQUEST_COLUMNS)),
+        torch.zeros(2, len(CELL_COLUMNS)),
+        torch.ones(2, 6, dtype=torch.int8),
+    )
+    batch, rows = torch.export.Dim("batch"), torch.export.Dim("requests")
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it lists torchvision's operators
+    with files.replacing(path) as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the exporter's remarks on its own internals
+        torch.onnx.export(
+            _Actor(network_of(agent)).eval(),
+            example,
+            scratch,
+            input_names=["requests", "cell", "action_mask"],
+            output_names=["action", "scores"],
+            dynamic_shapes=({0: batch, 1: rows}, {0: batch}, {0: batch, 1: rows + 1}),
+            dynamo=True,
+            external_data=False,
+            verbose=False,
+        )

@@ -1,0 +1,83 @@
+"""A training run's settings. They are also the command line, and are saved with the run."""
+
+import dataclasses
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from nomagym import InputError, checks
+from nomagym.sources import SourceLike
+from nomagym.tti import POWER_RULES
+
+ALGORITHMS = ("ppo", "dqn")
+POLICIES = ("shared", "mlp")
+WIDTH_STEP = 16
+
+_BY_ALGORITHM: dict[str, dict[str, Any]] = {
+    "ppo": {"steps": 1_200_000, "learning_rate": 2e-3, "batch_size": 256},
+    "dqn": {"steps": 1_200_000, "learning_rate": 1e-3, "batch_size": 128},
+}
+
+
+def _option(default: Any, kind: type, text: str) -> Any:
+    return field(default=default, metadata={"type": kind, "help": text})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Where `None` is the default, the algorithm's own value fills it in."""
+
+    algo: str = _option("ppo", str, "ppo or dqn")
+    policy: str = _option("shared", str, "shared (one network for all requests) or mlp (stock)")
+    scenario: SourceLike = _option("paper", str, "a name, 'mixed', a TOML file or a trace")
+    power: str = _option("given", str, "given or minimal")
+    steps: int = _option(None, int, "environment steps, rounded up to a whole rollout")
+    seed: int = _option(0, int, "the same seed gives the same run")
+    envs: int = _option(128, int, "environments in the batch")
+    width: int = _option(32, int, f"of the shared network, a multiple of {WIDTH_STEP}")
+    learning_rate: float = _option(None, float, "at the start; it falls linearly to 0")
+    batch_size: int = _option(None, int, "steps in one gradient update")
+    entropy: float = _option(0.003, float, "PPO's entropy coefficient")
+    gae_lambda: float = _option(0.8, float, "PPO's GAE λ")
+    return_steps: int = _option(3, int, "DQN's n-step return")
+    exploration: float = _option(0.03, float, "DQN's final ε")
+    checkpoint_every: int = _option(65_536, int, "steps between validations and checkpoints")
+    validation_ttis: int = _option(200, int, "TTIs on which the best weights are chosen")
+    test_ttis: int = _option(200, int, "TTIs in the closing comparison")
+
+    def __post_init__(self) -> None:
+        checks.choice("algo", self.algo, ALGORITHMS)
+        checks.choice("policy", self.policy, POLICIES)
+        checks.choice("power", self.power, POWER_RULES)
+        for name, value in _BY_ALGORITHM[self.algo].items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, value)
+        for name, low, high in (
+            ("steps", 1, 10**12),
+            ("seed", 0, 2**32 - 1),
+            ("envs", 1, 2048),
+            ("width", WIDTH_STEP, 1024),
+            ("batch_size", 2, 65_536),
+            ("return_steps", 1, 12),
+            ("checkpoint_every", 1, 10**12),
+            ("validation_ttis", 1, 100_000),
+            ("test_ttis", 1, 100_000),
+        ):
+            object.__setattr__(self, name, checks.integer(name, getattr(self, name), low, high))
+        for name in ("learning_rate", "entropy", "gae_lambda", "exploration"):
+            object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1))
+        if self.width % WIDTH_STEP:
+            raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
+
+    @property
+    def scenario_name(self) -> str:
+        """The scenario's name or path; `custom` for a Python object."""
+        named = isinstance(self.scenario, str | os.PathLike)
+        return str(self.scenario) if named else "custom"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, with the scenario by name."""
+        return {name: getattr(self, name) for name in FIELDS} | {"scenario": self.scenario_name}
+
+
+FIELDS = {item.name: item for item in dataclasses.fields(Settings)}

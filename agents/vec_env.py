@@ -1,0 +1,87 @@
+"""The native batch as a Stable-Baselines3 `VecEnv`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from nomagym.sources import SourceLike
+from nomagym.spaces import Observation
+from nomagym.vector import NomaSliceVectorEnv
+
+_PER_ENVIRONMENT = {"tti": "ttis", "allocation": "allocations"}
+
+
+class NomaVecEnv(VecEnv):
+    """`num_envs` environments that offer MaskablePPO their masks.
+
+    Further arguments are those of `NomaSlice-v0`.
+    """
+
+    def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
+        self._batch = NomaSliceVectorEnv(
+            num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
+        )
+        self._actions: NDArray[Any] = np.zeros(num_envs, np.int64)
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
+        super().__init__(
+            num_envs, self._batch.single_observation_space, self._batch.single_action_space
+        )
+
+    def reset(self) -> Observation:
+        observation, _ = self._batch.reset(seed=self._seeds)
+        for n, options in enumerate(self._options):
+            if options:
+                only = {**options, "reset_mask": np.arange(self.num_envs) == n}
+                observation, _ = self._batch.reset(options=only)
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = self._lengths[:] = 0
+        return observation
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, rewards, terminated, truncated, info = self._batch.step(self._actions)
+        self._returns += rewards
+        self._lengths += 1
+        dones = terminated | truncated
+        infos = [{"illegal_action": illegal} for illegal in info["illegal_action"].tolist()]
+        for n in dones.nonzero()[0].tolist():
+            infos[n] = {
+                "illegal_action": bool(info["final_info"]["illegal_action"][n]),
+                "terminal_observation": info["final_obs"][n],
+                "TimeLimit.truncated": not terminated[n],
+                "episode": {"r": float(self._returns[n]), "l": int(self._lengths[n])},
+            }
+            self._returns[n] = self._lengths[n] = 0
+        return observation, rewards.astype(np.float32), dones, infos
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name not in ("action_masks", "render"):
+            raise AttributeError(f"the batch has no method {method_name!r} for single environments")
+        results = getattr(self._batch, method_name)(*args, **kwargs)
+        return [results[n] for n in self._get_indices(indices)]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in _PER_ENVIRONMENT:
+            values = getattr(self._batch, _PER_ENVIRONMENT[attr_name])
+            return [values[n] for n in self._get_indices(indices)]
+        return [getattr(self._batch, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: the batch holds no single environments")
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> list[Any]:
+        return list(self._batch.render())
+
+    def close(self) -> None:
+        self._batch.close()

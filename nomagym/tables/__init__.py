@@ -1,0 +1,1 @@
+"""Device tables as people save them, in CSV or xlsx."""
