@@ -63,6 +63,10 @@ class SharedQPolicy(MultiInputPolicy):
 class MaskedDQN(DQN):
     """DQN whose random actions are legal ones. Use it with one of this module's policies."""
 
+    def __init__(self, *args: Any, temperature: float = 0.0, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.temperature = temperature
+
     def _sample_action(
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
     ) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -81,11 +85,15 @@ class MaskedDQN(DQN):
         deterministic: bool = False,
     ) -> tuple[NDArray[Any], Any]:
         """The best legal action; unless `deterministic`, each environment explores on its own."""
-        actions, state = self.policy.predict(observation, state, episode_start, True)
-        if not deterministic:
-            explore = np.random.random(actions.shape) < self.exploration_rate
-            actions = np.where(explore, _random_legal(observation["action_mask"]), actions)
-        return actions, state
+        if deterministic:
+            return self.policy.predict(observation, state, episode_start, True)
+        mask = observation["action_mask"]
+        with torch.no_grad():
+            q_values = self.q_net(self.policy.obs_to_tensor(observation)[0]).numpy()
+        # Uniform exploration seldom tries the near-best actions, whose order is what matters.
+        noisy = q_values.reshape(mask.shape) + self.temperature * np.random.gumbel(size=mask.shape)
+        explore = np.random.random(mask.shape[:-1]) < self.exploration_rate
+        return np.where(explore, _random_legal(mask), noisy.argmax(-1)), state
 
 
 def _random_legal(mask: NDArray[Any]) -> NDArray[Any]:

@@ -1,9 +1,8 @@
 """The paper's schemes and exact solvers. The names in `__all__` are the public ones."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from baselines.chance import oma, random_play
 from baselines.errors import NotApplicableError
@@ -11,9 +10,6 @@ from baselines.greedy import greedy
 from baselines.replay import to_actions
 from nomagym import TTI, Allocation, Problem, checks
 from nomagym.tti import POWER_RULES
-
-if TYPE_CHECKING:
-    from baselines.exact.model import Model
 
 __all__ = ["NAMES", "NotApplicableError", "export", "solve", "to_actions"]
 
@@ -23,6 +19,10 @@ CEILING = {"given": "ilp", "minimal": "optimal"}
 _PAIRING = ("as-bep", "bep", "as-nfp", "nfp", "r-nfp")
 
 NAMES = (*EXACT, *_PAIRING, "oma", "greedy", "random")
+
+# The rule of each baseline that has its own; `greedy` and `random` play under either.
+POWER_RULE = dict.fromkeys(("ilp", "ilp-printed", *_PAIRING), "given")
+POWER_RULE |= dict.fromkeys(("optimal", "optimal-printed", "oma", "oma-optimal"), "minimal")
 
 
 def solve(
@@ -49,9 +49,9 @@ def solve(
     checks.choice("power", power, POWER_RULES)
     check_options(seed, time_limit, solver)
     if name in EXACT:
-        from baselines.exact import solving
+        from baselines.exact import catalogue, solving
 
-        return solving.solve(_model(tti, name), solver, time_limit)
+        return solving.solve(catalogue.build(tti, name), solver, time_limit)
     if name in _PAIRING:
         from baselines import selection
 
@@ -74,19 +74,7 @@ def check_options(seed: int, time_limit: float | None, solver: Any) -> None:
 
 def export(tti: TTI, name: str, path: str | os.PathLike[str]) -> None:
     """Write an exact solver's model to an `.lp` or `.mps` file."""
-    from baselines.exact import solving
+    from baselines.exact import catalogue, solving
 
-    solving.export(_model(tti, checks.choice("exact method", name, EXACT)), Path(path))
-
-
-def _model(tti: TTI, name: str) -> "Model":
-    from baselines.exact import compact, printed
-
-    builders: dict[str, Callable[[TTI], Model]] = {
-        "ilp": compact.GivenPower,
-        "optimal": compact.MinimalPower,
-        "ilp-printed": printed.PrintedP3,
-        "optimal-printed": printed.PrintedP2,
-        "oma-optimal": compact.Orthogonal,
-    }
-    return builders[name](tti)
+    checks.choice("exact method", name, EXACT)
+    solving.export(catalogue.build(tti, name, complete=True), Path(path))

@@ -48,9 +48,12 @@ class Allocation:
         """The JSON form."""
         data = {
             "format": FORMAT,
-            "objective": self.objective,
+            "objective": float(self.objective),
             "admitted": list(self.admitted),
-            "grants": [grant._asdict() for grant in self.grants],
+            "grants": [
+                Grant(device, link, int(subcarrier), float(power_w))._asdict()  # not NumPy's
+                for device, link, subcarrier, power_w in self.grants
+            ],
         }
         proof = {"proven": self.proven, "bound": self.bound}
         data |= {key: value for key, value in proof.items() if value is not None}

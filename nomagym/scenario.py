@@ -88,19 +88,11 @@ class Scenario:
         """A named scenario, or one from a TOML or JSON file."""
         if isinstance(name_or_path, Scenario):
             return name_or_path
-        if not isinstance(name_or_path, str | os.PathLike):
-            raise InputError(f"scenario must be a name or a path, not {checks.shown(name_or_path)}")
-        path = Path(name_or_path)
-        if name_or_path in NAMED or not (path.suffix or os.path.isfile(path)):
-            return NAMED[checks.choice("scenario", str(name_or_path), NAMED)]
+        path = file_of(name_or_path)
+        if path is None:
+            return NAMED[str(name_or_path)]
         with files.naming(path):
-            if path.suffix.lower() == ".json":
-                return cls.from_dict(files.read_json(path))
-            try:
-                data = tomllib.loads(files.read_text(path))
-            except (tomllib.TOMLDecodeError, RecursionError) as error:
-                raise InputError(f"not valid TOML: {error}") from None
-            return cls.from_dict({"format": 1, **data})
+            return cls.from_dict(read_fields(path))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
@@ -176,6 +168,27 @@ class Scenario:
         if not ((loss_db >= 0) & (loss_db <= 350)).all():
             raise InputError("channel must return path losses from 0 to 350 dB")
         return np.ascontiguousarray(10.0 ** (-loss_db / 10.0))
+
+
+def file_of(name_or_path: Any) -> Path | None:
+    """The file that is meant, or `None` for one of the named scenarios."""
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"scenario must be a name or a path, not {checks.shown(name_or_path)}")
+    path = Path(name_or_path)
+    if name_or_path not in NAMED and (path.suffix or os.path.isfile(path)):
+        return path
+    checks.choice("scenario", str(name_or_path), NAMED)
+    return None
+
+
+def read_fields(path: Path) -> dict[str, Any]:
+    """The content of a scenario file. One that people write by hand may omit its format."""
+    if path.suffix.lower() == ".json":
+        return {"format": 1, **checks.record("scenario", files.read_json(path), ())}
+    try:
+        return {"format": 1, **tomllib.loads(files.read_text(path))}
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
 
 
 def _device_counts(value: Any) -> tuple[int, ...]:

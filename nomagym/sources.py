@@ -1,10 +1,10 @@
 """Where TTIs come from: a scenario, a recorded trace, or anything else that samples them."""
 
 import os
-from pathlib import Path
 from typing import Protocol, TypeAlias, runtime_checkable
 
-from nomagym.scenario import Scenario
+from nomagym import checks, files
+from nomagym.scenario import Scenario, file_of, read_fields
 from nomagym.trace import TABLE_SUFFIXES, Trace
 from nomagym.tti import TTI
 
@@ -31,6 +31,17 @@ def load_source(scenario: SourceLike) -> Source:
     """Resolve a scenario's name, a scenario file or a trace file."""
     if isinstance(scenario, Source):
         return scenario
-    if isinstance(scenario, str | os.PathLike) and Path(scenario).suffix.lower() in TABLE_SUFFIXES:
-        return Trace.load(scenario)
-    return Scenario.load(scenario)
+    path = file_of(scenario)
+    if path is None:
+        return Scenario.load(scenario)
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return Trace.load(path)
+    with files.naming(path):
+        fields = read_fields(path)
+        if "noise_w" in fields:
+            return Trace([TTI.from_dict(fields)])
+        if "trace" not in fields:
+            return Scenario.from_dict(fields)
+        table = path.parent / checks.text("trace", fields.pop("trace"))
+        reading = {k: checks.text(k, fields.pop(k)) for k in ("encoding", "decimal") if k in fields}
+        return Trace.load(table, Scenario.from_dict(fields), **reading)

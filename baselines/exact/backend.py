@@ -10,8 +10,14 @@ import pulp
 
 from nomagym import InputError, checks
 
-# The feasibility jump heuristic alone takes as long as solving a small cell.
-_HIGHS_OPTIONS = {"mip_feasibility_tolerance": 1e-9, "mip_heuristic_run_feasibility_jump": False}
+_HIGHS_OPTIONS = {
+    "mip_feasibility_tolerance": 1e-9,
+    # On these models the primal heuristics take longer than the search that they would shorten.
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Outcome(NamedTuple):
@@ -61,3 +67,9 @@ def run(program: Any, solver: Any, time_limit: float | None) -> Outcome:
         return Outcome(program.sol_status in (1, 2), proven, math.inf)
     bound = math.inf if result.best_bound is None else abs(result.best_bound)
     return Outcome(result.has_solution, result.status.name == "Optimal" and exact, bound)
+
+
+def relax(program: Any) -> bool:
+    """Solve the linear relaxation with HiGHS, and say whether that worked."""
+    program.solve(pulp.HiGHS(mip=False, msg=False))
+    return bool(program.solverModel.getModelStatus() == highspy.HighsModelStatus.kOptimal)

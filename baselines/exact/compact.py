@@ -12,7 +12,7 @@ from nomagym import TTI, Problem
 from nomagym.problem import Column
 
 
-class _Counting(Model):
+class Counting(Model):
     """Every admitted request costs a sub-carrier, and every pair gives one back."""
 
     def __init__(self, name: str, problem: Problem) -> None:
@@ -44,7 +44,7 @@ class _Counting(Model):
         return pulp.lpSum(seated)
 
 
-class GivenPower(_Counting):
+class GivenPower(Counting):
     """P3 with Lemma 3 applied pair by pair."""
 
     def __init__(self, tti: TTI) -> None:
@@ -52,11 +52,11 @@ class GivenPower(_Counting):
         self.limit_resources(self.threshold_pairs(True) + self.threshold_pairs(False))
 
 
-class MinimalPower(_Counting):
+class MinimalPower(Counting):
     """P1. The uplink is as in P3, by Lemma 1; a downlink pair costs extra power."""
 
-    def __init__(self, tti: TTI) -> None:
-        super().__init__("optimal", Problem(tti, "minimal"))
+    def __init__(self, problem: Problem) -> None:
+        super().__init__("optimal", problem)
         self.limit_resources(self.threshold_pairs(True) + self._priced_pairs())
 
     def _priced_pairs(self) -> Term:
@@ -89,7 +89,7 @@ class MinimalPower(_Counting):
         return pairs
 
 
-class Orthogonal(_Counting):
+class Orthogonal(Counting):
     """One device a sub-carrier at p_min: a knapsack with two limits."""
 
     def __init__(self, tti: TTI) -> None:

@@ -78,3 +78,10 @@ class Model:
     def columns(self) -> list[Column]:
         """The solver's answer, by sub-carrier."""
         return self.repacked()
+
+    def warm_up(self) -> None:
+        """Prepare for solving under the current objective."""
+
+    def refine(self) -> bool:
+        """Tighten a relaxation against its infeasible answer. Say whether anything was added."""
+        return False

@@ -57,6 +57,7 @@ class _Search:
         """The best allocation found, whether it is proven, and a bound on `objective`."""
         model, bound = self.model, math.inf
         model.program.setObjective(objective)
+        model.warm_up()
         while True:
             left = None if self.deadline is None else max(self.deadline - time.perf_counter(), 1e-3)
             outcome = backend.run(model.program, self.solver, left)
@@ -68,9 +69,17 @@ class _Search:
                 if self._feasible(columns):
                     proven = outcome.proven and objective.value() >= bound * (1 - 1e-12) - 1e-6
                     return model.problem.allocation(columns), proven, bound
-            if left is not None and left <= 1e-3:
-                return None, False, bound
-            self._exclude()
+            if self.deadline is not None and time.perf_counter() >= self.deadline:
+                return self._trimmed(), False, bound
+            if not model.refine():
+                self._exclude()
+
+    def _trimmed(self) -> Allocation:
+        """An infeasible answer without its dearest sub-carriers."""
+        plan = Plan(self.model.problem)
+        for column in sorted(self.model.repacked(), key=self.model.problem.cost_w):
+            plan.add([column])
+        return self.model.problem.allocation(plan.columns)
 
     def _feasible(self, columns: list[Column]) -> bool:
         problem = self.model.problem

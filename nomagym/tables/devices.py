@@ -130,7 +130,11 @@ class _Row:
     def _rate_bps(self, link: str) -> float:
         found = self._first(_RATES[link])
         if found is None:
-            return 1e3 * sum(getattr(self._cell, f"{link}_rate_kbps")) / 2
+            low, high = getattr(self._cell, f"{link}_rate_kbps")
+            if low != high:
+                advice = f"add it, or give one rate for all (--{link}-rate-kbps)"
+                raise self.error(_RATES[link][0], f"the table has no such column; {advice}")
+            return float(1e3 * low)
         column, value = found
         unit = _RATE_UNITS[column.rpartition("_")[2]]
         return unit * self._within(column, value, *(end / unit for end in RATE_RANGE_BPS))

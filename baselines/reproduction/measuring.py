@@ -1,0 +1,70 @@
+"""Runs the points of the panels, and keeps each on disk so that an interrupted run can go on."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+import baselines
+import nomagym
+from baselines.reproduction.sweeps import Panel, Point
+from nomagym import checks, files, outcome, parallel, seeds
+from nomagym.intervals import Floats
+
+FORMAT = 1
+METRICS = ("devices", "pairs", "objective", "devices_a")
+
+Values = dict[str, Floats]  # by metric, a value for each TTI
+Results = dict[Point, Values]
+
+
+def _run(task: tuple[Point, int]) -> dict[str, list[Any]]:
+    (scenario, method), ttis = task
+    rows = []
+    for tti in scenario.held_out(seeds.TEST, ttis):
+        result = outcome.measure(lambda tti: baselines.solve(tti, method), tti)
+        if result.failure:
+            raise RuntimeError(f"{method} failed: {result.failure}")
+        rows.append((sum(result.admitted), result.pairs, result.objective, result.admitted[0]))
+    return dict(zip(METRICS, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def _identity(point: Point, ttis: int) -> dict[str, Any]:
+    scenario = point.scenario.to_dict()
+    return {"nomagym": nomagym.__version__, "method": point.method, "ttis": ttis, "scenario": scenario}
+
+
+def _path(folder: Path, point: Point, ttis: int) -> Path:
+    digest = hashlib.sha256(json.dumps(_identity(point, ttis)).encode()).hexdigest()
+    return folder / f"{point.method}-{digest[:16]}.json"
+
+
+def read_point(path: Path) -> Values:
+    """The values of a stored point."""
+    with files.naming(path):
+        stored = checks.record("point", checks.versioned("point", files.read_json(path), FORMAT), ["values", "ttis"])
+        values = checks.record("values", stored["values"], METRICS)
+        for name in METRICS:
+            checks.integer(f"the length of {name}", len(checks.listed(name, values[name])), stored["ttis"], stored["ttis"])
+        return {m: np.array([checks.number(m, x, 0, 1e9) for x in values[m]]) for m in METRICS}
+
+
+def measure(
+    panels: Sequence[Panel], ttis: int, folder: Path, workers: int, ray: str | None, progress: bool
+) -> Results:
+    """Every point's values. All points use the same seeds, so all schemes see the same TTIs."""
+    points = (point for panel in panels for curve in panel.curves.values() for point in curve)
+    paths = {point: _path(folder, point, ttis) for point in points}
+    missing = [point for point, path in paths.items() if not path.exists()]
+    finished = parallel.run(_run, [(point, ttis) for point in missing], workers, ray)
+    done = len(paths) - len(missing)
+    for index, values in tqdm(
+        finished, "reproducing", len(paths), initial=done, unit=" points", disable=not progress
+    ):
+        record = {"format": FORMAT, **_identity(missing[index], ttis), "values": values}
+        files.write_json(paths[missing[index]], record)
+    return {point: read_point(path) for point, path in paths.items()}

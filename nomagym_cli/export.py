@@ -1,0 +1,19 @@
+"""Write an agent as an ONNX model that serves any cell size."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import agents
+from nomagym_cli import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("agent", help="ppo, dqn or a run folder")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="an .onnx file")
+    parser.add_argument("--power", help="given (the default) or minimal: which shipped agent")
+
+
+def run(arguments: Namespace) -> None:
+    options.check_outputs([arguments.out], [".onnx"], arguments.agent)
+    agents.export_onnx(arguments.agent, arguments.out, power=arguments.power)
+    print(f"wrote {arguments.out}")

@@ -1,0 +1,40 @@
+"""Arguments that several commands share."""
+
+import os
+from argparse import ArgumentParser
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from nomagym import InputError
+
+METHOD = "a baseline, ppo, dqn, a run folder or module:function; AGENT@N takes N samples"
+
+
+def add_method_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--power", help="given (the default) or minimal: the agents' power rule")
+    parser.add_argument("--samples", type=int, default=1, help="rollouts an agent plays of a TTI")
+    parser.add_argument("--seed", type=int, default=0, help="for random, oma and sampled rollouts")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for exact solvers")
+    parser.add_argument("--solver", help="a solver that PuLP knows (default: HiGHS)")
+
+
+def add_parallel_options(parser: ArgumentParser, workers: int) -> None:
+    parser.add_argument("--workers", type=int, default=workers, help=f"processes (default: {workers})")
+    parser.add_argument("--ray", metavar="ADDRESS", help="run on Ray: HOST:PORT, auto or local")
+
+
+def add_outputs(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
+    text = f"write a file, by its suffix: {', '.join(suffixes)}; may be repeated"
+    parser.add_argument("--out", action="append", type=Path, default=[], metavar="FILE", help=text)
+
+
+def check_outputs(paths: Iterable[Path], suffixes: Collection[str], source: str | Path) -> None:
+    """Refuse, before any work, a file that could not be written or would replace the input."""
+    for path in paths:
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"--out {path} must end in one of {', '.join(suffixes)}")
+        if path.exists() and os.path.exists(source) and path.samefile(source):
+            raise InputError(f"--out {path} would overwrite the input")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"--out {path} cannot be written")

@@ -1,0 +1,92 @@
+"""Schedule a cell from a JSON TTI or a device table (CSV or xlsx)."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import baselines
+from nomagym import TTI, Allocation, InputError, checks, files, text
+from nomagym.explanation import Line, explain
+from nomagym.outcome import attempt
+from nomagym.units import w_to_dbm
+from nomagym_cli import cell, options
+
+_MODELS = (".lp", ".mps")
+_SUFFIXES = (".csv", ".json", ".png", ".pdf", ".svg", *_MODELS)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("--method", help=f"{options.METHOD} (default: the power rule's optimum)")
+    options.add_method_options(parser)
+    options.add_outputs(parser, _SUFFIXES)
+    parser.add_argument("--json", action="store_true", help="print the allocation alone, as JSON")
+    parser.add_argument("--tti", metavar="LABEL", help="one TTI of a trace (default: each in turn)")
+    parser.add_argument("--encoding", help="of a text file, if not Unicode or Windows-1252")
+    parser.add_argument("--decimal", metavar="MARK", help="'.' or ',', if the table is ambiguous")
+    cell.add_arguments(parser)
+
+
+def run(arguments: Namespace) -> None:
+    options.check_outputs(arguments.out, _SUFFIXES, arguments.file)
+    ttis = cell.load(arguments)
+    if arguments.tti is not None:
+        ttis = {arguments.tti: ttis[checks.choice("tti", arguments.tti, ttis)]}
+    if len(ttis) > 1 and any(path.suffix.lower() != ".csv" for path in arguments.out):
+        raise InputError(f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti")
+    from agents import methods
+
+    power = checks.choice("power", arguments.power or "given", baselines.CEILING)
+    method = arguments.method or baselines.CEILING[power]
+    chosen = methods.Options(arguments.power, arguments.samples, arguments.seed, arguments.time_limit, arguments.solver)
+    scheduler = methods.scheduler(method, chosen)
+    power = baselines.POWER_RULE.get(method, getattr(scheduler, "power", power))
+    for path in arguments.out:
+        if path.suffix.lower() in _MODELS:
+            baselines.export(next(iter(ttis.values())), method, path)
+    rows, printed = [], []
+    for label, tti in ttis.items():
+        allocation, _ = attempt(scheduler, tti)
+        title = f"{method}, TTI {label}" if len(ttis) > 1 else method
+        if isinstance(allocation, str):
+            raise InputError(f"method {title}: {allocation}")
+        lines = explain(tti, allocation, power, sharing=method not in ("oma", "oma-optimal"))
+        rows += [(label, *line) for line in lines]
+        _save(arguments.out, tti, allocation)
+        if arguments.json:
+            printed.append(json.dumps(allocation.to_dict()))
+        else:
+            printed.append(_describe(title, tti, allocation, lines))
+    for path in arguments.out:
+        if path.suffix.lower() == ".csv":
+            files.write_csv(path, [("tti", *Line._fields), *rows])
+    sys.stdout.write(("\n" if arguments.json else "\n\n").join(printed) + "\n")
+
+
+def _save(paths: list[Path], tti: TTI, allocation: Allocation) -> None:
+    for path in paths:
+        if path.suffix.lower() == ".json":
+            files.write_json(path, allocation.to_dict())
+        elif path.suffix.lower() not in (".csv", *_MODELS):
+            from nomagym import drawing
+
+            drawing.save(drawing.draw(tti, allocation), path)
+
+
+def _describe(title: str, tti: TTI, allocation: Allocation, lines: list[Line]) -> str:
+    heading = f"{text.printable(title)}: {text.headline(tti, allocation)}"
+    if allocation.proven is not None:
+        unproven = f"unproven, the optimum is at most {allocation.bound or 0:.6g}"
+        heading += f"; {'proven optimal' if allocation.proven else unproven}"
+    granted = [["sub-carrier", "link", "device", "slice", "set", "dBm", "kbps", "needs"]]
+    rejected = [["rejected", "slice", "set", "reason"]]
+    for line in lines:
+        if line.power_w and line.rate_bps and line.required_bps:
+            numbers = (w_to_dbm(line.power_w), line.rate_bps / 1e3, line.required_bps / 1e3)
+            place = [str(line.subcarrier), str(line.link), line.id, line.slice, line.set]
+            granted.append([*place, *(f"{number:.1f}" for number in numbers)])
+        else:
+            rejected.append([line.id, line.slice, line.set, str(line.reason)])
+    tables = [text.table(rows, left=5) for rows in (granted, rejected) if len(rows) > 1]
+    return "\n\n".join([f"{heading}\n{text.resources(tti, allocation)}", *tables])

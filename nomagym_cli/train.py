@@ -1,0 +1,58 @@
+"""Train an agent, then compare it with the baselines and the optimum on unseen TTIs."""
+
+import shlex
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from agents import runs
+from agents.settings import FIELDS, Settings
+from nomagym import InputError
+from nomagym.sources import Source
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: a new one under runs/")
+    parser.add_argument(
+        "--resume", nargs="?", const="", metavar="FOLDER", help="continue this run, or that of --out"
+    )
+    ppo, dqn = Settings(algo="ppo").to_dict(), Settings(algo="dqn").to_dict()
+    for name, field in FIELDS.items():
+        same = ppo[name] == dqn[name] or name == "algo"
+        default = ppo[name] if same else f"{ppo[name]} for ppo, {dqn[name]} for dqn"
+        text = f"{field.metadata['help']} (default: {default})"
+        parser.add_argument(_flag(name), type=field.metadata["type"], help=text)
+
+
+def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
+    given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
+    if arguments.resume is None:
+        settings = Settings(**given)
+        folder, source = runs.start(settings, arguments.out)
+        return folder, settings, source
+    folders = {Path(folder) for folder in (arguments.resume, arguments.out) if folder}
+    if len(folders) != 1:
+        raise InputError("--resume needs one run folder: --resume FOLDER")
+    folder = folders.pop()
+    steps, scenario = given.pop("steps", None), given.pop("scenario", None)
+    saved = runs.read_settings(folder)[0].to_dict()
+    for name, value in given.items():
+        if value != saved[name]:
+            raise InputError(f"{_flag(name)} cannot change on --resume; the run has {saved[name]}")
+    return folder, *runs.reopen(folder, steps, scenario)
+
+
+def run(arguments: Namespace) -> None:
+    folder, settings, source = _open(arguments)
+    print(f"run folder: {folder}", flush=True)
+    try:
+        from agents import training
+
+        comparison = training.run(folder, settings, source, show=True)
+    except KeyboardInterrupt:
+        command = f"nomagym train --resume {shlex.quote(str(folder))}"
+        raise KeyboardInterrupt(f"continue with: {command}") from None
+    print(f"\n{comparison}\n\nThe weights, learning curve and report are in {folder}")
