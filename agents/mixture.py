@@ -7,21 +7,22 @@ from nomagym.scenario import NAMED
 from nomagym.units import to_db
 
 NAME = "mixed"
-_BASES = ("paper", "paper-two-slice", "tight", "dense")
+# `tight` gets the most episodes, since they are the shortest and the hardest to get right.
+_BASES = {"paper": 0.24, "paper-two-slice": 0.14, "tight": 0.5, "dense": 0.12}
 
 
 class Mixture:
-    """The four benchmark scenarios at several sizes, half of the time with other parameters."""
+    """The four benchmark scenarios at up to 200 requests; 35% of TTIs have other parameters."""
 
     max_requests = 200
 
     def sample(self, seed: int) -> TTI:
         """The TTI of a seed."""
         rng = np.random.default_rng(seed)
-        scenario = NAMED[_BASES[rng.integers(len(_BASES))]]
+        scenario = NAMED[rng.choice(list(_BASES), p=list(_BASES.values()))]
         growth = 1.0
-        if rng.random() < 0.5:
-            scenario, growth = _varied(scenario, rng), 2 ** rng.uniform(-1, 1.3)
+        if rng.random() < 0.35:
+            scenario, growth = _varied(scenario, rng), 2 ** rng.uniform(-1, 1.1)
         growth = min(growth, self.max_requests / scenario.max_requests)
         return scenario.replace(
             devices=[int(count * growth) for count in scenario.devices],

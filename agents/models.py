@@ -16,6 +16,7 @@ from agents.vec_env import NomaVecEnv
 Model = MaskablePPO | MaskedDQN
 
 _ROLLOUT_STEPS = 32
+_TARGET_UPDATE_STEPS = 8
 _REPLAY_SIZE = 32_768
 
 
@@ -45,10 +46,10 @@ def build(settings: Settings, env: NomaVecEnv) -> Model:
         env,
         buffer_size=_REPLAY_SIZE,
         replay_buffer_class=CompactReplay,  # type: ignore[arg-type]
-        replay_buffer_kwargs={"steps": settings.return_steps},
+        temperature=settings.temperature,
         learning_starts=_ROLLOUT_STEPS * settings.envs,
         train_freq=1,
-        target_update_interval=_ROLLOUT_STEPS * settings.envs,
+        target_update_interval=_TARGET_UPDATE_STEPS * settings.envs,
         exploration_initial_eps=max(0.5, settings.exploration),
         exploration_final_eps=settings.exploration,
         exploration_fraction=0.1,

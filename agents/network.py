@@ -36,6 +36,8 @@ class RequestNetwork(nn.Module):
         self.critic = nn.Sequential(nn.Linear(wide, wide), nn.ReLU(), nn.Linear(wide, 2))
         for layer in (self.request_in, self.encode, self.context_in, self.context, self.key):
             nn.init.orthogonal_(layer.weight, 2**0.5)
+        # Moving on is seldom right, and an untrained policy that prefers it admits nobody.
+        nn.init.constant_(self.move_on.bias, -2.0)
 
     def _context(self, pooled: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:
         left = SUBCARRIER_SCALE * cell[:, :1] / (1 - cell[:, :1])

@@ -1,4 +1,4 @@
-"""A replay buffer with n-step returns, small enough to save at every checkpoint."""
+"""A replay buffer that is small enough to save at every checkpoint."""
 
 from typing import Any
 
@@ -13,9 +13,9 @@ Array = NDArray[Any]
 
 
 class CompactReplay(BaseBuffer):
-    """Keeps each observation once, with its requests in half precision. Returns are undiscounted.
+    """Keeps each observation once, with its requests in half precision: a quarter of the stock size.
 
-    The stock buffer for Dict observations has no n-step returns, and is four times the size.
+    The next observation is the next one stored. After an episode's end it is never used.
     """
 
     def __init__(
@@ -26,10 +26,8 @@ class CompactReplay(BaseBuffer):
         device: torch.device | str,
         n_envs: int,
         optimize_memory_usage: bool,
-        steps: int,
     ) -> None:
         super().__init__(buffer_size // n_envs, observation_space, action_space, device, n_envs)
-        self.steps = steps
         shape = (self.buffer_size, n_envs)
         self._keys = list(observation_space.spaces)
         self.arrays: dict[str, Array] = {
@@ -57,24 +55,21 @@ class CompactReplay(BaseBuffer):
         self.arrays["dropped"][self.pos - 1] = ~self.arrays["dones"][self.pos - 1]
 
     def sample(self, batch_size: int, env: Any = None) -> Any:
-        """Steps whose n successors are stored."""
-        back = np.random.randint(self.steps + 1, self.size() + 1, batch_size)
+        """Any steps but the newest, whose next observation is still to come."""
+        back = np.random.randint(2, self.size() + 1, batch_size)
         return self._get_samples((self.pos - back) % self.buffer_size)
 
     def _get_samples(self, batch_inds: Array, env: Any = None) -> Any:
-        arrays, envs = self.arrays, np.random.randint(self.n_envs, size=len(batch_inds))
-        span = (batch_inds[:, None] + np.arange(self.steps)) % self.buffer_size, envs[:, None]
-        dones = arrays["dones"][span]
-        same_episode = np.cumsum(dones, 1) - dones == 0
-        whole = ~(arrays["dropped"][span] & same_episode).any(1)
-        first, envs = batch_inds[whole], envs[whole]
-        rewards = (arrays["rewards"][span] * same_episode).sum(1, keepdims=True)
+        envs = np.random.randint(self.n_envs, size=len(batch_inds))
+        whole = ~self.arrays["dropped"][batch_inds, envs]
+        times, envs = batch_inds[whole], envs[whole]
+        actions, rewards, dones = (
+            torch.from_numpy(self.arrays[key][times, envs][:, None])
+            for key in ("actions", "rewards", "dones")
+        )
+        following = self._observations((times + 1) % self.buffer_size, envs)
         return DictReplayBufferSamples(
-            observations=self._observations(first, envs),
-            actions=torch.from_numpy(arrays["actions"][first, envs][:, None]),
-            next_observations=self._observations((first + self.steps) % self.buffer_size, envs),
-            dones=torch.from_numpy(dones.any(1, keepdims=True)[whole]).float(),
-            rewards=torch.from_numpy(rewards[whole]),
+            self._observations(times, envs), actions, following, dones.float(), rewards
         )
 
     def _observations(self, times: Array, envs: Array) -> dict[str, torch.Tensor]:

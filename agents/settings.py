@@ -37,10 +37,10 @@ class Settings:
     width: int = _option(32, int, f"of the shared network, a multiple of {WIDTH_STEP}")
     learning_rate: float = _option(None, float, "at the start; it falls linearly to 0")
     batch_size: int = _option(None, int, "steps in one gradient update")
-    entropy: float = _option(0.003, float, "PPO's entropy coefficient")
-    gae_lambda: float = _option(0.8, float, "PPO's GAE λ")
-    return_steps: int = _option(3, int, "DQN's n-step return")
-    exploration: float = _option(0.03, float, "DQN's final ε")
+    entropy: float = _option(0.01, float, "PPO's entropy coefficient")
+    gae_lambda: float = _option(0.7, float, "PPO's GAE λ")
+    temperature: float = _option(0.02, float, "of DQN's Boltzmann exploration; 0 is ε-greedy")
+    exploration: float = _option(0.01, float, "DQN's final ε")
     checkpoint_every: int = _option(65_536, int, "steps between validations and checkpoints")
     validation_ttis: int = _option(200, int, "TTIs on which the best weights are chosen")
     test_ttis: int = _option(200, int, "TTIs in the closing comparison")
@@ -58,13 +58,12 @@ class Settings:
             ("envs", 1, 2048),
             ("width", WIDTH_STEP, 1024),
             ("batch_size", 2, 65_536),
-            ("return_steps", 1, 12),
             ("checkpoint_every", 1, 10**12),
             ("validation_ttis", 1, 100_000),
             ("test_ttis", 1, 100_000),
         ):
             object.__setattr__(self, name, checks.integer(name, getattr(self, name), low, high))
-        for name in ("learning_rate", "entropy", "gae_lambda", "exploration"):
+        for name in ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration"):
             object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1))
         if self.width % WIDTH_STEP:
             raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
