@@ -25,6 +25,11 @@ GROUPS = 4
 NONE = -1
 FIXED_COLUMNS = 8
 
+# A tally counts three kinds of request in one integer: all, those of slice A, and started ones,
+# whose device has its other link.
+TALLY_BITS = 20
+ONE_OF_A, ONE_STARTED = 1 << TALLY_BITS, 1 << 2 * TALLY_BITS
+
 CELL = np.dtype(
     [
         ("bandwidth_hz", "f8"),
@@ -70,9 +75,11 @@ ENTRY = np.dtype(
         ("fixed", "f4", (FIXED_COLUMNS,)),  # observation columns that last the whole episode
         ("cost_w", "f8"),  # taken from the downlink budget when alone
         ("coupling", "f8"),  # the product of two partners' couplings is their extra cost
-        ("action", "i4"),
+        ("needed_w", "f8"),  # to finish its device; infinite once it is granted
+        ("tally", "i8"),
+        ("action", "u4"),
         ("other", "i4"),  # place of the same device's other request
-        ("reach", "i4"),  # the place where its partners end
+        ("reach", "u4"),  # the place where its partners end
         ("subcarrier", "i4"),
     ],
     align=True,

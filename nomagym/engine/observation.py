@@ -10,6 +10,9 @@ from nomagym.engine.layout import (
     FIXED_COLUMNS,
     GROUPS,
     NONE,
+    ONE_OF_A,
+    ONE_STARTED,
+    TALLY_BITS,
     Floats32,
     Integers,
     Mask,
@@ -26,15 +29,30 @@ _OCCUPIED = CELL_COLUMNS.index("occupied")
 _LOADS = CELL_COLUMNS.index("load_uplink_hosts")
 _PAIRS = CELL_COLUMNS.index("uplink_pairs")
 
-# A tally counts three kinds of request in one integer: all, slice A, and started.
-_BITS = 20
-_FIELD = (1 << _BITS) - 1
+_FIELD = ONE_OF_A - 1
+
+# `_squash` of small counts, looked up because division is slow. Larger counts are clipped.
+_MOST = 2047
+_COUNTS = np.arange(-_MOST, _MOST + 1, dtype=np.float32)
+_BY_THREE, _BY_ONE = _COUNTS / (abs(_COUNTS) + 3), _COUNTS / (abs(_COUNTS) + 1)
 
 
 @inner
-def _squash(value: float, scale: float) -> np.float32:
+def _squash(value: float, scale: float | np.float32) -> np.float32:
     """Map any number into (-1, 1), and `scale` to one half."""
     return np.float32(value) / (abs(np.float32(value)) + np.float32(scale))
+
+
+@inner
+def _looked_up(table: Floats32, count: int) -> np.float32:
+    value: np.float32 = table[max(min(count, _MOST), -_MOST) + _MOST]
+    return value
+
+
+@inner
+def _span(first: int, end: int) -> range:
+    """An unsigned range, whose indices Numba need not check for being negative."""
+    return range(np.uintp(first), np.uintp(end))
 
 
 @inner
@@ -44,7 +62,7 @@ def _decibels(ratio: float, scale_db: float) -> np.float32:
 
 @inner
 def _untally(tally: int) -> tuple[int, int, int]:
-    return tally & _FIELD, (tally >> _BITS) & _FIELD, tally >> (2 * _BITS)
+    return tally & _FIELD, (tally >> TALLY_BITS) & _FIELD, (tally >> 2 * TALLY_BITS) & _FIELD
 
 
 @inner
@@ -59,7 +77,9 @@ def describe(cell: Record, requests: Records, queue: Records) -> None:
         fixed[2] = request.other != NONE
         fixed[3] = cell.weights[request.slice] / top_weight
         # Thresholds are centred on a typical SINR target of 100.
-        fixed[4] = _decibels(request.threshold / (100.0 if request.uplink else even_w / 100.0), 10.0)
+        fixed[4] = _decibels(
+            request.threshold / (100.0 if request.uplink else even_w / 100.0), 10.0
+        )
         fixed[5] = fixed[6] = fixed[7] = 0.0
         if not request.uplink:
             fixed[6] = _decibels(request.power_w / even_w, 10.0)
@@ -77,20 +97,17 @@ def _count(cell: Record, queue: Records, tallies: Integers, waiting: Integers) -
     `waiting[:GROUPS]` gets the end of each group's part of the list, which follows it.
     Return the power that started devices still need.
     """
-    tally, end, owed_w = 0, GROUPS, 0.0
+    tally, end, owed_w, left_w = 0, GROUPS, 0.0, cell.power_left_w
     for group in range(GROUPS):
-        for place in range(cell.starts[group], cell.starts[group + 1]):
+        for place in _span(cell.starts[group], cell.starts[group + 1]):
             entry = queue[place]
-            two_links = entry.other != NONE
-            other = queue[entry.other if two_links else place]
-            waits = (entry.subcarrier == NONE) & (entry.cost_w <= cell.power_left_w)
-            started = waits & (other.subcarrier != NONE)
-            viable = started | (waits & (other.cost_w <= cell.power_left_w))
+            counted = entry.tally * (entry.needed_w <= left_w)
+            if group >= 2:
+                owed_w += entry.cost_w * (counted >= ONE_STARTED)
             tallies[place] = tally
-            tally += int(viable) + (int(viable & two_links) << _BITS) + (int(started) << 2 * _BITS)
-            owed_w += entry.cost_w * started
-            waiting[end] = place
-            end += waits
+            tally += counted
+            waiting[np.uintp(end)] = place
+            end += (entry.subcarrier == NONE) & (entry.cost_w <= left_w)
         waiting[group] = end
     tallies[cell.starts[GROUPS]] = tally
     return owed_w
@@ -105,39 +122,38 @@ def _describe_group(
     pace_w = cell.power_left_w / left + 1e-30
     own_base, opposite_base = tallies[cell.starts[group]], tallies[cell.starts[group ^ 1]]
     pairs, a_pairs, started_pairs = _untally(tallies[cell.starts[group + 1]] - own_base)
-    for k in range(waiting[group - 1] if group else GROUPS, waiting[group]):
-        place = waiting[k]
+    half_left, left_w = np.float32(0.5 * left), cell.power_left_w
+    for k in _span(waiting[group - 1] if group else GROUPS, waiting[group]):
+        place = np.uintp(waiting[k])
         entry = queue[place]
         row = rows[entry.action]
         partners, a_partners, started_partners = _untally(tallies[entry.reach] - opposite_base)
         rivals, a_rivals, started_rivals = _untally(tallies[place] - own_base)
-        viable, _, started = _untally(tallies[place + 1] - tallies[place])
         # König's theorem: the requests ahead of this one and its partners touch every pair.
         pairs = min(pairs, rivals + partners)
         a_pairs = min(a_pairs, a_rivals + a_partners)
         started_pairs = min(started_pairs, started_rivals + started_partners)
-        other = queue[place if entry.other == NONE else entry.other]
         for column in range(FIXED_COLUMNS):
             row[column] = entry.fixed[column]
         row[_WAITING] = 1.0
-        row[_WAITING + 1] = viable
-        row[_WAITING + 2] = started
-        row[_WAITING + 3] = _squash(max(entry.cost_w, other.cost_w * (1 - started)), pace_w)
-        row[_PARTNERS] = _squash(partners, 3.0)
-        row[_PARTNERS + 1] = _squash(a_partners, 3.0)
-        row[_PARTNERS + 2] = _squash(started_partners, 1.0)
-        row[_PARTNERS + 3] = _squash(a_partners - a_rivals, 3.0)
-        row[_SURPLUS] = _squash(partners - rivals, 3.0)
-        row[_SURPLUS + 1] = _squash(partners, 0.5 * left)
-        row[_SURPLUS + 2] = _squash(rivals, 0.5 * left)
+        row[_WAITING + 1] = entry.needed_w <= left_w
+        row[_WAITING + 2] = entry.tally >= ONE_STARTED
+        row[_WAITING + 3] = _squash(entry.needed_w, pace_w)
+        row[_PARTNERS] = _looked_up(_BY_THREE, partners)
+        row[_PARTNERS + 1] = _looked_up(_BY_THREE, a_partners)
+        row[_PARTNERS + 2] = _looked_up(_BY_ONE, started_partners)
+        row[_PARTNERS + 3] = _looked_up(_BY_THREE, a_partners - a_rivals)
+        row[_SURPLUS] = _looked_up(_BY_THREE, partners - rivals)
+        row[_SURPLUS + 1] = _squash(partners, half_left)
+        row[_SURPLUS + 2] = _squash(rivals, half_left)
     return pairs, a_pairs, started_pairs
 
 
 @inner
 def _exchange_partner_counts(queue: Records, waiting: Integers, rows: Floats32) -> None:
     """Show each request of slice A the partner counts of its device's other request."""
-    for k in range(GROUPS, waiting[1]):
-        entry = queue[waiting[k]]
+    for k in _span(GROUPS, waiting[1]):
+        entry = queue[np.uintp(waiting[k])]
         if entry.other != NONE:
             up, down = rows[entry.action], rows[queue[entry.other].action]
             for column in range(_OTHER_PARTNERS - _PARTNERS):
@@ -205,7 +221,7 @@ def observe(
     _describe_cell(cell, queue, owed, owed_w, summary)
     first, end = candidates(cell, queue)
     per_watt_left = 1.0 / (cell.power_left_w + 1e-30)
-    for place in range(first, end):
+    for place in _span(first, end):
         legal = available(cell, queue, place)
         mask[queue[place].action] = legal
         share = min(cost_here_w(cell, queue, place) * per_watt_left, 1.0)

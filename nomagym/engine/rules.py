@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from nomagym.engine.compiling import allocating, inner
-from nomagym.engine.layout import DOWNLINK_HOSTS, GROUPS, NONE, Record, Records
+from nomagym.engine.layout import (
+    DOWNLINK_HOSTS,
+    GROUPS,
+    NONE,
+    ONE_OF_A,
+    ONE_STARTED,
+    Record,
+    Records,
+)
 
 # An exact fit must not fail on rounding. This is a tenth of what `verify` forgives.
 SLACK = 1 + 1e-10
@@ -101,6 +109,10 @@ def begin(cell: Record, requests: Records, queue: Records) -> None:
         entry.other = NONE if request.other == NONE else requests[request.other].place
         entry.subcarrier = NONE
         entry.cost_w = 0.0 if request.uplink else request.power_w
+        entry.needed_w = entry.cost_w
+        if request.uplink and request.other != NONE:
+            entry.needed_w = requests[request.other].power_w
+        entry.tally = 1 if request.other == NONE else 1 + ONE_OF_A
         entry.coupling = 0.0
         if cell.minimal and place >= cell.starts[DOWNLINK_HOSTS]:
             entry.coupling = request.least_w if request.strong else request.sinr  # (25)
@@ -112,7 +124,9 @@ def begin(cell: Record, requests: Records, queue: Records) -> None:
 
 @inner
 def group_at(cell: Record, place: int) -> int:
-    return int(place >= cell.starts[1]) + int(place >= cell.starts[2]) + int(place >= cell.starts[3])
+    return (
+        int(place >= cell.starts[1]) + int(place >= cell.starts[2]) + int(place >= cell.starts[3])
+    )
 
 
 @inner
@@ -167,10 +181,13 @@ def play(cell: Record, requests: Records, queue: Records, action: int) -> tuple[
         return 0.0, not moving
     entry = queue[place]
     cell.power_left_w -= cost_here_w(cell, queue, place)
-    entry.subcarrier = cell.subcarrier
+    entry.subcarrier, entry.needed_w = cell.subcarrier, math.inf
+    complete = entry.other == NONE or queue[entry.other].subcarrier != NONE
+    if not complete:
+        queue[entry.other].needed_w = queue[entry.other].cost_w
+        queue[entry.other].tally += ONE_STARTED
     shared = cell.occupant != NONE
     cell.occupant = place
     if shared or not _any_legal(cell, queue):
         _move_on(cell, queue)
-    complete = entry.other == NONE or queue[entry.other].subcarrier != NONE
     return cell.weights[requests[action].slice] if complete else 0.0, False

@@ -52,7 +52,9 @@ def _settle(
     return objective, admitted.nonzero()[0], grants, power_w
 
 
-def allocation(tti: TTI, cells: Records, batch: Records, n: int, subcarriers: Integers) -> Allocation:
+def allocation(
+    tti: TTI, cells: Records, batch: Records, n: int, subcarriers: Integers
+) -> Allocation:
     """Grant each request its rule's power. Half-served devices are left out."""
     objective, admitted, grants, power_w = _settle(cells, batch, n, subcarriers)
     devices, (owners, links, places) = tti.devices, grants.tolist()
