@@ -58,7 +58,9 @@ class _MlpPolicy:
         self.rows = max(weights.get("layers.2.bias", np.empty(0)).size - 1, 0)
         sizes = [self.rows + 1 + len(CELL_COLUMNS) + self.rows * len(REQUEST_COLUMNS), 64, 64]
         sizes.append(self.rows + 1)
-        self._layers = [_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)]
+        self._layers = [
+            _layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)
+        ]
         self._tanh = settings.algo == "ppo"
 
     def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
@@ -86,10 +88,14 @@ class Agent:
         self.power = checks.choice("power", power, POWER_RULES)
         self.samples = checks.integer("samples", samples, 1, MAX_SAMPLES)
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
-        self._policy = (_MlpPolicy if settings.policy == "mlp" else _SharedPolicy)(settings, weights)
+        self._policy = (_MlpPolicy if settings.policy == "mlp" else _SharedPolicy)(
+            settings, weights
+        )
         low, high = _TEMPERATURES[settings.algo]
         # Golden-ratio steps cover the range evenly, and more samples extend the same sequence.
-        self._temperatures = low * (high / low) ** (np.arange(samples) * 0.6180339887 % 1)
+        self._temperatures: Floats = low * (high / low) ** (
+            np.arange(samples, dtype=np.float64) * 0.6180339887 % 1
+        )
         self._temperatures[0] = 0
 
     def __call__(self, tti: TTI) -> Allocation:

@@ -44,7 +44,9 @@ def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> An
     for row, total in zip(rows, sums, strict=True):
         value = builder.load(total)
         rectified = builder.select(builder.fcmp_ordered(">", value, zeros), value, zeros)
-        builder.store(rectified, builder.bitcast(at(out, row, column), vector.as_pointer()), align=4)
+        builder.store(
+            rectified, builder.bitcast(at(out, row, column), vector.as_pointer()), align=4
+        )
     return context.get_dummy_value()
 
 
@@ -58,7 +60,9 @@ _tile: Any = intrinsic(_type_tile)
 
 
 @inner
-def relu_layer(out: Floats32, inputs: Floats32, weights: Floats32, bias: Floats32, rows: int) -> None:
+def relu_layer(
+    out: Floats32, inputs: Floats32, weights: Floats32, bias: Floats32, rows: int
+) -> None:
     """`out = relu(inputs @ weights + bias)` for the first rows, in whole tiles."""
     for row in range(0, rows, TILE_ROWS):
         for column in range(0, weights.shape[1], TILE_COLUMNS):

@@ -100,7 +100,7 @@ def _grouped(methods: Iterable[Method], options: Options) -> dict[str, list[Sche
     for group in groups.values():
         label = next(iter(group))
         if len(group) > 1:
-            label = f"{os.path.commonprefix(list(group))}* ({len(group)} seeds)"
+            label = f"{label} and others ({len(group)} seeds)"
         while label in labelled:
             label += "'"
         labelled[label] = list(group.values())

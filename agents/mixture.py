@@ -1,5 +1,7 @@
 """The `mixed` training distribution, which gives one set of weights for every cell."""
 
+from typing import Any
+
 import numpy as np
 
 from nomagym import TTI, Scenario
@@ -38,7 +40,7 @@ class Mixture:
 def _varied(base: Scenario, rng: np.random.Generator) -> Scenario:
     """A scenario in which each group of parameters has been redrawn with probability one half."""
     shares = rng.dirichlet([3, 3, 3])
-    groups = [
+    groups: list[dict[str, Any]] = [
         {"weights": tuple(rng.multinomial(100, rng.dirichlet([2, 1.2, 1.2])) / 100)},
         {"devices": [round(share * sum(base.devices)) for share in shares]},
         {"subcarriers": round(base.subcarriers * 2 ** rng.uniform(-0.8, 0.7))},

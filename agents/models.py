@@ -45,7 +45,7 @@ def build(settings: Settings, env: NomaVecEnv) -> Model:
         SharedQPolicy if shared else MaskedMlpPolicy,
         env,
         buffer_size=_REPLAY_SIZE,
-        replay_buffer_class=CompactReplay,  # type: ignore[arg-type]
+        replay_buffer_class=CompactReplay,
         temperature=settings.temperature,
         learning_starts=_ROLLOUT_STEPS * settings.envs,
         train_freq=1,

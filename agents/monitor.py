@@ -72,7 +72,9 @@ class Monitor(BaseCallback):
         self.logger.record("validation/share_of_optimum", share)
         self.logger.record("rollout/illegal_actions", self.progress.illegal_actions)
         if self.model.ep_info_buffer:
-            self.logger.record("rollout/ep_rew_mean", fmean(e["r"] for e in self.model.ep_info_buffer))
+            self.logger.record(
+                "rollout/ep_rew_mean", fmean(e["r"] for e in self.model.ep_info_buffer)
+            )
         self.logger.dump(steps)
 
     def write_best(self) -> None:

@@ -13,7 +13,7 @@ Array = NDArray[Any]
 
 
 class CompactReplay(BaseBuffer):
-    """Keeps each observation once, with its requests in half precision: a quarter of the stock size.
+    """Keeps each observation once, with requests in half precision: a quarter of the stock size.
 
     The next observation is the next one stored. After an episode's end it is never used.
     """
@@ -22,7 +22,7 @@ class CompactReplay(BaseBuffer):
         self,
         buffer_size: int,
         observation_space: spaces.Dict,
-        action_space: spaces.Discrete,
+        action_space: spaces.Space[Any],
         device: torch.device | str,
         n_envs: int,
         optimize_memory_usage: bool,

@@ -68,7 +68,9 @@ def _create(folder: Path | None, settings: Settings) -> Path:
         names = (stem if n == 1 else f"{stem}-{n}" for n in count(1))
         folder = next(path for name in names if not (path := Path("runs", name)).exists())
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"out: {folder} already exists; choose another, or continue it with --resume")
+        raise InputError(
+            f"out: {folder} already exists; choose another, or continue it with --resume"
+        )
     (folder / "tensorboard").mkdir(parents=True)  # fails for the second of two racing runs
     return folder
 

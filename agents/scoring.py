@@ -54,7 +54,9 @@ def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> N
 
 
 @reordering
-def _score(layers: Layers, rows: Floats32, cell: Floats32, mask: Mask, left: int, work: _Work) -> int:
+def _score(
+    layers: Layers, rows: Floats32, cell: Floats32, mask: Mask, left: int, work: _Work
+) -> int:
     """Write the legal actions and their scores into `work`, and return their number."""
     inputs, first, second, vectors, actions, scores = work
     width, count = layers.key.shape[1], 0

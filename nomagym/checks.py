@@ -27,6 +27,8 @@ def number(field: str, value: Any, low: float, high: float) -> float:
 
 def integer(field: str, value: Any, low: int, high: float = math.inf) -> int:
     """Return `value` as an int if it is a whole number between `low` and `high`."""
+    if isinstance(value, float) and value.is_integer():  # some JSON writers give 30.0 for 30
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
         raise InputError(f"{field} must be a whole number {span}, not {shown(value)}")

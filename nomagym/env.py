@@ -51,7 +51,7 @@ class NomaSliceEnv(gym.Env[Observation, Any]):
         self._episodes = Episodes(1, scenario, power, tti)
         self._mask: NDArray[np.int8] | None = None
         self.render_mode = render_mode
-        self.observation_space = spaces.observation_space(self._episodes.rows)  # type: ignore[assignment]
+        self.observation_space = spaces.observation_space(self._episodes.rows)
         self.action_space = spaces.action_space(self._episodes.rows)
 
     def reset(

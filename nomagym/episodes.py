@@ -93,7 +93,9 @@ class Episodes(Batch):
                 return f"{name} cannot join a sub-carrier that carries the other link"
             if occupant.host == request.host:
                 return f"{name} is in the same set as {occupant.device.id!r}, who is there"
-            if not problem.may_share(request, occupant) and (request.uplink or self.power == "given"):
+            if not problem.may_share(request, occupant) and (
+                request.uplink or self.power == "given"
+            ):
                 return f"{name} cannot share with {occupant.device.id!r} by Lemma 3"
         return f"{name} would exceed the power budget"
 

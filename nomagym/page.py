@@ -103,7 +103,9 @@ def _gaps(axes: Axes, comparison: Comparison, scored: Scored) -> None:
     axes.set(xlabel="gap (%)", ylabel="share of TTIs within that gap")
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.legend(lines, map(_label, scored), fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    axes.legend(
+        lines, map(_label, scored), fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
+    )
 
 
 def _admissions(axes: Axes, comparison: Comparison, scored: Scored) -> None:

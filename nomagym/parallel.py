@@ -37,6 +37,7 @@ def run(
 
 def _join_parent() -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
+
     def watch() -> None:
         parent = multiprocessing.parent_process()
         if parent is not None:

@@ -31,7 +31,7 @@ Column = Sequence[Request]  # the one or two requests on a sub-carrier
 
 
 class Problem:
-    """The requests of a TTI with their powers and Lemma 3 thresholds, as the environment has them."""
+    """A TTI's requests with their powers and Lemma 3 thresholds, as the environment has them."""
 
     def __init__(self, tti: TTI, power: str = "given") -> None:
         from nomagym.engine.batch import Batch

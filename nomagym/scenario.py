@@ -164,7 +164,9 @@ class Scenario:
         try:
             loss_db = np.broadcast_to(np.asarray(result, np.float64), shape)
         except (TypeError, ValueError):
-            raise InputError(f"channel must return numbers of shape {shape[1:]} or {shape}") from None
+            raise InputError(
+                f"channel must return numbers of shape {shape[1:]} or {shape}"
+            ) from None
         if not ((loss_db >= 0) & (loss_db <= 350)).all():
             raise InputError("channel must return path losses from 0 to 350 dB")
         return np.ascontiguousarray(10.0 ** (-loss_db / 10.0))
@@ -184,11 +186,15 @@ def file_of(name_or_path: Any) -> Path | None:
 def read_fields(path: Path) -> dict[str, Any]:
     """The content of a scenario file. One that people write by hand may omit its format."""
     if path.suffix.lower() == ".json":
-        return {"format": 1, **checks.record("scenario", files.read_json(path), ())}
-    try:
-        return {"format": 1, **tomllib.loads(files.read_text(path))}
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        fields = checks.record("scenario", files.read_json(path), ())
+    else:
+        try:
+            fields = tomllib.loads(files.read_text(path))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"not valid TOML: {error}") from None
+    if not fields:
+        raise InputError("the file sets no field")
+    return {"format": 1, **fields}
 
 
 def _device_counts(value: Any) -> tuple[int, ...]:

@@ -21,5 +21,5 @@ def observation_space(rows: int) -> spaces.Dict:
     )
 
 
-def action_space(rows: int) -> spaces.Discrete:
+def action_space(rows: int) -> spaces.Space[Any]:
     return spaces.Discrete(rows + 1)

@@ -13,7 +13,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 class Trace:
-    """TTIs in time order: the first 70% are for training, 10% for validation, the last 20% for tests.
+    """TTIs in time order: the first 70% for training, 10% for validation, the last 20% for tests.
 
     Fewer than three cannot be split. They can be played and compared on, but not trained on.
     """

@@ -119,6 +119,6 @@ def _rates(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iter
         needed_bps = devices[grant.device].rate_bps(grant.link)
         if not rate_bps >= needed_bps * (1 - TOLERANCE):
             yield (
-                f"device {grant.device!r} reaches a {grant.link} rate of {rate_bps:.10g} bps "
-                f"and needs {needed_bps:.10g} ({'C1' if grant.link == 'uplink' else 'C2'})"
+                f"device {grant.device!r} reaches only {rate_bps:.10g} bps on its {grant.link} "
+                f"and needs the rate {needed_bps:.10g} ({'C1' if grant.link == 'uplink' else 'C2'})"
             )

@@ -48,7 +48,9 @@ def load(arguments: Namespace) -> dict[str, TTI]:
     if arguments.file.suffix.lower() == ".json" and (arguments.scenario or "antennas" in given):
         raise InputError("--scenario and --antennas are for tables; a JSON TTI has its own values")
     scenario = Scenario.load(arguments.scenario or "paper").replace(**given)
-    trace = Trace.load(arguments.file, scenario, encoding=arguments.encoding, decimal=arguments.decimal)
+    trace = Trace.load(
+        arguments.file, scenario, encoding=arguments.encoding, decimal=arguments.decimal
+    )
     ttis = (_overridden(tti, scenario.cell(), given) if given else tti for tti in trace.ttis)
     return dict(zip(trace.labels, ttis, strict=True))
 
@@ -62,5 +64,7 @@ def _overridden(tti: TTI, cell: TTI, given: dict[str, Any]) -> TTI:
     for link in LINKS:
         if f"{link}_rate_kbps" in given:
             rate = {f"{link}_rate_bps": 1e3 * given[f"{link}_rate_kbps"]}
-            devices = tuple(dataclasses.replace(d, **rate) if link in d.links else d for d in devices)
+            devices = tuple(
+                dataclasses.replace(d, **rate) if link in d.links else d for d in devices
+            )
     return dataclasses.replace(tti, devices=devices, **changes)

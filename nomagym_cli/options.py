@@ -19,7 +19,9 @@ def add_method_options(parser: ArgumentParser) -> None:
 
 
 def add_parallel_options(parser: ArgumentParser, workers: int) -> None:
-    parser.add_argument("--workers", type=int, default=workers, help=f"processes (default: {workers})")
+    parser.add_argument(
+        "--workers", type=int, default=workers, help=f"processes (default: {workers})"
+    )
     parser.add_argument("--ray", metavar="ADDRESS", help="run on Ray: HOST:PORT, auto or local")
 
 

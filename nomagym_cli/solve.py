@@ -34,12 +34,16 @@ def run(arguments: Namespace) -> None:
     if arguments.tti is not None:
         ttis = {arguments.tti: ttis[checks.choice("tti", arguments.tti, ttis)]}
     if len(ttis) > 1 and any(path.suffix.lower() != ".csv" for path in arguments.out):
-        raise InputError(f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti")
+        raise InputError(
+            f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti"
+        )
     from agents import methods
 
     power = checks.choice("power", arguments.power or "given", baselines.CEILING)
     method = arguments.method or baselines.CEILING[power]
-    chosen = methods.Options(arguments.power, arguments.samples, arguments.seed, arguments.time_limit, arguments.solver)
+    chosen = methods.Options(
+        arguments.power, arguments.samples, arguments.seed, arguments.time_limit, arguments.solver
+    )
     scheduler = methods.scheduler(method, chosen)
     power = baselines.POWER_RULE.get(method, getattr(scheduler, "power", power))
     for path in arguments.out:

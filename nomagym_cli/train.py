@@ -17,7 +17,11 @@ def _flag(name: str) -> str:
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: a new one under runs/")
     parser.add_argument(
-        "--resume", nargs="?", const="", metavar="FOLDER", help="continue this run, or that of --out"
+        "--resume",
+        nargs="?",
+        const="",
+        metavar="FOLDER",
+        help="continue this run, or that of --out",
     )
     ppo, dqn = Settings(algo="ppo").to_dict(), Settings(algo="dqn").to_dict()
     for name, field in FIELDS.items():

@@ -53,6 +53,10 @@ def run(program: Any, solver: Any, time_limit: float | None) -> Outcome:
     started = time.perf_counter()
     result = program.solve(solver)
     if isinstance(solver, pulp.HiGHS):
+        if program.solverModel.getModelStatus() == highspy.HighsModelStatus.kSolveError:
+            # An answer on the very edge of the tolerance. Another tolerance moves the edge.
+            solver.optionsDict = {**solver.optionsDict, "mip_feasibility_tolerance": 1e-7}
+            program.solve(solver)
         highs = program.solverModel
         info = highs.getInfo()
         optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal

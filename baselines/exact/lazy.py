@@ -72,7 +72,9 @@ class LazyMinimalPower(Counting):
             implied = easier.astype(np.float32) @ easier.astype(np.float32) > 0
             for i, j in np.argwhere(easier & ~implied).tolist():
                 first, second = devices[i][0].action, devices[j][0].action
-                self.require(f"easier_{first}_{second}", self.admitted[first] >= self.admitted[second])
+                self.require(
+                    f"easier_{first}_{second}", self.admitted[first] >= self.admitted[second]
+                )
 
     def _variables(self, side: list[Request]) -> list[Term]:
         return [self._paired[request.action] for request in side]

@@ -63,7 +63,9 @@ class Model:
     def limit_power(self, name: str, margin: float = 0.0) -> None:
         """Keep `power` within the budget, less a relative margin."""
         scale = POWER_UNITS / self.problem.budget_w
-        terms = [(term, watts * scale) for term, watts in self.power if watts * scale >= _NEGLIGIBLE]
+        terms = [
+            (term, watts * scale) for term, watts in self.power if watts * scale >= _NEGLIGIBLE
+        ]
         if terms:
             self.require(name, total(terms) <= POWER_UNITS * (1 - margin))
 

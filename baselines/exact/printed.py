@@ -95,7 +95,9 @@ class PrintedP3(_PerSubcarrier):
             return
         # The row compares one Ω with one Λ, so their ranks give the same row, well scaled.
         levels = sorted({0.0, *caused.values()})
-        rank = {action: sum(v <= x for v in levels[1:]) for action, x in (caused | tolerated).items()}
+        rank = {
+            action: sum(v <= x for v in levels[1:]) for action, x in (caused | tolerated).items()
+        }
         big_m = len(levels) - 1
         for s, placed in enumerate(self.placed):
             omega = total((placed[action], rank[action]) for action in caused)
@@ -142,13 +144,18 @@ class PrintedP2(_PerSubcarrier):
         powers: Terms = {}
         for guest in guests:
             powers[guest.action] = power = self._power(s, guest, 1.0)
-            self.require(f"eq{24 if uplink else 29}_{guest.action}_{s}", placed[guest.action] <= power)
+            self.require(
+                f"eq{24 if uplink else 29}_{guest.action}_{s}", placed[guest.action] <= power
+            )
         rate, product = ("eq22", "eq23") if uplink else ("eq27", "eq28")
         for host in self.side(uplink, True):
             heard = [(powers[guest.action], self._heard(guest, host)) for guest in guests]
             big_m = max([1.0, *(level for _, level in heard)])
             power, here = self._power(s, host, 1 + big_m), placed[host.action]
-            felt, tag = self.amount(f"{_letter(host)}_tilde_{host.action}_{s}"), f"{host.action}_{s}"
+            felt, tag = (
+                self.amount(f"{_letter(host)}_tilde_{host.action}_{s}"),
+                f"{host.action}_{s}",
+            )
             self.require(f"{rate}_{tag}", felt + here <= power)
             self.require(f"{product}_a_{tag}", felt <= total(heard))
             self.require(f"{product}_b_{tag}", felt <= big_m * here)

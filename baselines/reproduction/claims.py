@@ -91,8 +91,12 @@ def _two_slices(means: _Means) -> Iterator[Claim]:
 
 def _controls(means: _Means) -> Iterator[Claim]:
     for panels, scheme in ((FIG_3, "as-bep"), (FIG_5, "bep")):
-        share = _span(means.share(panels, scheme, "ilp", "devices_a"))
-        yield f"Control: A devices admitted by {scheme.upper()}", f"{share} of Given-power's", None
+        share = means.share(panels, scheme, "ilp", "devices_a")
+        yield (
+            f"Control: A devices admitted by {scheme.upper()}",
+            f"{_span(share)} of Given-power's",
+            None,
+        )
     share = means.share(["control-uplink-only"], "ilp", "optimal", "objective")
     yield "Control: Given-power with slice B alone", f"{_span(share)} of Optimal's objective", None
     share = means.share(["control-ample-power"], "ilp", "optimal", "objective")

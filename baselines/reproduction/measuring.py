@@ -12,7 +12,7 @@ from tqdm import tqdm
 import baselines
 import nomagym
 from baselines.reproduction.sweeps import Panel, Point
-from nomagym import checks, files, outcome, parallel, seeds
+from nomagym import InputError, checks, files, outcome, parallel, seeds
 from nomagym.intervals import Floats
 
 FORMAT = 1
@@ -35,7 +35,12 @@ def _run(task: tuple[Point, int]) -> dict[str, list[Any]]:
 
 def _identity(point: Point, ttis: int) -> dict[str, Any]:
     scenario = point.scenario.to_dict()
-    return {"nomagym": nomagym.__version__, "method": point.method, "ttis": ttis, "scenario": scenario}
+    return {
+        "nomagym": nomagym.__version__,
+        "method": point.method,
+        "ttis": ttis,
+        "scenario": scenario,
+    }
 
 
 def _path(folder: Path, point: Point, ttis: int) -> Path:
@@ -46,11 +51,12 @@ def _path(folder: Path, point: Point, ttis: int) -> Path:
 def read_point(path: Path) -> Values:
     """The values of a stored point."""
     with files.naming(path):
-        stored = checks.record("point", checks.versioned("point", files.read_json(path), FORMAT), ["values", "ttis"])
-        values = checks.record("values", stored["values"], METRICS)
-        for name in METRICS:
-            checks.integer(f"the length of {name}", len(checks.listed(name, values[name])), stored["ttis"], stored["ttis"])
-        return {m: np.array([checks.number(m, x, 0, 1e9) for x in values[m]]) for m in METRICS}
+        stored = checks.versioned("point", files.read_json(path), FORMAT)
+        values = checks.record("values", stored.get("values"), METRICS)
+        columns = {name: checks.listed(name, values[name]) for name in METRICS}
+        if any(len(column) != stored.get("ttis") for column in columns.values()):
+            raise InputError("values are missing; delete this file to measure them again")
+        return {m: np.array([checks.number(m, x, 0, 1e9) for x in columns[m]]) for m in METRICS}
 
 
 def measure(

@@ -21,7 +21,9 @@ Estimates = dict[str, dict[str, Any]]  # by curve and metric: the means, lows an
 def _estimates(panel: Panel, results: Results) -> Estimates:
     return {
         label: {
-            metric: np.transpose([estimate(resampled_means(results[p][metric][None])) for p in curve])
+            metric: np.transpose(
+                [estimate(resampled_means(results[p][metric][None])) for p in curve]
+            )
             for metric in METRICS
         }
         for label, curve in panel.curves.items()
@@ -36,7 +38,9 @@ def csv_rows(panels: Sequence[Panel], results: Results) -> list[list[Any]]:
         for label, metrics in _estimates(panel, results).items():
             for i, (x, point) in enumerate(zip(panel.xs, panel.curves[label], strict=True)):
                 numbers = [round(float(v), 6) for metric in METRICS for v in metrics[metric][:, i]]
-                rows.append([panel.name, panel.axis, x, label, len(results[point]["pairs"]), *numbers])
+                rows.append(
+                    [panel.name, panel.axis, x, label, len(results[point]["pairs"]), *numbers]
+                )
     return rows
 
 
@@ -74,8 +78,8 @@ def _pairs(axes: Axes, panel: Panel, estimates: Estimates) -> None:
     bars, width = axes.twinx(), 0.8 * (panel.xs[1] - panel.xs[0]) / max(len(paired), 1)
     for slot, (index, (mean, least, most)) in enumerate(paired):
         xs = np.array(panel.xs) + (slot - (len(paired) - 1) / 2) * width
-        spread = {"yerr": np.abs([mean - least, most - mean]), "error_kw": {"linewidth": 0.6}}
-        bars.bar(xs, mean, width, color=f"C{index}", alpha=0.7, **spread)
+        spread, thin = np.abs([mean - least, most - mean]), {"linewidth": 0.6}
+        bars.bar(xs, mean, width, color=f"C{index}", alpha=0.7, yerr=spread, error_kw=thin)
     top = bars.get_ylim()[1]
     bars.set(ylim=(0, top / 0.36), yticks=np.arange(0, top, 10))
     bars.set_ylabel("pairs (bars)", loc="bottom")

@@ -122,7 +122,9 @@ class _Row:
             raise self.error(present[0], "the value is missing, and this device's slice needs it")
         return None
 
-    def _within(self, column: str, value: float, low: float, high: float, advice: str = "") -> float:
+    def _within(
+        self, column: str, value: float, low: float, high: float, advice: str = ""
+    ) -> float:
         if not low <= value <= high:
             raise self.error(column, f"{value:g} is not from {low:g} to {high:g}{advice}")
         return value
@@ -137,7 +139,8 @@ class _Row:
             return float(1e3 * low)
         column, value = found
         unit = _RATE_UNITS[column.rpartition("_")[2]]
-        return unit * self._within(column, value, *(end / unit for end in RATE_RANGE_BPS))
+        lowest, highest = RATE_RANGE_BPS
+        return unit * self._within(column, value, lowest / unit, highest / unit)
 
     def _gain(self, link: str) -> float:
         found = self._first(_GAINS[link])

@@ -1,0 +1,27 @@
+"""Record the README's animation: the shipped PPO on the first test TTI of `paper`."""
+
+from pathlib import Path
+
+import gymnasium as gym
+import torch
+from PIL import Image
+
+import agents
+from agents.export import network_of
+from nomagym import seeds
+
+network = network_of(agents.load("ppo"))
+env = gym.make("NomaSlice-v0", render_mode="rgb_array")
+observation, _ = env.reset(seed=seeds.TEST[0])
+frames, done = [env.render()], False
+while not done:
+    scores, _ = network({key: torch.from_numpy(part[None]) for key, part in observation.items()})
+    observation, reward, done, _, _ = env.step(int(scores.argmax()))
+    if reward:  # the picture changes when a device is complete
+        frames.append(env.render())
+
+palette = Image.fromarray(frames[-1]).quantize(64, Image.Quantize.MAXCOVERAGE)
+images = [Image.fromarray(f).quantize(palette=palette, dither=Image.Dither.NONE) for f in frames]
+path = Path(__file__).parent.parent / "docs" / "images" / "episode.gif"
+durations = [250] * (len(images) - 1) + [3000]
+images[0].save(path, save_all=True, append_images=images[1:], duration=durations, loop=0)

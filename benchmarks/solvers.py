@@ -1,0 +1,63 @@
+"""The small exact models against the printed ones, and `ilp` at scale. All use HiGHS."""
+
+import argparse
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+from timing import heading, row, solve_time
+
+import baselines
+from nomagym import Scenario
+
+
+def against_printed(name, ttis, limit, target):
+    times, stopped = [], 0
+    for tti in ttis:
+        started = time.perf_counter()
+        stopped += not baselines.solve(tti, f"{name}-printed", time_limit=limit).proven
+        times.append(time.perf_counter() - started)
+    printed, small = statistics.median(times), solve_time(name, ttis)
+    measured = f"{small * 1e3:.1f} ms against {printed:.1f} s"
+    measured += f"; {stopped} of {len(ttis)} stopped at {limit:g} s"
+    if 2 * stopped >= len(ttis):
+        measured += ", so a lower bound"
+    row(f"`{name}` against `{name}-printed`", measured, printed / small, at_least=target)
+
+
+def at_scale(bs_power_dbm):
+    """Seconds at 60 and 6,000 devices, and this process's peak memory in GB."""
+    large = Scenario(devices=(2000, 2000, 2000), subcarriers=3000, bs_power_dbm=bs_power_dbm)
+    small = solve_time("ilp", [Scenario().sample(seed) for seed in range(50)])
+    big = solve_time("ilp", [large.sample(seed) for seed in range(5)])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return small, big, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--ttis", type=int, default=7)
+    parser.add_argument("--time-limit", type=float, default=10)
+    arguments = parser.parse_args()
+    heading()
+    for dbm in (30, 50):  # the paper's budget, and one grown with the cell
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            small, big, peak = pool.submit(at_scale, dbm).result()
+        what = f"`ilp` at 6,000 devices and P_B = {dbm} dBm"
+        row(
+            f"{what} against 60",
+            f"{big:.2f} s against {small * 1e3:.1f} ms",
+            big / small,
+            at_most=300,
+        )
+        row(f"{what}, peak memory against 1 GB", f"{peak:.2f} GB", peak, at_most=1)
+    ttis = [Scenario().sample(seed) for seed in range(arguments.ttis)]
+    against_printed("ilp", ttis, arguments.time_limit, 500)
+    against_printed("optimal", ttis, arguments.time_limit, 100)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,155 @@
+"""The speed of the environment, AS-BEP and the shipped PPO. It needs the `benchmarks` extra."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+from unittest import mock
+
+import gymnasium as gym
+import numpy as np
+from timing import heading, interleaved, row, seconds, solve_time
+
+import agents
+from nomagym import Scenario
+
+os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
+LARGE = Scenario(devices=(200, 200, 200), subcarriers=300, bs_power_dbm=40)
+
+
+def step_time(env, steps):
+    """Seconds a step, with resets and the choice of a random legal action included."""
+    everything = np.ones(getattr(env.action_space, "n", 0), np.int8)
+    chances, (_, info) = np.random.default_rng(0).random(steps).tolist(), env.reset(seed=0)
+    started = time.perf_counter()
+    for chance in chances:
+        legal = info.get("action_mask", everything).nonzero()[0]
+        action = legal[int(chance * len(legal))] if len(legal) else env.action_space.sample()
+        _, _, terminated, truncated, info = env.step(action)
+        if terminated or truncated:
+            _, info = env.reset()
+    return (time.perf_counter() - started) / steps
+
+
+def single():
+    ids = ("NomaSlice-v0", "CartPole-v1", "mobile_env:mobile-small-central-v0")
+    ours, cartpole, mobile = (gym.make(name) for name in ids)
+    large = gym.make("NomaSlice-v0", scenario=LARGE)
+    own, pole, rival, big = interleaved(
+        7,
+        lambda: step_time(ours, 30_000),
+        lambda: step_time(cartpole, 30_000),
+        lambda: step_time(mobile, 300),
+        lambda: step_time(large, 10_000),
+    )
+    for name, other, target in (("CartPole-v1", pole, 1), ("mobile-small-central-v0", rival, 100)):
+        measured = f"{1 / own:,.0f} against {1 / other:,.0f} steps/s"
+        row(f"single environment against `{name}`", measured, other / own, at_least=target)
+    measured = f"{big * 1e6:.1f} against {own * 1e6:.1f} µs"
+    row("a step at 600 devices against 60", measured, big / own, at_most=12)
+
+
+def batch():
+    env, rng = gym.make_vec("NomaSlice-v0", num_envs=256), np.random.default_rng(0)
+    latest = [env.reset(seed=0)[0]]
+
+    def stepping():
+        total = 0.0
+        for _ in range(300):
+            mask = latest[0]["action_mask"]
+            actions = ((1 + rng.random(mask.shape, np.float32)) * mask).argmax(1)
+            started = time.perf_counter()
+            latest[0] = env.step(actions)[0]
+            total += time.perf_counter() - started
+        return total / 300
+
+    def copying():
+        parts = list(latest[0].values())
+        return seconds(lambda: [[part.copy().size for part in parts] for _ in range(300)]) / 300
+
+    step, copy = interleaved(9, stepping, copying)
+    measured = f"{256 / step:,.0f} against {256 / copy:,.0f} steps/s"
+    row("batch of 256 against copying its observations", measured, copy / step, at_least=1 / 8)
+
+
+def memory():
+    peaks = []
+    for scenario in (Scenario(), LARGE):
+        tracemalloc.start()
+        env = gym.make_vec("NomaSlice-v0", num_envs=256, scenario=scenario)
+        env.step(env.reset(seed=0)[1]["action_mask"].argmax(1))
+        peaks.append(tracemalloc.get_traced_memory()[1] / 2**20)
+        tracemalloc.stop()
+    measured = f"{peaks[1]:.0f} against {peaks[0]:.1f} MiB"
+    row(
+        "a batch's peak memory at 600 devices against 60", measured, peaks[1] / peaks[0], at_most=12
+    )
+
+
+def training_share():
+    from agents import training
+    from agents.vec_env import NomaVecEnv
+
+    spent = {"environment": 0.0, "training": 0.0}
+
+    def clocked(owner, name, account):
+        original = getattr(owner, name)
+
+        def wrapper(*arguments, **options):
+            started = time.perf_counter()
+            result = original(*arguments, **options)
+            spent[account] += time.perf_counter() - started
+            return result
+
+        return mock.patch.object(owner, name, wrapper)
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        clocked(NomaVecEnv, "step", "environment"),
+        clocked(NomaVecEnv, "env_method", "environment"),
+        clocked(training.models.MaskablePPO, "learn", "training"),
+    ):
+        agents.train(agents.Settings(steps=196_608, test_ttis=1), Path(folder), progress=False)
+    own, whole = spent.values()
+    row(
+        "environment's share of default training",
+        f"{own:.1f} of {whole:.1f} s",
+        own / whole,
+        at_most=0.1,
+    )
+
+
+def schedulers():
+    ttis, ppo = [Scenario().sample(seed) for seed in range(100)], agents.load("ppo")
+    ilp, bep, agent = interleaved(
+        3,
+        lambda: solve_time("ilp", ttis),
+        lambda: solve_time("as-bep", ttis),
+        lambda: statistics.median(seconds(ppo, tti) for tti in ttis),
+    )
+    for name, own, target in (("`as-bep`", bep, 30), ("shipped PPO, a whole TTI,", agent, 5)):
+        measured = f"{own * 1e3:.3f} against {ilp * 1e3:.2f} ms"
+        row(f"{name} against `ilp`", measured, ilp / own, at_least=target)
+
+
+def start_up():
+    def fresh(code):
+        script = f"import time; t = time.perf_counter(); {code}; print(time.perf_counter() - t)"
+        return lambda: float(subprocess.check_output([sys.executable, "-c", script]))
+
+    first_step = (
+        "import gymnasium, nomagym; e = gymnasium.make('NomaSlice-v0'); e.reset(); e.step(0)"
+    )
+    own, base = interleaved(9, fresh(first_step), fresh("import gymnasium"))
+    measured = f"{own:.2f} against {base:.2f} s"
+    row("import, make and first step against `import gymnasium`", measured, own / base, at_most=4)
+
+
+if __name__ == "__main__":
+    heading()
+    for benchmark in (single, batch, memory, schedulers, start_up, training_share):
+        benchmark()

@@ -1,0 +1,44 @@
+"""What the benchmarks share: interleaved timing and the table."""
+
+import platform
+import statistics
+import time
+from pathlib import Path
+
+import numpy as np
+
+import baselines
+from nomagym import parallel
+
+
+def seconds(function, *arguments, **options):
+    started = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - started
+
+
+def interleaved(rounds, *measurements):
+    """The median of each measurement, taken in turn so that all meet the same machine."""
+    return np.median([[measure() for measure in measurements] for _ in range(rounds)], 0)
+
+
+def solve_time(name, ttis):
+    """A baseline's median seconds, after one call that loads what it needs."""
+    baselines.solve(ttis[0], name)
+    return statistics.median(seconds(baselines.solve, tti, name) for tti in ttis)
+
+
+def heading():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    processor = names[0] if names else platform.processor()
+    print(f"{processor}, {parallel.cores()} cores, Python {platform.python_version()}\n")
+    print("| what | measured | ratio | target | met |\n|---|---|---|---|---|")
+
+
+def row(what, measured, ratio, at_least=None, at_most=None):
+    target = f"≥ {at_least:g}" if at_most is None else f"≤ {at_most:g}"
+    met = ratio >= at_least if at_most is None else ratio <= at_most
+    shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
+    print(f"| {what} | {measured} | {shown} | {target} | {'yes' if met else 'no'} |", flush=True)

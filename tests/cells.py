@@ -1,0 +1,96 @@
+"""TTIs for tests, and ways to play them."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import strategies as st
+
+from nomagym import TTI, Device, Scenario
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+KNOWN = [json.loads(line) for line in (DATA / "optima.jsonl").read_text().splitlines()]
+
+POWERS = st.sampled_from(["given", "minimal"])
+SEEDS = st.integers(0, 10**6)
+
+
+@st.composite
+def ttis(draw, most=8):
+    """Varied cells with up to `most` devices a slice, where each limit binds some of the time."""
+    rng = np.random.default_rng(draw(SEEDS))
+    shares = rng.dirichlet([1, 1, 1])
+    counts = rng.integers(0, most + 1, 3)
+    counts[0] += not counts.any()
+    scenario = Scenario(
+        devices=tuple(counts),
+        subcarriers=int(rng.integers(1, counts.sum() + 2)),
+        weights=tuple(shares if rng.random() < 0.3 else rng.multinomial(20, shares) / 20),
+        bs_power_dbm=rng.uniform(8, 32),
+        device_power_dbm=rng.uniform(12, 28),
+        ftpc_tau=rng.choice([0, rng.uniform(-1, 1)]),
+        ftpc_rho=rng.uniform(1, 3),
+        uplink_rate_kbps=(20, rng.uniform(20, 70)),
+        downlink_rate_kbps=(25, rng.choice([25, rng.uniform(25, 60)])),
+        strong_share=rng.choice([0, 0.3, 0.5, 0.5, 0.5, 0.5, 0.5, 1]),
+        radius_m=rng.choice([30, 300, 500, 500, 900]),
+    )
+    return scenario.sample(draw(SEEDS))
+
+
+def device(name, strong, up=None, down=None):
+    """A device of the slice that starts its name. A link is (gain, SINR target) in `unit_cell`."""
+    links = {}
+    for link, given in (("uplink", up), ("downlink", down)):
+        if given:
+            links |= {f"{link}_gain": given[0], f"{link}_rate_bps": np.log2(1 + given[1])}
+    return Device(name, name[0], strong, **links)
+
+
+def unit_cell(devices, subcarriers, bs_power_w=10.0, rho=1.0):
+    """A cell with 1 Hz sub-carriers, 1 W of noise and 10 W devices, for working by hand."""
+    weights = {"A": 0.7, "B": 0.2, "C": 0.1}
+    return TTI(subcarriers, 1.0, 1.0, 10.0, bs_power_w, weights, 0.0, rho, devices)
+
+
+def columns_of(allocation):
+    """The sets of devices that have a sub-carrier, in order."""
+    used = sorted({grant.subcarrier for grant in allocation.grants})
+    return [{g.device for g in allocation.grants if g.subcarrier == s} for s in used]
+
+
+def random_legal(mask, rng):
+    return ((1 + rng.random(mask.shape)) * mask).argmax(-1)
+
+
+def random_episode(env, seed):
+    """Yield the observation, reward and end flag of a reset, then of random legal steps."""
+    rng, done = np.random.default_rng(seed), False
+    observation, _ = env.reset(seed=seed)
+    yield None, observation, 0.0, False
+    while not done:
+        action = int(random_legal(observation["action_mask"], rng))
+        observation, reward, done, _, _ = env.step(action)
+        yield action, observation, reward, done
+
+
+def replay(tti, actions, power):
+    """Play a whole episode strictly. Return its return and its allocation."""
+    env = gym.make("NomaSlice-v0", tti=tti, power=power, on_illegal="raise").unwrapped
+    env.reset()
+    steps = [env.step(action) for action in actions]
+    assert [step[2] for step in steps] == [False] * (len(steps) - 1) + [True]
+    return sum(step[1] for step in steps), env.allocation
+
+
+def python(*words, **options):
+    """Run a new interpreter, and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, words)], capture_output=True, text=True, timeout=600, **options
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout

@@ -1,0 +1,100 @@
+"""The model written again, slowly and straight from the equations. It shares no code."""
+
+from itertools import combinations
+
+from nomagym import Allocation, Grant
+
+EASE = 1 + 1e-11
+
+
+def gamma(tti, device, link):
+    return 2 ** (device.rate_bps(link) / tti.bandwidth_hz) - 1
+
+
+def least_w(tti, device, link):
+    return gamma(tti, device, link) * tti.noise_w / device.gain(link)
+
+
+def power_w(tti, rule, device, link, partner=None):
+    if link == "uplink":
+        return tti.device_power_w if device.strong and rule != "oma" else least_w(tti, device, link)
+    if device.strong or (rule != "given" and partner is None):
+        return least_w(tti, device, link)
+    if rule == "minimal":
+        heard = least_w(tti, partner, link) + tti.noise_w / device.gain(link)
+        return gamma(tti, device, link) * heard
+    weak = [d for d in tti.devices if "downlink" in d.links and not d.strong]
+    total = sum(d.gain(link) ** -tti.ftpc_tau for d in weak)
+    return tti.ftpc_rho * tti.bs_power_w * device.gain(link) ** -tti.ftpc_tau / total
+
+
+def grants(tti, rule, column, subcarrier=0):
+    """The grants of one or two (device, link) requests, or None if a SINR or a limit fails."""
+    link, devices = column[0][1], [device for device, _ in column]
+    if len(column) == 2 and (column[1][1] != link or devices[0].strong == devices[1].strong):
+        return None
+    partners = devices[::-1] if len(devices) == 2 else [None]
+    powers = [power_w(tti, rule, d, link, p) for d, p in zip(devices, partners, strict=True)]
+    for i, (device, partner) in enumerate(zip(devices, partners, strict=True)):
+        heard = 0
+        if partner and device.strong == (link == "uplink"):
+            heard = powers[1 - i] * (partner if link == "uplink" else device).gain(link)
+        if EASE * powers[i] * device.gain(link) / (heard + tti.noise_w) < gamma(tti, device, link):
+            return None
+        if powers[i] > EASE * (tti.device_power_w if link == "uplink" else tti.bs_power_w):
+            return None
+    return [Grant(d.id, link, subcarrier, p) for d, p in zip(devices, powers, strict=True)]
+
+
+def servable(tti, rule, device):
+    return all(grants(tti, rule, [(device, link)]) for link in device.links)
+
+
+def feasible(tti, rule, columns):
+    made = [grants(tti, rule, column) for column in columns if column]
+    if None in made or len(made) > tti.subcarriers:
+        return False
+    used_w = sum(g.power_w for column in made for g in column if g.link == "downlink")
+    return used_w <= EASE * tti.bs_power_w
+
+
+def mask(tti, rule, columns):
+    """The legal requests, where the last column is the current sub-carrier."""
+    granted = [request for column in columns for request in column]
+    return [
+        request not in granted
+        and len(columns[-1]) < 2
+        and servable(tti, rule, request[0])
+        and feasible(tti, rule, [*columns[:-1], [*columns[-1], request]])
+        for request in tti.requests
+    ]
+
+
+def _packings(tti, rule, requests, columns):
+    if not feasible(tti, rule, columns):
+        return
+    if not requests:
+        yield columns
+        return
+    first, rest = requests[0], requests[1:]
+    for i, partner in enumerate(rest if rule != "oma" else []):
+        yield from _packings(tti, rule, rest[:i] + rest[i + 1 :], [*columns, [first, partner]])
+    yield from _packings(tti, rule, rest, [*columns, [first]])
+
+
+def allocations(tti, rule, every_packing=False):
+    """A feasible allocation, or all of them, for each set of devices that has one."""
+    for size in range(len(tti.devices) + 1):
+        for devices in combinations(tti.devices, size):
+            requests = [(device, link) for device in devices for link in device.links]
+            for columns in _packings(tti, rule, requests, []):
+                made = [g for s, c in enumerate(columns) for g in grants(tti, rule, c, s)]
+                objective = sum(tti.weights[device.slice] for device in devices)
+                yield Allocation(objective, tuple(d.id for d in devices), tuple(made))
+                if not every_packing:
+                    break
+
+
+def optimum(tti, rule):
+    """The best objective, and the most devices that reach it."""
+    return max((round(a.objective, 10), len(a.admitted)) for a in allocations(tti, rule))

@@ -1,0 +1,83 @@
+"""The examples and the docs' snippets run, and the reference pages are complete."""
+
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+from cells import ROOT, python
+
+import baselines
+from agents.settings import FIELDS as SETTINGS
+from nomagym import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym.scenario import FIELDS, NAMED
+from nomagym_cli import _parser
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    ("example", "printed"),
+    [
+        ("masked_random", r"violations: \[\]"),
+        ("stock_maskable_ppo", r"mean objective [1-9]"),
+        ("own_heuristic", r"\nfirst_fit +1\d\.\d\d"),
+        ("own_channel", r"\nppo +\d+\.\d\d"),
+    ],
+)
+def test_examples(example, printed, tmp_path):
+    assert re.search(printed, python(ROOT / "examples" / f"{example}.py", cwd=tmp_path))
+
+
+def test_recorded_demonstrations_are_legal(tmp_path):
+    python(ROOT / "examples" / "ilp_demonstrations.py", cwd=tmp_path)
+    with np.load(tmp_path / "demonstrations.npz") as data:
+        assert np.take_along_axis(data["action_mask"], data["action"][:, None], 1).all()
+        assert data["reward"].sum() / 20 > 15
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_snippets_run(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    python("-c", "\n".join(blocks(page, "python")), cwd=tmp_path)
+
+
+def test_shell_snippets_parse_and_the_readmes_quick_ones_run(command, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    ran = 0
+    for page in PAGES:
+        for line in (
+            "".join(blocks(page, "sh")).replace("python train.py", "nomagym train").splitlines()
+        ):
+            if line.startswith("nomagym "):
+                words = shlex.split(line, comments=True)[1:]
+                _parser().parse_args(words)
+                if page.name == "README.md" and words[0] in ("solve", "compare"):
+                    assert command(*words)[0] == 0
+                    ran += 1
+    assert ran >= 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("environment", [*REQUEST_COLUMNS, *CELL_COLUMNS[:11]]),
+        ("model", [*FIELDS, *NAMED]),
+        ("baselines", baselines.NAMES),
+        ("agents", [f"--{name.replace('_', '-')}" for name in SETTINGS]),
+    ],
+)
+def test_reference_pages_are_complete(page, names):
+    text = (ROOT / "docs" / f"{page}.md").read_text()
+    assert [name for name in names if f"`{name}`" not in text] == []

@@ -1,0 +1,148 @@
+"""The exact solvers. These tests need no torch, and run under both PuLP 3 and PuLP 4."""
+
+import dataclasses
+
+import highspy
+import oracle
+import pulp
+import pytest
+from cells import KNOWN, device, replay, ttis, unit_cell
+from hypothesis import given, settings
+
+import baselines
+from baselines.exact import catalogue
+from nomagym import TTI, InputError, Scenario, verify
+
+RULES = {"ilp": "given", "optimal": "minimal", "oma-optimal": "oma"}
+
+
+def solved(tti, name, **options):
+    allocation = baselines.solve(tti, name, **options)
+    assert verify(tti, allocation) == []
+    assert allocation.proven
+    return round(allocation.objective, 10), len(allocation.admitted)
+
+
+@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("case", KNOWN, ids=[case["name"] for case in KNOWN])
+def test_known_optima(case, name):
+    expected = case["expected"][name]
+    assert solved(TTI.from_dict(case["tti"]), name) == (expected["objective"], expected["devices"])
+
+
+@pytest.mark.parametrize("name", RULES)
+@given(ttis(most=2))
+def test_against_exhaustive_search(name, tti):
+    assert solved(tti, name) == oracle.optimum(tti, RULES[name])
+
+
+@given(ttis())
+def test_cuts_reach_the_optimum_of_the_complete_model(tti):
+    complete = solved(tti, "optimal")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(catalogue, "LAZY_ABOVE", 0)
+        assert solved(tti, "optimal") == complete
+
+
+@given(ttis())
+def test_every_scheme_is_feasible_and_below_its_ceiling(tti):
+    best = {name: baselines.solve(tti, name) for name in RULES}
+    assert best["optimal"].objective >= max(a.objective for a in best.values()) - 1e-9
+    for name in sorted(set(baselines.NAMES) - set(baselines.EXACT)):
+        try:
+            allocation = baselines.solve(tti, name)
+        except baselines.NotApplicableError:
+            assert name in ("bep", "nfp", "r-nfp")
+            assert {"B", "C"} <= {d.slice for d in tti.devices}
+            continue
+        assert verify(tti, allocation) == []
+        assert (
+            allocation.objective <= best["oma-optimal" if name == "oma" else "ilp"].objective + 1e-9
+        )
+    for power, name in baselines.CEILING.items():
+        total, _ = replay(tti, baselines.to_actions(tti, best[name], power), power)
+        assert total == pytest.approx(best[name].objective)
+
+
+@settings(max_examples=40)
+@given(ttis(most=3))
+def test_the_printed_models_on_small_cells(tti):
+    assert solved(tti, "optimal-printed") == solved(tti, "optimal")
+    assert solved(tti, "ilp-printed")[0] <= solved(tti, "ilp")[0]
+    level = [  # with one downlink gain for all weak devices, Δ is every partner's own gain
+        d if d.strong or d.slice == "B" else dataclasses.replace(d, downlink_gain=3e-12)
+        for d in tti.devices
+    ]
+    tti = dataclasses.replace(tti, devices=level)
+    assert solved(tti, "ilp-printed") == solved(tti, "ilp")
+
+
+def test_delta_forbids_a_valid_pair():
+    # C2 tolerates 4 W and hears 1 W of C1, but (42) counts 100 W, by C3's gain.
+    devices = [device("C1", True, down=(1, 1)), device("C2", False, down=(1, 1))]
+    tti = unit_cell([*devices, device("C3", False, down=(100, 400))], subcarriers=1)
+    assert (solved(tti, "ilp"), solved(tti, "ilp-printed")) == ((0.2, 2), (0.1, 1))
+
+
+@pytest.mark.parametrize("name", baselines.EXACT)
+@pytest.mark.parametrize("excess", [-1e-7, 0, 5e-10, 3e-9, 1e-7, 1e-5])
+def test_a_nearly_tight_budget(name, excess):
+    devices = [device(f"C{i}", True, down=(1, 1)) for i in range(7)]
+    tti = unit_cell(devices, subcarriers=5, bs_power_w=4 / (1 + excess))
+    assert solved(tti, name)[1] == (4 if excess <= 0 else 3)
+
+
+@pytest.mark.parametrize("name", ["ilp", "optimal", "ilp-printed", "optimal-printed"])
+@pytest.mark.parametrize("excess", [-1e-7, 0, 5e-10, 3e-9, 1e-7])
+def test_nearly_tight_pairs(name, excess):
+    up = [device("B1", True, up=(0.4, 1)), device("B2", False, up=(1, 3 * (1 + excess)))]
+    down = [device("C1", True, down=(1, 1)), device("C2", False, down=(1, 2))]
+    budget_w = 5 / (1 + excess)  # the strong device gets 1 W, and the weak one needs 2 x (1 + 1)
+    cells = [unit_cell(up, 1)] + [unit_cell(down, 1, budget_w)] * name.startswith("optimal")
+    for tti in cells:
+        assert solved(tti, name)[1] == (2 if excess <= 0 else 1)
+
+
+def test_a_tie_break_never_costs_objective():
+    devices = [device("A1", True, (1, 1), (1, 1))]
+    devices += [device(f"B{i}", bool(i % 2), up=(1, 1)) for i in range(4)]
+    for gap, expected in ((1e-7, 1), (0, 4), (-1e-7, 4)):
+        weights = {"A": 0.8 + gap, "B": 0.2 - gap, "C": 0}
+        cell = unit_cell([dataclasses.replace(devices[0], uplink_gain=0.11), *devices[1:]], 2)
+        assert solved(dataclasses.replace(cell, weights=weights), "ilp")[1] == expected
+
+
+@pytest.mark.parametrize("name", ["ilp-printed", "optimal"])
+def test_a_time_limit_gives_a_feasible_answer_and_a_true_bound(name):
+    case = next(c for c in KNOWN if c["name"] == ("dense-0" if name == "optimal" else "paper-0"))
+    tti = TTI.from_dict(case["tti"])
+    allocation = baselines.solve(tti, name, time_limit=1e-3)
+    assert verify(tti, allocation) == []
+    assert allocation.proven is False
+    best = case["expected"][name.removesuffix("-printed")]["objective"]
+    assert 0 < allocation.objective <= best <= allocation.bound
+
+
+def test_other_solvers():
+    tti = Scenario(devices=(6, 6, 6), subcarriers=8).sample(0)
+    solvers = [pulp.HiGHS(msg=False, gapRel=0), *pulp.listSolvers(onlyAvailable=True)]
+    for solver in solvers:
+        for name in RULES:
+            assert solved(tti, name, solver=solver) == solved(tti, name)
+    with pytest.raises(InputError, match="unknown solver"):
+        baselines.solve(tti, "ilp", solver="nope")
+    missing = next(name for name in ("GLPK_CMD", "CPLEX_CMD", "MIPCL_CMD") if name not in solvers)
+    with pytest.raises(InputError, match="not installed"):
+        baselines.solve(tti, "ilp", solver=missing)
+
+
+@pytest.mark.parametrize("name", baselines.EXACT)
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+def test_an_exported_model_has_the_same_optimum(name, suffix, tmp_path):
+    tti, path = Scenario(devices=(3, 3, 3), subcarriers=4).sample(1), tmp_path / f"model{suffix}"
+    baselines.export(tti, name, path)
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(str(path))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(solved(tti, name)[0])
