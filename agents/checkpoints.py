@@ -47,7 +47,7 @@ def save(path: Path, model: Model, progress: Progress, best: runs.Arrays) -> Non
         arrays |= _prefixed(f"optimizer/{index}", {k: v.numpy() for k, v in state.items()})
     notes = {"steps": model.num_timesteps, "updates": model._n_updates, **asdict(progress)}
     if (replay := _replay(model)) is not None:
-        arrays |= _prefixed("replay", replay.arrays)
+        arrays |= _prefixed("replay", {k: v[: replay.size()] for k, v in replay.arrays.items()})
         notes |= {"replay_position": replay.pos, "replay_full": replay.full}
     runs.write_arrays(path, arrays, notes)
 
@@ -66,7 +66,7 @@ def restore(path: Path, model: Model, total_steps: int) -> tuple[Progress, runs.
         model._update_current_progress_remaining(model.num_timesteps, total_steps)
         if isinstance(model, MaskedDQN) and (replay := _replay(model)) is not None:
             for name, array in replay.arrays.items():
-                array[:] = arrays[f"replay/{name}"]
+                array[: len(arrays[f"replay/{name}"])] = arrays[f"replay/{name}"]
             replay.pos, replay.full = int(notes["replay_position"]), bool(notes["replay_full"])
             replay.abandon_episodes()
             model._n_calls = model.num_timesteps // model.n_envs

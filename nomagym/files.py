@@ -5,6 +5,7 @@ import contextlib
 import csv
 import io
 import json
+import logging
 import os
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
@@ -63,7 +64,7 @@ def _detect_encoding(data: bytes) -> str:
 def read_text(path: Path, encoding: str | None = None) -> str:
     """A file's text with plain newlines. Without a mark it is UTF-8, or else Windows-1252."""
     data = read_bytes(path)
-    encoding = encoding or _detect_encoding(data)
+    guessed, encoding = not encoding, encoding or _detect_encoding(data)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -72,6 +73,10 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"not {encoding} text; save it as UTF-8 or name its encoding") from None
     if "\0" in text:
         raise InputError("not a text file")
+    if guessed and encoding == "cp1252":  # no file says which code page it is in
+        logging.getLogger("nomagym").warning(
+            "%s: not Unicode, so read as Windows-1252; if ids look wrong, name its encoding", path
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

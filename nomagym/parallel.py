@@ -79,6 +79,7 @@ def ray_session(address: str) -> Iterator[Any]:
         yield ray
         return
     if address == "local":
+        os.environ.setdefault("RAY_worker_niceness", "0")  # or any other work starves its workers
         options |= {"include_dashboard": False, "num_cpus": cores()}
     else:
         _reach(address)

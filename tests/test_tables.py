@@ -80,9 +80,12 @@ def test_a_workbook_with_a_cover_sheet_and_a_title(read):
             read(data, name="table.xlsx")
 
 
-def test_another_code_page_can_be_named(read):
+def test_a_guessed_code_page_is_announced_and_another_can_be_named(read, caplog):
     content = CLEAN.replace("Tür-€", "дверь").encode("cp1251")
     assert read(content, encoding="cp1251")[0].devices[8].id == "дверь"
+    assert not caplog.text
+    read(content)
+    assert "read as Windows-1252" in caplog.text
 
 
 @pytest.mark.parametrize(

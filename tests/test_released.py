@@ -1,0 +1,76 @@
+"""What users rely on from one release to the next. Never regenerate these fixtures: add new ones."""
+
+import json
+import shutil
+
+import gymnasium as gym
+import pytest
+from cells import DATA, random_episode
+
+import agents
+from agents import runs
+from baselines.reproduction.measuring import read_point
+from nomagym import TTI, Allocation, InputError, Scenario, files, verify
+
+STORED = DATA / "format-1"
+EPISODES = json.loads((DATA / "episodes-v0.json").read_text())
+
+
+def stored(name):
+    return json.loads((STORED / name).read_text())
+
+
+@pytest.mark.parametrize("name", EPISODES)
+def test_seeded_episodes_of_v0_are_pinned(name):
+    scenario, power = name.split()
+    env, pinned = gym.make("NomaSlice-v0", scenario=scenario, power=power), EPISODES[name]
+    actions, observations, rewards, _ = zip(*random_episode(env, 11), strict=True)
+    assert list(actions[1:]) == pinned["actions"]
+    assert sum(rewards) == pytest.approx(pinned["return"])
+    assert observations[9]["cell"] == pytest.approx(pinned["cell"], abs=1e-4)
+    assert observations[9]["requests"].sum(0) == pytest.approx(pinned["column_sums"], abs=1e-3)
+    assert env.reset()[0]["requests"].sum() == pytest.approx(pinned["next_sum"], abs=1e-2)
+
+
+def test_ttis_allocations_scenarios_and_points_open_whole():
+    tti, allocation = TTI.from_dict(stored("tti.json")), Allocation.from_dict(stored("allocation.json"))
+    assert (tti.to_dict(), allocation.to_dict()) == (stored("tti.json"), stored("allocation.json"))
+    assert verify(tti, allocation) == []
+    for name in ("scenario.json", "scenario.toml"):
+        assert Scenario.load(STORED / name) == Scenario(devices=(2, 2, 2), subcarriers=4)
+    point = {name: values.tolist() for name, values in read_point(STORED / "point.json").items()}
+    assert point == stored("point.json")["values"]
+
+
+@pytest.mark.parametrize("run", ["ppo-shared", "dqn-shared", "ppo-mlp"])
+def test_stored_weights_decide_as_they_did(run):
+    allocation = agents.load(STORED / run)(TTI.from_dict(stored("tti.json")))
+    expected = Allocation.from_dict(stored("decisions.json")[run])
+    assert [grant[:3] for grant in allocation.grants] == [grant[:3] for grant in expected.grants]
+
+
+@pytest.mark.parametrize("run", ["ppo-shared", "dqn-shared"])
+def test_stored_checkpoints_resume(run, tmp_path):
+    folder = shutil.copytree(STORED / run, tmp_path / run)
+    agents.resume(folder, steps=256, progress=False)
+    assert [steps for steps, _ in runs.read_arrays(folder / runs.CHECKPOINT)[1]["curve"]] == [0, 128, 256]
+
+
+def test_a_run_from_a_later_release_asks_for_an_upgrade(tmp_path):
+    files.write_json(tmp_path / runs.SETTINGS, {**stored("ppo-shared/settings.json"), "format": 2})
+    with pytest.raises(InputError, match="upgrade"):
+        agents.load(tmp_path)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "kept.json"
+    files.write(path, "old")
+
+    def fail_halfway():
+        with files.replacing(path) as scratch:
+            scratch.write_text("ne")
+            raise OSError("disk full")
+
+    with pytest.raises(OSError, match="disk full"):
+        fail_halfway()
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("kept.json", "old")]
