@@ -52,6 +52,7 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
     """The settings and source of a run that is to go on, to `steps` in all if given."""
     settings, record = read_settings(folder)
     source = provenance.recover(record, scenario)
+    files.clear_partial(folder)
     if steps is not None and steps != settings.steps:
         longer = dataclasses.replace(settings, steps=steps)
         if steps < settings.steps:

@@ -16,6 +16,7 @@ from nomagym.checks import InputError, shown
 
 MAX_BYTES = 256 * 2**20
 
+_PARTIAL = ".partial-"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -102,7 +103,7 @@ def read_json(path: Path, encoding: str | None = None) -> Any:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes `path`'s place once it has been written whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}{path.suffix}")
+    scratch = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:8]}{path.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as file:
@@ -110,6 +111,12 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def clear_partial(folder: Path) -> None:
+    """Remove the scratch files that a killed process left behind."""
+    for scratch in folder.glob(f"{_PARTIAL}*"):
+        scratch.unlink()
 
 
 def write(path: Path, content: str | bytes) -> None:

@@ -146,3 +146,10 @@ def test_an_exported_model_has_the_same_optimum(name, suffix, tmp_path):
     highs.readModel(str(path))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(solved(tti, name)[0])
+
+
+@pytest.mark.parametrize("name", baselines.EXACT)
+def test_devices_of_no_weight_are_still_admitted(name):
+    cell = unit_cell([device("C1", True, down=(1, 1))], subcarriers=1)
+    weights = {"A": 2**-0.5, "B": 1 - 2**-0.5, "C": 0}
+    assert solved(dataclasses.replace(cell, weights=weights), name) == (0, 1)
