@@ -33,7 +33,10 @@ def test_seeded_episodes_of_v0_are_pinned(name):
 
 
 def test_ttis_allocations_scenarios_and_points_open_whole():
-    tti, allocation = TTI.from_dict(stored("tti.json")), Allocation.from_dict(stored("allocation.json"))
+    tti, allocation = (
+        TTI.from_dict(stored("tti.json")),
+        Allocation.from_dict(stored("allocation.json")),
+    )
     assert (tti.to_dict(), allocation.to_dict()) == (stored("tti.json"), stored("allocation.json"))
     assert verify(tti, allocation) == []
     for name in ("scenario.json", "scenario.toml"):
@@ -53,7 +56,11 @@ def test_stored_weights_decide_as_they_did(run):
 def test_stored_checkpoints_resume(run, tmp_path):
     folder = shutil.copytree(STORED / run, tmp_path / run)
     agents.resume(folder, steps=256, progress=False)
-    assert [steps for steps, _ in runs.read_arrays(folder / runs.CHECKPOINT)[1]["curve"]] == [0, 128, 256]
+    assert [steps for steps, _ in runs.read_arrays(folder / runs.CHECKPOINT)[1]["curve"]] == [
+        0,
+        128,
+        256,
+    ]
 
 
 def test_a_run_from_a_later_release_asks_for_an_upgrade(tmp_path):

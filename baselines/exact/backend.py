@@ -10,6 +10,7 @@ import pulp
 
 from nomagym import InputError, checks
 
+_STATUS = highspy.HighsModelStatus
 _HIGHS_OPTIONS = {
     "mip_feasibility_tolerance": 1e-9,
     # On these models the primal heuristics take longer than the search that they would shorten.
@@ -47,23 +48,31 @@ def configure(solver: Any, time_limit: float | None) -> Any:
     raise InputError(f"solver {name!r} is not installed")
 
 
-def run(program: Any, solver: Any, time_limit: float | None) -> Outcome:
+def _read_highs(highs: Any) -> tuple[Outcome, Any]:
+    info, status = highs.getInfo(), highs.getModelStatus()
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    bound = abs(info.mip_dual_bound)  # PuLP 3 hands HiGHS the negated objective
+    closed = bound - abs(info.objective_function_value) <= 1e-6 + 1e-12 * bound
+    return Outcome(
+        found, status == _STATUS.kOptimal and closed, bound if found else math.inf
+    ), status
+
+
+def run(program: Any, solver: Any, time_limit: float | None, presolve: bool = True) -> Outcome:
     """Solve with a PuLP solver, or the one of that name; `None` is HiGHS."""
     solver = configure(solver, time_limit)
+    if isinstance(solver, pulp.HiGHS) and not presolve:
+        solver.optionsDict = {**solver.optionsDict, "presolve": "off"}
     started = time.perf_counter()
     result = program.solve(solver)
     if isinstance(solver, pulp.HiGHS):
-        if program.solverModel.getModelStatus() == highspy.HighsModelStatus.kSolveError:
-            # An answer on the very edge of the tolerance. Another tolerance moves the edge.
+        outcome, status = _read_highs(program.solverModel)
+        if not outcome.proven and status in (_STATUS.kSolveError, _STATUS.kOptimal):
+            # It tripped over an answer on the edge of its tolerance. Another one moves the edge.
             solver.optionsDict = {**solver.optionsDict, "mip_feasibility_tolerance": 1e-7}
             program.solve(solver)
-        highs = program.solverModel
-        info = highs.getInfo()
-        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        bound = abs(info.mip_dual_bound)  # PuLP 3 hands HiGHS the negated objective
-        closed = bound - abs(info.objective_function_value) <= 1e-6 + 1e-12 * bound
-        return Outcome(found, optimal and closed, bound if found else math.inf)
+            outcome, _ = _read_highs(program.solverModel)
+        return outcome
     exact = not solver.optionsDict.get("gapRel") and not solver.optionsDict.get("gapAbs")
     if isinstance(result, int):  # PuLP 3, which can say "Optimal" after a time limit
         in_time = time.perf_counter() - started < 0.9 * (solver.timeLimit or math.inf)
@@ -76,4 +85,4 @@ def run(program: Any, solver: Any, time_limit: float | None) -> Outcome:
 def relax(program: Any) -> bool:
     """Solve the linear relaxation with HiGHS, and say whether that worked."""
     program.solve(pulp.HiGHS(mip=False, msg=False))
-    return bool(program.solverModel.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+    return bool(program.solverModel.getModelStatus() == _STATUS.kOptimal)

@@ -10,7 +10,8 @@ from nomagym import TTI, Problem
 LAZY_ABOVE = 1000
 
 _BUILDERS: dict[str, Callable[[TTI], Model]] = {
-    "ilp": compact.GivenPower,
+    "ilp": lambda tti: compact.GivenPower(Problem(tti)),
+    "ilp-delta": lambda tti: compact.GivenPower(printed.DeltaProblem(tti)),  # P3's optimum, quickly
     "ilp-printed": printed.PrintedP3,
     "optimal-printed": printed.PrintedP2,
     "oma-optimal": compact.Orthogonal,

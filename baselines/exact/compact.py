@@ -47,8 +47,8 @@ class Counting(Model):
 class GivenPower(Counting):
     """P3 with Lemma 3 applied pair by pair."""
 
-    def __init__(self, tti: TTI) -> None:
-        super().__init__("ilp", Problem(tti, "given"))
+    def __init__(self, problem: Problem) -> None:
+        super().__init__("ilp", problem)
         self.limit_resources(self.threshold_pairs(True) + self.threshold_pairs(False))
 
 

@@ -69,27 +69,31 @@ def _letter(request: Request) -> str:
     return "alpha" if request.uplink else "beta"
 
 
+class DeltaProblem(Problem):
+    """Given power with the downlink pairing of (42), both sides divided by Δ."""
+
+    def __init__(self, tti: TTI) -> None:
+        super().__init__(tti, "given")
+        hosts = [request for request in self.requests if request.host and not request.uplink]
+        delta = max((host.device.gain("downlink") for host in hosts), default=1.0)
+        for host in hosts:
+            threshold = host.threshold * (host.device.gain("downlink") / delta)
+            self.requests[host.action] = host._replace(threshold=threshold)
+
+
 class PrintedP3(_PerSubcarrier):
     """The ILP under given power, with Δ in (42)."""
 
     def __init__(self, tti: TTI) -> None:
-        super().__init__("ilp_printed", Problem(tti, "given"))
-        weak = [d.gain("downlink") for d in tti.devices if "downlink" in d.links and not d.strong]
-        delta = max(weak, default=1.0)
-        self._pairing("eq41", True, {r.action: r.threshold for r in self.side(True, True)})
-        self._pairing(  # both sides of (42) are divided by Δ
-            "eq42",
-            False,
-            {
-                r.action: r.threshold * r.device.gain("downlink") / delta
-                for r in self.side(False, True)
-            },
-        )
+        super().__init__("ilp_printed", DeltaProblem(tti))
+        self._pairing("eq41", uplink=True)
+        self._pairing("eq42", uplink=False)
         downlink = [request for request in self.requests if not request.uplink]
         self.power += [(placed[r.action], r.cost_w) for placed in self.placed for r in downlink]
         self.limit_power("C8")
 
-    def _pairing(self, name: str, uplink: bool, tolerated: dict[int, float]) -> None:
+    def _pairing(self, name: str, uplink: bool) -> None:
+        tolerated = {host.action: host.threshold for host in self.side(uplink, True)}
         caused = {guest.action: guest.threshold for guest in self.side(uplink, False)}
         if not (caused and tolerated):
             return

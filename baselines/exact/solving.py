@@ -11,12 +11,14 @@ from typing import Any
 from baselines.columns import Plan
 from baselines.exact import backend
 from baselines.exact.model import Model, Term, total
+from baselines.exact.rounding import round_relaxation
 from nomagym import Allocation, InputError, files
 from nomagym.problem import Column
 
 _LARGEST_DENOMINATOR = 10_000
 _REAL_UNITS = 1e4  # scales weights that are no such fractions, so that gaps of 1e-10 count
 _CUTS_BEFORE_MARGINS = 20
+ROUND_ABOVE = 1000  # devices
 
 
 def _score(model: Model, per_weight: float, per_device: float, whole: bool = False) -> Term:
@@ -58,9 +60,12 @@ class _Search:
         model, bound = self.model, math.inf
         model.program.setObjective(objective)
         model.warm_up()
+        large = len(model.devices) > ROUND_ABOVE
+        if large and round_relaxation(model, objective, self._run):
+            if self._feasible(columns := model.repacked()):
+                return model.problem.allocation(columns), True, objective.value()
         while True:
-            left = None if self.deadline is None else max(self.deadline - time.perf_counter(), 1e-3)
-            outcome = backend.run(model.program, self.solver, left)
+            outcome = self._run()
             if not self.tightened:
                 bound = min(bound, objective.value() if outcome.proven else outcome.bound)
             if not outcome.found:
@@ -73,6 +78,10 @@ class _Search:
                 return self._trimmed(), False, bound
             if not model.refine():
                 self._exclude()
+
+    def _run(self, presolve: bool = True) -> backend.Outcome:
+        left = None if self.deadline is None else max(self.deadline - time.perf_counter(), 1e-3)
+        return backend.run(self.model.program, self.solver, left, presolve)
 
     def _trimmed(self) -> Allocation:
         """An infeasible answer without its dearest sub-carriers."""

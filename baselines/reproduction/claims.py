@@ -97,6 +97,11 @@ def _controls(means: _Means) -> Iterator[Claim]:
             f"{_span(share)} of Given-power's",
             None,
         )
+    gain = _span(means.share(FIG_5, "bep", "nfp", "objective") - 1, "+.1%")
+    yield "Control: BEP against NFP, in objective", gain, None
+    curves = means.panels["control-delta"].curves
+    levels = [f"{c}: {means.of(['control-delta'], c, 'objective').mean():.2f}" for c in curves]
+    yield "Control: Given-power's objective with Δ as printed in (42)", "; ".join(levels), None
     share = means.share(["control-uplink-only"], "ilp", "optimal", "objective")
     yield "Control: Given-power with slice B alone", f"{_span(share)} of Optimal's objective", None
     share = means.share(["control-ample-power"], "ilp", "optimal", "objective")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from tqdm import tqdm
 
 import baselines
 import nomagym
+from baselines.exact import catalogue, solving
 from baselines.reproduction.sweeps import Panel, Point
-from nomagym import InputError, checks, files, outcome, parallel, seeds
+from nomagym import TTI, Allocation, InputError, checks, files, outcome, parallel, seeds
 from nomagym.intervals import Floats
 
 FORMAT = 1
@@ -22,11 +24,17 @@ Values = dict[str, Floats]  # by metric, a value for each TTI
 Results = dict[Point, Values]
 
 
+def _solve(method: str, tti: TTI) -> Allocation:
+    if method in baselines.NAMES:
+        return baselines.solve(tti, method)
+    return solving.solve(catalogue.build(tti, method))  # a control's own model
+
+
 def _run(task: tuple[Point, int]) -> dict[str, list[Any]]:
     (scenario, method), ttis = task
     rows = []
     for tti in scenario.held_out(seeds.TEST, ttis):
-        result = outcome.measure(lambda tti: baselines.solve(tti, method), tti)
+        result = outcome.measure(partial(_solve, method), tti)
         if result.failure:
             raise RuntimeError(f"{method} failed: {result.failure}")
         rows.append((sum(result.admitted), result.pairs, result.objective, result.admitted[0]))

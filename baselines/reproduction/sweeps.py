@@ -50,8 +50,10 @@ def panels(quick: bool) -> list[Panel]:
     def schemes(base: Scenario, methods: Sequence[str]) -> dict[str, Point]:
         return {method: Point(base, method) for method in methods}
 
-    def varied(symbol: str, field: str, values: Sequence[float]) -> dict[str, Point]:
-        return {f"{symbol} = {v:g}": Point(paper.replace(**{field: v}), "ilp") for v in values}
+    def varied(
+        symbol: str, field: str, values: Sequence[float], method: str = "ilp"
+    ) -> dict[str, Point]:
+        return {f"{symbol} = {v:g}": Point(paper.replace(**{field: v}), method) for v in values}
 
     fixed_rates = two.replace(uplink_rate_kbps=50, downlink_rate_kbps=60)
     uplink_only = two.replace(devices=(0, 60, 0), weights=(0, 1, 0))
@@ -64,7 +66,8 @@ def panels(quick: bool) -> list[Panel]:
         panel("4b", "uplink", varied("ρ", "ftpc_rho", (1, 1.25, 1.5, 2, 3))),
         panel("5a", "uplink", schemes(two, _TWO_SLICES)),
         panel("5b", "device", schemes(fixed_rates, _TWO_SLICES)),
-        # Not in the paper: these take the downlink's power rule out of play, in two ways.
+        # Not in the paper: (42) as printed, and two ways to take the power rule out of play.
+        panel("control-delta", "uplink", varied("τ", "ftpc_tau", (0, 0.5, 1), "ilp-delta")),
         panel("control-uplink-only", "uplink", schemes(uplink_only, ("optimal", "ilp"))),
         panel("control-ample-power", "ample", schemes(two.replace(ftpc_rho=1), ("optimal", "ilp"))),
     ]
