@@ -3,10 +3,11 @@
 import dataclasses
 
 import highspy
+import numpy as np
 import oracle
 import pulp
 import pytest
-from cells import KNOWN, device, replay, ttis, unit_cell
+from cells import KNOWN, SEEDS, device, replay, ttis, unit_cell
 from hypothesis import given, settings
 
 import baselines
@@ -49,7 +50,7 @@ def test_cuts_reach_the_optimum_of_the_complete_model(tti):
 def test_the_short_way_for_large_cells_reaches_the_same_optimum(name, tti):
     direct = solved(tti, name)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solving, "ROUND_ABOVE", 0)
+        patch.setattr(solving, "LARGE", 0)
         patch.setattr(rounding, "_ALSO_FREE", 2)
         assert solved(tti, name) == direct
 
@@ -113,6 +114,19 @@ def test_nearly_tight_pairs(name, excess):
     cells = [unit_cell(up, 1)] + [unit_cell(down, 1, budget_w)] * name.startswith("optimal")
     for tti in cells:
         assert solved(tti, name)[1] == (2 if excess <= 0 else 1)
+
+
+@pytest.mark.parametrize("name", RULES)
+@given(SEEDS)
+def test_a_budget_just_short_of_the_optimums_power(name, seed):
+    rng = np.random.default_rng(seed)
+    scenario = Scenario(devices=(2, 1, 3), subcarriers=int(rng.integers(2, 6)), bs_power_dbm=35)
+    tti = scenario.replace(downlink_rate_kbps=(30, 50)).sample(seed)
+    used_w = sum(g.power_w for g in baselines.solve(tti, name).grants if g.link == "downlink")
+    budget_w = max(used_w / (1 + 10 ** rng.uniform(-9.7, -6)), 1e-4)
+    rho = max(tti.ftpc_rho * tti.bs_power_w / budget_w, 1)  # so that p+ stays as it was
+    tti = dataclasses.replace(tti, bs_power_w=budget_w, ftpc_rho=rho)
+    assert solved(tti, name) == oracle.optimum(tti, RULES[name])
 
 
 def test_a_tie_break_never_costs_objective():

@@ -1,4 +1,4 @@
-"""What users rely on from one release to the next. Never regenerate these fixtures: add new ones."""
+"""What users rely on between releases. Never regenerate these fixtures: add new ones."""
 
 import json
 import shutil

@@ -58,7 +58,7 @@ def _read_highs(highs: Any) -> tuple[Outcome, Any]:
     ), status
 
 
-def run(program: Any, solver: Any, time_limit: float | None, presolve: bool = True) -> Outcome:
+def run(program: Any, solver: Any, time_limit: float | None, presolve: bool) -> Outcome:
     """Solve with a PuLP solver, or the one of that name; `None` is HiGHS."""
     solver = configure(solver, time_limit)
     if isinstance(solver, pulp.HiGHS) and not presolve:
@@ -68,8 +68,9 @@ def run(program: Any, solver: Any, time_limit: float | None, presolve: bool = Tr
     if isinstance(solver, pulp.HiGHS):
         outcome, status = _read_highs(program.solverModel)
         if not outcome.proven and status in (_STATUS.kSolveError, _STATUS.kOptimal):
-            # It tripped over an answer on the edge of its tolerance. Another one moves the edge.
-            solver.optionsDict = {**solver.optionsDict, "mip_feasibility_tolerance": 1e-7}
+            # An answer on the edge of the tolerance passed in the presolved model only.
+            retry = {"mip_feasibility_tolerance": 1e-7, "presolve": "off"}
+            solver.optionsDict = solver.optionsDict | retry
             program.solve(solver)
             outcome, _ = _read_highs(program.solverModel)
         return outcome

@@ -15,6 +15,7 @@ Term: TypeAlias = Any  # a PuLP variable or expression; their classes differ bet
 POWER_UNITS = 1e3
 # HiGHS drops smaller coefficients with a warning. `solving` checks the true sum afterwards.
 _NEGLIGIBLE = 1e-8
+LARGE = 1000  # devices
 
 
 def total(terms: Iterable[tuple[Term, float]]) -> Term:
@@ -33,6 +34,9 @@ class Model:
         self.program = pulp.LpProblem(name, pulp.LpMaximize)
         self.devices = servable_devices(problem)
         self.requests = [request for requests in self.devices for request in requests]
+        # HiGHS's presolve slows the small models, and can cut off their optimum when a budget is
+        # within about 1e-8 of tight. Only big programs, which need it, get it.
+        self.presolve = len(self.devices) > LARGE
         self.admitted: dict[int, Term] = {}  # by action; a device's two requests share one
         for requests in self.devices:
             variable = self.binary(f"admit_{requests[0].action}")

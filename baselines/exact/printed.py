@@ -19,6 +19,7 @@ class _PerSubcarrier(Model):
 
     def __init__(self, name: str, problem: Problem) -> None:
         super().__init__(name, problem)
+        self.presolve = True
         subcarriers = range(problem.tti.subcarriers if self.requests else 0)
         self.placed = [
             {r.action: self.binary(f"{_letter(r)}_{r.action}_{s}") for r in self.requests}

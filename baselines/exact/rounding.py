@@ -30,7 +30,7 @@ def round_relaxation(model: Model, objective: Term, run: Callable[..., Outcome])
     for index, (variable, value) in enumerate(zip(binaries, values, strict=True)):
         if index % stride and abs(value - round(value)) < 1e-6:
             variable.lowBound = variable.upBound = round(value)
-    reached = run().found and objective.value() >= bound * (1 - 1e-12) - 1e-6
+    reached = run(presolve=True).found and objective.value() >= bound * (1 - 1e-12) - 1e-6
     for variable in binaries:
         variable.lowBound, variable.upBound = 0, 1
     return bool(reached)

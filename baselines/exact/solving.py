@@ -10,7 +10,7 @@ from typing import Any
 
 from baselines.columns import Plan
 from baselines.exact import backend
-from baselines.exact.model import Model, Term, total
+from baselines.exact.model import LARGE, Model, Term, total
 from baselines.exact.rounding import round_relaxation
 from nomagym import Allocation, InputError, files
 from nomagym.problem import Column
@@ -18,7 +18,6 @@ from nomagym.problem import Column
 _LARGEST_DENOMINATOR = 10_000
 _REAL_UNITS = 1e4  # scales weights that are no such fractions, so that gaps of 1e-10 count
 _CUTS_BEFORE_MARGINS = 20
-ROUND_ABOVE = 1000  # devices
 
 
 def _score(model: Model, per_weight: float, per_device: float, whole: bool = False) -> Term:
@@ -60,12 +59,11 @@ class _Search:
         model, bound = self.model, math.inf
         model.program.setObjective(objective)
         model.warm_up()
-        large = len(model.devices) > ROUND_ABOVE
-        if large and round_relaxation(model, objective, self._run):
-            if self._feasible(columns := model.repacked()):
-                return model.problem.allocation(columns), True, objective.value()
+        rounded = len(model.devices) > LARGE and round_relaxation(model, objective, self._run)
+        if rounded and self._feasible(model.repacked()):
+            return model.problem.allocation(model.repacked()), True, objective.value()
         while True:
-            outcome = self._run()
+            outcome = self._run(model.presolve)
             if not self.tightened:
                 bound = min(bound, objective.value() if outcome.proven else outcome.bound)
             if not outcome.found:
@@ -79,7 +77,7 @@ class _Search:
             if not model.refine():
                 self._exclude()
 
-    def _run(self, presolve: bool = True) -> backend.Outcome:
+    def _run(self, presolve: bool) -> backend.Outcome:
         left = None if self.deadline is None else max(self.deadline - time.perf_counter(), 1e-3)
         return backend.run(self.model.program, self.solver, left, presolve)
 
