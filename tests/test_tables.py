@@ -139,6 +139,8 @@ def test_loss_and_distance_stand_for_the_mean_fading_gain(read):
 
 
 def test_size_limits(read, monkeypatch):
+    with pytest.raises(InputError, match="limit of 100,000 devices"):
+        read("id,slice\n" + "x,B\n" * 100_001)
     monkeypatch.setattr(sheet, "MAX_ROWS", 100)
     with pytest.raises(InputError, match="limit of 100 rows"):
         read(CLEAN * 20)

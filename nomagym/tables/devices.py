@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from nomagym.checks import InputError, shown
 from nomagym.scenario import Scenario
 from nomagym.tables import sheet
 from nomagym.tables.numbers import NumberReader
-from nomagym.tti import GAIN_RANGE, LINKS, LINKS_OF, RATE_RANGE_BPS, SLICES, TTI, Device
+from nomagym.tti import GAIN_RANGE, LINKS, LINKS_OF, MAX_DEVICES, RATE_RANGE_BPS, SLICES, TTI, Device
 from nomagym.units import from_db
 
 # For each link, in order of preference.
@@ -35,6 +35,9 @@ def read(path: Path, cell: Scenario, encoding: str | None, decimal: str | None) 
     """The table's TTIs by label, in time order."""
     table = sheet.read(path, encoding)
     columns = _columns(table.header)
+    sizes = Counter(cells[columns["tti"]] if "tti" in columns else 0 for _, cells in table.rows)
+    if max(sizes.values(), default=0) > MAX_DEVICES:
+        raise InputError(f"more than the limit of {MAX_DEVICES:,} devices in one TTI")
     numeric = [index for name, index in columns.items() if name in _NUMBERS]
     every_number = (cells[index] for _, cells in table.rows for index in numeric)
     numbers = NumberReader(every_number, table.separator, decimal)

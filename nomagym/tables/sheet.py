@@ -123,7 +123,7 @@ def _sheet(rows: Iterator[Row], separator: str | None) -> Sheet:
         ]
     body = []
     for number, raw in rows:
-        if number > MAX_ROWS + _HEADER_SEARCH_ROWS:
+        if len(body) > MAX_ROWS:
             raise InputError(f"more than the limit of {MAX_ROWS:,} rows")
         cells = [_clean(cell) for cell in raw]
         if all(cell == "" for cell in cells) or raw == written:  # blank, or files joined end to end
