@@ -7,11 +7,27 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba notices edits to a kernel's own file only, not to the kernels and layouts that it inlines.
 _SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first importing all that Numba needs to compile it.
+
+    That import, SciPy included, would double the time to a first step.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged cache or another Numba: take the usual way
+            return super().load_overload(signature, context)
 
 
 def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
@@ -20,7 +36,7 @@ def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
         compiled = numba.njit(error_model="numpy", **options)(function)
         if cached:
             with contextlib.suppress(RuntimeError):  # no writable folder: compile in each process
-                compiled.enable_caching()
+                compiled._cache = _QuickCache(function)
         return cast(Function, compiled)
 
     return decorate

@@ -7,6 +7,7 @@ import numpy as np
 from nomagym.columns import CELL_COLUMNS, REQUEST_COLUMNS, SUBCARRIER_SCALE
 from nomagym.engine.compiling import inner
 from nomagym.engine.layout import (
+    DOWNLINK_HOSTS,
     FIXED_COLUMNS,
     GROUPS,
     NONE,
@@ -84,7 +85,7 @@ def describe(cell: Record, requests: Records, queue: Records) -> None:
         if not request.uplink:
             fixed[6] = _decibels(request.power_w / even_w, 10.0)
             fixed[7] = _decibels(request.sinr / 100.0, 10.0)
-    for place in range(cell.starts[2]):
+    for place in range(cell.starts[DOWNLINK_HOSTS]):
         if queue[place].other != NONE:
             up, down = queue[place].fixed, queue[queue[place].other].fixed
             up[5], up[6], up[7], down[5] = down[4], down[6], down[7], up[4]
@@ -102,7 +103,7 @@ def _count(cell: Record, queue: Records, tallies: Integers, waiting: Integers) -
         for place in _span(cell.starts[group], cell.starts[group + 1]):
             entry = queue[place]
             counted = entry.tally * (entry.needed_w <= left_w)
-            if group >= 2:
+            if group >= DOWNLINK_HOSTS:
                 owed_w += entry.cost_w * (counted >= ONE_STARTED)
             tallies[place] = tally
             tally += counted
@@ -133,8 +134,8 @@ def _describe_group(
         pairs = min(pairs, rivals + partners)
         a_pairs = min(a_pairs, a_rivals + a_partners)
         started_pairs = min(started_pairs, started_rivals + started_partners)
-        for column in range(FIXED_COLUMNS):
-            row[column] = entry.fixed[column]
+        a, b, c, d, e, f, g, h = entry.fixed  # all loads before any store: one vector move
+        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = a, b, c, d, e, f, g, h
         row[_WAITING] = 1.0
         row[_WAITING + 1] = entry.needed_w <= left_w
         row[_WAITING + 2] = entry.tally >= ONE_STARTED
@@ -221,7 +222,10 @@ def observe(
     _describe_cell(cell, queue, owed, owed_w, summary)
     first, end = candidates(cell, queue)
     per_watt_left = 1.0 / (cell.power_left_w + 1e-30)
-    for place in _span(first, end):
+    downlink = cell.starts[DOWNLINK_HOSTS]
+    for place in _span(first, min(end, downlink)):
+        mask[queue[place].action] = available(cell, queue, place)
+    for place in _span(max(first, downlink), end):
         legal = available(cell, queue, place)
         mask[queue[place].action] = legal
         share = min(cost_here_w(cell, queue, place) * per_watt_left, 1.0)

@@ -11,7 +11,16 @@ from nomagym.checks import InputError, shown
 from nomagym.scenario import Scenario
 from nomagym.tables import sheet
 from nomagym.tables.numbers import NumberReader
-from nomagym.tti import GAIN_RANGE, LINKS, LINKS_OF, MAX_DEVICES, RATE_RANGE_BPS, SLICES, TTI, Device
+from nomagym.tti import (
+    GAIN_RANGE,
+    LINKS,
+    LINKS_OF,
+    MAX_DEVICES,
+    RATE_RANGE_BPS,
+    SLICES,
+    TTI,
+    Device,
+)
 from nomagym.units import from_db
 
 # For each link, in order of preference.
