@@ -121,7 +121,7 @@ def _sheet(rows: Iterator[Row], separator: str | None) -> Sheet:
             "" if name == "id" and str(_clean(cell)).lower() != "id" else name
             for name, cell in zip(header, written, strict=True)
         ]
-    body = []
+    body: list[Row] = []
     for number, raw in rows:
         if len(body) > MAX_ROWS:
             raise InputError(f"more than the limit of {MAX_ROWS:,} rows")
