@@ -1,6 +1,7 @@
 """Numba compilation, cached on disk wherever some folder is writable."""
 
 import contextlib
+import functools
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -12,8 +13,12 @@ from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba notices edits to a kernel's own file only, not to the kernels and layouts that it inlines.
-_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+@functools.cache
+def _digest(folder: Path) -> int:
+    """Numba notices edits to a kernel's own file only, not to the code that it inlines."""
+    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return zlib.crc32(b"".join(path.read_bytes() for path in sources))
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
@@ -32,7 +37,7 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 
 def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
-        function.__qualname__ += f"_{_SOURCES:08x}"
+        function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
         compiled = numba.njit(error_model="numpy", **options)(function)
         if cached:
             with contextlib.suppress(RuntimeError):  # no writable folder: compile in each process
