@@ -6,14 +6,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents import mixture
+from agents.mixture import MIXTURES, Mixture
 from nomagym import InputError, Scenario, Trace
 from nomagym.sources import Source, SourceLike, load_source
 
 
 def resolve(scenario: SourceLike) -> Source:
-    """As `load_source`, with `mixed` as one more name."""
-    return mixture.Mixture() if scenario == mixture.NAME else load_source(scenario)
+    """As `load_source`, with the mixtures as more names."""
+    if isinstance(scenario, str) and scenario in MIXTURES:
+        return MIXTURES[scenario]
+    return load_source(scenario)
 
 
 def describe(scenario: SourceLike, source: Source) -> dict[str, Any]:
@@ -24,7 +26,7 @@ def describe(scenario: SourceLike, source: Source) -> dict[str, Any]:
         path = str(Path(scenario).resolve()) if isinstance(scenario, str | os.PathLike) else None
         digest = hashlib.sha256(repr([tti.to_dict() for tti in source.ttis]).encode()).hexdigest()
         return {"kind": "trace", "path": path, "sha256": digest}
-    return {"kind": mixture.NAME if isinstance(source, mixture.Mixture) else "custom"}
+    return {"kind": source.name if isinstance(source, Mixture) else "custom"}
 
 
 def recover(record: Mapping[str, Any], scenario: SourceLike | None) -> Source:
@@ -33,7 +35,7 @@ def recover(record: Mapping[str, Any], scenario: SourceLike | None) -> Source:
     if scenario is None:
         if kind == "scenario" and not record["scenario"]["channel"].startswith("function "):
             return Scenario.from_dict(record["scenario"])
-        scenario = mixture.NAME if kind == mixture.NAME else record.get("path")
+        scenario = kind if isinstance(kind, str) and kind in MIXTURES else record.get("path")
         if scenario is None:
             raise InputError("scenario: this run used a Python object; pass it to resume() again")
     source = resolve(scenario)

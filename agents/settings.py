@@ -29,7 +29,7 @@ class Settings:
 
     algo: str = _option("ppo", str, "ppo or dqn")
     policy: str = _option("shared", str, "shared (one network for all requests) or mlp (stock)")
-    scenario: SourceLike = _option("paper", str, "a name, 'mixed', a TOML file or a trace")
+    scenario: SourceLike = _option("paper", str, "a name, mixed[-wide], a TOML file or a trace")
     power: str = _option("given", str, "given or minimal")
     steps: int = _option(None, int, "environment steps, rounded up to a whole rollout")
     seed: int = _option(0, int, "the same seed gives the same run")

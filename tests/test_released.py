@@ -9,6 +9,7 @@ from cells import DATA, random_episode
 
 import agents
 from agents import runs
+from agents.mixture import MIXTURES
 from baselines.reproduction.measuring import read_point
 from nomagym import TTI, Allocation, InputError, Scenario, files, verify
 
@@ -30,6 +31,18 @@ def test_seeded_episodes_of_v0_are_pinned(name):
     assert observations[9]["cell"] == pytest.approx(pinned["cell"], abs=1e-4)
     assert observations[9]["requests"].sum(0) == pytest.approx(pinned["column_sums"], abs=1e-3)
     assert env.reset()[0]["requests"].sum() == pytest.approx(pinned["next_sum"], abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("name", "requests", "subcarriers", "power_w"),
+    [("mixed", 30_135, 6_843, 154.769), ("mixed-wide", 32_560, 7_379, 205.486)],
+)
+def test_the_mixtures_that_run_folders_name_are_pinned(name, requests, subcarriers, power_w):
+    cells = [MIXTURES[name].sample(seed) for seed in range(300)]
+    assert max(len(tti.requests) for tti in cells) <= MIXTURES[name].max_requests
+    assert sum(len(tti.requests) for tti in cells) == requests
+    assert sum(tti.subcarriers for tti in cells) == subcarriers
+    assert sum(tti.bs_power_w for tti in cells) == pytest.approx(power_w, abs=1e-3)
 
 
 def test_ttis_allocations_scenarios_and_points_open_whole():

@@ -143,6 +143,14 @@ def test_training_on_a_trace_never_plays_its_held_out_ttis(tmp_path):
     assert not (tmp_path / "other").exists()
 
 
+def test_a_run_on_a_mixture_resumes_on_that_mixture_alone(tmp_path):
+    train(tmp_path, scenario="mixed-wide", steps=256)
+    with pytest.raises(InputError, match="differs"):
+        agents.resume(tmp_path, steps=512, scenario="mixed")
+    agents.resume(tmp_path, steps=512, progress=False)
+    assert checkpoint(tmp_path)[1]["steps"] == 512
+
+
 def test_mixed_training_under_minimal_power_is_measured_against_optimal(tmp_path):
     comparison = train(tmp_path, scenario="mixed", power="minimal", validation_ttis=2, test_ttis=2)
     assert comparison.optimum == "optimal"
