@@ -24,6 +24,15 @@ UNSEEN = {
         uplink_rate_kbps=(60, 85), downlink_rate_kbps=(50, 70)
     ),
     "`factory`": "factory",
+    # These played no part in the design of the training mixture.
+    "1,200 devices, S = 600, P_B = 43 dBm": PAPER.replace(
+        devices=(400, 400, 400), subcarriers=600, bs_power_dbm=43
+    ),
+    "`tight` with 600 devices, S = 160, P_B = 34 dBm": Scenario.load("tight").replace(
+        devices=(200, 200, 200), subcarriers=160, bs_power_dbm=34
+    ),
+    "weights 0.255, 0.655, 0.09": PAPER.replace(weights=(0.255, 0.655, 0.09)),
+    "rates 2 to 7 kbps": PAPER.replace(uplink_rate_kbps=(2, 7), downlink_rate_kbps=(2, 7)),
 }
 
 

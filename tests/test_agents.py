@@ -72,13 +72,10 @@ def test_sampling_finds_better_allocations():
     assert many > one
 
 
-@pytest.mark.parametrize(
-    ("subcarriers", "dbm", "floor"),
-    [(300, 30, 0.97), (120, 30, 0.97), (300, 40, 0.96)],  # the last averages 97.1% over 50 TTIs
-)
-def test_shipped_ppo_serves_600_devices(subcarriers, dbm, floor):
+@pytest.mark.parametrize(("subcarriers", "dbm"), [(300, 30), (120, 30), (300, 40)])
+def test_shipped_ppo_keeps_97_percent_of_every_tti_at_600_devices(subcarriers, dbm):
     scenario = Scenario(devices=(200, 200, 200), subcarriers=subcarriers, bs_power_dbm=dbm)
-    assert agents.compare(["ppo"], scenario, ttis=3).summaries["ppo"].share.mean >= floor
+    assert agents.compare(["ppo"], scenario, ttis=5).summaries["ppo"].worst_gap <= 0.03
 
 
 def test_the_shipped_weights_are_small_and_record_their_command():
