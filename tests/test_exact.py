@@ -8,7 +8,7 @@ import oracle
 import pulp
 import pytest
 from cells import KNOWN, SEEDS, device, replay, ttis, unit_cell
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import baselines
 from baselines.exact import catalogue, rounding, solving
@@ -34,7 +34,7 @@ def test_known_optima(case, name):
 @pytest.mark.parametrize("name", RULES)
 @given(ttis(most=2))
 def test_against_exhaustive_search(name, tti):
-    assert solved(tti, name) == oracle.optimum(tti, RULES[name])
+    assert solved(tti, name) == pytest.approx(oracle.optimum(tti, RULES[name]), abs=2e-10)
 
 
 @given(ttis())
@@ -118,6 +118,9 @@ def test_nearly_tight_pairs(name, excess):
 
 @pytest.mark.parametrize("name", RULES)
 @given(SEEDS)
+@example(171)  # at these three, a feasibility tolerance of 1e-9 loses the optimum
+@example(4113)
+@example(37988)
 def test_a_budget_just_short_of_the_optimums_power(name, seed):
     rng = np.random.default_rng(seed)
     scenario = Scenario(devices=(2, 1, 3), subcarriers=int(rng.integers(2, 6)), bs_power_dbm=35)
@@ -126,7 +129,7 @@ def test_a_budget_just_short_of_the_optimums_power(name, seed):
     budget_w = max(used_w / (1 + 10 ** rng.uniform(-9.7, -6)), 1e-4)
     rho = max(tti.ftpc_rho * tti.bs_power_w / budget_w, 1)  # so that p+ stays as it was
     tti = dataclasses.replace(tti, bs_power_w=budget_w, ftpc_rho=rho)
-    assert solved(tti, name) == oracle.optimum(tti, RULES[name])
+    assert solved(tti, name) == pytest.approx(oracle.optimum(tti, RULES[name]), abs=2e-10)
 
 
 def test_a_tie_break_never_costs_objective():

@@ -11,8 +11,8 @@ import pulp
 from nomagym import InputError, checks
 
 _STATUS = highspy.HighsModelStatus
+# Tolerances stay at their defaults: at 1e-9, HiGHS loses optima when the budget is nearly tight.
 _HIGHS_OPTIONS = {
-    "mip_feasibility_tolerance": 1e-9,
     # On these models the primal heuristics take longer than the search that they would shorten.
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
