@@ -1,6 +1,7 @@
 """What users rely on between releases. Never regenerate these fixtures: add new ones."""
 
 import json
+import pickle
 import shutil
 
 import gymnasium as gym
@@ -8,10 +9,11 @@ import pytest
 from cells import DATA, random_episode
 
 import agents
-from agents import runs
+import baselines
+from agents import Settings, runs
 from agents.mixture import MIXTURES
 from baselines.reproduction.measuring import read_point
-from nomagym import TTI, Allocation, InputError, Scenario, files, verify
+from nomagym import TTI, Allocation, InputError, Problem, Scenario, files, verify
 
 STORED = DATA / "format-1"
 EPISODES = json.loads((DATA / "episodes-v0.json").read_text())
@@ -94,3 +96,30 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(OSError, match="disk full"):
         fail_halfway()
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("kept.json", "old")]
+
+
+@pytest.mark.parametrize("protocol", [0, 5])
+def test_pickles_of_the_public_classes_load_and_work(protocol):
+    old = pickle.loads((STORED / f"classes-protocol-{protocol}.pickle").read_bytes())
+    tti, scenario = TTI.from_dict(stored("tti.json")), Scenario(devices=(2, 2, 2), subcarriers=4)
+    assert (old["tti"], old["device"], old["scenario"]) == (tti, tti.devices[0], scenario)
+    assert old["tti"].to_dict() == stored("tti.json")
+    assert baselines.solve(old["tti"], "ilp") == old["allocation"]
+    assert agents.load("ppo")(old["tti"]) == agents.load("ppo")(tti)
+    assert old["trace"].ttis == tuple(scenario.sample(seed) for seed in range(3))
+    assert gym.make("NomaSlice-v0", scenario=old["trace"]).reset()[0]["action_mask"].sum() > 1
+    assert str(old["comparison"]) == old["table"]
+    assert old["comparison"].to_dict()["methods"]["ilp"]["outcomes"][0][0]["proven"]
+    assert old["settings"].to_dict() == Settings(algo="dqn", scenario=scenario, seed=3).to_dict()
+    assert old["settings"] == Settings(algo="dqn", scenario=scenario, seed=3)
+    first = [old["problem"].requests[:1]]
+    assert old["problem"].allocation(columns=first) == Problem(tti).allocation(first)
+    assert old["problem"].cost_w(column=first[0]) == 0
+    assert [type(error) for error in old["errors"]] == [InputError, baselines.NotApplicableError]
+
+
+def test_a_stored_environment_spec_makes_both_environments():
+    spec = gym.envs.registration.EnvSpec.from_json((STORED / "env-spec.json").read_text())
+    single, batch = gym.make(spec), gym.make_vec(spec, 2)
+    single.reset(seed=0), batch.reset(seed=0)
+    assert single.unwrapped.tti == batch.ttis[0] == Scenario.load("tight").sample(0)
