@@ -13,7 +13,7 @@ from nomagym import Comparison, Scheduler
 from nomagym.sources import SourceLike
 
 if TYPE_CHECKING:
-    from agents.methods import Method
+    from agents.schedulers import Method
     from agents.vec_env import NomaVecEnv
 
 __all__ = ["Settings", "compare", "export_onnx", "load", "make_vec_env", "resume", "train"]
@@ -41,7 +41,7 @@ def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = T
     from agents import runs
 
     folder, source = runs.start(settings, Path(out))
-    from agents import training
+    from agents.learning import training
 
     return training.run(folder, settings, source, progress)
 
@@ -60,7 +60,7 @@ def resume(
     from agents import runs
 
     settings, source = runs.reopen(Path(folder), steps, scenario)
-    from agents import training
+    from agents.learning import training
 
     return training.run(Path(folder), settings, source, progress)
 
@@ -84,7 +84,7 @@ def compare(
     A method is a scheduler, or anything that `nomagym compare` takes. A mapping names them,
     and a list in it holds the training seeds of one agent.
     """
-    from agents import methods as resolving
+    from agents import schedulers as resolving
 
     options = resolving.Options(power, samples, seed, time_limit, solver)
     running = {"workers": workers, "ray": ray, "progress": progress}

@@ -9,8 +9,9 @@ import torch
 from torch import Tensor, nn
 
 from agents.acting import Agent
-from agents.network import RequestNetwork
-from nomagym import CELL_COLUMNS, REQUEST_COLUMNS, InputError, files
+from agents.learning.network import RequestNetwork
+from nomagym import CELL_COLUMNS, REQUEST_COLUMNS, InputError
+from nomagym.basics import files
 
 
 class _Actor(nn.Module):

@@ -15,9 +15,10 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 import nomagym
-from agents import provenance
+from agents import run_source
 from agents.settings import FIELDS, Settings
-from nomagym import InputError, checks, files, seeds
+from nomagym import InputError
+from nomagym.basics import checks, files, seeds
 from nomagym.sources import Source, SourceLike
 
 FORMAT = 1
@@ -41,17 +42,17 @@ _PACKAGES = (
 
 def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     """Check everything, and only then make the run's folder."""
-    source = provenance.resolve(settings.scenario)
+    source = run_source.resolve(settings.scenario)
     source.held_out(seeds.VALIDATION, 1)
     folder = _create(out, settings)
-    _write_settings(folder, settings, provenance.describe(settings.scenario, source))
+    _write_settings(folder, settings, run_source.describe(settings.scenario, source))
     return folder, source
 
 
 def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tuple[Settings, Source]:
     """The settings and source of a run that is to go on, to `steps` in all if given."""
     settings, record = read_settings(folder)
-    source = provenance.recover(record, scenario)
+    source = run_source.recover(record, scenario)
     files.clear_partial(folder)
     if steps is not None and steps != settings.steps:
         longer = dataclasses.replace(settings, steps=steps)

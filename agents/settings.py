@@ -5,7 +5,8 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
-from nomagym import InputError, checks
+from nomagym import InputError
+from nomagym.basics import checks
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 

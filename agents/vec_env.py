@@ -7,8 +7,8 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from nomagym.compiled import Observation
 from nomagym.sources import SourceLike
-from nomagym.spaces import Observation
 from nomagym.vector import NomaSliceVectorEnv
 
 _PER_ENVIRONMENT = {"tti": "ttis", "allocation": "allocations"}

@@ -8,7 +8,7 @@ from PIL import Image
 
 import agents
 from agents.export import network_of
-from nomagym import seeds
+from nomagym.basics import seeds
 
 network = network_of(agents.load("ppo"))
 env = gym.make("NomaSlice-v0", render_mode="rgb_array")

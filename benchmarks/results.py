@@ -8,7 +8,8 @@ from pathlib import Path
 
 import agents
 import baselines
-from nomagym import Allocation, Scenario, files
+from nomagym import Allocation, Scenario
+from nomagym.basics import files
 
 PAPER = Scenario.load("paper")
 NAMED = ("paper", "paper-two-slice", "tight", "dense")

@@ -91,7 +91,7 @@ def memory():
 
 
 def training_share():
-    from agents import training
+    from agents.learning import training
     from agents.vec_env import NomaVecEnv
 
     spent = {"environment": 0.0, "training": 0.0}

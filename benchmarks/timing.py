@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import baselines
-from nomagym import parallel
+from nomagym.basics import parallel
 
 
 def seconds(function, *arguments, **options):

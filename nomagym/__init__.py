@@ -3,17 +3,22 @@
 The names in `__all__` are the public ones.
 """
 
+import sys
+
 import gymnasium
 
 from nomagym.allocation import Allocation, Grant, Scheduler
-from nomagym.checks import InputError
-from nomagym.columns import CELL_COLUMNS, REQUEST_COLUMNS
-from nomagym.comparison import Comparison
-from nomagym.evaluation import evaluate
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.comparison import intervals, outcome
+from nomagym.comparison.evaluation import evaluate
+from nomagym.comparison.results import Comparison
+from nomagym.device import Device
+from nomagym.engine.columns import CELL_COLUMNS, REQUEST_COLUMNS
 from nomagym.problem import Problem, Request
 from nomagym.scenario import Scenario
 from nomagym.trace import Trace
-from nomagym.tti import TTI, Device
+from nomagym.tti import TTI
 from nomagym.verification import verify
 
 __version__ = "0.1.0"
@@ -35,6 +40,11 @@ __all__ = [
     "evaluate",
     "verify",
 ]
+
+# Stored pickles name these modules as they were.
+sys.modules.update(
+    {f"nomagym.{m.__name__.rpartition('.')[2]}": m for m in (checks, intervals, outcome)}
+)
 
 gymnasium.register(
     "NomaSlice-v0",

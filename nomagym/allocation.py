@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from nomagym import checks
-from nomagym.checks import InputError
-from nomagym.tti import LINKS, TTI
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.device import LINKS
+from nomagym.tti import TTI
 
 FORMAT = 1
 _LARGEST = sys.float_info.max

@@ -7,14 +7,15 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from nomagym import checks, spaces
 from nomagym.allocation import Allocation
-from nomagym.checks import InputError
-from nomagym.episodes import Episodes, as_tti, raises_on_illegal
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.engine.layout import Observation
+from nomagym.playing import spaces
+from nomagym.playing.episodes import Episodes, as_tti, raises_on_illegal
 from nomagym.sources import SourceLike
-from nomagym.spaces import Observation
 from nomagym.tti import TTI
-from nomagym.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
 
 
 class NomaSliceEnv(gym.Env[Observation, Any]):

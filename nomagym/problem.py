@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nomagym.allocation import Allocation
+from nomagym.device import Device
 from nomagym.engine.layout import NONE
-from nomagym.tti import TTI, Device
+from nomagym.tti import TTI
 
 
 class Request(NamedTuple):
@@ -27,17 +28,23 @@ class Request(NamedTuple):
     threshold: float  # Lemma 3: a host takes guests whose threshold is at most its own
 
 
-Column = Sequence[Request]  # the one or two requests on a sub-carrier
+# The one or two requests on a sub-carrier. Two released arguments below call it a column.
+Bundle = Sequence[Request]
 
 
 class Problem:
     """A TTI's requests with their powers and Lemma 3 thresholds, as the environment has them."""
 
     def __init__(self, tti: TTI, power: str = "given") -> None:
-        from nomagym.engine.batch import Batch
+        from nomagym.compiled import TTIBatch
 
         self.tti, self.power = tti, power
-        self._batch = Batch.of(tti, power)
+        self._batch = TTIBatch.of(tti, power)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Make the records anew: those in a pickle may be an earlier release's."""
+        Problem.__init__(self, state["tti"], state["power"])
+        vars(self).update({key: value for key, value in state.items() if key != "_batch"})
 
     @cached_property
     def budget_w(self) -> float:
@@ -49,7 +56,7 @@ class Problem:
         """Every request, in action order."""
         records = self._batch.requests[0]
         devices = [self.tti.devices[index] for index in records["device"].tolist()]
-        columns = (
+        bundles = (
             range(len(records)),
             devices,
             records["uplink"].tolist(),
@@ -62,7 +69,7 @@ class Problem:
             np.where(records["uplink"], 0.0, records["power_w"]).tolist(),
             records["threshold"].tolist(),
         )
-        return list(map(Request._make, zip(*columns, strict=True)))
+        return list(map(Request._make, zip(*bundles, strict=True)))
 
     def may_share(self, first: Request, second: Request) -> bool:
         """Whether two requests may use one sub-carrier, if the budget is otherwise untouched."""
@@ -70,7 +77,7 @@ class Problem:
         paired = first.uplink == second.uplink and first.host != second.host
         return paired and guest.threshold <= host.threshold
 
-    def cost_w(self, column: Column) -> float:
+    def cost_w(self, column: Bundle) -> float:
         """The downlink power that a sub-carrier with these requests uses."""
         cost_w = sum([request.cost_w for request in column])
         if self.power == "minimal" and len(column) == 2:
@@ -78,10 +85,10 @@ class Problem:
             cost_w += host.sinr * guest.cost_w  # (25)
         return cost_w
 
-    def allocation(self, columns: Iterable[Column]) -> Allocation:
-        """Give each column of requests the next sub-carrier. Half-served devices are left out."""
+    def allocation(self, columns: Iterable[Bundle]) -> Allocation:
+        """Give each bundle of requests the next sub-carrier. Half-served devices are left out."""
         subcarriers = np.full(self._batch.rows, NONE)
-        for subcarrier, column in enumerate(columns):
-            for request in column:
+        for subcarrier, bundle in enumerate(columns):
+            for request in bundle:
                 subcarriers[request.action] = subcarrier
         return self._batch.allocation_of(0, self.tti, subcarriers)

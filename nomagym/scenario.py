@@ -2,20 +2,21 @@
 
 import dataclasses
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nomagym import channels, checks, files, seeds
-from nomagym.checks import InputError
-from nomagym.engine import layout, packing
-from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, SLICES, TTI, Device, checked_weights
-from nomagym.units import dbm_to_w
+from nomagym import channels
+from nomagym.basics import checks, files, seeds
+from nomagym.basics.checks import InputError
+from nomagym.basics.units import dbm_to_w, from_db
+from nomagym.device import SLICES, Device, sampled_devices
+from nomagym.engine import layout
+from nomagym.scenario_file import file_of, read_fields
+from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, TTI, checked_weights
 
 FORMAT = 1
 
@@ -88,7 +89,7 @@ class Scenario:
         """A named scenario, or one from a TOML or JSON file."""
         if isinstance(name_or_path, Scenario):
             return name_or_path
-        path = file_of(name_or_path)
+        path = file_of(name_or_path, NAMED)
         if path is None:
             return NAMED[str(name_or_path)]
         with files.naming(path):
@@ -145,13 +146,13 @@ class Scenario:
         from nomagym.engine import sampling
 
         seed = checks.integer("seed", seed, 0) % seeds.LIMIT
-        population = packing.population_record(self)
+        population = population_record(self)
         distance_m, path_gains = sampling.distances(population, seed)
         if self.channel != "paper":
             path_gains = self._channel_gains(distance_m, seed)
         requests = np.zeros(self.max_requests, layout.REQUEST)
         sampling.draw(population, seed, path_gains, requests)
-        return self.cell(tuple(Device(**fields) for fields in packing.device_fields(requests)))
+        return self.cell(sampled_devices(requests))
 
     def held_out(self, part: range, count: int) -> list[TTI]:
         """The first TTIs of `seeds.TEST` or `seeds.VALIDATION`."""
@@ -172,29 +173,19 @@ class Scenario:
         return np.ascontiguousarray(10.0 ** (-loss_db / 10.0))
 
 
-def file_of(name_or_path: Any) -> Path | None:
-    """The file that is meant, or `None` for one of the named scenarios."""
-    if not isinstance(name_or_path, str | os.PathLike):
-        raise InputError(f"scenario must be a name or a path, not {checks.shown(name_or_path)}")
-    path = Path(name_or_path)
-    if name_or_path not in NAMED and (path.suffix or os.path.isfile(path)):
-        return path
-    checks.choice("scenario", str(name_or_path), NAMED)
-    return None
-
-
-def read_fields(path: Path) -> dict[str, Any]:
-    """The content of a scenario file. One that people write by hand may omit its format."""
-    if path.suffix.lower() == ".json":
-        fields = checks.record("scenario", files.read_json(path), ())
-    else:
-        try:
-            fields = tomllib.loads(files.read_text(path))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}") from None
-    if not fields:
-        raise InputError("the file sets no field")
-    return {"format": 1, **fields}
+def population_record(scenario: Scenario) -> layout.Records:
+    """What sampling needs of a scenario, as an array of one record."""
+    population = np.zeros(1, layout.POPULATION)
+    population["devices"] = scenario.devices
+    population["antennas"] = scenario.antennas if scenario.fading else 0
+    population["radius_m"] = scenario.radius_m
+    population["min_distance_m"] = scenario.min_distance_m
+    population["gain_at_1km"] = from_db(-scenario.total_loss_1km_db)
+    population["exponent"] = scenario.path_loss_slope_db / 10
+    population["strong_share"] = scenario.strong_share
+    rates_kbps = [scenario.uplink_rate_kbps, scenario.downlink_rate_kbps]
+    population["rates_bps"] = 1e3 * np.array(rates_kbps)
+    return population
 
 
 def _device_counts(value: Any) -> tuple[int, ...]:

@@ -3,8 +3,9 @@
 import os
 from typing import Protocol, TypeAlias, runtime_checkable
 
-from nomagym import checks, files
-from nomagym.scenario import Scenario, file_of, read_fields
+from nomagym.basics import checks, files
+from nomagym.scenario import NAMED, Scenario
+from nomagym.scenario_file import file_of, read_fields
 from nomagym.trace import TABLE_SUFFIXES, Trace
 from nomagym.tti import TTI
 
@@ -31,7 +32,7 @@ def load_source(scenario: SourceLike) -> Source:
     """Resolve a scenario's name, a scenario file or a trace file."""
     if isinstance(scenario, Source):
         return scenario
-    path = file_of(scenario)
+    path = file_of(scenario, NAMED)
     if path is None:
         return Scenario.load(scenario)
     if path.suffix.lower() in TABLE_SUFFIXES:

@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from nomagym import checks, files, seeds
-from nomagym.checks import InputError
+from nomagym.basics import checks, files, seeds
+from nomagym.basics.checks import InputError
 from nomagym.scenario import Scenario
-from nomagym.tti import TTI
+from nomagym.tti import TTI, records_of
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
@@ -34,7 +34,7 @@ class Trace:
             self.training = self.ttis[:validation_start]
             self.validation = self.ttis[validation_start:test_start]
             self.test = self.ttis[test_start:]
-        self.max_requests = max(len(tti._records) for tti in self.ttis)
+        self.max_requests = max(len(records_of(tti)) for tti in self.ttis)
 
     @classmethod
     def load(

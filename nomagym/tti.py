@@ -5,68 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
-from nomagym import checks
-from nomagym.checks import InputError
-from nomagym.engine.layout import Records
-from nomagym.engine.packing import request_records
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.device import LINKS, SLICES, Device, request_records
+from nomagym.engine.layout import NONE, Records
 
 FORMAT = 1
-SLICES = ("A", "B", "C")
-LINKS = ("uplink", "downlink")
-LINKS_OF = {"A": LINKS, "B": ("uplink",), "C": ("downlink",)}
 POWER_RULES = ("given", "minimal")
 
 MAX_DEVICES = 100_000
 MAX_SUBCARRIERS = 100_000
-GAIN_RANGE = (1e-40, 1e3)
-RATE_RANGE_BPS = (1e-3, 1e12)
-
-
-@dataclass(frozen=True, slots=True)
-class Device:
-    """A device with the linear gain ‖h‖² and the required rate of each link that it needs."""
-
-    id: str
-    slice: str
-    strong: bool
-    uplink_gain: float | None = None
-    uplink_rate_bps: float | None = None
-    downlink_gain: float | None = None
-    downlink_rate_bps: float | None = None
-
-    def __post_init__(self) -> None:
-        checks.text("device id", self.id)
-        try:
-            checks.choice("slice", self.slice, SLICES)
-            object.__setattr__(self, "strong", checks.flag("strong", self.strong))
-            for link in LINKS:
-                self._check_link(link, f"{link}_gain", GAIN_RANGE)
-                self._check_link(link, f"{link}_rate_bps", RATE_RANGE_BPS)
-        except InputError as error:
-            raise InputError(f"device {checks.shown(self.id)}: {error}") from None
-
-    def _check_link(self, link: str, field: str, span: tuple[float, float]) -> None:
-        value = getattr(self, field)
-        if link not in self.links:
-            if value is not None:
-                raise InputError(f"{field} is given, but slice {self.slice} has no {link}")
-        elif value is None:
-            raise InputError(f"{field} is missing, and slice {self.slice} needs it")
-        else:
-            object.__setattr__(self, field, checks.number(field, value, *span))
-
-    @property
-    def links(self) -> tuple[str, ...]:
-        """The links that this device needs."""
-        return LINKS_OF[self.slice]
-
-    def gain(self, link: str) -> float:
-        """The linear gain on one of the device's links."""
-        return float(getattr(self, f"{link}_gain"))
-
-    def rate_bps(self, link: str) -> float:
-        """The rate required on one of the device's links."""
-        return float(getattr(self, f"{link}_rate_bps"))
 
 
 _DEVICE_FIELDS = [field.name for field in fields(Device)]
@@ -156,3 +104,16 @@ class TTI:
             for i, row in enumerate(rows)
         )
         return cls(**values)
+
+
+def records_of(tti: TTI) -> Records:
+    """The TTI's requests as the engine reads them. They are shared, so never write to them."""
+    return tti._records
+
+
+def cell_fields(tti: TTI, requests: int, power: str) -> tuple[Any, ...]:
+    """A cell's parameters, to be assigned to a `CELL` record; `rules.begin` sets the rest."""
+    weights = [tti.weights[name] for name in SLICES]
+    radio = tti.bandwidth_hz, tti.noise_w, tti.device_power_w, tti.bs_power_w
+    rule = tti.ftpc_tau, tti.ftpc_rho, weights, tti.subcarriers, requests, power == "minimal"
+    return *radio, *rule, False, 0, 0, NONE, 0.0

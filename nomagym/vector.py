@@ -9,14 +9,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from nomagym import checks, spaces
 from nomagym.allocation import Allocation
-from nomagym.checks import InputError
-from nomagym.episodes import Episodes, as_tti, raises_on_illegal
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.engine.layout import Observation
+from nomagym.playing import spaces
+from nomagym.playing.episodes import Episodes, as_tti, raises_on_illegal
 from nomagym.sources import SourceLike
-from nomagym.spaces import Observation
 from nomagym.tti import TTI
-from nomagym.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
 
 Array = NDArray[Any]
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from numbers import Integral, Real
 
 from nomagym.allocation import Allocation, Grant
-from nomagym.tti import TTI, Device
+from nomagym.device import Device
+from nomagym.tti import TTI
 
 TOLERANCE = 1e-9
 

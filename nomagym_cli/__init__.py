@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import nomagym
-from nomagym.text import printable
+from nomagym.views.text import printable
 from nomagym_cli import compare, export, reproduce, solve, train
 
 __all__ = ["main"]

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from nomagym import TTI, InputError, Scenario, Trace
-from nomagym.tti import LINKS
+from nomagym.device import LINKS
 
 # By scenario field: the flag's type, its help, and the field of a TTI that it sets.
 _FLAGS: dict[str, tuple[type, str, str | None]] = {

@@ -4,7 +4,7 @@ import json
 from argparse import ArgumentParser, Namespace
 
 import agents
-from nomagym.comparison import SUFFIXES
+from nomagym.views.output import SUFFIXES
 from nomagym_cli import options
 
 _PASSED_ON = ("ttis", "power", "samples", "seed", "time_limit", "solver", "workers", "ray")

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from nomagym import parallel
+from nomagym.basics import parallel
 from nomagym_cli import options
 
 

@@ -6,10 +6,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import baselines
-from nomagym import TTI, Allocation, InputError, checks, files, text
-from nomagym.explanation import Line, explain
-from nomagym.outcome import attempt
-from nomagym.units import w_to_dbm
+from nomagym import TTI, Allocation, InputError
+from nomagym.basics import checks, files
+from nomagym.basics.units import w_to_dbm
+from nomagym.comparison.outcome import attempt
+from nomagym.views import text
+from nomagym.views.explanation import Line, explain
 from nomagym_cli import cell, options
 
 _MODELS = (".lp", ".mps")
@@ -37,14 +39,14 @@ def run(arguments: Namespace) -> None:
         raise InputError(
             f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti"
         )
-    from agents import methods
+    from agents import schedulers
 
     power = checks.choice("power", arguments.power or "given", baselines.CEILING)
     method = arguments.method or baselines.CEILING[power]
-    chosen = methods.Options(
+    chosen = schedulers.Options(
         arguments.power, arguments.samples, arguments.seed, arguments.time_limit, arguments.solver
     )
-    scheduler = methods.scheduler(method, chosen)
+    scheduler = schedulers.scheduler(method, chosen)
     power = baselines.POWER_RULE.get(method, getattr(scheduler, "power", power))
     for path in arguments.out:
         if path.suffix.lower() in _MODELS:
@@ -73,7 +75,7 @@ def _save(paths: list[Path], tti: TTI, allocation: Allocation) -> None:
         if path.suffix.lower() == ".json":
             files.write_json(path, allocation.to_dict())
         elif path.suffix.lower() not in (".csv", *_MODELS):
-            from nomagym import drawing
+            from nomagym.views import drawing
 
             drawing.save(drawing.draw(tti, allocation), path)
 

@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> None:
     folder, settings, source = _open(arguments)
     print(f"run folder: {folder}", flush=True)
     try:
-        from agents import training
+        from agents.learning import training
 
         comparison = training.run(folder, settings, source, show=True)
     except KeyboardInterrupt:

@@ -11,9 +11,10 @@ from cells import DATA, random_episode
 import agents
 import baselines
 from agents import Settings, runs
-from agents.mixture import MIXTURES
+from agents.mixtures import MIXTURES
 from baselines.reproduction.measuring import read_point
-from nomagym import TTI, Allocation, InputError, Problem, Scenario, files, verify
+from nomagym import TTI, Allocation, InputError, Problem, Scenario, verify
+from nomagym.basics import files
 
 STORED = DATA / "format-1"
 EPISODES = json.loads((DATA / "episodes-v0.json").read_text())

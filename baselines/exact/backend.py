@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import highspy
 import pulp
 
-from nomagym import InputError, checks
+from nomagym import InputError
+from nomagym.basics import checks
 
 _STATUS = highspy.HighsModelStatus
 # Tolerances stay at their defaults: at 1e-9, HiGHS loses optima when the budget is nearly tight.

@@ -5,11 +5,11 @@ from itertools import groupby
 
 import pulp
 
-from baselines.chance import OrthogonalProblem
-from baselines.columns import by_threshold
+from baselines.bundles import by_threshold
 from baselines.exact.model import Model, Term
+from baselines.heuristics.randomised import OrthogonalProblem
 from nomagym import TTI, Problem
-from nomagym.problem import Column
+from nomagym.problem import Bundle
 
 
 class Counting(Model):
@@ -96,5 +96,5 @@ class Orthogonal(Counting):
         super().__init__("oma_optimal", OrthogonalProblem(tti))
         self.limit_resources(0)
 
-    def repacked(self) -> list[Column]:
+    def repacked(self) -> list[Bundle]:
         return [(request,) for request in self.chosen()]

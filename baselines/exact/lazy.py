@@ -14,7 +14,7 @@ from baselines.exact import backend
 from baselines.exact.compact import Counting
 from baselines.exact.model import POWER_UNITS, Term, total
 from nomagym import Problem, Request
-from nomagym.engine.layout import Floats
+from nomagym.compiled import Floats
 
 _WARM_UP_ROUNDS = 12
 _MOST_TO_COMPARE = 1000

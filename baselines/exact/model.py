@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import pulp
 
-from baselines.columns import pack, servable_devices
-from nomagym.problem import Column, Problem, Request
-from nomagym.tti import SLICES
+from baselines.bundles import pack, servable_devices
+from nomagym.device import SLICES
+from nomagym.problem import Bundle, Problem, Request
 
 Term: TypeAlias = Any  # a PuLP variable or expression; their classes differ between versions
 
@@ -77,11 +77,11 @@ class Model:
         """The requests that the solver's answer admits."""
         return [r for r in self.requests if (self.admitted[r.action].varValue or 0) > 0.5]
 
-    def repacked(self) -> list[Column]:
+    def repacked(self) -> list[Bundle]:
         """Those requests, packed as well as they can be."""
         return pack(self.problem, self.chosen())
 
-    def columns(self) -> list[Column]:
+    def bundles(self) -> list[Bundle]:
         """The solver's answer, by sub-carrier."""
         return self.repacked()
 

@@ -8,8 +8,8 @@ import pulp
 
 from baselines.exact.model import POWER_UNITS, Model, Term, total
 from nomagym import TTI, Problem, Request
-from nomagym.problem import Column
-from nomagym.tti import LINKS
+from nomagym.device import LINKS
+from nomagym.problem import Bundle
 
 Terms = dict[int, Term]  # by action
 
@@ -58,12 +58,12 @@ class _PerSubcarrier(Model):
         self.require(f"eq19_idle_{s}", up + down <= m1 * (1 - either[2]))
         self.require(f"eq19_either_{s}", pulp.lpSum(either) >= 1)
 
-    def columns(self) -> list[Column]:
-        columns = (
+    def bundles(self) -> list[Bundle]:
+        bundles = (
             [r for r in self.requests if (placed[r.action].varValue or 0) > 0.5]
             for placed in self.placed
         )
-        return [column for column in columns if column]
+        return [bundle for bundle in bundles if bundle]
 
 
 def _letter(request: Request) -> str:

@@ -8,12 +8,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from baselines.columns import Plan
+from baselines.bundles import Plan
 from baselines.exact import backend
 from baselines.exact.model import LARGE, Model, Term, total
 from baselines.exact.rounding import round_relaxation
-from nomagym import Allocation, InputError, files
-from nomagym.problem import Column
+from nomagym import Allocation, InputError
+from nomagym.basics import files
+from nomagym.problem import Bundle
 
 _LARGEST_DENOMINATOR = 10_000
 _REAL_UNITS = 1e4  # scales weights that are no such fractions, so that gaps of 1e-10 count
@@ -68,10 +69,10 @@ class _Search:
                 bound = min(bound, objective.value() if outcome.proven else outcome.bound)
             if not outcome.found:
                 return None, False, bound
-            for columns in (model.columns(), model.repacked()):
-                if self._feasible(columns):
+            for bundles in (model.bundles(), model.repacked()):
+                if self._feasible(bundles):
                     proven = outcome.proven and objective.value() >= bound * (1 - 1e-12) - 1e-6
-                    return model.problem.allocation(columns), proven, bound
+                    return model.problem.allocation(bundles), proven, bound
             if self.deadline is not None and time.perf_counter() >= self.deadline:
                 return self._trimmed(), False, bound
             if not model.refine():
@@ -84,14 +85,14 @@ class _Search:
     def _trimmed(self) -> Allocation:
         """An infeasible answer without its dearest sub-carriers."""
         plan = Plan(self.model.problem)
-        for column in sorted(self.model.repacked(), key=self.model.problem.cost_w):
-            plan.add([column])
-        return self.model.problem.allocation(plan.columns)
+        for bundle in sorted(self.model.repacked(), key=self.model.problem.cost_w):
+            plan.add([bundle])
+        return self.model.problem.allocation(plan.bundles)
 
-    def _feasible(self, columns: list[Column]) -> bool:
+    def _feasible(self, bundles: list[Bundle]) -> bool:
         problem = self.model.problem
-        shared = all(len(c) == 1 or (len(c) == 2 and problem.may_share(*c)) for c in columns)
-        return shared and Plan(problem).add(columns)
+        shared = all(len(c) == 1 or (len(c) == 2 and problem.may_share(*c)) for c in bundles)
+        return shared and Plan(problem).add(bundles)
 
     def _exclude(self) -> None:
         """Forbid an answer that only the solver's tolerance let through."""
@@ -135,7 +136,7 @@ def solve(model: Model, solver: Any = None, time_limit: float | None = None) -> 
         return dataclasses.replace(best, proven=True, bound=best.objective)
     unpaired = Plan(model.problem)
     unpaired.add_singly(sorted(model.devices, key=lambda d: (-d[0].weight / len(d), d[-1].cost_w)))
-    fallback = model.problem.allocation(unpaired.columns)
+    fallback = model.problem.allocation(unpaired.bundles)
     best = fallback if best is None or best.objective < fallback.objective else best
     bound = max(min(bound, _plain_bound(model)), best.objective)
     return dataclasses.replace(best, proven=False, bound=bound)

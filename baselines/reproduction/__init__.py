@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from baselines.reproduction import claims, measuring, plots, sweeps
-from nomagym import checks, files
+from nomagym.basics import checks, files
 
 
 def reproduce(

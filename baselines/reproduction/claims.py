@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.reproduction.measuring import Results
 from baselines.reproduction.sweeps import Panel
-from nomagym.intervals import Floats, ratio
+from nomagym.comparison.intervals import Floats, ratio
 
 FIG_3 = ("3a", "3b", "3c", "3d")
 FIG_5 = ("5a", "5b")

@@ -14,8 +14,10 @@ import baselines
 import nomagym
 from baselines.exact import catalogue, solving
 from baselines.reproduction.sweeps import Panel, Point
-from nomagym import TTI, Allocation, InputError, checks, files, outcome, parallel, seeds
-from nomagym.intervals import Floats
+from nomagym import TTI, Allocation, InputError
+from nomagym.basics import checks, files, parallel, seeds
+from nomagym.comparison import outcome
+from nomagym.comparison.intervals import Floats
 
 FORMAT = 1
 METRICS = ("devices", "pairs", "objective", "devices_a")

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from baselines.reproduction.measuring import METRICS, Results
 from baselines.reproduction.sweeps import Panel
-from nomagym import drawing, files
-from nomagym.intervals import estimate, resampled_means
+from nomagym.basics import files
+from nomagym.comparison.intervals import estimate, resampled_means
+from nomagym.views import drawing
 
 _MARKERS = "osD^vx"
 

@@ -1,12 +1,11 @@
-"""Episodes side by side. The environments, the agents and the baselines all play through this."""
+"""Episodes side by side, on records."""
+
+from typing import Any
 
 import numpy as np
 
-from nomagym import checks
-from nomagym.allocation import Allocation
-from nomagym.checks import InputError
-from nomagym.columns import CELL_COLUMNS, REQUEST_COLUMNS
-from nomagym.engine import kernels, packing, settling
+from nomagym.engine import grants, kernels
+from nomagym.engine.columns import CELL_COLUMNS, REQUEST_COLUMNS
 from nomagym.engine.layout import (
     CELL,
     ENTRY,
@@ -16,42 +15,26 @@ from nomagym.engine.layout import (
     Flags,
     Floats,
     Integers,
+    Observation,
     Records,
 )
-from nomagym.spaces import Observation
-from nomagym.tti import POWER_RULES, TTI
 
 
 class Batch:
     """The state of `size` episodes with room for `rows` requests each. Outputs are always new."""
 
-    def __init__(self, size: int, rows: int, power: str) -> None:
+    def __init__(self, size: int, rows: int) -> None:
         self.size, self.rows = size, rows
-        self.power = checks.choice("power", power, POWER_RULES)
         self.cells: Records = np.zeros(size, CELL)
         self.requests: Records = np.zeros((size, rows), REQUEST)
         self.queue: Records = np.zeros((size, rows), ENTRY)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
         self._row_shape = (rows, len(REQUEST_COLUMNS))
 
-    @classmethod
-    def of(cls, tti: TTI, power: str, size: int = 1, rows: int | None = None) -> "Batch":
-        """A batch whose episodes all start on one TTI, by default with no spare rows."""
-        batch = cls(size, len(tti._records) if rows is None else rows, power)
-        for n in range(size):
-            batch.load(n, tti)
-        return batch
-
-    def load(self, n: int, tti: TTI) -> None:
-        """Start episode `n` on a TTI."""
-        count = len(tti._records)
-        if count > self.rows:
-            raise InputError(
-                f"tti has {count} requests and the spaces hold {self.rows}; "
-                "pass it to gym.make as tti= to size them"
-            )
-        self.cells[n] = packing.cell_fields(tti, count, self.power)
-        kernels.load(self.cells, self.requests, self.queue, n, tti._records)
+    def start(self, n: int, cell: tuple[Any, ...], requests: Records) -> None:
+        """Start episode `n` on a cell's fields and at most `rows` requests."""
+        self.cells[n] = cell
+        kernels.load(self.cells, self.requests, self.queue, n, requests)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         """Take an action from 0 to `rows` in each episode. Return rewards and illegal flags."""
@@ -83,9 +66,4 @@ class Batch:
 
     def subcarriers(self, n: int) -> Integers:
         """The sub-carrier of each request of episode `n`; `NONE` where it has none."""
-        return settling.subcarriers_of(self.cells, self.queue, n)
-
-    def allocation_of(self, n: int, tti: TTI, subcarriers: Integers | None = None) -> Allocation:
-        """The complete devices of episode `n`: as played so far, or on the given sub-carriers."""
-        subcarriers = self.subcarriers(n) if subcarriers is None else subcarriers
-        return settling.allocation(tti, self.cells, self.requests, n, subcarriers)
+        return grants.subcarriers_of(self.cells, self.queue, n)

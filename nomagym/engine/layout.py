@@ -18,6 +18,7 @@ Floats32: TypeAlias = NDArray[np.float32]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Mask: TypeAlias = NDArray[np.int8]
+Observation: TypeAlias = dict[str, NDArray[Any]]
 
 # A host tolerates its guest's interference. `group ^ 1` is the opposite group.
 UPLINK_HOSTS, UPLINK_GUESTS, DOWNLINK_HOSTS, DOWNLINK_GUESTS = range(4)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nomagym.columns import CELL_COLUMNS, REQUEST_COLUMNS, SUBCARRIER_SCALE
+from nomagym.engine.columns import CELL_COLUMNS, REQUEST_COLUMNS, SUBCARRIER_SCALE
 from nomagym.engine.compiling import inner
 from nomagym.engine.layout import (
     DOWNLINK_HOSTS,

@@ -6,22 +6,14 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
-from nomagym import checks, files
-from nomagym.checks import InputError, shown
+from nomagym.basics import checks, files
+from nomagym.basics.checks import InputError, shown
+from nomagym.basics.units import from_db
+from nomagym.device import GAIN_RANGE, LINKS, LINKS_OF, RATE_RANGE_BPS, SLICES, Device
 from nomagym.scenario import Scenario
 from nomagym.tables import sheet
 from nomagym.tables.numbers import NumberReader
-from nomagym.tti import (
-    GAIN_RANGE,
-    LINKS,
-    LINKS_OF,
-    MAX_DEVICES,
-    RATE_RANGE_BPS,
-    SLICES,
-    TTI,
-    Device,
-)
-from nomagym.units import from_db
+from nomagym.tti import MAX_DEVICES, TTI
 
 # For each link, in order of preference.
 _GAINS = {

@@ -11,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nomagym import files
-from nomagym.checks import InputError
+from nomagym.basics import files
+from nomagym.basics.checks import InputError
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000

@@ -1,0 +1,161 @@
+"""Whole episodes of a shared-weight policy in one compiled call."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.acting.matmul import TILE_ROWS, relu_layer
+from nomagym import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym.compiled import (
+    Floats,
+    Floats32,
+    Integers,
+    Mask,
+    Records,
+    inner,
+    kernel,
+    observe,
+    play,
+    reordering,
+    scramble,
+    uniform,
+)
+
+_WAITING = REQUEST_COLUMNS.index("waiting")
+_COLUMNS, _CELL_COLUMNS = len(REQUEST_COLUMNS), len(CELL_COLUMNS)
+
+
+class Layers(NamedTuple):
+    """`RequestNetwork`'s weights, inputs first. A layer's bias, if any, is its last row."""
+
+    request_in: Floats32
+    cell_in: Floats32
+    encode: Floats32
+    context_in: Floats32
+    context: Floats32
+    query: Floats32
+    key: Floats32
+    score: Floats32
+    move_on: Floats32
+
+
+class _Work(NamedTuple):
+    """Buffers: a row a request in the first three, a vector a row in the next."""
+
+    inputs: Floats32
+    first: Floats32
+    second: Floats32
+    vectors: Floats32
+    actions: Integers
+    scores: Floats32
+
+
+@reordering
+def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> None:
+    size, width = layer.shape[0] - 1, layer.shape[1]
+    for j in range(width):
+        out[j] = layer[size, j]
+    for k in range(size):
+        value = inputs[k]
+        for j in range(width):
+            out[j] += value * layer[k, j]
+    for j in range(width):
+        out[j] = max(out[j], np.float32(floor))
+
+
+@reordering
+def _score(
+    layers: Layers, rows: Floats32, cell: Floats32, mask: Mask, left: int, work: _Work
+) -> int:
+    """Write the legal actions and their scores into `work`, and return their number."""
+    inputs, first, second, vectors, actions, scores = work
+    width, count = layers.key.shape[1], 0
+    bias, pooled, hidden, context = vectors[0], vectors[1], vectors[2], vectors[3]
+    for action in range(len(rows)):
+        for k in range(_COLUMNS):
+            inputs[count, k] = rows[action, k]
+        actions[count] = action
+        count += int(rows[action, _WAITING])
+    _affine(bias, cell, layers.cell_in, -1e30)
+    relu_layer(first, inputs, layers.request_in, bias, count)
+    relu_layer(second, first, layers.encode[:width], layers.encode[width], count)
+    for j in range(width):
+        pooled[j] = 0
+    legal = 0
+    for i in range(count):
+        for j in range(width):
+            pooled[j] += second[i, j]
+            first[legal, j] = second[i, j]
+        actions[legal] = actions[i]
+        legal += mask[actions[i]]
+    for j in range(width):
+        pooled[j] /= pooled[j] + np.float32(left + 2)
+    for k in range(_CELL_COLUMNS):
+        pooled[width + k] = cell[k]
+    _affine(hidden, pooled, layers.context_in, 0.0)
+    _affine(context, hidden, layers.context, 0.0)
+    _affine(bias, context, layers.query, -1e30)
+    relu_layer(second, first, layers.key, bias, legal)
+    for i in range(legal):
+        total = np.float32(0)
+        for j in range(width):
+            total += second[i, j] * layers.score.flat[j]
+        scores[i] = total
+    _affine(bias, context, layers.move_on, -1e30)
+    actions[legal], scores[legal] = len(rows), bias[0]
+    return legal + 1
+
+
+@inner
+def _choose(scores: Floats32, count: int, temperature: float, chance: float) -> int:
+    best = 0
+    for i in range(count):
+        if scores[i] > scores[best]:
+            best = i
+    if temperature == 0:
+        return best
+    top, total = scores[best], 0.0
+    for i in range(count):
+        scores[i] = math.exp((scores[i] - top) / temperature)
+        total += scores[i]
+    for i in range(count):
+        chance -= scores[i] / total
+        if chance <= 0:
+            return i
+    return best
+
+
+@kernel
+def roll_out(
+    cells: Records,
+    requests: Records,
+    queue: Records,
+    scratch: Integers,
+    layers: Layers,
+    temperatures: Floats,
+    seed: int,
+) -> Floats:
+    """Play every episode to its end and return the returns. Temperature 0 takes the best action."""
+    size, width = requests.shape[1], layers.key.shape[1]
+    room = size + TILE_ROWS
+    work = _Work(
+        np.zeros((room, _COLUMNS), np.float32),
+        np.zeros((room, width), np.float32),
+        np.zeros((room, width), np.float32),
+        np.zeros((4, 2 * width + _CELL_COLUMNS), np.float32),
+        np.zeros(room, np.int64),
+        np.zeros(room, np.float32),
+    )
+    rows, summary = np.empty((size, _COLUMNS), np.float32), np.empty(_CELL_COLUMNS, np.float32)
+    mask, returns = np.empty(size + 1, np.int8), np.zeros(len(cells))
+    key = scramble(np.uint64(seed))
+    for n in range(len(cells)):
+        cell, step = cells[n], 0
+        while not cell.done:
+            observe(cell, queue[n], scratch, rows, summary, mask)
+            count = _score(layers, rows, summary, mask, cell.subcarriers - cell.subcarrier, work)
+            chosen = _choose(work.scores, count, temperatures[n], uniform(key, step, n))
+            returns[n] += play(cell, requests[n], queue[n], work.actions[chosen])[0]
+            step += 1
+    return returns

@@ -1,0 +1,1 @@
+"""Networks, PPO, DQN and the trainer. Importing any of its modules loads torch."""

@@ -1,0 +1,70 @@
+"""Stable-Baselines3 models built from our settings, and the weights that acting needs of them."""
+
+from typing import Any
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.utils import LinearSchedule
+from torch import nn
+
+from agents.learning.dqn import MaskedDQN, MaskedMlpPolicy, SharedQPolicy
+from agents.learning.ppo import SharedActorCritic
+from agents.learning.replay_buffer import CompactReplay
+from agents.runs import Arrays
+from agents.settings import Settings
+from agents.vec_env import NomaVecEnv
+
+Model = MaskablePPO | MaskedDQN
+
+_ROLLOUT_STEPS = 32
+_TARGET_UPDATE_STEPS = 8
+_REPLAY_SIZE = 32_768
+
+
+def build(settings: Settings, env: NomaVecEnv) -> Model:
+    """An untrained model. The discount is 1, so that the return is the objective."""
+    shared = settings.policy == "shared"
+    common: dict[str, Any] = {
+        "learning_rate": LinearSchedule(settings.learning_rate, 0.0, 1.0),
+        "batch_size": settings.batch_size,
+        "gamma": 1.0,
+        "policy_kwargs": {"width": settings.width} if shared else None,
+        "seed": settings.seed,
+        "device": "cpu",
+    }
+    if settings.algo == "ppo":
+        return MaskablePPO(
+            SharedActorCritic if shared else "MultiInputPolicy",
+            env,
+            n_steps=_ROLLOUT_STEPS,
+            n_epochs=2,
+            gae_lambda=settings.gae_lambda,
+            ent_coef=settings.entropy,
+            **common,
+        )
+    return MaskedDQN(
+        SharedQPolicy if shared else MaskedMlpPolicy,
+        env,
+        buffer_size=_REPLAY_SIZE,
+        replay_buffer_class=CompactReplay,
+        temperature=settings.temperature,
+        learning_starts=_ROLLOUT_STEPS * settings.envs,
+        train_freq=1,
+        target_update_interval=_TARGET_UPDATE_STEPS * settings.envs,
+        exploration_initial_eps=max(0.5, settings.exploration),
+        exploration_final_eps=settings.exploration,
+        exploration_fraction=0.1,
+        **common,
+    )
+
+
+def acting_weights(model: Model) -> Arrays:
+    """A copy of the weights that choose actions."""
+    owner: Any = model.q_net if isinstance(model, MaskedDQN) else model.policy
+    if hasattr(owner, "network"):
+        state = owner.network.state_dict()
+    else:
+        is_dqn = isinstance(model, MaskedDQN)
+        stack = owner.q_net if is_dqn else [*owner.mlp_extractor.policy_net, owner.action_net]
+        layers = nn.ModuleList(layer for layer in stack if isinstance(layer, nn.Linear))
+        state = layers.state_dict(prefix="layers.")
+    return {name: tensor.numpy().copy() for name, tensor in state.items()}

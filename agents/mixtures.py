@@ -1,0 +1,94 @@
+"""The training distributions that give one set of weights for every cell."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nomagym import TTI, Scenario
+from nomagym.basics.units import to_db
+from nomagym.scenario import NAMED
+
+# `tight` gets the most episodes, since they are the shortest and the hardest to get right.
+_BASES = {"paper": 0.24, "paper-two-slice": 0.14, "tight": 0.5, "dense": 0.12}
+_USUAL_REQUESTS = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixture:
+    """The four benchmark scenarios at many sizes, some TTIs with other parameters."""
+
+    name: str
+    max_requests: int
+    varied_share: float
+    weight_concentration: tuple[float, float, float]
+    most_extra_power_db: float
+    low_rate_share: float = 0.0  # of the varied TTIs
+    large_share: float = 0.0
+
+    def sample(self, seed: int) -> TTI:
+        """The TTI of a seed."""
+        rng = np.random.default_rng(seed)
+        scenario = NAMED[rng.choice(list(_BASES), p=list(_BASES.values()))]
+        growth = 1.0
+        if rng.random() < self.varied_share:
+            scenario, growth = self._varied(scenario, rng), 2 ** rng.uniform(-1, 1.1)
+        growth = min(growth, _USUAL_REQUESTS / scenario.max_requests)
+        if rng.random() < self.large_share:
+            growth = rng.uniform(0.7, 1) * self.max_requests / scenario.max_requests
+        return scenario.replace(
+            devices=[int(count * growth) for count in scenario.devices],
+            subcarriers=max(round(scenario.subcarriers * growth), 1),
+            bs_power_dbm=scenario.bs_power_dbm + to_db(growth),
+        ).sample(seed)
+
+    def held_out(self, part: range, count: int) -> list[TTI]:
+        """The first TTIs of a held-out range of seeds."""
+        return [self.sample(seed) for seed in part[:count]]
+
+    def _varied(self, base: Scenario, rng: np.random.Generator) -> Scenario:
+        """The scenario with each group of parameters redrawn with probability one half."""
+        shares = rng.dirichlet([3, 3, 3])
+        hundredths = rng.multinomial(100, rng.dirichlet(self.weight_concentration))
+        groups: list[dict[str, Any]] = [
+            {"weights": tuple(hundredths / 100)},
+            {"devices": [round(share * sum(base.devices)) for share in shares]},
+            {"subcarriers": round(base.subcarriers * 2 ** rng.uniform(-0.8, 0.7))},
+            {"uplink_rate_kbps": (rng.uniform(25, 45), rng.uniform(45, 75))},
+            {"downlink_rate_kbps": (rng.uniform(25, 45), rng.uniform(45, 65))},
+            {"bs_power_dbm": base.bs_power_dbm + rng.uniform(-10, self.most_extra_power_db)},
+            {"device_power_dbm": rng.uniform(18, 28), "ftpc_rho": 2 ** rng.uniform(0, 2.2)},
+        ]
+        changes = {k: value for group in groups if rng.random() < 0.5 for k, value in group.items()}
+        if rng.random() < 0.15:
+            changes["ftpc_tau"] = rng.uniform(-0.5, 1)
+        if self.low_rate_share and rng.random() < self.low_rate_share:
+            for link in ("uplink", "downlink"):
+                top = rng.uniform(15, 45)
+                changes[f"{link}_rate_kbps"] = (top * rng.uniform(0.5, 1), top)
+        return base.replace(**changes)
+
+
+# A run folder records only the name, so a changed distribution needs a new one.
+MIXTURES = {
+    mixture.name: mixture
+    for mixture in (
+        Mixture(
+            name="mixed",
+            max_requests=_USUAL_REQUESTS,
+            varied_share=0.35,
+            weight_concentration=(2, 1.2, 1.2),
+            most_extra_power_db=4,
+        ),
+        # Without a few large cells, PPO admits too few A devices in a cell of 600.
+        Mixture(
+            name="mixed-wide",
+            max_requests=400,
+            varied_share=0.4,
+            weight_concentration=(1.4, 1.1, 1.1),
+            most_extra_power_db=8,
+            low_rate_share=0.1,
+            large_share=0.04,
+        ),
+    )
+}

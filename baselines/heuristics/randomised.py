@@ -1,0 +1,42 @@
+"""The seeded schemes: random legal play, and OMA in a random arrival order."""
+
+import zlib
+
+import numpy as np
+
+from baselines.bundles import Plan, servable_devices
+from nomagym import TTI, Allocation, Problem
+
+
+def _generator(tti: TTI, seed: int) -> np.random.Generator:
+    """The same for one TTI and seed, and independent between TTIs."""
+    gains = np.array([device.gain(device.links[0]) for device in tti.devices], "<f4")
+    return np.random.default_rng([seed, zlib.crc32(gains.tobytes())])
+
+
+def random_play(tti: TTI, power: str, seed: int) -> Allocation:
+    """Play a uniformly random legal action at every step."""
+    from nomagym.compiled import TTIBatch
+
+    batch, rng = TTIBatch.of(tti, power), _generator(tti, seed)
+    observation, _, done, _ = batch.step_first()
+    while not done:
+        legal = observation["action_mask"].nonzero()[0]
+        observation, _, done, _ = batch.step_first(int(legal[rng.integers(len(legal))]))
+    return batch.allocation_of(0, tti)
+
+
+class OrthogonalProblem(Problem):
+    """The TTI with every link at p_min, which is enough when nobody shares."""
+
+    def __init__(self, tti: TTI) -> None:
+        super().__init__(tti, "minimal")
+        self._batch.requests["power_w"] = self._batch.requests["least_w"]
+
+
+def oma(tti: TTI, seed: int) -> Allocation:
+    """Serve devices as they arrive, one to a sub-carrier."""
+    problem = OrthogonalProblem(tti)
+    plan, devices = Plan(problem), servable_devices(problem)
+    plan.add_singly(devices[i] for i in _generator(tti, seed).permutation(len(devices)))
+    return problem.allocation(plan.bundles)

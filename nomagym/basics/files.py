@@ -1,0 +1,140 @@
+"""Reading users' files, and writing ours atomically."""
+
+import codecs
+import contextlib
+import csv
+import io
+import json
+import logging
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from nomagym.basics.checks import InputError, shown
+
+MAX_BYTES = 256 * 2**20
+
+_PARTIAL = ".partial-"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a file's name, or a place in it, before any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, refused at once if it is over the size limit."""
+    try:
+        with path.open("rb") as file:
+            too_big = os.fstat(file.fileno()).st_size > MAX_BYTES
+            data = b"" if too_big else file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if too_big or len(data) > MAX_BYTES:
+        raise InputError(f"larger than the limit of {MAX_BYTES >> 20} MiB")
+    return data
+
+
+def _detect_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """A file's text with plain newlines. Without a mark it is UTF-8, or else Windows-1252."""
+    data = read_bytes(path)
+    guessed, encoding = not encoding, encoding or _detect_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding {shown(encoding)}") from None
+    except UnicodeError:
+        raise InputError(f"not {encoding} text; save it as UTF-8 or name its encoding") from None
+    if "\0" in text:
+        raise InputError("not a text file")
+    if guessed and encoding == "cp1252":  # no file says which code page it is in
+        logging.getLogger("nomagym").warning(
+            "%s: not Unicode, so read as Windows-1252; if ids look wrong, name its encoding", path
+        )
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in result:
+            raise InputError(f"the field {shown(key)} appears twice in one object")
+        result[key] = value
+    return result
+
+
+def read_json(path: Path, encoding: str | None = None) -> Any:
+    text = read_text(path, encoding)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}") from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that takes `path`'s place once it has been written whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:8]}{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def clear_partial(folder: Path) -> None:
+    """Remove the scratch files that a killed process left behind."""
+    for scratch in folder.glob(f"{_PARTIAL}*"):
+        scratch.unlink()
+
+
+def write(path: Path, content: str | bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def write_json(path: Path, data: Any) -> None:
+    write(path, json.dumps(data, indent=1, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    """Write rows. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    out = io.StringIO()
+    csv.writer(out).writerows([_inert(cell) for cell in row] for row in rows)
+    write(path, out.getvalue())
+
+
+def _inert(cell: Any) -> Any:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,142 @@
+"""The outcomes of several schedulers on the same TTIs, and their statistics."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nomagym.basics import checks
+from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio, resampled_means
+from nomagym.comparison.outcome import Outcome
+from nomagym.device import SLICES
+
+FORMAT = 1
+
+
+class Summary(NamedTuple):
+    """One method's figures over the `scored` TTIs: those where it and the optimum are feasible."""
+
+    scored: int
+    objective: Estimate
+    share: Estimate  # of the optimum's mean objective
+    exact: float  # the share of TTIs on which it reaches the optimum
+    worst_gap: float  # the largest relative shortfall on one TTI
+    devices: float
+    by_slice: dict[str, float]
+    pairs: float
+    median_ms: float
+    share_by_seed: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`outcomes[method][training seed][TTI]`. Printing it gives the table."""
+
+    title: str
+    optimum: str
+    outcomes: dict[str, list[list[Outcome]]]
+
+    @property
+    def ttis(self) -> int:
+        """The number of TTIs."""
+        return len(self.outcomes[self.optimum][0])
+
+    def paired_objectives(self, first: str, second: str) -> tuple[Floats, Floats]:
+        """Two methods' objectives by seed and TTI, on the TTIs that both got through."""
+        kept = self._feasible(first) & self._feasible(second)
+        return self._values(first, "objective")[:, kept], self._values(second, "objective")[:, kept]
+
+    def _values(self, method: str, field: str) -> Floats:
+        runs = self.outcomes[method]
+        return np.array([[getattr(outcome, field) for outcome in run] for run in runs], float)
+
+    def _feasible(self, method: str) -> Any:
+        return ~np.isnan(self._values(method, "objective")).any(0)
+
+    def _resampled(self, method: str, values: Floats) -> Floats:
+        return resampled_means(values, list(self.outcomes).index(method))
+
+    @cached_property
+    def summaries(self) -> dict[str, Summary | None]:
+        """Each method's figures; `None` if it has no feasible allocation to score."""
+        return {method: self._summary(method) for method in self.outcomes}
+
+    def _summary(self, method: str) -> Summary | None:
+        own, best = self.paired_objectives(method, self.optimum)
+        if not own.size:
+            return None
+        kept = self._feasible(method) & self._feasible(self.optimum)
+        means, shares = self._resampled(method, own), ratio(own, best[0])
+        admitted = self._values(method, "admitted")[:, kept].mean((0, 1))
+        return Summary(
+            scored=own.shape[1],
+            objective=estimate(means),
+            share=estimate(ratio(means, self._resampled(self.optimum, best))),
+            exact=float((shares >= 1 - 1e-9).mean()),
+            worst_gap=max(round(1 - float(shares.min()), 12), 0.0),
+            devices=float(admitted.sum()),
+            by_slice=dict(zip(SLICES, admitted.tolist(), strict=True)),
+            pairs=float(self._values(method, "pairs")[:, kept].mean()),
+            median_ms=1e3 * float(np.median(self._values(method, "seconds")[:, kept])),
+            share_by_seed=tuple(ratio(own.mean(1), best[:1].mean(1)).tolist()),
+        )
+
+    def difference(self, first: str, second: str) -> Estimate | None:
+        """The paired difference in objective, `first` less `second`."""
+        for name in (first, second):
+            checks.choice("method", name, self.outcomes)
+        one, other = self.paired_objectives(first, second)
+        if not one.size:
+            return None
+        return estimate(self._resampled(first, one) - self._resampled(second, other))
+
+    def differences(self) -> dict[tuple[str, str], Estimate]:
+        """`difference` for every two methods."""
+        found = {pair: self.difference(*pair) for pair in combinations(self.outcomes, 2)}
+        return {pair: value for pair, value in found.items() if value is not None}
+
+    def failures(self, method: str) -> list[tuple[int, str]]:
+        """The TTIs on which a method gave no feasible allocation, each with the reason."""
+        runs = self.outcomes[method]
+        return sorted((i, o.failure) for run in runs for i, o in enumerate(run) if o.failure)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form: the statistics, and every outcome behind them."""
+        methods = {
+            method: {
+                "summary": _plain(self.summaries[method]),
+                "failures": len(self.failures(method)),
+                "outcomes": [[_plain(outcome) for outcome in run] for run in runs],
+            }
+            for method, runs in self.outcomes.items()
+        }
+        differences = [
+            {"first": first, "second": second, **value._asdict()}
+            for (first, second), value in self.differences().items()
+        ]
+        heading = {"format": FORMAT, "title": self.title, "optimum": self.optimum}
+        return heading | {"ttis": self.ttis, "methods": methods, "differences": differences}
+
+    def __str__(self) -> str:
+        return str(_views().as_text(self))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write CSV, JSON or one self-contained HTML page, by the path's suffix."""
+        _views().save(self, Path(path))
+
+
+def _views() -> Any:
+    """The one import that goes against the layers, so that users can print and save results."""
+    from nomagym.views import output
+
+    return output
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "_asdict"):
+        return {key: _plain(item) for key, item in value._asdict().items()}
+    return list(value) if isinstance(value, tuple) else value

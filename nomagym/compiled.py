@@ -1,0 +1,90 @@
+"""The engine as `baselines` and `agents` may use it: `__all__` is all of it. This loads Numba."""
+
+from functools import partial
+from typing import Self
+
+from nomagym.allocation import Allocation, Grant
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.device import LINKS
+from nomagym.engine import grants
+from nomagym.engine.batch import Batch
+from nomagym.engine.columns import SUBCARRIER_SCALE
+from nomagym.engine.compiling import allocating, inner, kernel, reordering
+from nomagym.engine.layout import (
+    NONE,
+    Floats,
+    Floats32,
+    Integers,
+    Mask,
+    Observation,
+    Record,
+    Records,
+)
+from nomagym.engine.observation import observe
+from nomagym.engine.rules import play
+from nomagym.engine.sampling import scramble, uniform
+from nomagym.tti import POWER_RULES, TTI, cell_fields, records_of
+
+__all__ = [
+    "NONE",
+    "SUBCARRIER_SCALE",
+    "Floats",
+    "Floats32",
+    "Integers",
+    "Mask",
+    "Observation",
+    "Record",
+    "Records",
+    "TTIBatch",
+    "allocating",
+    "inner",
+    "kernel",
+    "observe",
+    "play",
+    "reordering",
+    "scramble",
+    "uniform",
+]
+
+_grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call for each
+
+
+class TTIBatch(Batch):
+    """A batch that takes TTIs and gives allocations. Everything that plays goes through this."""
+
+    def __init__(self, size: int, rows: int, power: str) -> None:
+        super().__init__(size, rows)
+        self.power = checks.choice("power", power, POWER_RULES)
+
+    @classmethod
+    def of(cls, tti: TTI, power: str, size: int = 1, rows: int | None = None) -> Self:
+        """A batch whose episodes all start on one TTI, by default with no spare rows."""
+        batch = cls(size, len(records_of(tti)) if rows is None else rows, power)
+        for n in range(size):
+            batch.load(n, tti)
+        return batch
+
+    def load(self, n: int, tti: TTI) -> None:
+        """Start episode `n` on a TTI."""
+        requests = records_of(tti)
+        if len(requests) > self.rows:
+            raise InputError(
+                f"tti has {len(requests)} requests and the spaces hold {self.rows}; "
+                "pass it to gym.make as tti= to size them"
+            )
+        self.start(n, cell_fields(tti, len(requests), self.power), requests)
+
+    def allocation_of(self, n: int, tti: TTI, subcarriers: Integers | None = None) -> Allocation:
+        """The complete devices of episode `n`: as played so far, or on the given sub-carriers."""
+        subcarriers = self.subcarriers(n) if subcarriers is None else subcarriers
+        objective, admitted, granted, power_w = grants.complete(
+            self.cells, self.requests, n, subcarriers
+        )
+        devices, (owners, links, places) = tti.devices, granted.tolist()
+        names, link_names = [devices[i].id for i in owners], [LINKS[link] for link in links]
+        return Allocation(
+            round(objective, 12),  # so that 3 x 0.1 is stored as 0.3
+            tuple([devices[i].id for i in admitted.tolist()]),
+            tuple(map(_grant, zip(names, link_names, places, power_w.tolist(), strict=True))),
+        )

@@ -1,0 +1,47 @@
+"""From the sub-carrier of each request to the grants of the complete devices."""
+
+import numpy as np
+
+from nomagym.engine.compiling import kernel
+from nomagym.engine.layout import GROUPS, NONE, Floats, Integers, Records
+
+
+@kernel
+def subcarriers_of(cells: Records, queue: Records, n: int) -> Integers:
+    """The sub-carrier of each request of episode `n`, by action; `NONE` if it has none."""
+    subcarriers = np.full(cells[n].requests, NONE)
+    for place in range(cells[n].starts[GROUPS]):
+        subcarriers[queue[n, place].action] = queue[n, place].subcarrier
+    return subcarriers
+
+
+@kernel
+def complete(
+    cells: Records, batch: Records, n: int, subcarriers: Integers
+) -> tuple[float, Integers, Integers, Floats]:
+    """The objective, the admitted devices, and each grant's device, link, sub-carrier and power."""
+    cell, requests = cells[n], batch[n]
+    keys, count = np.empty(len(subcarriers), np.int64), 0
+    admitted, by_slice = np.zeros(len(subcarriers), np.bool_), np.zeros(3)
+    for action in range(len(subcarriers)):
+        request = requests[action]
+        other = action if request.other == NONE else request.other
+        if subcarriers[action] != NONE and subcarriers[other] != NONE:
+            keys[count] = subcarriers[action] * len(subcarriers) + action
+            count += 1
+            by_slice[request.slice] += not admitted[request.device]
+            admitted[request.device] = True
+    actions = np.sort(keys[:count]) % max(len(subcarriers), 1)
+    grants, power_w = np.empty((3, count), np.int64), np.empty(count)
+    for i, action in enumerate(actions):
+        request = requests[action]
+        grants[0, i], grants[1, i] = request.device, not request.uplink
+        grants[2, i], power_w[i] = subcarriers[action], request.power_w
+        if cell.minimal and not (request.uplink or request.strong):
+            for beside in actions[max(i - 1, 0) : i + 2]:
+                if beside != action and subcarriers[beside] == subcarriers[action]:
+                    power_w[i] += request.sinr * requests[beside].power_w  # (25)
+    objective = 0.0
+    for index in range(3):
+        objective += by_slice[index] * cell.weights[index]
+    return objective, admitted.nonzero()[0], grants, power_w

@@ -1,0 +1,1 @@
+"""What every environment is made of: spaces, episodes, and the two Gymnasium interfaces."""

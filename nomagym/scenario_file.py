@@ -1,0 +1,35 @@
+"""Finding and reading the file behind a `scenario` argument."""
+
+import os
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from nomagym.basics import checks, files
+from nomagym.basics.checks import InputError
+
+
+def file_of(name_or_path: Any, names: Collection[str]) -> Path | None:
+    """The file that is meant, or `None` for one of the `names`."""
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"scenario must be a name or a path, not {checks.shown(name_or_path)}")
+    path = Path(name_or_path)
+    if name_or_path not in names and (path.suffix or os.path.isfile(path)):
+        return path
+    checks.choice("scenario", str(name_or_path), names)
+    return None
+
+
+def read_fields(path: Path) -> dict[str, Any]:
+    """The content of a scenario file. One that people write by hand may omit its format."""
+    if path.suffix.lower() == ".json":
+        fields = checks.record("scenario", files.read_json(path), ())
+    else:
+        try:
+            fields = tomllib.loads(files.read_text(path))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"not valid TOML: {error}") from None
+    if not fields:
+        raise InputError("the file sets no field")
+    return {"format": 1, **fields}

@@ -1,0 +1,1 @@
+"""Text, pictures and HTML. They read results, and results do not read them."""

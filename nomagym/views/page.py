@@ -1,0 +1,124 @@
+"""A comparison as one HTML page that needs no other file and runs no script."""
+
+import base64
+import io
+from collections.abc import Callable
+from html import escape
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nomagym.comparison.intervals import ratio
+from nomagym.comparison.results import Comparison, Summary
+from nomagym.views import report
+from nomagym.views.drawing import SLICE_COLOURS, literal
+
+Scored = dict[str, Summary]
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;
+  color: #1c2430; background: #fff }
+div { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #d8dde3;
+  white-space: nowrap }
+th:first-child, td:first-child { text-align: left }
+img { width: 34rem; max-width: 100% }
+"""
+
+
+def html(comparison: Comparison) -> str:
+    scored = {name: summary for name, summary in comparison.summaries.items() if summary}
+    plots = {
+        "Share of the optimum": _shares,
+        "Gap to the optimum, TTI by TTI": _gaps,
+        "Admitted devices by slice": _admissions,
+        "Time per TTI": _times,
+    }
+    images = [_image(title, plot, comparison, scored) for title, plot in plots.items() if scored]
+    title = escape(report.heading(comparison))
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>nomagym: {title}</title><style>{_STYLE}</style></head><body>",
+            f"<h1>{title}</h1>",
+            _table(report.summary_rows(comparison)),
+            *(f"<p>{escape(note)}</p>" for note in [*report.notes(comparison), report.METHOD]),
+            *images,
+            "<h2>Paired differences</h2>",
+            _table(report.difference_rows(comparison, only_first=False)),
+            "</body></html>\n",
+        ]
+    )
+
+
+def _table(rows: list[list[str]]) -> str:
+    lines = (
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)
+    )
+    return "<div><table>" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table></div>"
+
+
+def _image(
+    title: str, plot: Callable[[Axes, Comparison, Scored], None], data: Comparison, scored: Scored
+) -> str:
+    figure = Figure(figsize=(6, max(3.2, 1.2 + 0.3 * len(scored))), layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(title)
+    axes.spines[["top", "right"]].set_visible(False)
+    plot(axes, data, scored)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=150)
+    encoded = base64.b64encode(picture.getvalue()).decode()
+    return f'<img alt="{title}" src="data:image/png;base64,{encoded}">'
+
+
+def _label(name: str) -> str:
+    return literal(name if len(name) <= 28 else "…" + name[-27:])
+
+
+def _rows(axes: Axes, scored: Scored) -> range:
+    axes.set_yticks(range(len(scored)), [_label(name) for name in scored])
+    axes.set_ylim(len(scored) - 0.5, -0.5)
+    return range(len(scored))
+
+
+def _shares(axes: Axes, comparison: Comparison, scored: Scored) -> None:
+    mean, low, high = 100 * np.array([summary.share for summary in scored.values()]).T
+    rows = _rows(axes, scored)
+    axes.hlines(rows, low, high)
+    axes.plot(mean, rows, "o")
+    axes.axvline(100, color="grey", linestyle="--", linewidth=1)
+    axes.set_xlabel(f"% of {_label(comparison.optimum)}, with 95% interval")
+
+
+def _gaps(axes: Axes, comparison: Comparison, scored: Scored) -> None:
+    lines = []
+    for name in scored:
+        own, best = comparison.paired_objectives(name, comparison.optimum)
+        lines.append(axes.ecdf(100 * (1 - ratio(own, best[0])).ravel()))
+    axes.set(xlabel="gap (%)", ylabel="share of TTIs within that gap")
+    axes.set_xscale("symlog", linthresh=1)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.legend(
+        lines, map(_label, scored), fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
+    )
+
+
+def _admissions(axes: Axes, comparison: Comparison, scored: Scored) -> None:
+    rows, left = _rows(axes, scored), np.zeros(len(scored))
+    for name, colour in SLICE_COLOURS.items():
+        counts = np.array([summary.by_slice[name] for summary in scored.values()])
+        axes.barh(rows, counts, left=left, color=colour, label=name)
+        left = left + counts
+    axes.set_xlabel("mean devices")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _times(axes: Axes, comparison: Comparison, scored: Scored) -> None:
+    axes.plot([summary.median_ms for summary in scored.values()], _rows(axes, scored), "o")
+    axes.set(xscale="log", xlabel="median milliseconds")
+    axes.grid(axis="x", which="both", alpha=0.3)

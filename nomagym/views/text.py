@@ -1,0 +1,64 @@
+"""Plain text for terminals."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from nomagym.allocation import Allocation
+from nomagym.device import SLICES
+from nomagym.tti import TTI
+
+
+def printable(text: str) -> str:
+    """Users' text with control characters spelt out, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Aligned columns under a header row. The first `left` columns are flush left."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [min(max(map(len, column)), 60) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    )
+
+
+def downlink_power_w(allocation: Allocation) -> float:
+    return sum(grant.power_w for grant in allocation.grants if grant.link == "downlink")
+
+
+def headline(tti: TTI, allocation: Allocation) -> str:
+    """The objective, the admitted devices by slice, and the pairs."""
+    admitted = set(allocation.admitted)
+    slices = [device.slice for device in tti.devices if device.id in admitted]
+    counts = ", ".join(f"{name} {slices.count(name)}" for name in SLICES)
+    return (
+        f"objective {allocation.objective:.6g}: {len(admitted)} of {len(tti.devices)} devices "
+        f"({counts}), {allocation.pairs} pairs"
+    )
+
+
+def resources(tti: TTI, allocation: Allocation) -> str:
+    """The sub-carriers and the downlink power in use."""
+    used = len({grant.subcarrier for grant in allocation.grants})
+    return (
+        f"{used} of {tti.subcarriers} sub-carriers, "
+        f"{downlink_power_w(allocation):.4g} of {tti.bs_power_w:.4g} W downlink power"
+    )
+
+
+def allocation_grid(tti: TTI, allocation: Allocation) -> str:
+    """The `ansi` view: a line for each sub-carrier in use."""
+    devices = {device.id: device for device in tti.devices}
+    lines: dict[int, list[str]] = defaultdict(lambda: ["", "-", "-"])
+    for name, link, subcarrier, power_w in allocation.grants:
+        device = devices[name]
+        lines[subcarrier][0] = link
+        lines[subcarrier][2 - device.strong] = f"{name} [{device.slice}] {power_w * 1e3:.3g} mW"
+    rows = [[str(subcarrier), *line] for subcarrier, line in sorted(lines.items())]
+    grid = table([["sub-carrier", "link", "strong", "weak"], *rows], left=4)
+    return "\n".join([headline(tti, allocation), resources(tti, allocation), grid])

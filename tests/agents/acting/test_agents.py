@@ -1,0 +1,135 @@
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from cells import KNOWN, POWERS, python, ttis, unit_cell
+from hypothesis import given
+
+import agents
+from agents import Settings, acting, runs
+from agents.export import network_of
+from agents.learning import models
+from nomagym import TTI, InputError, Scenario, verify
+from nomagym.basics import seeds
+
+SHIPPED = [("ppo", "given"), ("dqn", "given"), ("ppo", "minimal")]
+
+
+def played_by(choose, tti, power="given"):
+    env, done = gym.make("NomaSlice-v0", tti=tti, power=power, on_illegal="raise"), False
+    observation, _ = env.reset()
+    while not done:
+        observation, _, done, _, _ = env.step(choose(observation))
+    return env.unwrapped.allocation
+
+
+def batched(observation):
+    return {key: torch.from_numpy(part[None]) for key, part in observation.items()}
+
+
+@pytest.mark.parametrize(("name", "power"), SHIPPED)
+def test_the_compiled_path_acts_as_the_torch_network_does(name, power):
+    agent = agents.load(name, power)
+    network = network_of(agent)
+    for case in KNOWN[4:24]:
+        tti = TTI.from_dict(case["tti"])
+        assert agent(tti) == played_by(lambda o: int(network(batched(o))[0].argmax()), tti, power)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_the_lean_mlp_acts_as_stable_baselines_does(algo):
+    settings, tti = Settings(algo=algo, policy="mlp", envs=2), Scenario().sample(0)
+    model = models.build(settings, agents.make_vec_env(2))
+    agent = acting.Agent(settings, models.acting_weights(model), "given")
+
+    def choose(observation):
+        masks = {"action_masks": observation["action_mask"]} if algo == "ppo" else {}
+        return model.predict(observation, deterministic=True, **masks)[0]
+
+    assert agent(tti) == played_by(choose, tti)
+    assert verify(unit_cell([], 1), agent(unit_cell([], 1))) == []
+    with pytest.raises(InputError, match="trained for 80 requests"):
+        agent(Scenario.load("dense").sample(0))
+
+
+@given(ttis(), POWERS)
+def test_agents_are_feasible_anywhere_and_samples_never_hurt(tti, power):
+    one, many = (agents.load("ppo", power, samples)(tti) for samples in (1, 6))
+    assert verify(tti, one) == verify(tti, many) == []
+    assert many.objective >= one.objective
+    assert many == agents.load("ppo", power, 6)(tti)
+
+
+@pytest.mark.parametrize(("name", "power"), SHIPPED)
+def test_shipped_agents_beat_greedy_and_come_near_the_optimum(name, power):
+    summaries = agents.compare([name, "greedy"], "tight", ttis=20, power=power).summaries
+    assert summaries[name].share.mean > 0.95 > summaries["greedy"].share.mean
+
+
+def test_sampling_finds_better_allocations():
+    cells = Scenario.load("tight").held_out(seeds.TEST, 60)
+    one, many = (sum(agents.load("ppo", samples=n)(t).objective for t in cells) for n in (1, 32))
+    assert many > one
+
+
+@pytest.mark.parametrize(("subcarriers", "dbm"), [(300, 30), (120, 30), (300, 40)])
+def test_shipped_ppo_keeps_97_percent_of_every_tti_at_600_devices(subcarriers, dbm):
+    scenario = Scenario(devices=(200, 200, 200), subcarriers=subcarriers, bs_power_dbm=dbm)
+    assert agents.compare(["ppo"], scenario, ttis=5).summaries["ppo"].worst_gap <= 0.03
+
+
+def test_the_shipped_weights_are_small_and_record_their_command():
+    assert sum(path.stat().st_size for path in acting.SHIPPED.rglob("*.*")) < 2e6
+    for name, power in SHIPPED:
+        record = (acting.folder_of(name, power) / runs.SETTINGS).read_text()
+        assert f'"command": "nomagym train --algo {name} --scenario mixed' in record
+
+
+def test_acting_loads_no_torch_solver_or_pickled_data():
+    script = """
+import sys
+import agents, nomagym
+tti = nomagym.Scenario().sample(0)
+agents.load("dqn")(tti)
+unpickled = []
+sys.addaudithook(lambda event, _: event == "pickle.find_class" and unpickled.append(event))
+agents.load("ppo")(tti)
+print(unpickled, [name for name in ("torch", "pulp", "highspy") if name in sys.modules])
+"""
+    assert python("-c", script) == "[] []\n"
+
+
+def test_damaged_run_folders_are_refused(tmp_path):
+    folder = shutil.copytree(acting.folder_of("ppo", None), tmp_path / "run")
+    weights, _ = runs.read_arrays(folder / runs.WEIGHTS)
+    for spoilt in (weights["key.weight"][1:], weights["key.weight"] * np.nan):
+        runs.write_arrays(folder / runs.WEIGHTS, weights | {"key.weight": spoilt}, {})
+        with pytest.raises(InputError, match=r"key\.weight"):
+            agents.load(folder)
+    (folder / runs.WEIGHTS).write_bytes(b"\x80\x04 a pickle, say")
+    with pytest.raises(InputError, match="cannot be read"):
+        agents.load(folder)
+    for arguments, message in (
+        ([tmp_path], "settings.json"),
+        (["sac"], "unknown agent"),
+        (["dqn", "minimal"], "no dqn agent is shipped"),
+        (["ppo", "given", 0], "samples"),
+    ):
+        with pytest.raises(InputError, match=message):
+            agents.load(*arguments)
+
+
+def test_onnx_runtime_picks_the_same_actions_at_several_sizes(command, tmp_path):
+    import onnxruntime
+
+    assert command("export", "ppo", "--out", "ppo.onnx")[0] == 0
+    session = onnxruntime.InferenceSession(tmp_path / "ppo.onnx")
+
+    def choose(observation):
+        return session.run(["action"], {key: part[None] for key, part in observation.items()})[0][0]
+
+    for scenario in (Scenario(devices=(0, 1, 0)), Scenario(devices=(3, 2, 2)), "paper", "dense"):
+        tti = Scenario.load(scenario).sample(1)
+        assert played_by(choose, tti) == agents.load("ppo")(tti)

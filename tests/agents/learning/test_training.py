@@ -1,0 +1,176 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import torch
+from cells import ROOT
+
+import agents
+from agents import Settings, runs
+from agents.learning import checkpoints, models
+from nomagym import InputError, Scenario, Trace
+from nomagym.basics import seeds
+
+SMALL = Scenario(devices=(5, 4, 4), subcarriers=6)
+QUICK = {"envs": 8, "batch_size": 64, "checkpoint_every": 512, "validation_ttis": 8, "test_ttis": 4}
+FLAGS = [word for k, v in QUICK.items() for word in (f"--{k.replace('_', '-')}", str(v))]
+
+
+def train(folder, **changes):
+    settings = Settings(**{"scenario": SMALL, "steps": 1024, **QUICK, **changes})
+    return agents.train(settings, folder, progress=False)
+
+
+def checkpoint(folder):
+    return runs.read_arrays(folder / runs.CHECKPOINT)
+
+
+def same(first, second):
+    return first.keys() == second.keys() and all((first[k] == second[k]).all() for k in first)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_a_short_run_learns_to_beat_as_bep(algo, tmp_path):
+    sizes = {"envs": 64, "batch_size": 128, "checkpoint_every": 16_384, "test_ttis": 20}
+    summaries = train(tmp_path, algo=algo, scenario="paper", steps=50_000, **sizes).summaries
+    assert summaries[algo].share.mean > 0.85 > summaries["as-bep"].share.mean
+    assert checkpoint(tmp_path)[1]["illegal_actions"] == 0
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_the_same_seed_gives_the_same_run(algo, tmp_path):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        train(tmp_path / name, algo=algo, seed=seed)
+    a, b, c = (checkpoint(tmp_path / name)[0] for name in "abc")
+    assert same(a, b)
+    assert not same(a, c)
+
+
+def test_the_command_leaves_a_whole_run_folder_and_never_overwrites_it(command, refused, tmp_path):
+    status, out, _ = command("train", "--steps", 600, *FLAGS)
+    assert status == 0
+    assert all(f"\n{name} " in out for name in ("ppo", "as-bep", "greedy", "random", "ilp"))
+    folder = tmp_path / "runs" / "ppo-paper-seed0"
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    assert {"curve.png", "curve.csv", "comparison.html", runs.WEIGHTS} <= {p.name for p in before}
+    assert any("tfevents" in path.name for path in before)
+    assert json.loads(before[folder / runs.SETTINGS])["versions"]["torch"] == torch.__version__
+    assert "already exists" in refused("train", "--out", folder)
+    assert "--seed cannot change" in refused("train", "--resume", folder, "--seed", 4)
+    assert "steps can only be raised" in refused("train", "--resume", folder, "--steps", 5)
+    assert "ppo-paper-seed0-2" in command("train", "--steps", 1, *FLAGS)[1]
+    assert before == {path: path.read_bytes() for path in before}
+
+
+@pytest.mark.parametrize("policy", ["shared", "mlp"])
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_the_stored_weights_are_the_best_on_validation(algo, policy, tmp_path):
+    train(tmp_path, algo=algo, policy=policy, steps=2048, learning_rate=0.05)
+    agent, curve = agents.load(tmp_path), checkpoint(tmp_path)[1]["curve"]
+    objective = np.mean([agent(tti).objective for tti in SMALL.held_out(seeds.VALIDATION, 8)])
+    assert objective == pytest.approx(max(value for _, value in curve))
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_a_checkpoint_restores_optimiser_schedules_and_replay(algo, tmp_path):
+    settings = Settings(algo=algo, **QUICK)
+    old, new = (models.build(settings, agents.make_vec_env(8, SMALL)) for _ in range(2))
+    old.learn(1024, log_interval=None)
+    checkpoints.save(tmp_path / "c", old, checkpoints.Progress([(1024, 2.0)]), {})
+    progress, _ = checkpoints.restore(tmp_path / "c", new, total_steps=20_480)
+    assert (progress.curve, new.num_timesteps) == ([(1024, 2.0)], 1024)
+    assert new.lr_schedule(new._current_progress_remaining) == pytest.approx(
+        0.95 * settings.learning_rate
+    )
+    torch.testing.assert_close(new.policy.state_dict(), old.policy.state_dict())
+    states = [model.policy.optimizer.state_dict()["state"] for model in (old, new)]
+    assert states[0]
+    torch.testing.assert_close(*states)
+    if algo == "dqn":
+        assert new.exploration_rate == pytest.approx((0.5 + settings.exploration) / 2)
+        old.replay_buffer.abandon_episodes()
+        assert same(old.replay_buffer.arrays, new.replay_buffer.arrays)
+        assert new.replay_buffer.size() == 128
+
+
+@pytest.mark.parametrize(("algo", "stop"), [("ppo", signal.SIGINT), ("dqn", signal.SIGKILL)])
+def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
+    (tmp_path / "cell.toml").write_text("devices = [5, 4, 4]\nsubcarriers = 6")
+    words = ["--algo", algo, "--scenario", "cell.toml", "--steps", "12288", "--out", "run", *FLAGS]
+    process = subprocess.Popen(
+        [sys.executable, ROOT / "train.py", *words],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    folder = tmp_path / "run"
+    while not (folder / runs.WEIGHTS).exists() or checkpoint(folder)[1]["steps"] < 1024:
+        assert process.poll() is None
+        time.sleep(0.02)
+    process.send_signal(stop)
+    errors = process.communicate()[1]
+    assert "Traceback" not in errors
+    assert stop == signal.SIGKILL or "--resume run" in errors
+    early = checkpoint(folder)[1]["curve"]
+    assert early[-1][0] < 12_288
+    (tmp_path / "cell.toml").unlink()  # the run holds its own copy
+    assert command("train", "--resume", "run")[0] == 0
+    curve = checkpoint(folder)[1]["curve"]
+    assert curve[: len(early)] == early
+    assert [steps for steps, _ in curve] == list(range(0, 12_289, 512))
+
+
+def test_training_on_a_trace_never_plays_its_held_out_ttis(tmp_path):
+    played = set()
+
+    class Watched(Trace):
+        def sample(self, seed):
+            played.add(super().sample(seed))
+            return super().sample(seed)
+
+    trace = Watched([SMALL.replace(devices=(1 + i % 4, 3, 3)).sample(i) for i in range(10)])
+    assert train(tmp_path / "run", scenario=trace).ttis == 2
+    assert played == set(trace.ttis[:7])
+    with pytest.raises(InputError, match="pass it to resume"):
+        agents.resume(tmp_path / "run")
+    with pytest.raises(InputError, match="differs"):
+        agents.resume(tmp_path / "run", scenario=Trace(trace.ttis[1:]))
+    with pytest.raises(InputError, match="at least 3 TTIs"):
+        train(tmp_path / "other", scenario=Trace(trace.ttis[:2]))
+    assert not (tmp_path / "other").exists()
+
+
+def test_a_run_on_a_mixture_resumes_on_that_mixture_alone(tmp_path):
+    train(tmp_path, scenario="mixed-wide", steps=256)
+    with pytest.raises(InputError, match="differs"):
+        agents.resume(tmp_path, steps=512, scenario="mixed")
+    agents.resume(tmp_path, steps=512, progress=False)
+    assert checkpoint(tmp_path)[1]["steps"] == 512
+
+
+def test_mixed_training_under_minimal_power_is_measured_against_optimal(tmp_path):
+    comparison = train(tmp_path, scenario="mixed", power="minimal", validation_ttis=2, test_ttis=2)
+    assert comparison.optimum == "optimal"
+    assert comparison.failures("ppo") == []
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--steps -5",
+        "--steps x",
+        "--algo sac",
+        "--scenario nope",
+        "--power some",
+        "--width 20",
+        "--learning-rate nan",
+    ],
+)
+def test_bad_settings_are_named_and_leave_no_folder(words, refused, tmp_path):
+    assert words.split()[0][2:] in refused("train", *words.split()).replace("_", "-")
+    assert list(tmp_path.iterdir()) == []
