@@ -8,9 +8,10 @@ import numpy as np
 from nomagym import TTI, Scenario
 from nomagym.basics.units import to_db
 from nomagym.scenario import NAMED
+from nomagym.tti import reweighted
 
 # `tight` gets the most episodes, since they are the shortest and the hardest to get right.
-_BASES = {"paper": 0.24, "paper-two-slice": 0.14, "tight": 0.5, "dense": 0.12}
+_BASES = (("paper", 0.24), ("paper-two-slice", 0.14), ("tight", 0.5), ("dense", 0.12))
 _USUAL_REQUESTS = 200
 
 
@@ -25,22 +26,37 @@ class Mixture:
     most_extra_power_db: float
     low_rate_share: float = 0.0  # of the varied TTIs
     large_share: float = 0.0
+    bases: tuple[tuple[str, float], ...] = _BASES
+    weighted_share: float = 0.0  # with a weight for each device
+    reweighted_share: float = 0.0  # with other slice weights, whether varied or not
+    usual_requests: int = _USUAL_REQUESTS
 
     def sample(self, seed: int) -> TTI:
         """The TTI of a seed."""
         rng = np.random.default_rng(seed)
-        scenario = NAMED[rng.choice(list(_BASES), p=list(_BASES.values()))]
+        names, shares = zip(*self.bases, strict=True)
+        scenario = NAMED[rng.choice(names, p=shares)]
         growth = 1.0
         if rng.random() < self.varied_share:
             scenario, growth = self._varied(scenario, rng), 2 ** rng.uniform(-1, 1.1)
-        growth = min(growth, _USUAL_REQUESTS / scenario.max_requests)
+        growth = min(growth, self.usual_requests / scenario.max_requests)
         if rng.random() < self.large_share:
             growth = rng.uniform(0.7, 1) * self.max_requests / scenario.max_requests
-        return scenario.replace(
+        weights: Any = scenario.weights
+        if rng.random() < self.reweighted_share:
+            weights = tuple(rng.multinomial(20, rng.dirichlet([1, 1, 1])) / 20)
+        tti = scenario.replace(
+            weights=weights,
             devices=[int(count * growth) for count in scenario.devices],
             subcarriers=max(round(scenario.subcarriers * growth), 1),
             bs_power_dbm=scenario.bs_power_dbm + to_db(growth),
         ).sample(seed)
+        if rng.random() >= self.weighted_share:
+            return tti
+        own = rng.random(len(tti.devices))
+        if rng.random() < 0.3:  # around the slices' weights
+            own = (0.05 + own) ** rng.uniform(0.2, 2) * [tti.weight_of(d) for d in tti.devices]
+        return reweighted(tti, own)
 
     def held_out(self, part: range, count: int) -> list[TTI]:
         """The first TTIs of a held-out range of seeds."""
@@ -62,7 +78,11 @@ class Mixture:
         changes = {k: value for group in groups if rng.random() < 0.5 for k, value in group.items()}
         if rng.random() < 0.15:
             changes["ftpc_tau"] = rng.uniform(-0.5, 1)
-        if self.low_rate_share and rng.random() < self.low_rate_share:
+        if base.channel != "paper":  # its rates and powers are of another order
+            scale = base.bandwidth_hz / NAMED["paper"].bandwidth_hz
+            changes |= {k: tuple(scale * np.array(v)) for k, v in changes.items() if "rate" in k}
+            changes["device_power_dbm"] = base.device_power_dbm + rng.uniform(-5, 5)
+        elif self.low_rate_share and rng.random() < self.low_rate_share:
             for link in ("uplink", "downlink"):
                 top = rng.uniform(15, 45)
                 changes[f"{link}_rate_kbps"] = (top * rng.uniform(0.5, 1), top)
@@ -89,6 +109,25 @@ MIXTURES = {
             most_extra_power_db=8,
             low_rate_share=0.1,
             large_share=0.04,
+        ),
+        Mixture(
+            name="mixed-all",
+            max_requests=400,
+            varied_share=0.25,
+            weight_concentration=(1.2, 1.1, 1.1),
+            most_extra_power_db=8,
+            low_rate_share=0.1,
+            large_share=0.015,
+            bases=(
+                ("paper", 0.26),
+                ("paper-two-slice", 0.06),
+                ("tight", 0.47),
+                ("dense", 0.08),
+                ("factory", 0.13),
+            ),
+            weighted_share=0.13,
+            reweighted_share=0.13,
+            usual_requests=320,
         ),
     )
 }

@@ -15,10 +15,10 @@ CEILING = {"given": "ilp", "minimal": "optimal"}
 
 _PAIRING = ("as-bep", "bep", "as-nfp", "nfp", "r-nfp")
 
-NAMES = (*EXACT, *_PAIRING, "oma", "greedy", "random")
+NAMES = (*EXACT, *_PAIRING, "oma", "greedy", "random", "priced")
 
 # The rule of each baseline that has its own; `greedy` and `random` play under either.
-POWER_RULE = dict.fromkeys(("ilp", "ilp-printed", *_PAIRING), "given")
+POWER_RULE = dict.fromkeys(("ilp", "ilp-printed", *_PAIRING, "priced"), "given")
 POWER_RULE |= dict.fromkeys(("optimal", "optimal-printed", "oma", "oma-optimal"), "minimal")
 
 
@@ -53,6 +53,10 @@ def solve(
         from baselines.heuristics import selection
 
         return selection.select(tti, name)
+    if name == "priced":
+        from baselines.heuristics.priced import priced
+
+        return priced(tti)
     if name == "greedy":
         return greedy(Problem(tti, power))
     return oma(tti, seed) if name == "oma" else random_play(tti, power, seed)

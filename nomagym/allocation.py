@@ -79,6 +79,11 @@ class Allocation:
         )
 
 
+def rounded(objective: float) -> float:
+    """A sum of weights without its rounding error, so that 3 x 0.1 is stored as 0.3."""
+    return round(objective, 12) if objective > 1e-3 else objective
+
+
 def _read_grant(place: str, data: Any) -> Grant:
     row = checks.record(place, data, Grant._fields)
     try:

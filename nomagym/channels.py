@@ -7,6 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nomagym.basics.checks import InputError
+
 Channel: TypeAlias = Callable[[NDArray[np.float64], np.random.Generator], ArrayLike]
 
 
@@ -35,3 +37,18 @@ def indoor_factory(
 
 
 NAMED: dict[str, Channel] = {"indoor-factory": indoor_factory}
+
+
+def gains(
+    channel: str | Channel, distance_m: NDArray[np.float64], seed: int
+) -> NDArray[np.float64]:
+    """A model's linear gains, for each link and device."""
+    model = NAMED[channel] if isinstance(channel, str) else channel
+    result, shape = model(distance_m, np.random.default_rng(seed)), (2, len(distance_m))
+    try:
+        loss_db = np.broadcast_to(np.asarray(result, np.float64), shape)
+    except (TypeError, ValueError):
+        raise InputError(f"channel must return numbers of shape {shape[1:]} or {shape}") from None
+    if not ((loss_db >= 0) & (loss_db <= 350)).all():
+        raise InputError("channel must return path losses from 0 to 350 dB")
+    return np.ascontiguousarray(10.0 ** (-loss_db / 10.0))

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Self
 
-from nomagym.allocation import Allocation, Grant
+from nomagym.allocation import Allocation, Grant, rounded
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.device import LINKS
@@ -13,6 +13,7 @@ from nomagym.engine.columns import SUBCARRIER_SCALE
 from nomagym.engine.compiling import allocating, inner, kernel, reordering
 from nomagym.engine.layout import (
     NONE,
+    Flags,
     Floats,
     Floats32,
     Integers,
@@ -29,6 +30,7 @@ from nomagym.tti import POWER_RULES, TTI, cell_fields, records_of
 __all__ = [
     "NONE",
     "SUBCARRIER_SCALE",
+    "Flags",
     "Floats",
     "Floats32",
     "Integers",
@@ -84,7 +86,7 @@ class TTIBatch(Batch):
         devices, (owners, links, places) = tti.devices, granted.tolist()
         names, link_names = [devices[i].id for i in owners], [LINKS[link] for link in links]
         return Allocation(
-            round(objective, 12),  # so that 3 x 0.1 is stored as 0.3
+            rounded(objective),
             tuple([devices[i].id for i in admitted.tolist()]),
             tuple(map(_grant, zip(names, link_names, places, power_w.tolist(), strict=True))),
         )

@@ -1,7 +1,11 @@
 """A device, and its requests as the engine's records."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from itertools import zip_longest
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,11 +20,25 @@ LINKS_OF = {"A": LINKS, "B": ("uplink",), "C": ("downlink",)}
 
 GAIN_RANGE = (1e-40, 1e3)
 RATE_RANGE_BPS = (1e-3, 1e12)
+MAX_WEIGHT = 1e12
+MAX_TTIS_LEFT = 10**9
+
+
+_OPTIONAL: tuple[tuple[Any, ...], ...] = (
+    ("weight", checks.number, 0, MAX_WEIGHT),
+    ("ttis_left", checks.integer, 0, MAX_TTIS_LEFT),
+    ("mean_gain", checks.number, *GAIN_RANGE),
+)
 
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """A device with the linear gain ‖h‖² and the required rate of each link that it needs."""
+    """A device with the linear gain ‖h‖² and the required rate of each link that it needs.
+
+    `weight` replaces its slice's weight. `ttis_left` counts the TTIs in which its packet can still
+    be sent, this one included; with 0 it has nothing to send. `mean_gain` is the long-run mean of
+    its ‖h‖².
+    """
 
     id: str
     slice: str
@@ -29,6 +47,9 @@ class Device:
     uplink_rate_bps: float | None = None
     downlink_gain: float | None = None
     downlink_rate_bps: float | None = None
+    weight: float | None = None
+    ttis_left: int | None = None
+    mean_gain: float | None = None
 
     def __post_init__(self) -> None:
         checks.text("device id", self.id)
@@ -38,6 +59,9 @@ class Device:
             for link in LINKS:
                 self._check_link(link, f"{link}_gain", GAIN_RANGE)
                 self._check_link(link, f"{link}_rate_bps", RATE_RANGE_BPS)
+            for name, check, low, high in _OPTIONAL:
+                if (value := getattr(self, name)) is not None:
+                    object.__setattr__(self, name, check(name, value, low, high))
         except InputError as error:
             raise InputError(f"device {checks.shown(self.id)}: {error}") from None
 
@@ -65,6 +89,19 @@ class Device:
         return float(getattr(self, f"{link}_rate_bps"))
 
 
+FIELDS = tuple(field.name for field in fields(Device))
+
+
+def _set_fields(device: Device, values: Sequence[Any]) -> None:
+    for name, value in zip_longest(FIELDS, values):
+        object.__setattr__(device, name, value)
+
+
+# Stored pickles may lack the last fields. Before Python 3.11.4, `dataclass` would overwrite this
+# method if the class defined it.
+Device.__setstate__ = _set_fields  # type: ignore[attr-defined]
+
+
 def request_records(devices: Sequence[Device]) -> Records:
     """The devices' requests in action order."""
     up = [i for i, device in enumerate(devices) if device.uplink_gain is not None]
@@ -78,22 +115,53 @@ def request_records(devices: Sequence[Device]) -> Records:
     rows["gain"][len(up) :] = [devices[i].downlink_gain for i in down]
     rows["rate_bps"][: len(up)] = [devices[i].uplink_rate_bps for i in up]
     rows["rate_bps"][len(up) :] = [devices[i].downlink_rate_bps for i in down]
+    own = [devices[i] for i in owners]
+    rows["weighted"] = [device.weight is not None for device in own]
+    rows["weight"] = [device.weight or 0.0 for device in own]
+    rows["ttis_left"] = [1 if device.ttis_left is None else device.ttis_left for device in own]
+    rows["mean_gain"] = [device.mean_gain or 0.0 for device in own]
     both = (rows["slice"] == 0).nonzero()[0]
     rows["other"] = NONE
     rows["other"][both] = np.concatenate([both[len(both) // 2 :], both[: len(both) // 2]])
     return rows
 
 
-def sampled_devices(requests: Records) -> tuple[Device, ...]:
+_SETTERS = [getattr(Device, name).__set__ for name in FIELDS]
+_GETTERS = {name: attrgetter(name) for name in FIELDS}
+
+
+def unchecked_devices(like: Sequence[Device], **columns: Iterable[Any]) -> tuple[Device, ...]:
+    """Copies of devices with a new value each in some fields. The caller vouches for those."""
+    made = tuple([object.__new__(Device) for _ in like])
+    for name, setter in zip(FIELDS, _SETTERS, strict=True):
+        values = columns[name] if name in columns else map(_GETTERS[name], like)
+        deque(map(setter, made, values), 0)  # runs the loop in C
+    return made
+
+
+@lru_cache(256)
+def _sampled_names(counts: tuple[int, ...]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    named = [(f"{s}{i}", s) for s, count in zip(SLICES, counts, strict=True) for i in range(count)]
+    return tuple(name for name, _ in named), tuple(slice_ for _, slice_ in named)
+
+
+def sampled_devices(requests: Records, counts: tuple[int, int, int]) -> tuple[Device, ...]:
     """The devices behind sampled requests, named A0, A1, ..., B0 and so on."""
-    found: dict[int, dict[str, Any]] = {}
-    counts = [0] * len(SLICES)
-    columns = requests[["device", "slice", "strong", "uplink", "gain", "rate_bps"]]
-    for device, index, strong, uplink, gain, rate_bps in columns.tolist():
-        if device not in found:
-            name = SLICES[index]
-            found[device] = {"id": f"{name}{counts[index]}", "slice": name, "strong": strong}
-            counts[index] += 1
-        link = "uplink" if uplink else "downlink"
-        found[device] |= {f"{link}_gain": gain, f"{link}_rate_bps": rate_bps}
-    return tuple(Device(**fields) for fields in found.values())
+    (a, b, c), (ids, slices) = counts, _sampled_names(counts)
+    columns: dict[str, Any] = {"id": ids, "slice": slices}
+    for field in ("gain", "rate_bps"):
+        values = requests[field].tolist()
+        columns[f"uplink_{field}"] = values[: a + b] + [None] * c
+        columns[f"downlink_{field}"] = values[a + b : 2 * a + b] + [None] * b + values[2 * a + b :]
+    strong, means = requests["strong"].tolist(), requests["mean_gain"].tolist()
+    columns["strong"] = strong[: a + b] + strong[2 * a + b :]
+    columns["mean_gain"] = [mean or None for mean in means[: a + b] + means[2 * a + b :]]
+    devices = unchecked_devices([_BLANK] * len(ids), **columns)
+    gains = requests["gain"].tolist() + [mean for mean in means if mean]
+    if not GAIN_RANGE[0] <= min(gains) <= max(gains) <= GAIN_RANGE[1]:
+        for device in devices:
+            device.__post_init__()  # names the one that is out of range
+    return devices
+
+
+_BLANK = Device("blank", "B", False, 1.0, 1.0)

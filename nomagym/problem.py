@@ -56,20 +56,20 @@ class Problem:
         """Every request, in action order."""
         records = self._batch.requests[0]
         devices = [self.tti.devices[index] for index in records["device"].tolist()]
-        bundles = (
+        fields = (
             range(len(records)),
             devices,
             records["uplink"].tolist(),
             (records["uplink"] == records["strong"]).tolist(),
             [None if other == NONE else other for other in records["other"].tolist()],
-            [self.tti.weights[device.slice] for device in devices],
+            records["weight"].tolist(),
             (records["place"] != NONE).tolist(),
             records["sinr"].tolist(),
             records["power_w"].tolist(),
             np.where(records["uplink"], 0.0, records["power_w"]).tolist(),
             records["threshold"].tolist(),
         )
-        return list(map(Request._make, zip(*bundles, strict=True)))
+        return list(map(Request._make, zip(*fields, strict=True)))
 
     def may_share(self, first: Request, second: Request) -> bool:
         """Whether two requests may use one sub-carrier, if the budget is otherwise untouched."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nomagym import channels
 from nomagym.basics import checks, files, seeds
@@ -16,7 +15,7 @@ from nomagym.basics.units import dbm_to_w, from_db
 from nomagym.device import SLICES, Device, sampled_devices
 from nomagym.engine import layout
 from nomagym.scenario_file import file_of, read_fields
-from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, TTI, checked_weights
+from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, TTI, checked_weights, unchecked_tti
 
 FORMAT = 1
 
@@ -146,31 +145,23 @@ class Scenario:
         from nomagym.engine import sampling
 
         seed = checks.integer("seed", seed, 0) % seeds.LIMIT
-        population = population_record(self)
-        distance_m, path_gains = sampling.distances(population, seed)
-        if self.channel != "paper":
-            path_gains = self._channel_gains(distance_m, seed)
-        requests = np.zeros(self.max_requests, layout.REQUEST)
-        sampling.draw(population, seed, path_gains, requests)
-        return self.cell(sampled_devices(requests))
+        population, requests = population_record(self), np.zeros(self.max_requests, layout.REQUEST)
+        sampling.draw(population, seed, path_gains(self, population, seed), requests)
+        return unchecked_tti(self.cell(), sampled_devices(requests, self.devices), requests)
 
     def held_out(self, part: range, count: int) -> list[TTI]:
         """The first TTIs of `seeds.TEST` or `seeds.VALIDATION`."""
         return [self.sample(seed) for seed in part[:count]]
 
-    def _channel_gains(self, distance_m: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
-        model = channels.NAMED[self.channel] if isinstance(self.channel, str) else self.channel
-        result = model(distance_m, np.random.default_rng(seed))
-        shape = (2, len(distance_m))
-        try:
-            loss_db = np.broadcast_to(np.asarray(result, np.float64), shape)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"channel must return numbers of shape {shape[1:]} or {shape}"
-            ) from None
-        if not ((loss_db >= 0) & (loss_db <= 350)).all():
-            raise InputError("channel must return path losses from 0 to 350 dB")
-        return np.ascontiguousarray(10.0 ** (-loss_db / 10.0))
+
+def path_gains(scenario: Scenario, population: layout.Records, seed: int) -> layout.Floats:
+    """A seed's gains before fading, for each link and device."""
+    from nomagym.engine import sampling
+
+    distance_m, gains = sampling.distances(population, seed)
+    if scenario.channel == "paper":
+        return gains
+    return channels.gains(scenario.channel, distance_m, seed)
 
 
 def population_record(scenario: Scenario) -> layout.Records:

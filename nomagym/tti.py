@@ -7,17 +7,23 @@ from typing import TYPE_CHECKING, Any, Self
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.device import LINKS, SLICES, Device, request_records
-from nomagym.engine.layout import NONE, Records
+from nomagym.device import (
+    FIELDS as _DEVICE_FIELDS,
+    LINKS,
+    SLICES,
+    Device,
+    request_records,
+    unchecked_devices,
+)
+from nomagym.engine.layout import NONE, REQUEST, Floats, Records
 
-FORMAT = 1
+FORMAT = 2  # a TTI whose devices use none of the fields that format 2 adds is written as format 1
 POWER_RULES = ("given", "minimal")
 
 MAX_DEVICES = 100_000
 MAX_SUBCARRIERS = 100_000
 
-
-_DEVICE_FIELDS = [field.name for field in fields(Device)]
+_FORMAT_2_FIELDS = ("weight", "ttis_left", "mean_gain")
 
 
 def checked_weights(weights: Any) -> dict[str, float]:
@@ -75,6 +81,12 @@ class TTI:
             seen.add(device.id)
         object.__setattr__(self, "_records", request_records(self.devices))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Make the records anew if those in a pickle are an earlier release's."""
+        vars(self).update(state)
+        if self._records.dtype != REQUEST:
+            object.__setattr__(self, "_records", request_records(self.devices))
+
     def __hash__(self) -> int:
         return hash((self.subcarriers, self.devices))
 
@@ -83,6 +95,10 @@ class TTI:
         """Every (device, link) in action order: the uplinks, then the downlinks."""
         return [(d, link) for link in LINKS for d in self.devices if link in d.links]
 
+    def weight_of(self, device: Device) -> float:
+        """What admitting a device earns: its own weight, or else its slice's."""
+        return self.weights[device.slice] if device.weight is None else device.weight
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         data = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -90,7 +106,8 @@ class TTI:
             {name: value for name in _DEVICE_FIELDS if (value := getattr(d, name)) is not None}
             for d in self.devices
         ]
-        return {"format": FORMAT, **data, "weights": dict(self.weights), "devices": devices}
+        version = 2 if any(name in row for row in devices for name in _FORMAT_2_FIELDS) else 1
+        return {"format": version, **data, "weights": dict(self.weights), "devices": devices}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -111,9 +128,23 @@ def records_of(tti: TTI) -> Records:
     return tti._records
 
 
+def unchecked_tti(cell: TTI, devices: tuple[Device, ...], records: Records) -> TTI:
+    """A cell with other devices. The caller vouches for them, and for their records."""
+    tti = object.__new__(TTI)
+    vars(tti).update(vars(cell), weights=dict(cell.weights), devices=devices, _records=records)
+    return tti
+
+
+def reweighted(tti: TTI, weights: Floats) -> TTI:
+    """The TTI with a weight for each device, which must be valid."""
+    records = tti._records.copy()
+    records["weighted"], records["weight"] = True, weights[records["device"]]
+    return unchecked_tti(tti, unchecked_devices(tti.devices, weight=weights.tolist()), records)
+
+
 def cell_fields(tti: TTI, requests: int, power: str) -> tuple[Any, ...]:
     """A cell's parameters, to be assigned to a `CELL` record; `rules.begin` sets the rest."""
     weights = [tti.weights[name] for name in SLICES]
     radio = tti.bandwidth_hz, tti.noise_w, tti.device_power_w, tti.bs_power_w
     rule = tti.ftpc_tau, tti.ftpc_rho, weights, tti.subcarriers, requests, power == "minimal"
-    return *radio, *rule, False, 0, 0, NONE, 0.0
+    return *radio, *rule, False, 0, 0, NONE, 0.0, 0.0, 0.0

@@ -83,11 +83,13 @@ def _admission(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> 
             if not granted[name, link]:
                 yield f"device {name!r} is admitted without its {link} (11)"
     for (name, link), times in granted.items():
+        if devices[name].ttis_left == 0:
+            yield f"device {name!r} has a {link} grant and nothing to send"
         if times > 1:
             yield f"device {name!r} has {times} {link} grants (10)"
         if name not in admitted:
             yield f"device {name!r} has a {link} grant but is not admitted"
-    objective = math.fsum(tti.weights[devices[name].slice] for name in admitted)
+    objective = math.fsum(tti.weight_of(devices[name]) for name in admitted)
     if not math.isclose(allocation.objective, objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
         yield f"the objective is {objective:g}, not the stated {allocation.objective:g}"
 

@@ -11,6 +11,10 @@ def gamma(tti, device, link):
     return 2 ** (device.rate_bps(link) / tti.bandwidth_hz) - 1
 
 
+def weight(tti, device):
+    return tti.weights[device.slice] if device.weight is None else device.weight
+
+
 def least_w(tti, device, link):
     return gamma(tti, device, link) * tti.noise_w / device.gain(link)
 
@@ -31,6 +35,8 @@ def power_w(tti, rule, device, link, partner=None):
 def grants(tti, rule, column, subcarrier=0):
     """The grants of one or two (device, link) requests, or None if a SINR or a limit fails."""
     link, devices = column[0][1], [device for device, _ in column]
+    if any(device.ttis_left == 0 for device in devices):
+        return None
     if len(column) == 2 and (column[1][1] != link or devices[0].strong == devices[1].strong):
         return None
     partners = devices[::-1] if len(devices) == 2 else [None]
@@ -89,7 +95,7 @@ def allocations(tti, rule, every_packing=False):
             requests = [(device, link) for device in devices for link in device.links]
             for columns in _packings(tti, rule, requests, []):
                 made = [g for s, c in enumerate(columns) for g in grants(tti, rule, c, s)]
-                objective = sum(tti.weights[device.slice] for device in devices)
+                objective = sum(weight(tti, device) for device in devices)
                 yield Allocation(objective, tuple(d.id for d in devices), tuple(made))
                 if not every_packing:
                     break

@@ -49,7 +49,8 @@ class _SharedPolicy:
 
     def play(self, batch: TTIBatch, temperatures: Floats, seed: int) -> Floats:
         state = batch.cells, batch.requests, batch.queue, batch.scratch
-        return rollout.roll_out(*state, self._layers, temperatures, seed)
+        self.played = np.full((batch.size, batch.rows + batch.cells["subcarriers"].max()), -1)
+        return rollout.roll_out(*state, self._layers, temperatures, seed, self.played)
 
 
 class _MlpPolicy:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.acting.matmul import TILE_ROWS, relu_layer
-from nomagym import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym import REQUEST_COLUMNS
 from nomagym.compiled import (
     Floats,
     Floats32,
@@ -23,7 +23,6 @@ from nomagym.compiled import (
 )
 
 _WAITING = REQUEST_COLUMNS.index("waiting")
-_COLUMNS, _CELL_COLUMNS = len(REQUEST_COLUMNS), len(CELL_COLUMNS)
 
 
 class Layers(NamedTuple):
@@ -73,7 +72,7 @@ def _score(
     width, count = layers.key.shape[1], 0
     bias, pooled, hidden, context = vectors[0], vectors[1], vectors[2], vectors[3]
     for action in range(len(rows)):
-        for k in range(_COLUMNS):
+        for k in range(rows.shape[1]):
             inputs[count, k] = rows[action, k]
         actions[count] = action
         count += int(rows[action, _WAITING])
@@ -91,7 +90,7 @@ def _score(
         legal += mask[actions[i]]
     for j in range(width):
         pooled[j] /= pooled[j] + np.float32(left + 2)
-    for k in range(_CELL_COLUMNS):
+    for k in range(len(cell)):
         pooled[width + k] = cell[k]
     _affine(hidden, pooled, layers.context_in, 0.0)
     _affine(context, hidden, layers.context, 0.0)
@@ -135,19 +134,24 @@ def roll_out(
     layers: Layers,
     temperatures: Floats,
     seed: int,
+    played: Integers,
 ) -> Floats:
-    """Play every episode to its end and return the returns. Temperature 0 takes the best action."""
+    """Play every episode's TTI to its end, note the actions, and return the returns.
+
+    Temperature 0 takes the best action.
+    """
+    columns, cell_columns = len(layers.request_in), len(layers.cell_in) - 1
     size, width = requests.shape[1], layers.key.shape[1]
     room = size + TILE_ROWS
     work = _Work(
-        np.zeros((room, _COLUMNS), np.float32),
+        np.zeros((room, columns), np.float32),
         np.zeros((room, width), np.float32),
         np.zeros((room, width), np.float32),
-        np.zeros((4, 2 * width + _CELL_COLUMNS), np.float32),
+        np.zeros((4, 2 * width + cell_columns), np.float32),
         np.zeros(room, np.int64),
         np.zeros(room, np.float32),
     )
-    rows, summary = np.empty((size, _COLUMNS), np.float32), np.empty(_CELL_COLUMNS, np.float32)
+    rows, summary = np.empty((size, columns), np.float32), np.empty(cell_columns, np.float32)
     mask, returns = np.empty(size + 1, np.int8), np.zeros(len(cells))
     key = scramble(np.uint64(seed))
     for n in range(len(cells)):
@@ -156,6 +160,7 @@ def roll_out(
             observe(cell, queue[n], scratch, rows, summary, mask)
             count = _score(layers, rows, summary, mask, cell.subcarriers - cell.subcarrier, work)
             chosen = _choose(work.scores, count, temperatures[n], uniform(key, step, n))
+            played[n, step] = work.actions[chosen]
             returns[n] += play(cell, requests[n], queue[n], work.actions[chosen])[0]
             step += 1
     return returns

@@ -30,10 +30,10 @@ def _prices(power: Floats, sinr: Floats, paired_power: Floats, paired_sinr: Floa
 
 
 def _burdens(request: Request) -> tuple[float, ...]:
-    """The numbers that make a request harder to fit as they grow."""
+    """The numbers that make a request harder to fit, or worth less, as they grow."""
     if request.uplink:
-        return (-request.threshold if request.host else request.threshold,)
-    return (request.cost_w, request.sinr) if request.host else (request.cost_w,)
+        return -request.weight, -request.threshold if request.host else request.threshold
+    return -request.weight, request.cost_w, request.sinr if request.host else 0.0
 
 
 class LazyMinimalPower(Counting):

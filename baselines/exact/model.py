@@ -1,5 +1,6 @@
 """What every integer program here has: a PuLP problem, and one admission variable a device."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -41,11 +42,19 @@ class Model:
         for requests in self.devices:
             variable = self.binary(f"admit_{requests[0].action}")
             self.admitted |= {request.action: variable for request in requests}
-        self.by_slice: dict[str, Term] = {}  # how many devices are admitted
+        self.classes: list[tuple[Term, float]] = []  # how many of equal weight are admitted
         for slice_ in SLICES:
-            if members := [d[0] for d in self.devices if d[0].device.slice == slice_]:
-                self.by_slice[slice_] = self.whole(f"admitted_{slice_}", len(members))
-                self.require(f"count_{slice_}", self.count(members) == self.by_slice[slice_])
+            by_weight = defaultdict(list)
+            for request, *_ in self.devices:
+                if request.device.slice == slice_:
+                    by_weight[request.weight].append(request)
+            for index, (weight, members) in enumerate(by_weight.items()):
+                count = self.admitted[members[0].action]
+                if len(members) > 1 or len(by_weight) == 1:
+                    label = f"{slice_}{index or ''}"
+                    count = self.whole(f"admitted_{label}", len(members))
+                    self.require(f"count_{label}", self.count(members) == count)
+                self.classes.append((count, weight))
         self.power: list[tuple[Term, float]] = []  # variables, and the watts that each unit uses
 
     def binary(self, name: str) -> Term:

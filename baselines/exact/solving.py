@@ -22,18 +22,15 @@ _CUTS_BEFORE_MARGINS = 20
 
 
 def _score(model: Model, per_weight: float, per_device: float, whole: bool = False) -> Term:
-    """The objective, summed by slice. Whole counts give the solver good variables to branch on."""
-    terms = []
-    for name, weight in model.problem.tti.weights.items():
-        if name in model.by_slice:
-            value = weight * per_weight + per_device
-            terms.append((model.by_slice[name], round(value) if whole else value))
-    return total(terms)
+    """The objective, summed by class. Whole counts give the solver good variables to branch on."""
+    values = [weight * per_weight + per_device for _, weight in model.classes]
+    counts = [count for count, _ in model.classes]
+    return total(zip(counts, map(round, values) if whole else values, strict=True))
 
 
 def _denominator(model: Model) -> int | None:
     """A number that makes every weight whole, if there is a small one."""
-    weights = model.problem.tti.weights.values()
+    weights = [weight for _, weight in model.classes]
     parts = [Fraction(weight).limit_denominator(_LARGEST_DENOMINATOR) for weight in weights]
     common = math.lcm(*(part.denominator for part in parts))
     exact = all(abs(part - weight) < 1e-14 for part, weight in zip(parts, weights, strict=True))

@@ -85,7 +85,7 @@ def _fill(cell: Record, requests: Records, subcarriers: Integers) -> None:
             actions[count] = action
             count += 1
             costs[action] = pairing.device_cost_w(requests, action)
-            losses[action] = -cell.weights[request.slice] / (1 if request.other == NONE else 2)
+            losses[action] = -request.weight / (1 if request.other == NONE else 2)
     group = np.full((2, 2), NONE)
     for action in pairing.ranked(pairing.ranked(actions[:count], costs), losses):
         group[0, 0], group[1, 0] = requests[action].other, action

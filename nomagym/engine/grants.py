@@ -23,13 +23,17 @@ def complete(
     cell, requests = cells[n], batch[n]
     keys, count = np.empty(len(subcarriers), np.int64), 0
     admitted, by_slice = np.zeros(len(subcarriers), np.bool_), np.zeros(3)
+    objective = 0.0
     for action in range(len(subcarriers)):
         request = requests[action]
         other = action if request.other == NONE else request.other
         if subcarriers[action] != NONE and subcarriers[other] != NONE:
             keys[count] = subcarriers[action] * len(subcarriers) + action
             count += 1
-            by_slice[request.slice] += not admitted[request.device]
+            if request.weighted:
+                objective += request.weight * (not admitted[request.device])
+            else:
+                by_slice[request.slice] += not admitted[request.device]
             admitted[request.device] = True
     actions = np.sort(keys[:count]) % max(len(subcarriers), 1)
     grants, power_w = np.empty((3, count), np.int64), np.empty(count)
@@ -41,7 +45,6 @@ def complete(
             for beside in actions[max(i - 1, 0) : i + 2]:
                 if beside != action and subcarriers[beside] == subcarriers[action]:
                     power_w[i] += request.sinr * requests[beside].power_w  # (25)
-    objective = 0.0
     for index in range(3):
         objective += by_slice[index] * cell.weights[index]
     return objective, admitted.nonzero()[0], grants, power_w

@@ -1,6 +1,6 @@
 """The entry points that Python calls. Each one runs the rules over episodes of a batch."""
 
-from nomagym.engine import observation, rules, sampling
+from nomagym.engine import fixed_columns, observation, rules, sampling
 from nomagym.engine.compiling import allocating, kernel
 from nomagym.engine.layout import Flags, Floats, Floats32, Integers, Mask, Record, Records
 
@@ -8,7 +8,7 @@ from nomagym.engine.layout import Flags, Floats, Floats32, Integers, Mask, Recor
 @allocating
 def _start(cell: Record, requests: Records, queue: Records) -> None:
     rules.begin(cell, requests, queue)
-    observation.describe(cell, requests, queue)
+    fixed_columns.describe(cell, requests, queue)
 
 
 @kernel

@@ -48,6 +48,8 @@ CELL = np.dtype(
         ("subcarrier", "i8"),  # the one being filled
         ("occupant", "i8"),  # place in the queue of the request that is alone on it
         ("power_left_w", "f8"),
+        ("top_weight", "f8"),  # the scale of weights in the observation
+        ("shown_weights", "f4", (3,)),
     ],
     align=True,
 )
@@ -60,12 +62,16 @@ REQUEST = np.dtype(
         ("least_w", "f8"),  # p_min
         ("power_w", "f8"),  # under the power rule, alone on a sub-carrier
         ("threshold", "f8"),  # Lemma 3: a host takes guests whose threshold is at most its own
+        ("weight", "f8"),  # the device's own if it is `weighted`; `rules.begin` sets the others
+        ("mean_gain", "f8"),  # 0 where it is not known
+        ("ttis_left", "i4"),  # 0 if it has nothing to send
         ("device", "i4"),
         ("other", "i4"),  # the same device's other request
         ("place", "i4"),  # in the queue
         ("slice", "i1"),
         ("uplink", "?"),
         ("strong", "?"),
+        ("weighted", "?"),
         ("works", "?"),  # this link would work alone on an empty TTI
     ],
     align=True,

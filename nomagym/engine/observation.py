@@ -6,6 +6,7 @@ import numpy as np
 
 from nomagym.engine.columns import CELL_COLUMNS, REQUEST_COLUMNS, SUBCARRIER_SCALE
 from nomagym.engine.compiling import inner
+from nomagym.engine.fixed_columns import squash
 from nomagym.engine.layout import (
     DOWNLINK_HOSTS,
     FIXED_COLUMNS,
@@ -32,16 +33,10 @@ _PAIRS = CELL_COLUMNS.index("uplink_pairs")
 
 _FIELD = ONE_OF_A - 1
 
-# `_squash` of small counts, looked up because division is slow. Larger counts are clipped.
+# `squash` of small counts, looked up because division is slow. Larger counts are clipped.
 _MOST = 2047
 _COUNTS = np.arange(-_MOST, _MOST + 1, dtype=np.float32)
 _BY_THREE, _BY_ONE = _COUNTS / (abs(_COUNTS) + 3), _COUNTS / (abs(_COUNTS) + 1)
-
-
-@inner
-def _squash(value: float, scale: float | np.float32) -> np.float32:
-    """Map any number into (-1, 1), and `scale` to one half."""
-    return np.float32(value) / (abs(np.float32(value)) + np.float32(scale))
 
 
 @inner
@@ -57,38 +52,8 @@ def _span(first: int, end: int) -> range:
 
 
 @inner
-def _decibels(ratio: float, scale_db: float) -> np.float32:
-    return _squash(10.0 / math.log(10.0) * math.log(max(ratio, 1e-30)), scale_db)
-
-
-@inner
 def _untally(tally: int) -> tuple[int, int, int]:
     return tally & _FIELD, (tally >> TALLY_BITS) & _FIELD, (tally >> 2 * TALLY_BITS) & _FIELD
-
-
-@inner
-def describe(cell: Record, requests: Records, queue: Records) -> None:
-    """Compute the columns that stay the same for the whole episode."""
-    top_weight = max(cell.weights[0], cell.weights[1], cell.weights[2])
-    even_w = cell.bs_power_w / cell.subcarriers
-    for place in range(cell.starts[GROUPS]):
-        request, fixed = requests[queue[place].action], queue[place].fixed
-        fixed[0] = request.uplink
-        fixed[1] = request.uplink == request.strong
-        fixed[2] = request.other != NONE
-        fixed[3] = cell.weights[request.slice] / top_weight
-        # Thresholds are centred on a typical SINR target of 100.
-        fixed[4] = _decibels(
-            request.threshold / (100.0 if request.uplink else even_w / 100.0), 10.0
-        )
-        fixed[5] = fixed[6] = fixed[7] = 0.0
-        if not request.uplink:
-            fixed[6] = _decibels(request.power_w / even_w, 10.0)
-            fixed[7] = _decibels(request.sinr / 100.0, 10.0)
-    for place in range(cell.starts[DOWNLINK_HOSTS]):
-        if queue[place].other != NONE:
-            up, down = queue[place].fixed, queue[queue[place].other].fixed
-            up[5], up[6], up[7], down[5] = down[4], down[6], down[7], up[4]
 
 
 @inner
@@ -139,14 +104,14 @@ def _describe_group(
         row[_WAITING] = 1.0
         row[_WAITING + 1] = entry.needed_w <= left_w
         row[_WAITING + 2] = entry.tally >= ONE_STARTED
-        row[_WAITING + 3] = _squash(entry.needed_w, pace_w)
+        row[_WAITING + 3] = squash(entry.needed_w, pace_w)
         row[_PARTNERS] = _looked_up(_BY_THREE, partners)
         row[_PARTNERS + 1] = _looked_up(_BY_THREE, a_partners)
         row[_PARTNERS + 2] = _looked_up(_BY_ONE, started_partners)
         row[_PARTNERS + 3] = _looked_up(_BY_THREE, a_partners - a_rivals)
         row[_SURPLUS] = _looked_up(_BY_THREE, partners - rivals)
-        row[_SURPLUS + 1] = _squash(partners, half_left)
-        row[_SURPLUS + 2] = _squash(rivals, half_left)
+        row[_SURPLUS + 1] = squash(partners, half_left)
+        row[_SURPLUS + 2] = squash(rivals, half_left)
     return pairs, a_pairs, started_pairs
 
 
@@ -166,15 +131,15 @@ def _exchange_partner_counts(queue: Records, waiting: Integers, rows: Floats32) 
 def _describe_cell(cell: Record, queue: Records, owed: int, owed_w: float, out: Floats32) -> None:
     left = cell.subcarriers - cell.subcarrier
     power_share = min(cell.power_left_w / cell.bs_power_w, 1.0)
-    out[0] = _squash(left, SUBCARRIER_SCALE)
+    out[0] = squash(left, SUBCARRIER_SCALE)
     out[1] = left / cell.subcarriers
     out[2] = power_share
-    out[3] = _squash(power_share, left / cell.subcarriers)
-    out[4] = _squash(left - owed - int(cell.occupant != NONE), 3.0)
-    out[5] = _squash((cell.power_left_w - owed_w) / cell.bs_power_w, 3.0 / cell.subcarriers)
+    out[3] = squash(power_share, left / cell.subcarriers)
+    out[4] = squash(left - owed - int(cell.occupant != NONE), 3.0)
+    out[5] = squash((cell.power_left_w - owed_w) / cell.bs_power_w, 3.0 / cell.subcarriers)
     out[6] = cell.minimal
     for index in range(3):
-        out[7 + index] = cell.weights[index]
+        out[7 + index] = cell.shown_weights[index]
     if cell.occupant != NONE:
         out[_OCCUPIED] = 1.0
         for column in range(FIXED_COLUMNS):
@@ -210,13 +175,13 @@ def observe(
         load, a_load, started = _untally(
             tallies[cell.starts[group + 1]] - tallies[cell.starts[group]]
         )
-        summary[_LOADS + 3 * group] = _squash(load, 0.5 * left)
-        summary[_LOADS + 3 * group + 1] = _squash(a_load, 0.25 * left)
-        summary[_LOADS + 3 * group + 2] = _squash(started, 2.0)
+        summary[_LOADS + 3 * group] = squash(load, 0.5 * left)
+        summary[_LOADS + 3 * group + 1] = squash(a_load, 0.25 * left)
+        summary[_LOADS + 3 * group + 2] = squash(started, 2.0)
         owed += started
         if group % 2 == 0:
-            summary[_PAIRS + group] = _squash(pairs, 0.5 * left)
-            summary[_PAIRS + group + 1] = _squash(a_pairs, 0.25 * left)
+            summary[_PAIRS + group] = squash(pairs, 0.5 * left)
+            summary[_PAIRS + group + 1] = squash(a_pairs, 0.25 * left)
             owed -= started_pairs
     _exchange_partner_counts(queue, waiting, rows)
     _describe_cell(cell, queue, owed, owed_w, summary)

@@ -33,6 +33,8 @@ def set_powers(cell: Record, requests: Records) -> None:
             shares += _ftpc_share(cell, requests[i])
     for i in range(cell.requests):
         request = requests[i]
+        if not request.weighted:
+            request.weight = cell.weights[request.slice]
         # Capped far beyond anything servable, so that no product overflows.
         bits = min(request.rate_bps / cell.bandwidth_hz, 500.0)
         request.sinr = math.expm1(bits * math.log(2.0))
@@ -68,7 +70,8 @@ def _sort_queue(cell: Record, requests: Records, queue: Records) -> None:
     for i in range(cell.requests):
         request = requests[i]
         request.place = NONE
-        if request.works and (request.other == NONE or requests[request.other].works):
+        in_reach = request.works and (request.other == NONE or requests[request.other].works)
+        if in_reach and request.ttis_left:
             group = _group(request)
             members[group, sizes[group]] = i
             keys[group, sizes[group]] = request.threshold if group & 1 else -request.threshold
@@ -190,4 +193,4 @@ def play(cell: Record, requests: Records, queue: Records, action: int) -> tuple[
     cell.occupant = place
     if shared or not _any_legal(cell, queue):
         _move_on(cell, queue)
-    return cell.weights[requests[action].slice] if complete else 0.0, False
+    return requests[action].weight if complete else 0.0, False

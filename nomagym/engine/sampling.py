@@ -89,6 +89,7 @@ def draw_requests(population: Record, seed: int, path_gains: Floats, requests: R
         request.device = device
         request.slice = int(device >= a) + int(device >= a + b)
         request.uplink = link == 0
+        request.weighted, request.ttis_left, request.mean_gain = False, 1, 0.0
         request.other = NONE if device >= a else device + uplinks * (1 - link)
         request.gain = path_gains[link, device] * _fading(key, device, link, population.antennas)
         low, high = population.rates_bps[link, 0], population.rates_bps[link, 1]

@@ -84,6 +84,8 @@ class Episodes(TTIBatch):
         name = f"the {'uplink' if request.uplink else 'downlink'} of {request.device.id!r}"
         if self.subcarriers(n)[action] != NONE:
             return f"{name} is already granted"
+        if request.device.ttis_left == 0:
+            return f"device {request.device.id!r} has nothing to send"
         if not request.servable:
             return f"device {request.device.id!r} is not servable, even alone"
         place = self.cells["occupant"][n]

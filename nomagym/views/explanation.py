@@ -79,7 +79,7 @@ class _Leftovers:
     def reason(self, name: str) -> str:
         requests = list(self._requests[name].values())
         if not requests[0].servable:
-            return "out of reach"
+            return "nothing to send" if requests[0].device.ttis_left == 0 else "out of reach"
         ways = product(*map(self._seats, requests))
         costs = [sum(w for _, w in way) for way in ways if sum(n for n, _ in way) <= self._free]
         if not costs:

@@ -1,0 +1,67 @@
+"""What `priced` can tell a learner: which steps lost weight, and what each device adds."""
+
+import math
+
+import numpy as np
+
+from baselines.heuristics.knapsack import flip, knapsack, room
+from baselines.heuristics.search import fill
+from nomagym.compiled import Flags, Floats, Integers, Record, Records, allocating, kernel, play
+
+_CHANGES_A_DEVICE = 1.5
+_ROUNDING = 1e-9
+
+
+@allocating
+def _best(cell: Record, requests: Records, queue: Records, plan: Flags, enough: float) -> float:
+    """The most weight that can still be added, or `enough`. `plan` holds the devices for it."""
+    sacks, cuts, items = knapsack(cell, requests, queue)
+    if enough < math.inf:  # the last plan may still do
+        for item in items:
+            if plan[item.device]:
+                flip(sacks[0], cuts, item)
+        if sacks[0].weight >= enough and sacks[0].left_w >= 0 and room(sacks[0]) >= 0:
+            return float(sacks[0].weight)
+        sacks, cuts, items = knapsack(cell, requests, queue)
+    return fill(sacks, cuts, items, plan, int(_CHANGES_A_DEVICE * len(items)), enough)
+
+
+@kernel
+def regrets(
+    cells: Records, requests: Records, queues: Records, actions: Integers, returns: Floats
+) -> Floats:
+    """By how much each action lowered the best return that was still within reach.
+
+    Episode n played `actions[n]` from this state, which is left as it is, and got `returns[n]`.
+    """
+    lost, plan = np.zeros(actions.shape), np.zeros(requests.shape[1], np.bool_)
+    cells = cells.copy()
+    for n in range(len(cells)):
+        queue, to_come = queues[n].copy(), returns[n]
+        rounding = _ROUNDING * cells[n].top_weight
+        within_reach = _best(cells[n], requests[n], queue, plan, math.inf)
+        for step, action in enumerate(actions[n]):
+            if within_reach <= to_come + rounding:
+                break
+            reward = play(cells[n], requests[n], queue, action)[0]
+            expected, to_come = within_reach - reward, to_come - reward
+            found = _best(cells[n], requests[n], queue, plan, expected - rounding)
+            within_reach = max(found, to_come)
+            if within_reach < expected - rounding:
+                lost[n, step] = expected - within_reach
+    return lost
+
+
+@kernel
+def contributions(cells: Records, requests: Records, queues: Records) -> tuple[Flags, Floats]:
+    """The best devices of each episode, and the weight that would be lost without each of them."""
+    chosen, added = np.zeros(requests.shape, np.bool_), np.zeros(requests.shape)
+    plan = np.zeros(requests.shape[1], np.bool_)
+    for n in range(len(cells)):
+        best = _best(cells[n], requests[n], queues[n], chosen[n], math.inf)
+        for device in chosen[n].nonzero()[0]:
+            sacks, cuts, items = knapsack(cells[n], requests[n], queues[n])
+            others = np.array([i for i, item in enumerate(items) if item.device != device])
+            without = fill(sacks, cuts, items[others], plan, len(others) // 2, best)
+            added[n, device] = max(best - without, 0.0)
+    return chosen, added

@@ -1,0 +1,135 @@
+"""What is left of a TTI under given power, as a knapsack of whole devices. Compiled.
+
+Down a link's Lemma 3 order, a guest may share with exactly the hosts before it. So at any cut of
+that order, the guests before it and the hosts after it all need sub-carriers of their own, and the
+fullest cut is what the link needs (König's theorem). A request counts in a range of cuts.
+"""
+
+import numpy as np
+
+from nomagym.compiled import NONE, Integers, Record, Records, allocating, inner
+
+ITEM = np.dtype(
+    [
+        ("weight", "f8"),
+        ("cost_w", "f8"),
+        ("price", "f8"),
+        ("first", "i4", (2,)),  # its range of cuts on each link, empty where `end` is 0
+        ("end", "i4", (2,)),
+        ("device", "i4"),
+        ("taken", "?"),
+    ],
+    align=True,
+)
+
+SACK = np.dtype(
+    [
+        ("weight", "f8"),
+        ("left_w", "f8"),
+        ("price", "f8"),
+        ("per_watt", "f8"),  # prices
+        ("per_subcarrier", "f8"),
+        ("subcarriers", "i8"),
+        ("starts", "i8", (3,)),  # where each link's cuts begin
+        ("used", "i8", (2,)),  # each link's fullest cut
+        ("lowest", "i8", (2,)),  # the first and the last cut that is so full
+        ("highest", "i8", (2,)),
+    ],
+    align=True,
+)
+
+
+@allocating
+def lemma_3_order(cell: Record, queue: Records, link: int) -> Integers:
+    """A link's places in the queue, so that a guest may share with exactly the hosts before it."""
+    first_host, first_guest = cell.starts[2 * link], cell.starts[2 * link + 1]
+    host, guest = first_host, cell.starts[2 * link + 2] - 1
+    order = np.empty(guest + 1 - host, np.int64)
+    for index in range(len(order)):
+        if guest >= first_guest and queue[guest].reach <= host:
+            order[index], guest = guest, guest - 1
+        else:
+            order[index], host = host, host + 1
+    return order
+
+
+@inner
+def _recount(sack: Record, cuts: Integers, link: int, first: int, end: int, by: int) -> None:
+    used, lowest, highest = -1, 0, 0
+    for cut in range(np.uintp(first), np.uintp(end)):
+        cuts[cut] += by
+    for cut in range(np.uintp(sack.starts[link]), np.uintp(sack.starts[link + 1])):
+        used = max(used, cuts[cut])
+    lowest, highest = sack.starts[link], sack.starts[link + 1] - 1
+    while cuts[np.uintp(lowest)] != used:
+        lowest += 1
+    while cuts[np.uintp(highest)] != used:
+        highest -= 1
+    sack.used[link], sack.lowest[link], sack.highest[link] = used, lowest, highest
+
+
+@inner
+def flip(sack: Record, cuts: Integers, item: Record) -> None:
+    """Take a device, whether it fits or not, or put it back."""
+    by = -1 if item.taken else 1
+    item.taken = not item.taken
+    sack.weight += by * item.weight
+    sack.price += by * item.price
+    sack.left_w -= by * item.cost_w
+    for link in range(2):
+        if item.end[link]:
+            _recount(sack, cuts, link, item.first[link], item.end[link], by)
+
+
+@inner
+def crowding(sack: Record, item: Record) -> int:
+    """On how many links a device counts in a fullest cut: the sub-carriers that it would add."""
+    up = (sack.lowest[0] < item.end[0]) & (sack.highest[0] >= item.first[0])
+    return int(up) + int((sack.lowest[1] < item.end[1]) & (sack.highest[1] >= item.first[1]))
+
+
+@inner
+def room(sack: Record) -> int:
+    """The free sub-carriers; negative if the devices do not fit."""
+    return int(sack.subcarriers - sack.used[0] - sack.used[1])
+
+
+@inner
+def fits(sack: Record, item: Record) -> bool:
+    return bool((item.cost_w <= sack.left_w) & (crowding(sack, item) <= room(sack)))
+
+
+@allocating
+def knapsack(cell: Record, requests: Records, queue: Records) -> tuple[Records, Integers, Records]:
+    """An empty sack (as an array of one), its cuts, and the devices that can still be finished."""
+    sacks, items = np.zeros(1, SACK), np.zeros(cell.requests, ITEM)
+    sack, item_of, count = sacks[0], np.full(cell.requests, NONE), 0
+    sack.subcarriers = 0 if cell.done else cell.subcarriers - cell.subcarrier
+    sack.left_w = cell.power_left_w
+    cuts, cut = np.zeros(cell.requests + 2, np.int64), 0
+    for link in range(2):
+        sack.starts[link], after_host, occupied_cut = cut, False, NONE
+        for place in lemma_3_order(cell, queue, link):
+            entry, host = queue[place], place < cell.starts[2 * link + 1]
+            if cell.done or not (entry.needed_w <= sack.left_w or place == cell.occupant):
+                continue
+            cut += after_host and not host
+            after_host = host
+            if place == cell.occupant:
+                occupied_cut = cut
+                continue
+            request = requests[entry.action]
+            if item_of[request.device] == NONE:
+                item_of[request.device], count = count, count + 1
+            item = items[item_of[request.device]]
+            item.weight, item.cost_w, item.device = request.weight, entry.needed_w, request.device
+            item.first[link], item.end[link] = (sack.starts[link], cut + 1) if host else (cut, NONE)
+        sack.starts[link + 1] = cut = cut + 1
+        for item in items[:count]:
+            if item.end[link] == NONE:
+                item.end[link] = cut
+        first, end = occupied_cut, cut
+        if cell.occupant < cell.starts[2 * link + 1]:
+            first, end = sack.starts[link], occupied_cut + 1
+        _recount(sack, cuts, link, max(first, 0), end * (occupied_cut != NONE), 1)
+    return sacks, cuts[:cut], items[:count]

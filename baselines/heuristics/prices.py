@@ -1,0 +1,107 @@
+"""Prices for power, sub-carriers and places in the Lemma 3 order, by multiplicative updates."""
+
+import numpy as np
+
+from nomagym.compiled import Floats, Integers, Record, Records, allocating, inner
+
+# Tuned on validation TTIs, for the lowest bound. A device asks for all that it needs if it is worth
+# its price by a margin of half the softness, and for nothing if it falls short by as much.
+FINAL_SOFTNESS, _FIRST_SOFTNESS = 0.02, 1.5
+_LONGEST_STEP, _LONGER, _SHORTER, _LARGE_ERROR = 1.1, 1.4, 0.47, 0.09
+
+
+@inner
+def _price(item: Record, below: Floats, per_watt: float) -> float:
+    """`below[k]` is the price of the cuts before cut k."""
+    price = per_watt * item.cost_w
+    for link in range(2):
+        price += below[np.uintp(item.end[link])] - below[np.uintp(item.first[link])]
+    return float(price)
+
+
+@inner
+def _factor(steps: Floats, errors: Floats, index: int, error: float) -> float:
+    """What to multiply a price by. Its step grows while its error keeps its sign."""
+    steps[index] *= _LONGER if error * errors[index] >= 0 else _SHORTER
+    steps[index], errors[index] = min(steps[index], _LONGEST_STEP), error
+    change = steps[index] * error / (abs(error) + _LARGE_ERROR)
+    return float(1.0 + change if change > 0 else 1.0 / (1.0 - change))
+
+
+@inner
+def _spread(sack: Record, per_subcarrier: float, shares: Floats, below: Floats) -> None:
+    """Each link spreads the price of a sub-carrier over its cuts."""
+    for link in range(2):
+        total = 0.0
+        for cut in range(sack.starts[link], sack.starts[link + 1]):
+            shares[cut] = max(shares[cut], 1e-4 / len(shares))
+            total += shares[cut]
+        for cut in range(sack.starts[link], sack.starts[link + 1]):
+            shares[cut] /= total
+            below[cut + 1] = below[cut] + per_subcarrier * shares[cut]
+
+
+@inner
+def _ask(
+    items: Records, cuts: Integers, below: Floats, per_watt: float, softness: float, demand: Floats
+) -> float:
+    """Write the demand at each cut under these prices, and return that for power."""
+    for cut in range(len(demand)):
+        demand[cut] = 0.0
+    asked_w, level = 0.0, 0.0
+    for index in range(len(items)):
+        item = items[index]
+        profit = item.weight - _price(item, below, per_watt)
+        part = min(max(0.5 + profit / (softness * item.weight + 1e-300), 0.0), 1.0)
+        asked_w += part * item.cost_w
+        for link in range(2):
+            if item.end[link]:
+                demand[np.uintp(item.first[link])] += part
+                demand[np.uintp(item.end[link])] -= part
+    for cut in range(len(cuts)):
+        level += demand[cut]
+        demand[cut] = level + cuts[cut]
+    return asked_w
+
+
+@allocating
+def set_prices(sack: Record, cuts: Integers, items: Records, rounds: int) -> float:
+    """Price an empty sack's resources and devices. Return the prices' bound on its weight.
+
+    In each round the devices that are worth their price ask for resources, and what is asked for
+    too much gets dearer. The last rounds are averaged.
+    """
+    size, budget_w = max(sack.subcarriers, 1), max(sack.left_w, 1e-100)
+    per_subcarrier = 1e-300
+    for item in items:
+        per_subcarrier += item.weight / len(items)
+    per_watt = 0.5 * per_subcarrier * size / budget_w
+    shares, demand = np.ones(len(cuts)), np.zeros(len(cuts) + 1)
+    below, mean_below = np.zeros(len(cuts) + 1), np.zeros(len(cuts) + 1)
+    steps, errors = np.ones(len(cuts) + 2), np.zeros(len(cuts) + 2)
+    averaged = rounds // 10 + 1
+    for turn in range(rounds):
+        _spread(sack, per_subcarrier, shares, below)
+        if turn >= rounds - averaged:
+            sack.per_watt += per_watt / averaged
+            for cut in range(len(below)):
+                mean_below[cut] += below[cut] / averaged
+        softness = _FIRST_SOFTNESS * (FINAL_SOFTNESS / _FIRST_SOFTNESS) ** (turn / rounds)
+        asked, asked_w = 0.0, _ask(items, cuts, below, per_watt, softness, demand)
+        for link in range(2):
+            mean = 0.0
+            for cut in range(sack.starts[link], sack.starts[link + 1]):
+                mean += shares[cut] * demand[cut]
+            for cut in range(sack.starts[link], sack.starts[link + 1]):
+                shares[cut] *= _factor(steps, errors, cut, (demand[cut] - mean) / size)
+            asked += mean
+        per_subcarrier *= _factor(steps, errors, len(cuts), asked / size - 1.0)
+        per_watt *= _factor(steps, errors, len(cuts) + 1, asked_w / budget_w - 1.0)
+    sack.per_subcarrier = mean_below[-1] / 2
+    bound = sack.per_watt * sack.left_w + sack.per_subcarrier * sack.subcarriers
+    for cut in range(len(cuts)):
+        bound -= (mean_below[cut + 1] - mean_below[cut]) * cuts[cut]
+    for item in items:
+        item.price = _price(item, mean_below, sack.per_watt)
+        bound += max(item.weight - item.price, 0.0)
+    return float(bound)
