@@ -26,14 +26,15 @@ def load(
     *,
     seed: int = 0,
 ) -> Scheduler:
-    """The shipped `"ppo"` or `"dqn"`, or a run's best weights, as a scheduler.
+    """A shipped agent, or a run's best weights, as a scheduler.
 
+    The shipped ones are `"ppo"`, `"dqn"`, `"ppo-wide"`, `"ppo-traffic"` and `"hybrid"`.
     `power` picks among the shipped agents; a run defaults to the rule that it was trained under.
     With `samples`, it keeps the best of that many rollouts, drawn from `seed`.
     """
-    from agents import acting
+    from agents.hybrid import load_any
 
-    return acting.load(name_or_run_folder, power, samples, seed)
+    return load_any(name_or_run_folder, power, samples, seed)
 
 
 def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = True) -> Comparison:
@@ -69,7 +70,7 @@ def compare(
     methods: "Iterable[Method] | Mapping[str, Method | list[Method]]",
     scenario: SourceLike = "paper",
     *,
-    ttis: int = 200,
+    ttis: int | None = None,
     power: str | None = None,
     samples: int = 1,
     seed: int = 0,
@@ -80,6 +81,9 @@ def compare(
     progress: bool = False,
 ) -> Comparison:
     """Run methods on the same test TTIs, and measure them against the exact optimum.
+
+    Under traffic, `ttis` counts timelines and the yardstick is `baselines.bound`. By default
+    there are 200 TTIs or 50 timelines.
 
     A method is a scheduler, or anything that `nomagym compare` takes. A mapping names them,
     and a list in it holds the training seeds of one agent.
@@ -107,7 +111,8 @@ def export_onnx(
 
 
 def make_vec_env(num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> "NomaVecEnv":
-    """The native batch as a Stable-Baselines3 `VecEnv`, with `NomaSlice-v0`'s arguments."""
+    """The native batch as a Stable-Baselines3 `VecEnv`, with the environment's arguments."""
+    from agents import run_source
     from agents.vec_env import NomaVecEnv
 
-    return NomaVecEnv(num_envs, scenario, **arguments)
+    return NomaVecEnv(num_envs, run_source.resolve(scenario), **arguments)

@@ -10,8 +10,9 @@ from torch import Tensor, nn
 
 from agents.acting import Agent
 from agents.learning.network import RequestNetwork
-from nomagym import CELL_COLUMNS, REQUEST_COLUMNS, InputError
+from nomagym import InputError
 from nomagym.basics import files
+from nomagym.compiled import widths
 
 
 class _Actor(nn.Module):
@@ -30,7 +31,7 @@ def network_of(agent: Agent) -> RequestNetwork:
     """The agent's weights as a torch module."""
     if agent.settings.policy != "shared":
         raise InputError("policy: only shared policies export, and this run used mlp")
-    network = RequestNetwork(agent.settings.width)
+    network = RequestNetwork(agent.settings.width, agent.traffic)
     network.load_state_dict({name: torch.tensor(array) for name, array in agent.weights.items()})
     return network.eval()
 
@@ -39,9 +40,10 @@ def to_onnx(agent: Agent, path: Path) -> None:
     """Write one file that serves any batch size and cell size."""
     if not (importlib.util.find_spec("onnx") and importlib.util.find_spec("onnxscript")):
         raise InputError("export needs the onnx extra: in a clone, pip install '.[onnx]'")
+    columns, cell_columns = widths(agent.traffic)
     example = (
-        torch.zeros(2, 5, len(REQUEST_COLUMNS)),
-        torch.zeros(2, len(CELL_COLUMNS)),
+        torch.zeros(2, 5, columns),
+        torch.zeros(2, cell_columns),
         torch.ones(2, 6, dtype=torch.int8),
     )
     batch, rows = torch.export.Dim("batch"), torch.export.Dim("requests")

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from nomagym import TTI, Scenario
+from nomagym import TTI, Scenario, Timeline, Traffic
 from nomagym.basics.units import to_db
 from nomagym.scenario import NAMED
+from nomagym.traffic.pattern import NAMED as TRAFFIC
 from nomagym.tti import reweighted
 
 # `tight` gets the most episodes, since they are the shortest and the hardest to get right.
@@ -17,7 +18,7 @@ _USUAL_REQUESTS = 200
 
 @dataclass(frozen=True, kw_only=True)
 class Mixture:
-    """The four benchmark scenarios at many sizes, some TTIs with other parameters."""
+    """Named scenarios at many sizes, some TTIs with other parameters."""
 
     name: str
     max_requests: int
@@ -89,10 +90,55 @@ class Mixture:
         return base.replace(**changes)
 
 
+@dataclass(frozen=True)
+class MixedTraffic:
+    """The three traffic scenarios, and in two fifths of the timelines variations on them."""
+
+    name: str
+    max_requests: int = 400
+
+    def traffic_of(self, seed: int) -> Traffic:
+        """The traffic of a seed."""
+        rng = np.random.default_rng(seed)
+        base = TRAFFIC[rng.choice(list(TRAFFIC), p=[0.4, 0.38, 0.22])]
+        if rng.random() < 0.6:
+            return base
+        cell, periods = base.scenario, rng.integers(4, 10, 3)
+        groups: list[dict[str, Any]] = [
+            {"period": periods.tolist(), "deadline": rng.integers(1, periods + 1).tolist()},
+            {"sporadic": (rng.random(3) < 0.4).tolist()},
+            {"antennas": int(rng.integers(1, 5)), "correlation": rng.uniform(0.4, 0.95)},
+            {"weights": tuple((1 + rng.multinomial(17, rng.dirichlet([2, 1.3, 1.3]))) / 20)},
+            {"uplink_rate_kbps": (rng.uniform(22, 45), rng.uniform(45, 68))},
+            {"downlink_rate_kbps": (rng.uniform(22, 45), rng.uniform(45, 62))},
+            {"device_power_dbm": rng.uniform(17, 30), "ftpc_rho": 2 ** rng.uniform(0.6, 2.6)},
+            {"radius_m": rng.uniform(250, 600), "path_loss_slope_db": rng.uniform(32, 48)},
+        ]
+        changes = {k: value for group in groups if rng.random() < 0.5 for k, value in group.items()}
+        growth = 2 ** rng.uniform(-1, 1) * (3 if rng.random() < 0.06 else 1)
+        devices = rng.dirichlet([8, 8, 8]) * sum(cell.devices)
+        growth = min(growth, self.max_requests / (devices.sum() + devices[0]))
+        return base.replace(
+            devices=[int(count * growth) for count in devices],
+            subcarriers=max(round(cell.subcarriers * growth * 2 ** rng.uniform(-0.5, 0.5)), 2),
+            bs_power_dbm=cell.bs_power_dbm + to_db(growth) + rng.triangular(-10, 0, 6),
+            **changes,
+        )
+
+    def sample(self, seed: int) -> Timeline:
+        """The timeline of a seed."""
+        return self.traffic_of(seed).sample(seed)
+
+    def held_out(self, part: range, count: int) -> list[Timeline]:
+        """The first timelines of a held-out range of seeds."""
+        return [self.sample(seed) for seed in part[:count]]
+
+
 # A run folder records only the name, so a changed distribution needs a new one.
-MIXTURES = {
+MIXTURES: dict[str, Any] = {
     mixture.name: mixture
     for mixture in (
+        MixedTraffic("mixed-traffic"),
         Mixture(
             name="mixed",
             max_requests=_USUAL_REQUESTS,
@@ -125,8 +171,8 @@ MIXTURES = {
                 ("dense", 0.08),
                 ("factory", 0.13),
             ),
-            weighted_share=0.13,
-            reweighted_share=0.13,
+            weighted_share=0.22,
+            reweighted_share=0.1,
             usual_requests=320,
         ),
     )

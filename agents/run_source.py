@@ -6,9 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.mixtures import MIXTURES, Mixture
-from nomagym import InputError, Scenario, Trace
-from nomagym.sources import Source, SourceLike, load_source
+from agents.mixtures import MIXTURES, MixedTraffic, Mixture
+from nomagym import InputError, Scenario, Trace, Traffic
+from nomagym.scenario_file import read_fields
+from nomagym.sources import Source, SourceLike, gives_timelines, load_source
+from nomagym.trace import TABLE_SUFFIXES
+from nomagym.traffic.pattern import has_traffic
 
 
 def resolve(scenario: SourceLike) -> Source:
@@ -18,15 +21,31 @@ def resolve(scenario: SourceLike) -> Source:
     return load_source(scenario)
 
 
+def is_traffic(scenario: SourceLike) -> bool:
+    """Whether a scenario gives timelines, told without reading any table. A bad one does not."""
+    try:
+        if isinstance(scenario, str | os.PathLike) and Path(scenario).suffix:
+            return Path(scenario).suffix.lower() not in TABLE_SUFFIXES and has_traffic(
+                read_fields(Path(scenario))
+            )
+        return gives_timelines(resolve(scenario))
+    except InputError:
+        return False
+
+
 def describe(scenario: SourceLike, source: Source) -> dict[str, Any]:
     """What the run folder records."""
-    if isinstance(source, Scenario):
+    trace = source.trace if isinstance(source, Traffic) else source
+    if isinstance(source, Scenario | Traffic) and not isinstance(trace, Trace):
         return {"kind": "scenario", "scenario": source.to_dict()}
-    if isinstance(source, Trace):
+    if isinstance(trace, Trace):
         path = str(Path(scenario).resolve()) if isinstance(scenario, str | os.PathLike) else None
-        digest = hashlib.sha256(repr([tti.to_dict() for tti in source.ttis]).encode()).hexdigest()
+        data = (
+            source.to_dict() if isinstance(source, Traffic) else [t.to_dict() for t in trace.ttis]
+        )
+        digest = hashlib.sha256(repr(data).encode()).hexdigest()
         return {"kind": "trace", "path": path, "sha256": digest}
-    return {"kind": source.name if isinstance(source, Mixture) else "custom"}
+    return {"kind": source.name if isinstance(source, Mixture | MixedTraffic) else "custom"}
 
 
 def recover(record: Mapping[str, Any], scenario: SourceLike | None) -> Source:
@@ -34,7 +53,7 @@ def recover(record: Mapping[str, Any], scenario: SourceLike | None) -> Source:
     kind = record.get("kind")
     if scenario is None:
         if kind == "scenario" and not record["scenario"]["channel"].startswith("function "):
-            return Scenario.from_dict(record["scenario"])
+            return load_source(record["scenario"])
         scenario = kind if isinstance(kind, str) and kind in MIXTURES else record.get("path")
         if scenario is None:
             raise InputError("scenario: this run used a Python object; pass it to resume() again")

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib.metadata
 import json
+import os
 import platform
 from collections.abc import Mapping
 from itertools import count
@@ -19,12 +20,21 @@ from agents import run_source
 from agents.settings import FIELDS, Settings
 from nomagym import InputError
 from nomagym.basics import checks, files, seeds
-from nomagym.sources import Source, SourceLike
+from nomagym.sources import Source, SourceLike, gives_timelines
+from nomagym.traffic.timeline import require_given_power
+from nomagym.tti import POWER_RULES
 
-FORMAT = 1
+FORMAT = 1  # of weights and checkpoints
+# Format 2 adds traffic and these settings. A run that uses neither is written as format 1.
+SETTINGS_FORMAT, _FORMAT_2_FIELDS = 2, ("critic", "reward", "discount")
 SETTINGS = "settings.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
+VALUES = "values.safetensors"
+_ENVIRONMENTS = ("NomaSlice-v0", "NomaTraffic-v0")
+
+SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED_NAMES = ("ppo", "dqn", "ppo-wide", "ppo-traffic", "hybrid")
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -43,9 +53,26 @@ _PACKAGES = (
 def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     """Check everything, and only then make the run's folder."""
     source = run_source.resolve(settings.scenario)
-    source.held_out(seeds.VALIDATION, 1)
+    for part in (seeds.VALIDATION, seeds.TEST):
+        source.held_out(part, 1)
+    traffic, values = gives_timelines(source), None
+    if traffic:
+        require_given_power(settings.power)
+    elif settings.algo == "hybrid" or settings.reward != "values":
+        field = "algo: hybrid" if settings.algo == "hybrid" else "reward"
+        raise InputError(f"{field} is for traffic, such as --scenario traffic")
+    if settings.reward == "env" and settings.critic == "priced":
+        raise InputError("critic: priced looks at one TTI, so it needs packet values as the reward")
+    if settings.reward not in ("values", "env"):
+        with files.naming("reward"):
+            values = folder_of(settings.reward, None)
+            if read_settings(values)[0].algo != "hybrid":
+                raise InputError(f"{settings.reward} is not a hybrid")
+    arrays = None if values is None else read_arrays(values / WEIGHTS)
     folder = _create(out, settings)
-    _write_settings(folder, settings, run_source.describe(settings.scenario, source))
+    if arrays is not None:
+        write_arrays(folder / VALUES, *arrays)
+    _write_settings(folder, settings, run_source.describe(settings.scenario, source), traffic)
     return folder, source
 
 
@@ -59,7 +86,7 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
         if steps < settings.steps:
             raise InputError(f"steps can only be raised, and this run has {settings.steps}")
         settings = longer
-        _write_settings(folder, settings, record)
+        _write_settings(folder, settings, record, gives_timelines(source))
     return settings, source
 
 
@@ -77,16 +104,20 @@ def _create(folder: Path | None, settings: Settings) -> Path:
     return folder
 
 
-def _write_settings(folder: Path, settings: Settings, source: Mapping[str, Any]) -> None:
+def _write_settings(
+    folder: Path, settings: Settings, source: Mapping[str, Any], traffic: bool
+) -> None:
     """Record the settings, the source of TTIs and the versions in use."""
     versions = {"python": platform.python_version(), "nomagym": nomagym.__version__}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
     flags = (f"--{key.replace('_', '-')} {value}" for key, value in _changed(settings).items())
+    newer = traffic or _changed(settings).keys() & _FORMAT_2_FIELDS
+    fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
     record = {
-        "format": FORMAT,
-        "environment": "NomaSlice-v0",
+        "format": SETTINGS_FORMAT if newer else 1,
+        "environment": _ENVIRONMENTS[traffic],
         "command": " ".join(["nomagym train", *flags]),
-        "settings": settings.to_dict(),
+        "settings": fields,
         "source": dict(source),
         "versions": versions,
     }
@@ -94,18 +125,46 @@ def _write_settings(folder: Path, settings: Settings, source: Mapping[str, Any])
 
 
 def _changed(settings: Settings) -> dict[str, Any]:
-    defaults = Settings(algo=settings.algo).to_dict() | {"algo": None, "steps": None}
+    usual = Settings(algo=settings.algo, scenario=settings.scenario).to_dict()
+    defaults = usual | {"algo": None, "steps": None, "scenario": FIELDS["scenario"].default}
     return {key: value for key, value in settings.to_dict().items() if value != defaults[key]}
 
 
 def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
     """A run's settings, and the record of its source of TTIs."""
     with files.naming(folder / SETTINGS):
-        record = checks.versioned("run", files.read_json(folder / SETTINGS), FORMAT)
+        record = checks.versioned("run", files.read_json(folder / SETTINGS), SETTINGS_FORMAT)
         checks.record("run", record, ["settings", "source"])
         settings = Settings(**checks.record("settings", record["settings"], ["algo"], FIELDS))
         checks.text("scenario", settings.scenario)
         return settings, checks.record("source", record["source"], ())
+
+
+def plays_traffic(folder: Path) -> bool:
+    """Whether a run, whose settings can be read, was trained on `NomaTraffic-v0`."""
+    return bool(files.read_json(folder / SETTINGS).get("environment") == _ENVIRONMENTS[True])
+
+
+def is_shipped(name: object) -> bool:
+    """Whether this names a shipped agent. A run folder may hide any but `ppo` and `dqn`."""
+    return name in SHIPPED_NAMES[:2] or (
+        name in SHIPPED_NAMES and not Path(name, SETTINGS).exists()
+    )
+
+
+def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
+    """The folder of a shipped agent or of a run."""
+    if power is not None:
+        checks.choice("power", power, POWER_RULES)
+    if is_shipped(name):
+        folder = SHIPPED / f"{name}-{power or 'given'}"
+        if not folder.is_dir():
+            raise InputError(f"power: no {name} agent is shipped for {power} power; train one")
+        return folder
+    if not isinstance(name, str | os.PathLike) or not os.path.isdir(name):
+        known = ", ".join(SHIPPED_NAMES)
+        raise InputError(f"unknown agent {checks.shown(name)}: not {known} or a run folder")
+    return Path(name)
 
 
 def write_arrays(path: Path, arrays: Arrays, notes: Mapping[str, Any]) -> None:

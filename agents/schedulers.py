@@ -6,17 +6,21 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import baselines
 from agents import acting, run_source, runs
-from agents.settings import ALGORITHMS
-from baselines.names import check_options
+from agents.hybrid import Hybrid, load_any
+from agents.settings import TEST_COUNTS
+from baselines import names
 from nomagym import TTI, Allocation, Comparison, InputError, Scheduler, evaluate
 from nomagym.basics import checks, seeds
-from nomagym.sources import SourceLike
+from nomagym.sources import SourceLike, gives_timelines
+from nomagym.traffic.timeline import require_given_power
+
+_BASELINES = baselines.NAMES + baselines.TRAFFIC_NAMES
+BOUND = "bound"
 
 Method = str | os.PathLike[str] | Scheduler
 
@@ -30,6 +34,7 @@ class Options:
     seed: int = 0
     time_limit: float | None = None
     solver: Any = None
+    traffic: bool = False
 
 
 class _Imported:
@@ -53,6 +58,10 @@ class _Imported:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Imported, (self._spec, self._folder)
 
+    def reset(self) -> None:
+        if callable(reset := getattr(self._function, "reset", None)):
+            reset()
+
     def __call__(self, tti: TTI) -> Allocation:
         allocation: Allocation = self._function(tti)
         return allocation
@@ -63,24 +72,20 @@ def scheduler(method: Method, options: Options) -> Scheduler:
     if callable(method):
         return method
     name, samples = str(method), options.samples
-    if name in baselines.NAMES:
-        check_options(options.seed, options.time_limit, options.solver)
-        return partial(
-            baselines.solve,
-            name=name,
-            power=options.power or "given",
-            seed=options.seed,
-            time_limit=options.time_limit,
-            solver=options.solver,
-        )
+    if name == BOUND and options.traffic:
+        return baselines.bound  # type: ignore[return-value]
+    if name in _BASELINES:
+        solving = options.seed, options.time_limit, options.solver
+        return names.scheduler(name, options.traffic, options.power or "given", *solving)
     stem, _, suffix = name.rpartition("@")
     if stem and suffix.isdecimal() and not os.path.isdir(name):
         name, samples = stem, int(suffix)
-    if name in ALGORITHMS or os.path.isdir(name):
-        return acting.load(name, options.power, samples, options.seed)
+    if runs.is_shipped(name) or os.path.isdir(name):
+        exact = {"time_limit": options.time_limit, "solver": options.solver}
+        return load_any(name, options.power, samples, options.seed, **exact)
     if ":" in name:
         return _Imported(name, os.getcwd())
-    advice = checks.hint(name, [*baselines.NAMES, *ALGORITHMS])
+    advice = checks.hint(name, [*_BASELINES, *runs.SHIPPED_NAMES])
     raise InputError(f"unknown method {checks.shown(name)}, and no such run folder; {advice}")
 
 
@@ -91,7 +96,11 @@ def _grouped(methods: Iterable[Method], options: Options) -> dict[str, list[Sche
         made = scheduler(method, options)
         label = getattr(method, "__name__", repr(method)) if callable(method) else str(method)
         key: Any = id(method) if callable(method) else label
-        if isinstance(made, acting.Agent) and os.path.isdir(label) and label not in ALGORITHMS:
+        if (
+            isinstance(made, acting.Agent | Hybrid)
+            and os.path.isdir(label)
+            and not runs.is_shipped(label)
+        ):
             source = runs.read_settings(Path(label))[1]
             key = (dataclasses.replace(made.settings, seed=0), repr(source))
             earlier: Iterable[Any] = groups.get(key, {}).values()
@@ -112,15 +121,17 @@ def _grouped(methods: Iterable[Method], options: Options) -> dict[str, list[Sche
 def compare(
     methods: Iterable[Method] | Mapping[str, Method | list[Method]],
     scenario: SourceLike,
-    ttis: int,
+    ttis: int | None,
     options: Options,
     **running: Any,
 ) -> Comparison:
-    """Evaluate methods on the scenario's test TTIs, with the exact optimum added."""
-    checks.integer("ttis", ttis, 1, 1_000_000)
+    """Evaluate methods on the scenario's test problems, with the optimum or the bound added."""
+    if ttis is not None:
+        checks.integer("ttis", ttis, 1, 1_000_000)
     if options.power is not None:
         checks.choice("power", options.power, baselines.CEILING)
     source = run_source.resolve(scenario)
+    options = dataclasses.replace(options, traffic=gives_timelines(source))
     if isinstance(methods, Mapping):
         named = {
             label: [scheduler(m, options) for m in (value if isinstance(value, list) else [value])]
@@ -130,8 +141,10 @@ def compare(
         named = _grouped([methods] if isinstance(methods, str) else methods, options)
     rules = {s.power for group in named.values() for s in group if isinstance(s, acting.Agent)}
     power = options.power or ("minimal" if "minimal" in rules else "given")
-    ceiling = baselines.CEILING[power]
+    if options.traffic:
+        require_given_power(power)
+    ceiling = BOUND if options.traffic else baselines.CEILING[power]
     named.setdefault(ceiling, [scheduler(ceiling, options)])
     name = scenario if isinstance(scenario, str | os.PathLike) else "custom"
-    held_out = source.held_out(seeds.TEST, ttis)
+    held_out = source.held_out(seeds.TEST, ttis or TEST_COUNTS[options.traffic])
     return evaluate(named, held_out, optimum=ceiling, title=f"{name}, {power} power", **running)

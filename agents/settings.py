@@ -5,19 +5,26 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
+from agents import run_source
 from nomagym import InputError
 from nomagym.basics import checks
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 
-ALGORITHMS = ("ppo", "dqn")
+ALGORITHMS = ("ppo", "dqn", "hybrid")
+CRITICS = ("learned", "priced")
 POLICIES = ("shared", "mlp")
 WIDTH_STEP = 16
 
 _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "ppo": {"steps": 1_200_000, "learning_rate": 2e-3, "batch_size": 256},
     "dqn": {"steps": 1_200_000, "learning_rate": 1e-3, "batch_size": 128},
+    "hybrid": {"steps": 400_000, "learning_rate": 3e-3, "batch_size": 1024},
 }
+_SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")
+# Of TTIs, and under traffic of timelines.
+TEST_COUNTS = (200, 50)
+_COUNTS = {"validation_ttis": (200, 20), "test_ttis": TEST_COUNTS}
 
 
 def _option(default: Any, kind: type, text: str) -> Any:
@@ -26,11 +33,11 @@ def _option(default: Any, kind: type, text: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Where `None` is the default, the algorithm's own value fills it in."""
+    """Where `None` is the default, the algorithm or the scenario fills it in."""
 
-    algo: str = _option("ppo", str, "ppo or dqn")
+    algo: str = _option("ppo", str, "ppo, dqn or, for traffic, hybrid")
     policy: str = _option("shared", str, "shared (one network for all requests) or mlp (stock)")
-    scenario: SourceLike = _option("paper", str, "a name, mixed[-wide], a TOML file or a trace")
+    scenario: SourceLike = _option("paper", str, "a name, a mixture, a TOML file or a trace")
     power: str = _option("given", str, "given or minimal")
     steps: int = _option(None, int, "environment steps, rounded up to a whole rollout")
     seed: int = _option(0, int, "the same seed gives the same run")
@@ -43,14 +50,25 @@ class Settings:
     temperature: float = _option(0.02, float, "of DQN's Boltzmann exploration; 0 is ε-greedy")
     exploration: float = _option(0.01, float, "DQN's final ε")
     checkpoint_every: int = _option(65_536, int, "steps between validations and checkpoints")
-    validation_ttis: int = _option(200, int, "TTIs on which the best weights are chosen")
-    test_ttis: int = _option(200, int, "TTIs in the closing comparison")
+    validation_ttis: int = _option(None, int, "TTIs or timelines that choose the best weights")
+    test_ttis: int = _option(None, int, "TTIs or timelines in the closing comparison")
+    critic: str = _option("learned", str, "PPO's critic: learned, or the heuristic priced")
+    reward: str = _option(
+        "values", str, "under traffic: values, env, or a hybrid to take values from"
+    )
+    discount: float = _option(1.0, float, "for each step")
 
     def __post_init__(self) -> None:
         checks.choice("algo", self.algo, ALGORITHMS)
         checks.choice("policy", self.policy, POLICIES)
         checks.choice("power", self.power, POWER_RULES)
-        for name, value in _BY_ALGORITHM[self.algo].items():
+        checks.choice("critic", self.critic, CRITICS)
+        checks.text("reward", self.reward)
+        defaults = dict(_BY_ALGORITHM[self.algo])
+        if None in (self.validation_ttis, self.test_ttis):
+            traffic = run_source.is_traffic(self.scenario)
+            defaults |= {name: counts[traffic] for name, counts in _COUNTS.items()}
+        for name, value in defaults.items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, value)
         for name, low, high in (
@@ -64,10 +82,15 @@ class Settings:
             ("test_ttis", 1, 100_000),
         ):
             object.__setattr__(self, name, checks.integer(name, getattr(self, name), low, high))
-        for name in ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration"):
+        for name in _SHARES:
             object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1))
         if self.width % WIDTH_STEP:
             raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
+        usual = ("ppo", "shared", "given")
+        if self.critic == "priced" and (self.algo, self.policy, self.power) != usual:
+            raise InputError("critic: priced is for algo ppo, policy shared and power given")
+        if self.algo == "hybrid" and (self.policy, self.reward) != ("shared", "values"):
+            raise InputError("algo: hybrid learns packet values, and takes no policy or reward")
 
     @property
     def scenario_name(self) -> str:

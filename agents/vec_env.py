@@ -8,27 +8,35 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from nomagym.compiled import Observation
-from nomagym.sources import SourceLike
-from nomagym.vector import NomaSliceVectorEnv
+from nomagym.sources import SourceLike, gives_timelines, load_source
+from nomagym.vector import NomaSliceVectorEnv, NomaTrafficVectorEnv
 
-_PER_ENVIRONMENT = {"tti": "ttis", "allocation": "allocations"}
+_PER_ENVIRONMENT = ("tti", "allocation", "timeline", "schedule")
 
 
 class NomaVecEnv(VecEnv):
     """`num_envs` environments that offer MaskablePPO their masks.
 
-    Further arguments are those of `NomaSlice-v0`.
+    Further arguments are those of `NomaSlice-v0`, or under traffic those of `NomaTraffic-v0`.
     """
 
     def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
-        self._batch = NomaSliceVectorEnv(
-            num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
+        source = load_source(scenario)
+        traffic = gives_timelines(source) or arguments.get("timeline") is not None
+        self._batch = (NomaTrafficVectorEnv if traffic else NomaSliceVectorEnv)(
+            num_envs, source, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
         self._actions: NDArray[Any] = np.zeros(num_envs, np.int64)
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         super().__init__(
             num_envs, self._batch.single_observation_space, self._batch.single_action_space
         )
+        self.metadata = dict(self._batch.metadata)
+
+    @property
+    def episodes(self) -> Any:
+        """The batch's state, for a trainer that plays it in compiled code."""
+        return self._batch.episodes
 
     def reset(self) -> Observation:
         observation, _ = self._batch.reset(seed=self._seeds)
@@ -50,8 +58,12 @@ class NomaVecEnv(VecEnv):
         self._lengths += 1
         dones = terminated | truncated
         infos = [{"illegal_action": illegal} for illegal in info["illegal_action"].tolist()]
+        if "tti" in info:
+            shown = np.where(dones, info.get("final_info", info)["tti"], info["tti"])
+            for each, index in zip(infos, shown.tolist(), strict=True):
+                each["tti"] = index
         for n in dones.nonzero()[0].tolist():
-            infos[n] = {
+            infos[n] |= {
                 "illegal_action": bool(info["final_info"]["illegal_action"][n]),
                 "terminal_observation": info["final_obs"][n],
                 "TimeLimit.truncated": not terminated[n],
@@ -70,7 +82,7 @@ class NomaVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name in _PER_ENVIRONMENT:
-            values = getattr(self._batch, _PER_ENVIRONMENT[attr_name])
+            values = getattr(self._batch, f"{attr_name}s")
             return [values[n] for n in self._get_indices(indices)]
         return [getattr(self._batch, attr_name) for _ in self._get_indices(indices)]
 

@@ -1,4 +1,4 @@
-"""The paper's schemes and exact solvers. The names in `__all__` are the public ones."""
+"""Heuristics, exact solvers and bounds. The names in `__all__` are the public ones."""
 
 from baselines.actions import to_actions
 from baselines.errors import NotApplicableError
@@ -7,8 +7,10 @@ from baselines.names import (
     EXACT as EXACT,
     NAMES,
     POWER_RULE as POWER_RULE,
+    TRAFFIC_NAMES,
+    bound,
     export,
     solve,
 )
 
-__all__ = ["NAMES", "NotApplicableError", "export", "solve", "to_actions"]
+__all__ = ["NAMES", "TRAFFIC_NAMES", "NotApplicableError", "bound", "export", "solve", "to_actions"]

@@ -2,7 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 
+from nomagym import TTI
 from nomagym.problem import Bundle, Problem, Request
+
+
+class OrthogonalProblem(Problem):
+    """The TTI with every link at p_min, which is enough when nobody shares."""
+
+    def __init__(self, tti: TTI) -> None:
+        super().__init__(tti, "minimal")
+        self._batch.requests["power_w"] = self._batch.requests["least_w"]
 
 
 def servable_devices(problem: Problem) -> list[tuple[Request, ...]]:
@@ -21,6 +30,8 @@ def by_threshold(requests: Iterable[Request]) -> list[Request]:
 
 def pack(problem: Problem, requests: Sequence[Request]) -> list[Bundle]:
     """Fit requests into the fewest sub-carriers, or into the least power where pairs cost some."""
+    if isinstance(problem, OrthogonalProblem):
+        return [(request,) for request in requests]
     bundles = _most_pairs(request for request in requests if request.uplink)
     downlink = [request for request in requests if not request.uplink]
     if problem.power == "given":

@@ -1,13 +1,14 @@
 """Every baseline by its name."""
 
 import os
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
-from baselines.heuristics.greedy import greedy
-from baselines.heuristics.randomised import oma, random_play
-from nomagym import TTI, Allocation, Problem
+from baselines.errors import NotApplicableError
+from nomagym import TTI, Allocation, InputError, Problem, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
+from nomagym.traffic.timeline import require_given_power, sees_the_future
 from nomagym.tti import POWER_RULES
 
 EXACT = ("ilp", "optimal", "ilp-printed", "optimal-printed", "oma-optimal")
@@ -16,50 +17,88 @@ CEILING = {"given": "ilp", "minimal": "optimal"}
 _PAIRING = ("as-bep", "bep", "as-nfp", "nfp", "r-nfp")
 
 NAMES = (*EXACT, *_PAIRING, "oma", "greedy", "random", "priced")
+TRAFFIC_NAMES = ("hindsight", "edf", "pf", "m-lwdf", "urgency")
 
 # The rule of each baseline that has its own; `greedy` and `random` play under either.
 POWER_RULE = dict.fromkeys(("ilp", "ilp-printed", *_PAIRING, "priced"), "given")
 POWER_RULE |= dict.fromkeys(("optimal", "optimal-printed", "oma", "oma-optimal"), "minimal")
 
 
-def solve(
-    tti: TTI,
+@overload
+def solve(tti: TTI, name: str, **options: Any) -> Allocation: ...
+@overload
+def solve(tti: Timeline, name: str, **options: Any) -> Schedule: ...
+def solve(  # type: ignore[misc]
+    tti: TTI | Timeline,
     name: str,
     *,
     power: str = "given",
     seed: int = 0,
     time_limit: float | None = None,
     solver: Any = None,
-) -> Allocation:
-    """Schedule a TTI with the baseline `name`. A baseline ignores options that are not its own.
+) -> Allocation | Schedule:
+    """Schedule a TTI or a timeline. A baseline ignores options that are not its own.
 
     Args:
-        tti: the problem.
-        name: one of `NAMES`.
+        tti: the problem: a TTI, which gives an `Allocation`, or a timeline, for a `Schedule`.
+        name: one of `NAMES` or, for a timeline, of `TRAFFIC_NAMES`.
         power: the rule that `greedy` and `random` play under.
         seed: for `random` and `oma`.
-        time_limit: seconds of search, after which an exact solver returns its best allocation
-            with `proven=False` and a `bound`.
+        time_limit: seconds after which an exact solver returns its best answer, with
+            `proven=False` and a `bound`. They count for each TTI, except in `hindsight`.
         solver: a PuLP solver or its name, in place of HiGHS.
     """
-    checks.choice("method", name, NAMES)
+    traffic = isinstance(tti, Timeline)
+    made: Any = scheduler(name, traffic, power, seed, time_limit, solver)
+    whole = not isinstance(tti, Timeline) or name == "hindsight"
+    answer: Allocation | Schedule = made(tti) if whole else tti.play(made)  # type: ignore[union-attr]
+    return answer
+
+
+def scheduler(
+    name: str, traffic: bool, power: str, seed: int, time_limit: float | None, solver: Any
+) -> Scheduler:
+    """A baseline for single TTIs or for timelines, with its options checked."""
+    checks.choice("method", name, NAMES + TRAFFIC_NAMES)
     checks.choice("power", power, POWER_RULES)
     check_options(seed, time_limit, solver)
+    if name in TRAFFIC_NAMES and not traffic:
+        raise NotApplicableError(f"method {name} is for traffic: it needs a timeline, not one TTI")
+    if traffic:
+        require_given_power(power)
+        if POWER_RULE.get(name) == "minimal":
+            raise NotApplicableError(
+                f"method {name} uses minimal power, and traffic is played under given power only"
+            )
+    if name in NAMES:
+        return partial(_one_tti, name, power, seed, time_limit, solver)
+    if name == "hindsight":
+        from baselines.traffic import hindsight
+
+        return sees_the_future(partial(hindsight.solve, solver=solver, time_limit=time_limit))  # type: ignore[return-value]
+    from baselines.traffic.priorities import RULES
+
+    return RULES[name](partial(_one_tti, "ilp", power, seed, time_limit, solver))
+
+
+def _one_tti(
+    name: str, power: str, seed: int, time_limit: float | None, solver: Any, tti: TTI
+) -> Allocation:
+    if not isinstance(tti, TTI):
+        raise InputError(f"tti must be a TTI or a Timeline, not {checks.shown(tti)}")
     if name in EXACT:
-        from baselines.exact import catalogue, solving
+        from baselines.exact import solving
 
-        return solving.solve(catalogue.build(tti, name), solver, time_limit)
+        return solving.solve(tti, name, solver, time_limit)
+    from baselines.heuristics import greedy, priced, randomised, selection
+
     if name in _PAIRING:
-        from baselines.heuristics import selection
-
         return selection.select(tti, name)
     if name == "priced":
-        from baselines.heuristics.priced import priced
-
-        return priced(tti)
+        return priced.priced(tti)
     if name == "greedy":
-        return greedy(Problem(tti, power))
-    return oma(tti, seed) if name == "oma" else random_play(tti, power, seed)
+        return greedy.greedy(Problem(tti, power))
+    return randomised.oma(tti, seed) if name == "oma" else randomised.random_play(tti, power, seed)
 
 
 def check_options(seed: int, time_limit: float | None, solver: Any) -> None:
@@ -70,12 +109,28 @@ def check_options(seed: int, time_limit: float | None, solver: Any) -> None:
     if solver is not None:
         from baselines.exact import backend
 
-        backend.configure(solver, time_limit)
+        backend.configure(solver)
 
 
-def export(tti: TTI, name: str, path: str | os.PathLike[str]) -> None:
-    """Write an exact solver's model to an `.lp` or `.mps` file."""
+@sees_the_future
+def bound(timeline: Timeline) -> float:
+    """The optimum of `hindsight`'s linear relaxation: a ceiling that no schedule can pass."""
+    from baselines.traffic import hindsight
+
+    if not isinstance(timeline, Timeline):
+        raise InputError(f"timeline must be a Timeline, not {checks.shown(timeline)}")
+    return hindsight.bound(timeline)
+
+
+def export(tti: TTI | Timeline, name: str, path: str | os.PathLike[str]) -> None:
+    """Write an exact solver's model, or for a timeline `hindsight`'s, to `.lp` or `.mps`."""
     from baselines.exact import catalogue, solving
+    from baselines.traffic import hindsight
 
-    checks.choice("exact method", name, EXACT)
-    solving.export(catalogue.build(tti, name, complete=True), Path(path))
+    if isinstance(tti, Timeline):
+        checks.choice("exact method for a timeline", name, ["hindsight"])
+        parts = hindsight.build(tti)
+    else:
+        checks.choice("exact method", name, EXACT)
+        parts = [catalogue.build(catalogue.problem_of(tti, name), name, complete=True)]
+    solving.export(parts, Path(path))

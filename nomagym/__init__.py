@@ -1,4 +1,4 @@
-"""NOMA network slicing as a Gymnasium environment. Importing it registers `NomaSlice-v0`.
+"""NOMA network slicing in Gymnasium. Importing it registers the environments.
 
 The names in `__all__` are the public ones.
 """
@@ -14,10 +14,18 @@ from nomagym.comparison import intervals, outcome
 from nomagym.comparison.evaluation import evaluate
 from nomagym.comparison.results import Comparison
 from nomagym.device import Device
-from nomagym.engine.columns import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym.engine.columns import (
+    CELL_COLUMNS,
+    REQUEST_COLUMNS,
+    TRAFFIC_CELL_COLUMNS,
+    TRAFFIC_REQUEST_COLUMNS,
+)
 from nomagym.problem import Problem, Request
 from nomagym.scenario import Scenario
 from nomagym.trace import Trace
+from nomagym.traffic.pattern import Traffic
+from nomagym.traffic.schedule import Schedule
+from nomagym.traffic.timeline import Packet, Timeline
 from nomagym.tti import TTI
 from nomagym.verification import verify
 
@@ -26,17 +34,23 @@ __version__ = "0.1.0"
 __all__ = [
     "CELL_COLUMNS",
     "REQUEST_COLUMNS",
+    "TRAFFIC_CELL_COLUMNS",
+    "TRAFFIC_REQUEST_COLUMNS",
     "TTI",
     "Allocation",
     "Comparison",
     "Device",
     "Grant",
     "InputError",
+    "Packet",
     "Problem",
     "Request",
     "Scenario",
+    "Schedule",
     "Scheduler",
+    "Timeline",
     "Trace",
+    "Traffic",
     "evaluate",
     "verify",
 ]
@@ -50,4 +64,9 @@ gymnasium.register(
     "NomaSlice-v0",
     entry_point="nomagym.env:NomaSliceEnv",
     vector_entry_point="nomagym.vector:NomaSliceVectorEnv",
+)
+gymnasium.register(
+    "NomaTraffic-v0",
+    entry_point="nomagym.env:NomaTrafficEnv",
+    vector_entry_point="nomagym.vector:NomaTrafficVectorEnv",
 )

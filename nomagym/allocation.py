@@ -56,25 +56,22 @@ class Allocation:
                 for device, link, subcarrier, power_w in self.grants
             ],
         }
-        proof = {"proven": self.proven, "bound": self.bound}
-        data |= {key: value for key, value in proof.items() if value is not None}
-        return data | {key: value for key, value in self.extra.items() if key not in data}
+        return with_proof(data, self.proven, self.bound, self.extra)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Read the JSON form. Only types are checked here; feasibility is `verify`'s job."""
         rest = checks.versioned("allocation", data, FORMAT)
         checks.record("allocation", rest, ["objective", "admitted", "grants"])
-        objective = checks.number("objective", rest.pop("objective"), -_LARGEST, _LARGEST)
+        objective, proven, bound = read_claims(rest)
         admitted = checks.listed("admitted", rest.pop("admitted"))
         grants = checks.listed("grants", rest.pop("grants"))
-        proven, bound = rest.pop("proven", None), rest.pop("bound", None)
         return cls(
             objective,
             tuple(checks.text(f"admitted[{i}]", name) for i, name in enumerate(admitted)),
             tuple(_read_grant(f"grants[{i}]", grant) for i, grant in enumerate(grants)),
-            None if proven is None else checks.flag("proven", proven),
-            None if bound is None else checks.number("bound", bound, 0, math.inf),
+            proven,
+            bound,
             rest,
         )
 
@@ -82,6 +79,25 @@ class Allocation:
 def rounded(objective: float) -> float:
     """A sum of weights without its rounding error, so that 3 x 0.1 is stored as 0.3."""
     return round(objective, 12) if objective > 1e-3 else objective
+
+
+def with_proof(
+    data: dict[str, Any], proven: bool | None, bound: float | None, extra: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A JSON form with its optional keys."""
+    proof = {"proven": proven, "bound": bound}
+    data = data | {key: value for key, value in proof.items() if value is not None}
+    return data | {key: value for key, value in extra.items() if key not in data}
+
+
+def read_claims(data: dict[str, Any]) -> tuple[float, bool | None, float | None]:
+    """Take `objective`, `proven` and `bound` out of a JSON form."""
+    proven, bound = data.pop("proven", None), data.pop("bound", None)
+    return (
+        checks.number("objective", data.pop("objective"), -_LARGEST, _LARGEST),
+        None if proven is None else checks.flag("proven", proven),
+        None if bound is None else checks.number("bound", bound, 0, math.inf),
+    )
 
 
 def _read_grant(place: str, data: Any) -> Grant:

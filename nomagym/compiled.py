@@ -8,8 +8,9 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.device import LINKS
 from nomagym.engine import grants
+from nomagym.engine.backlog import observe as observe_backlog
 from nomagym.engine.batch import Batch
-from nomagym.engine.columns import SUBCARRIER_SCALE
+from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, SUBCARRIER_SCALE, widths
 from nomagym.engine.compiling import allocating, inner, kernel, reordering
 from nomagym.engine.layout import (
     NONE,
@@ -28,8 +29,11 @@ from nomagym.engine.sampling import scramble, uniform
 from nomagym.tti import POWER_RULES, TTI, cell_fields, records_of
 
 __all__ = [
+    "BACKLOG_COLUMNS",
     "NONE",
+    "PACKET_COLUMNS",
     "SUBCARRIER_SCALE",
+    "Batch",
     "Flags",
     "Floats",
     "Floats32",
@@ -43,10 +47,12 @@ __all__ = [
     "inner",
     "kernel",
     "observe",
+    "observe_backlog",
     "play",
     "reordering",
     "scramble",
     "uniform",
+    "widths",
 ]
 
 _grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call for each
@@ -55,14 +61,16 @@ _grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call 
 class TTIBatch(Batch):
     """A batch that takes TTIs and gives allocations. Everything that plays goes through this."""
 
-    def __init__(self, size: int, rows: int, power: str) -> None:
-        super().__init__(size, rows)
+    def __init__(self, size: int, rows: int, power: str, traffic: bool = False) -> None:
+        super().__init__(size, rows, traffic)
         self.power = checks.choice("power", power, POWER_RULES)
 
     @classmethod
-    def of(cls, tti: TTI, power: str, size: int = 1, rows: int | None = None) -> Self:
+    def of(
+        cls, tti: TTI, power: str, size: int = 1, rows: int | None = None, traffic: bool = False
+    ) -> Self:
         """A batch whose episodes all start on one TTI, by default with no spare rows."""
-        batch = cls(size, len(records_of(tti)) if rows is None else rows, power)
+        batch = cls(size, len(records_of(tti)) if rows is None else rows, power, traffic)
         for n in range(size):
             batch.load(n, tti)
         return batch

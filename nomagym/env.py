@@ -1,24 +1,18 @@
-"""The Gymnasium environment."""
+"""The Gymnasium environments."""
 
-import operator
 from typing import Any
 
-import gymnasium as gym
-import numpy as np
-from numpy.typing import NDArray
-
-from nomagym.allocation import Allocation
-from nomagym.basics import checks
-from nomagym.basics.checks import InputError
 from nomagym.engine.layout import Observation
-from nomagym.playing import spaces
-from nomagym.playing.episodes import Episodes, as_tti, raises_on_illegal
+from nomagym.playing.episodes import TTIEpisodes
+from nomagym.playing.single import SingleEnv
+from nomagym.playing.timelines import TimelineEpisodes
 from nomagym.sources import SourceLike
+from nomagym.traffic.schedule import Schedule
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
-from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
 
 
-class NomaSliceEnv(gym.Env[Observation, Any]):
+class NomaSliceEnv(SingleEnv):
     """Fill the sub-carriers of one TTI in order, to admit the most weight of devices.
 
     Actions: `i < R` grants request `i` the current sub-carrier; `R` moves on to the next one.
@@ -33,11 +27,10 @@ class NomaSliceEnv(gym.Env[Observation, Any]):
         tti: play this TTI at every reset, and size the spaces for it.
         render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
         on_illegal: `"skip"` grants nothing and moves on; `"raise"` raises, with the reason.
+        observe_mask: if false, the mask is in `info` and `action_masks()` only.
 
     docs/environment.md is the full reference.
     """
-
-    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
         self,
@@ -46,66 +39,55 @@ class NomaSliceEnv(gym.Env[Observation, Any]):
         tti: TTI | None = None,
         render_mode: str | None = None,
         on_illegal: str = "skip",
+        observe_mask: bool = True,
     ) -> None:
-        self._strict = raises_on_illegal(on_illegal)
-        self._viewer = Viewer(render_mode)
-        self._episodes = Episodes(1, scenario, power, tti)
-        self._mask: NDArray[np.int8] | None = None
-        self.render_mode = render_mode
-        self.observation_space = spaces.observation_space(self._episodes.rows)
-        self.action_space = spaces.action_space(self._episodes.rows)
+        super().__init__(
+            TTIEpisodes(1, scenario, power, tti), render_mode, on_illegal, observe_mask
+        )
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        """Start on `options["tti"]`, on `scenario.sample(seed)`, or on the next random TTI."""
-        super().reset(seed=seed)
-        self._episodes.restart(0, self.np_random, seed, as_tti((options or {}).get("tti")))
-        observation = self._episodes.step_first()[0]
-        return observation, self._report(observation, False)
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Grant a request the current sub-carrier, or move on."""
-        episodes = self._episodes
-        try:
-            index = operator.index(action)
-        except TypeError:
-            index = -1
-        if not 0 <= index <= episodes.rows:
-            raise InputError(
-                f"action must be a whole number from 0 to {episodes.rows}, "
-                f"not {checks.shown(action)}"
-            )
-        if (self._strict or self._mask is None) and not self.action_masks()[index]:
-            raise episodes.refuse(0, index)
-        observation, reward, done, illegal = episodes.step_first(index)
-        return observation, reward, done, False, self._report(observation, illegal)
+class NomaTrafficEnv(SingleEnv):
+    """Play a timeline TTI by TTI, to deliver the most weight of packets before their deadlines.
+
+    Actions: those of `NomaSlice-v0`. When a TTI ends, the next one with a legal request begins.
+    Observation: `NomaSlice-v0`'s, with more columns. It shows nothing of later TTIs.
+    Reward: a device's weight, at the step that delivers its packet.
+    End: truncated, after the last TTI.
+    Info: `action_mask`, `illegal_action`, and `tti`, the index of the current TTI.
+
+    Args:
+        scenario: a traffic scenario's name or file, or a `Traffic`.
+        timeline: play this timeline at every reset, and size the spaces for it.
+
+    The other arguments are `NomaSlice-v0`'s. docs/traffic.md is the full reference.
+    """
+
+    _episodes: TimelineEpisodes
+
+    def __init__(
+        self,
+        scenario: SourceLike = "traffic",
+        timeline: Timeline | None = None,
+        power: str = "given",
+        render_mode: str | None = None,
+        on_illegal: str = "skip",
+        observe_mask: bool = True,
+    ) -> None:
+        episodes = TimelineEpisodes(1, scenario, power, timeline)
+        super().__init__(episodes, render_mode, on_illegal, observe_mask)
 
     def _report(self, observation: Observation, illegal: bool) -> dict[str, Any]:
-        self._mask = mask = observation["action_mask"].copy()
-        if self.render_mode == "human":
-            self.render()
-        return {"action_mask": mask.copy(), "illegal_action": illegal}
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        """Which actions are legal now, as MaskablePPO asks for it."""
-        self._episodes.require_started(0)
-        return np.array(self._mask, np.bool_)
+        info = super()._report(observation, illegal)
+        info["tti"] = self._episodes.index(0)
+        return info
 
     @property
-    def tti(self) -> TTI:
-        """The TTI being played."""
-        return self._episodes.tti(0)
+    def timeline(self) -> Timeline:
+        """The timeline being played."""
+        timeline: Timeline = self._episodes.problem(0)
+        return timeline
 
     @property
-    def allocation(self) -> Allocation:
-        """The devices completed so far."""
-        return self._episodes.allocation(0)
-
-    def render(self) -> Any:
-        """Text, an RGB array or a window, by `render_mode`."""
-        return self._viewer.render(self.tti, self.allocation)
-
-    def close(self) -> None:
-        """Close the window, if there is one."""
-        self._viewer.close()
+    def schedule(self) -> Schedule:
+        """What has been delivered so far. The TTIs to come are empty."""
+        return self._episodes.schedule(0)

@@ -4,7 +4,7 @@ import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -84,10 +84,12 @@ class Scenario:
             checks.choice("channel", self.channel, ["paper", *channels.NAMED])
 
     @classmethod
-    def load(cls, name_or_path: "str | os.PathLike[str] | Scenario") -> "Scenario":
+    def load(cls, name_or_path: "ScenarioLike") -> "Scenario":
         """A named scenario, or one from a TOML or JSON file."""
         if isinstance(name_or_path, Scenario):
             return name_or_path
+        if isinstance(name_or_path, Mapping):
+            return cls.from_dict(checks.stored("scenario", name_or_path))
         path = file_of(name_or_path, NAMED)
         if path is None:
             return NAMED[str(name_or_path)]
@@ -196,6 +198,8 @@ def _rate_range(name: str, value: Any) -> tuple[float, float]:
         raise InputError(f"{name} must go from low to high, not from {low:g} to {high:g}")
     return low, high
 
+
+ScenarioLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 FIELDS = tuple(item.name for item in dataclasses.fields(Scenario))
 

@@ -32,4 +32,4 @@ def read_fields(path: Path) -> dict[str, Any]:
             raise InputError(f"not valid TOML: {error}") from None
     if not fields:
         raise InputError("the file sets no field")
-    return {"format": 1, **fields}
+    return checks.stored("scenario", fields)

@@ -1,48 +1,96 @@
-"""Where TTIs come from: a scenario, a recorded trace, or anything else that samples them."""
+"""Where TTIs and timelines come from: a scenario, a trace, or anything else that samples them."""
 
 import os
-from typing import Protocol, TypeAlias, runtime_checkable
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
-from nomagym.basics import checks, files
-from nomagym.scenario import NAMED, Scenario
+from nomagym.basics import checks, files, seeds
+from nomagym.basics.checks import InputError
+from nomagym.scenario import NAMED
 from nomagym.scenario_file import file_of, read_fields
-from nomagym.trace import TABLE_SUFFIXES, Trace
-from nomagym.tti import TTI
+from nomagym.trace import TABLE_SUFFIXES, Trace, named_trace
+from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, Traffic, has_traffic
+from nomagym.traffic.timeline import Timeline
+from nomagym.tti import TTI, records_of
 
 
 @runtime_checkable
 class Source(Protocol):
-    """Something that turns seeds into TTIs."""
+    """Something that turns seeds into TTIs, or into timelines."""
 
     @property
     def max_requests(self) -> int:
         """The most requests in any of its TTIs."""
 
-    def sample(self, seed: int) -> TTI:
-        """The TTI of a seed."""
+    def sample(self, seed: int) -> Any:
+        """The TTI or timeline of a seed."""
 
-    def held_out(self, part: range, count: int) -> list[TTI]:
-        """Up to `count` TTIs of `seeds.TEST` or `seeds.VALIDATION`."""
+    def held_out(self, part: range, count: int) -> list[Any]:
+        """Up to `count` of those of `seeds.TEST` or `seeds.VALIDATION`."""
 
 
-SourceLike: TypeAlias = str | os.PathLike[str] | Source
+@runtime_checkable
+class TrafficMixture(Source, Protocol):
+    """A source whose seeds pick among kinds of traffic."""
+
+    def traffic_of(self, seed: int) -> Traffic:
+        """The traffic whose `sample(seed)` is this source's."""
+
+
+@dataclass(frozen=True)
+class OneTimeline:
+    """A stored timeline as a source. It can be played and compared on, but not trained on."""
+
+    timeline: Timeline
+
+    @property
+    def max_requests(self) -> int:
+        return len(records_of(self.timeline.ttis[0]))
+
+    def sample(self, seed: int) -> Timeline:
+        return self.timeline
+
+    def held_out(self, part: range, count: int) -> list[Timeline]:
+        if part != seeds.TEST:
+            raise InputError("scenario: training needs a traffic scenario, not a single timeline")
+        return [self.timeline]
+
+
+SourceLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Source | Timeline
+
+
+def gives_timelines(source: Source) -> bool:
+    """Whether a source is one of traffic."""
+    return isinstance(source, Traffic | OneTimeline | TrafficMixture)
 
 
 def load_source(scenario: SourceLike) -> Source:
-    """Resolve a scenario's name, a scenario file or a trace file."""
+    """Resolve a scenario's name, its file or stored form, or a file of TTIs."""
     if isinstance(scenario, Source):
         return scenario
-    path = file_of(scenario, NAMED)
+    if isinstance(scenario, Timeline):
+        return OneTimeline(scenario)
+    if isinstance(scenario, Mapping):
+        return _stored(checks.stored("scenario", scenario), Path())
+    path = file_of(scenario, [*NAMED, *NAMED_TRAFFIC])
     if path is None:
-        return Scenario.load(scenario)
+        return NAMED.get(str(scenario)) or NAMED_TRAFFIC[str(scenario)]
     if path.suffix.lower() in TABLE_SUFFIXES:
         return Trace.load(path)
     with files.naming(path):
-        fields = read_fields(path)
-        if "noise_w" in fields:
-            return Trace([TTI.from_dict(fields)])
-        if "trace" not in fields:
-            return Scenario.from_dict(fields)
-        table = path.parent / checks.text("trace", fields.pop("trace"))
-        reading = {k: checks.text(k, fields.pop(k)) for k in ("encoding", "decimal") if k in fields}
-        return Trace.load(table, Scenario.from_dict(fields), **reading)
+        return _stored(read_fields(path), path.parent)
+
+
+def _stored(fields: Mapping[str, Any], folder: Path) -> Source:
+    if "noise_w" in fields:
+        return Trace([TTI.from_dict(fields)])
+    if "packets" in fields:
+        return OneTimeline(Timeline.from_dict(fields))
+    if "labels" in fields:
+        return Trace.from_dict(fields)
+    if has_traffic(fields):
+        return Traffic.from_dict(fields, folder)
+    scenario, trace = named_trace(fields, folder)
+    return trace or scenario

@@ -1,15 +1,18 @@
 """Recorded TTIs as a source, split so that training never sees the ones that it is tested on."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
 from nomagym.scenario import Scenario
-from nomagym.tti import TTI, records_of
+from nomagym.tti import TTI, records_of, ttis_from
 
+FORMAT = 1
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+READING = ("encoding", "decimal")  # how to read a table, as a scenario file may say it
 
 
 class Trace:
@@ -59,6 +62,19 @@ class Trace:
             found = devices.read(path, scenario, encoding, decimal)
             return cls(list(found.values()), list(found))
 
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        ttis = [tti.to_dict() for tti in self.ttis]
+        return {"format": FORMAT, "labels": list(self.labels), "ttis": ttis}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Trace":
+        """Read the JSON form."""
+        fields = checks.versioned("trace", data, FORMAT)
+        checks.record("trace", fields, ["labels", "ttis"], ())
+        ttis = ttis_from(checks.listed("ttis", fields["ttis"]))
+        return cls(list(ttis), checks.listed("labels", fields["labels"]))
+
     def sample(self, seed: int) -> TTI:
         """A training TTI, unless the seed lies in a held-out range."""
         checks.integer("seed", seed, 0)
@@ -76,3 +92,18 @@ class Trace:
                 f"scenario: training needs a trace of at least 3 TTIs, not {len(self.ttis)}"
             )
         return list(ttis[:count])
+
+
+def named_trace(
+    fields: Mapping[str, Any], folder: str | os.PathLike[str]
+) -> tuple[Scenario, Trace | None]:
+    """The cell of a scenario file's fields, and the trace in `folder` that they name, if any."""
+    cell = dict(fields)
+    if "trace" not in cell:
+        return Scenario.from_dict(cell), None
+    table = cell.pop("trace")
+    reading = {name: cell.pop(name) for name in READING if name in cell}
+    scenario = Scenario.from_dict(cell)
+    if isinstance(table, Mapping):
+        return scenario, Trace.from_dict(table)
+    return scenario, Trace.load(Path(folder, checks.text("trace", table)), scenario, **reading)

@@ -1,11 +1,13 @@
 """One transmission interval: the cell's resources and the devices that ask for them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
-from nomagym.basics import checks
+import numpy as np
+
+from nomagym.basics import checks, files
 from nomagym.basics.checks import InputError
 from nomagym.device import (
     FIELDS as _DEVICE_FIELDS,
@@ -15,7 +17,7 @@ from nomagym.device import (
     request_records,
     unchecked_devices,
 )
-from nomagym.engine.layout import NONE, REQUEST, Floats, Records
+from nomagym.engine.layout import NONE, REQUEST, Floats, Integers, Records
 
 FORMAT = 2  # a TTI whose devices use none of the fields that format 2 adds is written as format 1
 POWER_RULES = ("given", "minimal")
@@ -123,6 +125,14 @@ class TTI:
         return cls(**values)
 
 
+def ttis_from(rows: Iterable[Any]) -> Iterator[TTI]:
+    """Read a list of JSON forms, with the place in it before any error."""
+    for index, row in enumerate(rows):
+        with files.naming(f"ttis[{index}]"):
+            tti = TTI.from_dict(row)
+        yield tti
+
+
 def records_of(tti: TTI) -> Records:
     """The TTI's requests as the engine reads them. They are shared, so never write to them."""
     return tti._records
@@ -137,9 +147,20 @@ def unchecked_tti(cell: TTI, devices: tuple[Device, ...], records: Records) -> T
 
 def reweighted(tti: TTI, weights: Floats) -> TTI:
     """The TTI with a weight for each device, which must be valid."""
-    records = tti._records.copy()
-    records["weighted"], records["weight"] = True, weights[records["device"]]
-    return unchecked_tti(tti, unchecked_devices(tti.devices, weight=weights.tolist()), records)
+    changed = _with(tti, "weight", weights)
+    changed._records["weighted"] = True
+    return changed
+
+
+def with_ttis_left(tti: TTI, ttis_left: Integers) -> TTI:
+    """The TTI with `ttis_left` for each device, which must be valid."""
+    return _with(tti, "ttis_left", ttis_left)
+
+
+def _with(tti: TTI, field: str, values: Floats | Integers) -> TTI:
+    records = tti._records.view(np.uint8).copy().view(REQUEST)  # far quicker than field by field
+    records[field] = values[records["device"]]
+    return unchecked_tti(tti, unchecked_devices(tti.devices, **{field: values.tolist()}), records)
 
 
 def cell_fields(tti: TTI, requests: int, power: str) -> tuple[Any, ...]:

@@ -5,18 +5,28 @@ Nothing here is shared with the action mask or the solvers, so each side checks 
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from numbers import Integral, Real
 
 from nomagym.allocation import Allocation, Grant
+from nomagym.basics.checks import InputError
 from nomagym.device import Device
+from nomagym.traffic.schedule import Schedule
+from nomagym.traffic.timeline import Packet, Timeline
 from nomagym.tti import TTI
 
 TOLERANCE = 1e-9
 
 
-def verify(tti: TTI, allocation: Allocation) -> list[str]:
-    """Return one sentence for each violation. An empty list means that it is feasible."""
+def verify(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[str]:
+    """Return one sentence for each violation. An empty list means that it is feasible.
+
+    It takes a TTI and an allocation, or a timeline and a schedule.
+    """
+    if isinstance(tti, Timeline) and isinstance(allocation, Schedule):
+        return list(_over_time(tti, allocation))
+    if isinstance(tti, Timeline) or isinstance(allocation, Schedule):
+        raise InputError("verify takes a TTI and an Allocation, or a Timeline and a Schedule")
     devices = {device.id: device for device in tti.devices}
     malformed = list(_malformed(tti, allocation, devices))
     if malformed:
@@ -27,6 +37,38 @@ def verify(tti: TTI, allocation: Allocation) -> list[str]:
         *_power(tti, allocation),
         *_rates(tti, allocation, devices),
     ]
+
+
+def deliveries(timeline: Timeline, schedule: Schedule) -> dict[Packet, list[int]]:
+    """For each packet, the TTIs of its window in which its device is admitted."""
+    admitted = [set(allocation.admitted) for allocation in schedule.allocations]
+    return {
+        packet: [t for t in packet.window if packet.device in admitted[t]]
+        for packet in timeline.packets
+    }
+
+
+def _over_time(timeline: Timeline, schedule: Schedule) -> Iterator[str]:
+    if len(schedule.allocations) != len(timeline.ttis):
+        yield f"there are {len(schedule.allocations)} allocations for {len(timeline.ttis)} TTIs"
+        return
+    sent = deliveries(timeline, schedule)
+    in_time = {(packet.device, t) for packet, times in sent.items() for t in times}
+    for t, (tti, allocation) in enumerate(zip(timeline.ttis, schedule.allocations, strict=True)):
+        yield from (f"TTI {t}: {violation}" for violation in verify(tti, allocation))
+        for name in allocation.admitted:
+            if (name, t) not in in_time:
+                yield f"TTI {t}: device {name!r} is admitted late or early: it has no packet then"
+    for (name, arrival, _), times in sent.items():
+        if len(times) > 1:
+            yield f"TTI {times[1]}: device {name!r} sends its packet of TTI {arrival} twice"
+    yield from _stated(schedule.objective, (a.objective for a in schedule.allocations))
+
+
+def _stated(stated: float, weights: Iterable[float]) -> Iterator[str]:
+    objective = sum(weights)
+    if not math.isclose(stated, objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
+        yield f"the objective is {objective:g}, not the stated {stated:g}"
 
 
 def achieved_rates_bps(tti: TTI, allocation: Allocation) -> list[float]:
@@ -89,9 +131,7 @@ def _admission(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> 
             yield f"device {name!r} has {times} {link} grants (10)"
         if name not in admitted:
             yield f"device {name!r} has a {link} grant but is not admitted"
-    objective = math.fsum(tti.weight_of(devices[name]) for name in admitted)
-    if not math.isclose(allocation.objective, objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
-        yield f"the objective is {objective:g}, not the stated {allocation.objective:g}"
+    yield from _stated(allocation.objective, (tti.weight_of(devices[name]) for name in admitted))
 
 
 def _sharing(allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:

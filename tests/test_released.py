@@ -80,7 +80,7 @@ def test_stored_checkpoints_resume(run, tmp_path):
 
 
 def test_a_run_from_a_later_release_asks_for_an_upgrade(tmp_path):
-    files.write_json(tmp_path / runs.SETTINGS, {**stored("ppo-shared/settings.json"), "format": 2})
+    files.write_json(tmp_path / runs.SETTINGS, {**stored("ppo-shared/settings.json"), "format": 3})
     with pytest.raises(InputError, match="upgrade"):
         agents.load(tmp_path)
 

@@ -1,5 +1,5 @@
-"""Trained weights as a scheduler. Acting needs neither torch nor a solver."""
+"""Acting on trained weights, in compiled code: no torch and no solver."""
 
-from agents.acting.agent import SHIPPED, Agent, folder_of, load
+from agents.acting.agent import Agent, load
 
-__all__ = ["SHIPPED", "Agent", "folder_of", "load"]
+__all__ = ["Agent", "load"]

@@ -1,27 +1,28 @@
 """A policy's weights, checked and ready to play TTIs."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents import runs
 from agents.acting import rollout
-from agents.settings import ALGORITHMS, Settings
-from nomagym import CELL_COLUMNS, REQUEST_COLUMNS, TTI, Allocation, InputError
+from agents.settings import Settings
+from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks, files
-from nomagym.compiled import Floats, Floats32, TTIBatch
+from nomagym.compiled import NONE, Batch, Floats, Floats32, Integers, TTIBatch, widths
+from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
 
-SHIPPED = Path(__file__).parent.parent / "shipped"
 MAX_SAMPLES = 4096
 
 # Sampled rollouts spread over these temperatures, since no one value suits every TTI.
 _TEMPERATURES = {"ppo": (0.5, 2.0), "dqn": (0.02, 0.3)}
 
 
-def _layer(weights: runs.Arrays, name: str, inputs: int, outputs: int, bias: bool) -> Floats32:
+def checked_layer(
+    weights: runs.Arrays, name: str, inputs: int, outputs: int, bias: bool
+) -> Floats32:
     """A checked layer, inputs first and its bias below. Compiled code trusts these shapes."""
     parts = [(f"{name}.weight", (outputs, inputs))] + [(f"{name}.bias", (outputs,))] * bias
     for key, shape in parts:
@@ -30,38 +31,51 @@ def _layer(weights: runs.Arrays, name: str, inputs: int, outputs: int, bias: boo
     return np.ascontiguousarray(np.vstack([weights[key].T for key, _ in parts]), np.float32)
 
 
-class _SharedPolicy:
+class SharedPolicy:
+    """The network that scores every request with the same weights."""
+
     rows = None  # it plays any number of requests
 
-    def __init__(self, settings: Settings, weights: runs.Arrays) -> None:
-        width, wide, cell = settings.width, 2 * settings.width, len(CELL_COLUMNS)
+    def __init__(self, settings: Settings, weights: runs.Arrays, traffic: bool) -> None:
+        width, wide, (columns, cell) = settings.width, 2 * settings.width, widths(traffic)
         self._layers = rollout.Layers(
-            _layer(weights, "request_in", len(REQUEST_COLUMNS), width, False),
-            _layer(weights, "cell_in", cell, width, True),
-            _layer(weights, "encode", width, width, True),
-            _layer(weights, "context_in", width + cell, wide, True),
-            _layer(weights, "context", wide, wide, True),
-            _layer(weights, "query", wide, width, True),
-            _layer(weights, "key", width, width, False),
-            _layer(weights, "score", width, 1, False),
-            _layer(weights, "move_on", wide, 1, True),
+            checked_layer(weights, "request_in", columns, width, False),
+            checked_layer(weights, "cell_in", cell, width, True),
+            checked_layer(weights, "encode", width, width, True),
+            checked_layer(weights, "context_in", width + cell, wide, True),
+            checked_layer(weights, "context", wide, wide, True),
+            checked_layer(weights, "query", wide, width, True),
+            checked_layer(weights, "key", width, width, False),
+            checked_layer(weights, "score", width, 1, False),
+            checked_layer(weights, "move_on", wide, 1, True),
         )
 
     def play(self, batch: TTIBatch, temperatures: Floats, seed: int) -> Floats:
-        state = batch.cells, batch.requests, batch.queue, batch.scratch
-        self.played = np.full((batch.size, batch.rows + batch.cells["subcarriers"].max()), -1)
-        return rollout.roll_out(*state, self._layers, temperatures, seed, self.played)
+        unrecorded = np.empty((batch.size, 0), np.int64)
+        return rollout.roll_out(
+            *batch.state, batch.scratch, self._layers, temperatures, seed, unrecorded
+        )
+
+    def record(self, batch: Batch, temperatures: Floats, seed: int) -> tuple[Floats, Integers]:
+        """Play each episode's TTI to its end. Return the returns, and the actions up to `NONE`."""
+        steps = batch.rows + int(batch.cells["subcarriers"].max())
+        played = np.full((batch.size, steps), NONE)
+        returns = rollout.roll_out(
+            *batch.state, batch.scratch, self._layers, temperatures, seed, played
+        )
+        return returns, played
 
 
 class _MlpPolicy:
     """Stable-Baselines3's stock network: two hidden layers on the flattened observation."""
 
-    def __init__(self, settings: Settings, weights: runs.Arrays) -> None:
+    def __init__(self, settings: Settings, weights: runs.Arrays, traffic: bool) -> None:
+        columns, cell = widths(traffic)
         self.rows = max(weights.get("layers.2.bias", np.empty(0)).size - 1, 0)
-        sizes = [self.rows + 1 + len(CELL_COLUMNS) + self.rows * len(REQUEST_COLUMNS), 64, 64]
+        sizes = [self.rows + 1 + cell + self.rows * columns, 64, 64]
         sizes.append(self.rows + 1)
         self._layers = [
-            _layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)
+            checked_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)
         ]
         self._tanh = settings.algo == "ppo"
 
@@ -83,15 +97,29 @@ class _MlpPolicy:
 class Agent:
     """Plays a TTI `samples` times, the first time by its best actions, and keeps the best."""
 
+    traffic = False  # whether it sees the columns of `NomaTraffic-v0`
+
     def __init__(
-        self, settings: Settings, weights: runs.Arrays, power: str, samples: int = 1, seed: int = 0
+        self,
+        settings: Settings,
+        weights: runs.Arrays,
+        power: str,
+        samples: int = 1,
+        seed: int = 0,
+        traffic: bool = False,
     ) -> None:
-        self.settings, self.weights = settings, weights
+        self.settings, self.weights, self.traffic = settings, weights, traffic
+        if traffic:
+            require_given_power(power)
+            if samples != 1:
+                raise InputError(
+                    "samples must be 1: the best TTI of several is not the best for later"
+                )
         self.power = checks.choice("power", power, POWER_RULES)
         self.samples = checks.integer("samples", samples, 1, MAX_SAMPLES)
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
-        self._policy = (_MlpPolicy if settings.policy == "mlp" else _SharedPolicy)(
-            settings, weights
+        self._policy = (_MlpPolicy if settings.policy == "mlp" else SharedPolicy)(
+            settings, weights, traffic
         )
         low, high = _TEMPERATURES[settings.algo]
         # Golden-ratio steps cover the range evenly, and more samples extend the same sequence.
@@ -106,28 +134,17 @@ class Agent:
             raise InputError(
                 f"this mlp policy was trained for {rows} requests, and tti has {len(tti.requests)}"
             )
-        batch = TTIBatch.of(tti, self.power, self.samples, rows)
+        batch = TTIBatch.of(tti, self.power, self.samples, rows, self.traffic)
         returns = self._policy.play(batch, self._temperatures, self._seed)
         return batch.allocation_of(int(returns.round(9).argmax()), tti)
 
 
-def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
-    """The folder of a shipped agent or of a run."""
-    if power is not None:
-        checks.choice("power", power, POWER_RULES)
-    if name in ALGORITHMS:
-        folder = SHIPPED / f"{name}-{power or 'given'}"
-        if not folder.is_dir():
-            raise InputError(f"power: no {name} agent is shipped for {power} power; train one")
-        return folder
-    if not isinstance(name, str | os.PathLike) or not os.path.isdir(name):
-        raise InputError(f"unknown agent {checks.shown(name)}: not ppo, dqn or a run folder")
-    return Path(name)
-
-
 def load(name: str | os.PathLike[str], power: str | None, samples: int, seed: int) -> Agent:
-    folder = folder_of(name, power)
+    folder = runs.folder_of(name, power)
     settings, _ = runs.read_settings(folder)
     weights, _ = runs.read_arrays(folder / runs.WEIGHTS)
     with files.naming(name):
-        return Agent(settings, weights, power or settings.power, samples, seed)
+        if settings.algo == "hybrid":
+            raise InputError("a hybrid calls a solver, so it is not a policy on its own")
+        traffic = runs.plays_traffic(folder)
+        return Agent(settings, weights, power or settings.power, samples, seed, traffic)

@@ -16,6 +16,7 @@ from nomagym.compiled import (
     inner,
     kernel,
     observe,
+    observe_backlog,
     play,
     reordering,
     scramble,
@@ -72,10 +73,11 @@ def _score(
     width, count = layers.key.shape[1], 0
     bias, pooled, hidden, context = vectors[0], vectors[1], vectors[2], vectors[3]
     for action in range(len(rows)):
-        for k in range(rows.shape[1]):
-            inputs[count, k] = rows[action, k]
-        actions[count] = action
-        count += int(rows[action, _WAITING])
+        if rows[action, _WAITING]:
+            for k in range(rows.shape[1]):
+                inputs[count, k] = rows[action, k]
+            actions[count] = action
+            count += 1
     _affine(bias, cell, layers.cell_in, -1e30)
     relu_layer(first, inputs, layers.request_in, bias, count)
     relu_layer(second, first, layers.encode[:width], layers.encode[width], count)
@@ -102,7 +104,7 @@ def _score(
             total += second[i, j] * layers.score.flat[j]
         scores[i] = total
     _affine(bias, context, layers.move_on, -1e30)
-    actions[legal], scores[legal] = len(rows), bias[0]
+    actions[legal], scores[legal] = len(mask) - 1, bias[0]
     return legal + 1
 
 
@@ -130,15 +132,17 @@ def roll_out(
     cells: Records,
     requests: Records,
     queue: Records,
+    packets: Floats32,
+    backlogs: Floats32,
     scratch: Integers,
     layers: Layers,
     temperatures: Floats,
     seed: int,
     played: Integers,
 ) -> Floats:
-    """Play every episode's TTI to its end, note the actions, and return the returns.
+    """Play every episode's TTI to its end and return the returns.
 
-    Temperature 0 takes the best action.
+    Temperature 0 takes the best action. `played` gets the actions that it has room for.
     """
     columns, cell_columns = len(layers.request_in), len(layers.cell_in) - 1
     size, width = requests.shape[1], layers.key.shape[1]
@@ -155,12 +159,25 @@ def roll_out(
     mask, returns = np.empty(size + 1, np.int8), np.zeros(len(cells))
     key = scramble(np.uint64(seed))
     for n in range(len(cells)):
-        cell, step = cells[n], 0
+        cell, step, used = cells[n], 0, rows[: cells[n].requests]
         while not cell.done:
-            observe(cell, queue[n], scratch, rows, summary, mask)
-            count = _score(layers, rows, summary, mask, cell.subcarriers - cell.subcarrier, work)
+            observe(cell, queue[n], scratch, used, summary, mask)
+            if packets.shape[1]:
+                observe_backlog(cell, requests[n], queue[n], packets[n], backlogs[n], used, summary)
+            count = _score(layers, used, summary, mask, cell.subcarriers - cell.subcarrier, work)
             chosen = _choose(work.scores, count, temperatures[n], uniform(key, step, n))
-            played[n, step] = work.actions[chosen]
+            if step < played.shape[1]:
+                played[n, step] = work.actions[chosen]
             returns[n] += play(cell, requests[n], queue[n], work.actions[chosen])[0]
             step += 1
     return returns
+
+
+@kernel
+def repeat(
+    cells: Records, requests: Records, queue: Records, played: Integers, steps: Integers
+) -> None:
+    """Take the first `steps[n]` actions of `played[n]` in each episode."""
+    for n in range(len(cells)):
+        for action in played[n, : steps[n]]:
+            play(cells[n], requests[n], queue[n], action)

@@ -21,7 +21,7 @@ def save(
         axes.plot(*zip(*curve, strict=True), marker="o", markersize=3, label=name)
         for index, (baseline, level) in enumerate(levels.items()):
             axes.axhline(level, color=f"C{index + 1}", linestyle="--", label=baseline)
-        axes.set(xlabel="environment steps", ylabel="mean objective on validation TTIs")
+        axes.set(xlabel="environment steps", ylabel="mean objective in validation")
     top = max(*levels.values(), 1e-9)
     low = min(0.97 * top, 0.99 * max(objective for _, objective in curve))
     close.set(ylim=(low, 1.003 * top), title="near the optimum")

@@ -33,10 +33,10 @@ class MaskedMlpPolicy(MultiInputPolicy):
 
 
 class _DuelingNetwork(QNetwork):
-    def __init__(self, width: int, **arguments: Any) -> None:
+    def __init__(self, width: int, traffic: bool, **arguments: Any) -> None:
         super().__init__(**arguments)
         del self.q_net
-        self.network = RequestNetwork(width)
+        self.network = RequestNetwork(width, traffic)
 
     def forward(self, obs: Any) -> Tensor:
         scores, values = self.network(obs)
@@ -48,8 +48,8 @@ class _DuelingNetwork(QNetwork):
 class SharedQPolicy(MultiInputPolicy):
     """A dueling Q-network on the shared-weight network."""
 
-    def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
-        self.width = width
+    def __init__(self, *args: Any, width: int, traffic: bool = False, **kwargs: Any) -> None:
+        self.width, self.traffic = width, traffic
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -57,7 +57,9 @@ class SharedQPolicy(MultiInputPolicy):
         super()._build(lr_schedule)
 
     def make_q_net(self) -> QNetwork:
-        return _DuelingNetwork(self.width, **self._update_features_extractor(self.net_args))
+        return _DuelingNetwork(
+            self.width, self.traffic, **self._update_features_extractor(self.net_args)
+        )
 
 
 class MaskedDQN(DQN):

@@ -1,44 +1,58 @@
 """Stable-Baselines3 models built from our settings, and the weights that acting needs of them."""
 
+from itertools import count
 from typing import Any
 
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.utils import LinearSchedule
 from torch import nn
 
+from agents.acting.values import PacketValues
+from agents.learning.advised import AdvisedPPO
 from agents.learning.dqn import MaskedDQN, MaskedMlpPolicy, SharedQPolicy
 from agents.learning.ppo import SharedActorCritic
 from agents.learning.replay_buffer import CompactReplay
+from agents.learning.value_iteration import ValueIteration
 from agents.runs import Arrays
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 
-Model = MaskablePPO | MaskedDQN
+Model = MaskablePPO | MaskedDQN | ValueIteration
 
 _ROLLOUT_STEPS = 32
 _TARGET_UPDATE_STEPS = 8
 _REPLAY_SIZE = 32_768
 
 
-def build(settings: Settings, env: NomaVecEnv) -> Model:
-    """An untrained model. The discount is 1, so that the return is the objective."""
+def _minibatch(settings: Settings) -> int:
+    """PPO normalises the advantages of each minibatch, so none may be left with a single step."""
+    steps, size = _ROLLOUT_STEPS * settings.envs, settings.batch_size
+    return next(size for size in count(size) if steps % size != 1)
+
+
+def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = None) -> Model:
+    """An untrained model. Under traffic, `priced` as the critic needs packet `values`."""
     shared = settings.policy == "shared"
+    network = {"width": settings.width, "traffic": env.episodes.traffic}
     common: dict[str, Any] = {
         "learning_rate": LinearSchedule(settings.learning_rate, 0.0, 1.0),
         "batch_size": settings.batch_size,
-        "gamma": 1.0,
-        "policy_kwargs": {"width": settings.width} if shared else None,
         "seed": settings.seed,
         "device": "cpu",
     }
+    if settings.algo == "hybrid":
+        return ValueIteration(env, width=2 * settings.width, **common)
+    common |= {"gamma": settings.discount, "policy_kwargs": network if shared else None}
     if settings.algo == "ppo":
+        common |= {"gae_lambda": settings.gae_lambda, "ent_coef": settings.entropy}
+        if settings.critic == "priced":
+            return AdvisedPPO(SharedActorCritic, env, settings=settings, values=values, **common)
+        common["batch_size"] = _minibatch(settings)
         return MaskablePPO(
             SharedActorCritic if shared else "MultiInputPolicy",
             env,
             n_steps=_ROLLOUT_STEPS,
             n_epochs=2,
-            gae_lambda=settings.gae_lambda,
-            ent_coef=settings.entropy,
             **common,
         )
     return MaskedDQN(

@@ -4,16 +4,25 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 from tqdm import tqdm
 
 from agents import runs
 from agents.acting import Agent
+from agents.hybrid import Hybrid
 from agents.learning import checkpoints, models
 from agents.learning.checkpoints import Progress
 from agents.settings import Settings
-from nomagym import TTI
+from baselines.heuristics.priced import priced
+from nomagym import Scheduler, Timeline
+
+
+def mean_objective(scheduler: Any, problems: Sequence[Any]) -> float:
+    """Over TTIs or timelines, unverified."""
+    answers = (p.play(scheduler) if isinstance(p, Timeline) else scheduler(p) for p in problems)
+    return fmean(answer.objective for answer in answers)
 
 
 class Monitor(BaseCallback):
@@ -22,7 +31,7 @@ class Monitor(BaseCallback):
     model: models.Model
 
     def __init__(
-        self, folder: Path, settings: Settings, ttis: Sequence[TTI], optimum: float, show: bool
+        self, folder: Path, settings: Settings, ttis: Sequence[Any], optimum: float, show: bool
     ) -> None:
         super().__init__()
         self.progress = Progress()
@@ -59,8 +68,7 @@ class Monitor(BaseCallback):
     def _checkpoint(self) -> None:
         steps, curve = self.model.num_timesteps, self.progress.curve
         weights = models.acting_weights(self.model)
-        agent = Agent(self._settings, weights, self._settings.power)
-        objective = fmean(agent(tti).objective for tti in self._ttis)
+        objective = mean_objective(self._scheduler(weights), self._ttis)
         if all(objective >= earlier for _, earlier in curve):
             self.best = weights
         curve.append((steps, objective))
@@ -77,6 +85,12 @@ class Monitor(BaseCallback):
                 "rollout/ep_rew_mean", fmean(e["r"] for e in self.model.ep_info_buffer)
             )
         self.logger.dump(steps)
+
+    def _scheduler(self, weights: runs.Arrays) -> Scheduler:
+        settings = self._settings
+        if settings.algo == "hybrid":  # `priced` is as good as `ilp` here, and far quicker
+            return Hybrid(settings, weights, priced)
+        return Agent(settings, weights, settings.power, traffic=isinstance(self._ttis[0], Timeline))
 
     def write_best(self) -> None:
         """Store the best weights so far as the run's weights."""

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn.functional import relu
 
 from nomagym import CELL_COLUMNS, REQUEST_COLUMNS
-from nomagym.compiled import SUBCARRIER_SCALE
+from nomagym.compiled import SUBCARRIER_SCALE, widths
 
 # Finite, because an infinite score turns losses into NaN.
 ILLEGAL = -1e8
@@ -19,16 +19,17 @@ _WEIGHTS = CELL_COLUMNS.index("weight_a")
 class RequestNetwork(nn.Module):
     """Encode each waiting request, pool them into a context, and score the legal ones against it.
 
-    `agents.scoring` computes the same scores from the same weights, without torch.
+    `agents.acting.rollout` computes the same scores from the same weights, without torch.
     """
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, traffic: bool = False) -> None:
         super().__init__()
-        wide = 2 * width
-        self.request_in = nn.Linear(len(REQUEST_COLUMNS), width, bias=False)
-        self.cell_in = nn.Linear(len(CELL_COLUMNS), width)
+        wide, (columns, cell) = 2 * width, widths(traffic)
+        self._typical = 0.3 if traffic else 0.7  # a sub-carrier's return, in top weights
+        self.request_in = nn.Linear(columns, width, bias=False)
+        self.cell_in = nn.Linear(cell, width)
         self.encode = nn.Linear(width, width)
-        self.context_in = nn.Linear(width + len(CELL_COLUMNS), wide)
+        self.context_in = nn.Linear(width + cell, wide)
         self.context = nn.Linear(wide, wide)
         self.query = nn.Linear(wide, width)
         self.key = nn.Linear(width, width, bias=False)
@@ -74,7 +75,9 @@ class RequestNetwork(nn.Module):
         started = cell.new_zeros(size).index_add_(0, state, halves)[:, None]
         each, rest = self.critic(context).split(1, 1)
         top_weight = cell[:, _WEIGHTS : _WEIGHTS + 3].amax(1, keepdim=True)
-        values = top_weight * (started + left * (0.7 + 0.1 * each) + rest)
+        values = top_weight * (
+            started * (self._typical / 0.7) + left * (self._typical + 0.1 * each) + rest
+        )
         return torch.cat([scores, self.move_on(context)], 1), values
 
     def dense_scores(self, requests: Tensor, cell: Tensor, action_mask: Tensor) -> Tensor:

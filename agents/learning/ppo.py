@@ -14,12 +14,12 @@ from agents.learning.network import RequestNetwork
 class SharedActorCritic(MaskableMultiInputActorCriticPolicy):
     """It reads the mask from the observation, so no caller can drop it."""
 
-    def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
-        self.width = width
+    def __init__(self, *args: Any, width: int, traffic: bool = False, **kwargs: Any) -> None:
+        self.width, self.traffic = width, traffic
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = RequestNetwork(self.width)
+        self.network = RequestNetwork(self.width, self.traffic)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
     def forward(

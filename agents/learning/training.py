@@ -2,23 +2,32 @@
 
 import contextlib
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import configure
+from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3.common.logger import Logger, configure
+from tqdm import tqdm
 
 import baselines
-from agents import acting, runs
+from agents import runs
+from agents.acting.values import PacketValues
+from agents.hybrid import load_any
 from agents.learning import checkpoints, curve, models
-from agents.learning.monitor import Monitor
+from agents.learning.monitor import Monitor, mean_objective
+from agents.learning.rewards import ValuedVecEnv
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
-from nomagym import Comparison, Scheduler, evaluate
-from nomagym.basics import seeds
-from nomagym.sources import Source
+from baselines import names
+from nomagym import Comparison, evaluate
+from nomagym.basics import files, seeds
+from nomagym.sources import Source, gives_timelines
+
+_RIVALS = ("priced", "as-bep", "greedy", "random", "ilp")
+_TRAFFIC_RIVALS = ("urgency", "edf", "ilp", "priced", "as-bep")
+_STEPS_A_VALUE_STEP, _MOST_VALUE_STEPS = 10, 400_000
 
 
 @contextlib.contextmanager
@@ -36,19 +45,23 @@ def _one_thread() -> Iterator[None]:
 
 def run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
     """Train from the folder's checkpoint, if it has one, and compare on test TTIs."""
-    ceiling = baselines.CEILING[settings.power]
-    rivals: dict[str, Scheduler] = {
-        name: partial(baselines.solve, name=name, power=settings.power)
-        for name in ("as-bep", "greedy", "random", "ilp", ceiling)
+    traffic = gives_timelines(source)
+    ceiling = "bound" if traffic else baselines.CEILING[settings.power]
+    listed = _TRAFFIC_RIVALS if traffic else (*_RIVALS, ceiling)
+    rivals = {
+        name: names.scheduler(name, traffic, settings.power, 0, None, None) for name in listed
     }
     ttis = source.held_out(seeds.VALIDATION, settings.validation_ttis)
-    levels = {name: fmean(rival(tti).objective for tti in ttis) for name, rival in rivals.items()}
+    levels = {name: mean_objective(rival, ttis) for name, rival in rivals.items()}
+    if traffic:
+        levels[ceiling] = fmean(map(baselines.bound, ttis))
     monitor = Monitor(folder, settings, ttis, levels[ceiling], show)
     with _one_thread():
-        _learn(folder, settings, source, monitor)
+        _learn(folder, settings, source, monitor, show)
     curve.save(folder, settings.algo, monitor.progress.curve, levels)
+    yardstick = {ceiling: baselines.bound} if traffic else {}
     comparison = evaluate(
-        {settings.algo: acting.load(folder, None, 1, 0), **rivals},
+        {settings.algo: load_any(folder, None, 1, 0), **rivals, **yardstick},
         source.held_out(seeds.TEST, settings.test_ttis),
         optimum=ceiling,
         title=f"{settings.scenario_name}, {settings.power} power",
@@ -59,9 +72,38 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
     return comparison
 
 
-def _learn(folder: Path, settings: Settings, source: Source, monitor: Monitor) -> None:
-    env = NomaVecEnv(settings.envs, source, power=settings.power)
-    model = models.build(settings, env)
+def _packet_values(folder: Path, settings: Settings, source: Source, show: bool) -> PacketValues:
+    """The run's packet values, learned now if it has none yet."""
+    if not (folder / runs.VALUES).exists():
+        steps = min(settings.steps // _STEPS_A_VALUE_STEP + 1, _MOST_VALUE_STEPS)
+        own = Settings(algo="hybrid", steps=steps, seed=settings.seed, envs=settings.envs)
+        env = NomaVecEnv(own.envs, source)
+        model = models.build(own, env)
+        _seed(model, env, np.random.default_rng([own.seed, 0, 1]))
+        model.set_logger(Logger(None, []))
+        with tqdm(desc="packet values", total=steps, unit=" TTIs", disable=not show) as bar:
+            advance = ConvertCallback(
+                lambda *_: bar.update(min(model.num_timesteps, steps) - bar.n) or True
+            )
+            model.learn(steps, advance)
+        runs.write_arrays(folder / runs.VALUES, models.acting_weights(model), {"steps": steps})
+    weights, _ = runs.read_arrays(folder / runs.VALUES)
+    with files.naming(folder / runs.VALUES):
+        return PacketValues(weights)
+
+
+def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> None:
+    model.set_random_seed(int(rng.integers(2**32)))
+    env.seed(seeds.training_seed(rng) - env.num_envs)
+
+
+def _learn(folder: Path, settings: Settings, source: Source, monitor: Monitor, show: bool) -> None:
+    if gives_timelines(source) and settings.algo != "hybrid" and settings.reward != "env":
+        values = _packet_values(folder, settings, source, show)
+        env: NomaVecEnv = ValuedVecEnv(settings.envs, source, values)
+    else:
+        values, env = None, NomaVecEnv(settings.envs, source, power=settings.power)
+    model = models.build(settings, env, values)
     if (folder / runs.CHECKPOINT).exists():
         restored = checkpoints.restore(folder / runs.CHECKPOINT, model, settings.steps)
         monitor.progress, monitor.best = restored
@@ -69,9 +111,7 @@ def _learn(folder: Path, settings: Settings, source: Source, monitor: Monitor) -
     if model.num_timesteps >= settings.steps:
         return
     # New draws after a resume, and no TTIs in common between runs with neighbouring seeds.
-    rng = np.random.default_rng([settings.seed, model.num_timesteps])
-    model.set_random_seed(int(rng.integers(2**32)))
-    env.seed(seeds.training_seed(rng) - settings.envs)
+    _seed(model, env, np.random.default_rng([settings.seed, model.num_timesteps]))
     model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
     try:
         model.learn(

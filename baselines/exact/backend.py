@@ -1,20 +1,34 @@
 """One call to a solver, with the same answer from PuLP 3 and PuLP 4."""
 
 import copy
+import inspect
 import math
+import subprocess
 import time
+import traceback
 from typing import Any, NamedTuple
 
 import highspy
 import pulp
 
+from baselines.exact import clock, highs
 from nomagym import InputError
 from nomagym.basics import checks
 
 _STATUS = highspy.HighsModelStatus
+_FAILURES = (
+    _STATUS.kNotset,
+    _STATUS.kLoadError,
+    _STATUS.kModelError,
+    _STATUS.kPresolveError,
+    _STATUS.kSolveError,
+    _STATUS.kPostsolveError,
+)
+# Any other setting of another solver might end its search early, so it then proves nothing.
+_HARMLESS = {"threads", "logPath", "warmStart", "presolve", "cuts", "strong", "timeMode", "path"}
 # Tolerances stay at their defaults: at 1e-9, HiGHS loses optima when the budget is nearly tight.
-_HIGHS_OPTIONS = {
-    # On these models the primal heuristics take longer than the search that they would shorten.
+_NO_HEURISTICS = {
+    # On one TTI the primal heuristics take longer than the search that they would shorten.
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -28,20 +42,24 @@ class Outcome(NamedTuple):
     bound: float  # on the program's objective; infinite if the solver gave none
 
 
-def configure(solver: Any, time_limit: float | None) -> Any:
+def configure(solver: Any, heuristics: bool = False) -> Any:
+    """A solver object of our own, at zero gap unless the user's sets one."""
     if isinstance(solver, pulp.LpSolver):
         solver = copy.copy(solver)
-        if time_limit is not None:
-            solver.timeLimit = time_limit
+        solver.optionsDict = dict(solver.optionsDict)
+        if isinstance(solver, pulp.HiGHS):
+            solver.gapRel = solver.gapRel or 0
+        elif "gapRel" in inspect.signature(type(solver)).parameters:
+            solver.optionsDict["gapRel"] = solver.optionsDict.get("gapRel") or 0
         return solver
     name = checks.choice("solver", "HiGHS" if solver is None else solver, pulp.listSolvers())
     if name == "HiGHS":
-        return pulp.HiGHS(msg=False, timeLimit=time_limit, gapRel=0, **_HIGHS_OPTIONS)
+        return pulp.HiGHS(msg=False, gapRel=0, threads=1, **({} if heuristics else _NO_HEURISTICS))
     try:
         try:
-            made = pulp.getSolver(name, msg=False, timeLimit=time_limit, gapRel=0)
+            made = pulp.getSolver(name, msg=False, gapRel=0)
         except TypeError:  # it has no gap to set
-            made = pulp.getSolver(name, msg=False, timeLimit=time_limit)
+            made = pulp.getSolver(name, msg=False)
         if made.available():
             return made
     except (TypeError, pulp.PulpSolverError):
@@ -49,42 +67,70 @@ def configure(solver: Any, time_limit: float | None) -> Any:
     raise InputError(f"solver {name!r} is not installed")
 
 
-def _read_highs(highs: Any) -> tuple[Outcome, Any]:
-    info, status = highs.getInfo(), highs.getModelStatus()
-    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    bound = abs(info.mip_dual_bound)  # PuLP 3 hands HiGHS the negated objective
-    closed = bound - abs(info.objective_function_value) <= 1e-6 + 1e-12 * bound
-    return Outcome(
-        found, status == _STATUS.kOptimal and closed, bound if found else math.inf
-    ), status
-
-
-def run(program: Any, solver: Any, time_limit: float | None, presolve: bool) -> Outcome:
+def run(program: Any, solver: Any, presolve: bool, heuristics: bool = False) -> Outcome:
     """Solve with a PuLP solver, or the one of that name; `None` is HiGHS."""
-    solver = configure(solver, time_limit)
-    if isinstance(solver, pulp.HiGHS) and not presolve:
-        solver.optionsDict = {**solver.optionsDict, "presolve": "off"}
+    solver = configure(solver, heuristics)
+    try:
+        if isinstance(solver, pulp.HiGHS):
+            return _run_highs(program, solver, presolve)
+        return _run_other(program, solver)
+    except pulp.PulpSolverError as error:
+        raise InputError(f"solver {solver.name} failed: {error}") from None
+
+
+def _run_highs(program: Any, solver: Any, presolve: bool) -> Outcome:
+    highs.isolate(solver)
+    for attempt in (True, False) if presolve else (False,):
+        if not attempt:
+            solver.optionsDict["presolve"] = "off"
+        program.solve(solver)
+        info, status = program.solverModel.getInfo(), program.solverModel.getModelStatus()
+        if info.mip_node_count < 0 and status not in _FAILURES:  # told to ignore whole numbers
+            return Outcome(False, False, math.inf)
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        bound = abs(info.mip_dual_bound)  # PuLP 3 hands HiGHS the negated objective
+        closed = abs(bound - abs(info.objective_function_value)) <= 1e-6 + 1e-12 * bound
+        # An answer on the edge of the tolerance may pass in the presolved model only.
+        spoilt = status == _STATUS.kSolveError or (status == _STATUS.kOptimal and not closed)
+        if not spoilt or solver.gapRel or solver.gapAbs:
+            break
+    if status in _FAILURES:
+        raise pulp.PulpSolverError(program.solverModel.modelStatusToString(status))
+    return Outcome(found, status == _STATUS.kOptimal and closed, bound if found else math.inf)
+
+
+def _run_other(program: Any, solver: Any) -> Outcome:
+    if (left := clock.seconds_left()) < (solver.timeLimit or math.inf):
+        solver.timeLimit = max(left, 1e-3)
+    settings = {name for name, value in solver.optionsDict.items() if value}
+    exact = not (solver.options or getattr(solver, "solver_params", None) or settings - _HARMLESS)
     started = time.perf_counter()
-    result = program.solve(solver)
-    if isinstance(solver, pulp.HiGHS):
-        outcome, status = _read_highs(program.solverModel)
-        if not outcome.proven and status in (_STATUS.kSolveError, _STATUS.kOptimal):
-            # An answer on the edge of the tolerance passed in the presolved model only.
-            retry = {"mip_feasibility_tolerance": 1e-7, "presolve": "off"}
-            solver.optionsDict = solver.optionsDict | retry
-            program.solve(solver)
-            outcome, _ = _read_highs(program.solverModel)
-        return outcome
-    exact = not solver.optionsDict.get("gapRel") and not solver.optionsDict.get("gapAbs")
+    try:
+        result = program.solve(solver)
+    except KeyboardInterrupt as stop:
+        _kill_commands(stop)
+        raise
+    if not solver.mip:
+        return Outcome(False, False, math.inf)
     if isinstance(result, int):  # PuLP 3, which can say "Optimal" after a time limit
         in_time = time.perf_counter() - started < 0.9 * (solver.timeLimit or math.inf)
         proven = program.sol_status == 1 and in_time and exact
         return Outcome(program.sol_status in (1, 2), proven, math.inf)
-    bound = math.inf if result.best_bound is None else abs(result.best_bound)
+    bound = math.inf if result.best_bound is None or not exact else abs(result.best_bound)
     return Outcome(result.has_solution, result.status.name == "Optimal" and exact, bound)
 
 
-def relax(program: Any) -> bool:
+def _kill_commands(stop: BaseException) -> None:
+    """PuLP leaves a solver's process running when the wait for it is interrupted."""
+    for frame, _ in traceback.walk_tb(stop.__traceback__):
+        for value in list(frame.f_locals.values()):
+            if isinstance(value, subprocess.Popen):
+                value.kill()
+
+
+def relax(program: Any, **options: Any) -> bool:
     """Solve the linear relaxation with HiGHS, and say whether that worked."""
-    program.solve(pulp.HiGHS(mip=False, msg=False))
+    solver = pulp.HiGHS(mip=False, msg=False, threads=1, **options)
+    highs.isolate(solver)
+    program.solve(solver)
     return bool(program.solverModel.getModelStatus() == _STATUS.kOptimal)

@@ -1,7 +1,9 @@
-"""The model behind each exact solver's name."""
+"""The problem and the model behind each exact solver's name."""
 
 from collections.abc import Callable
+from functools import partial
 
+from baselines.bundles import OrthogonalProblem
 from baselines.exact import compact, lazy, printed
 from baselines.exact.model import Model
 from nomagym import TTI, Problem
@@ -9,22 +11,30 @@ from nomagym import TTI, Problem
 # Above this many kinds of downlink pair, cuts are faster than a variable for each.
 LAZY_ABOVE = 1000
 
-_BUILDERS: dict[str, Callable[[TTI], Model]] = {
-    "ilp": lambda tti: compact.GivenPower(Problem(tti)),
-    "ilp-delta": lambda tti: compact.GivenPower(printed.DeltaProblem(tti)),  # P3's optimum, quickly
-    "ilp-printed": printed.PrintedP3,
-    "optimal-printed": printed.PrintedP2,
-    "oma-optimal": compact.Orthogonal,
+
+def _minimal_power(problem: Problem) -> Model:
+    downlink = [r for r in problem.requests if r.servable and not r.uplink]
+    kinds = len({r.sinr for r in downlink if r.host}) * sum(not r.host for r in downlink)
+    return (lazy.LazyMinimalPower if kinds > LAZY_ABOVE else compact.MinimalPower)(problem)
+
+
+_MINIMAL = partial(Problem, power="minimal")
+_SOLVERS: dict[str, tuple[Callable[[TTI], Problem], Callable[[Problem], Model]]] = {
+    "ilp": (Problem, compact.GivenPower),
+    "ilp-delta": (printed.DeltaProblem, compact.GivenPower),  # P3's optimum, quickly
+    "ilp-printed": (printed.DeltaProblem, printed.PrintedP3),
+    "optimal": (_MINIMAL, _minimal_power),
+    "optimal-printed": (_MINIMAL, printed.PrintedP2),
+    "oma-optimal": (OrthogonalProblem, compact.Orthogonal),
 }
 
 
-def build(tti: TTI, name: str, complete: bool = False) -> Model:
+def problem_of(tti: TTI, name: str) -> Problem:
+    return _SOLVERS[name][0](tti)
+
+
+def build(problem: Problem, name: str, complete: bool = False) -> Model:
     """A `complete` model has all its rows from the start, as one for export must."""
-    if name != "optimal":
-        return _BUILDERS[name](tti)
-    problem = Problem(tti, "minimal")
-    downlink = [r for r in problem.requests if r.servable and not r.uplink]
-    kinds = len({r.sinr for r in downlink if r.host}) * sum(not r.host for r in downlink)
-    if kinds > LAZY_ABOVE and not complete:
-        return lazy.LazyMinimalPower(problem)
-    return compact.MinimalPower(problem)
+    if name == "optimal" and complete:
+        return compact.MinimalPower(problem)
+    return _SOLVERS[name][1](problem)

@@ -2,21 +2,20 @@
 
 from collections import defaultdict
 from itertools import groupby
+from typing import Any
 
 import pulp
 
 from baselines.bundles import by_threshold
 from baselines.exact.model import Model, Term
-from baselines.heuristics.randomised import OrthogonalProblem
-from nomagym import TTI, Problem
-from nomagym.problem import Bundle
+from nomagym import Problem
 
 
 class Counting(Model):
     """Every admitted request costs a sub-carrier, and every pair gives one back."""
 
-    def __init__(self, name: str, problem: Problem) -> None:
-        super().__init__(name, problem)
+    def __init__(self, name: str, problem: Problem, within: Any = None) -> None:
+        super().__init__(name, problem, within)
         self.power += [(self.admitted[r.action], r.cost_w) for r in self.requests if not r.uplink]
 
     def limit_resources(self, pairs: Term) -> None:
@@ -47,8 +46,8 @@ class Counting(Model):
 class GivenPower(Counting):
     """P3 with Lemma 3 applied pair by pair."""
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__("ilp", problem)
+    def __init__(self, problem: Problem, name: str = "ilp", within: Any = None) -> None:
+        super().__init__(name, problem, within)
         self.limit_resources(self.threshold_pairs(True) + self.threshold_pairs(False))
 
 
@@ -92,9 +91,6 @@ class MinimalPower(Counting):
 class Orthogonal(Counting):
     """One device a sub-carrier at p_min: a knapsack with two limits."""
 
-    def __init__(self, tti: TTI) -> None:
-        super().__init__("oma_optimal", OrthogonalProblem(tti))
+    def __init__(self, problem: Problem) -> None:
+        super().__init__("oma_optimal", problem)
         self.limit_resources(0)
-
-    def repacked(self) -> list[Bundle]:
-        return [(request,) for request in self.chosen()]

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import pulp
 
 from baselines.bundles import pack, servable_devices
+from baselines.exact import clock
 from nomagym.device import SLICES
 from nomagym.problem import Bundle, Problem, Request
 
@@ -16,6 +17,7 @@ Term: TypeAlias = Any  # a PuLP variable or expression; their classes differ bet
 POWER_UNITS = 1e3
 # HiGHS drops smaller coefficients with a warning. `solving` checks the true sum afterwards.
 _NEGLIGIBLE = 1e-8
+_BUILDING_GRACE_S = 0.3
 LARGE = 1000  # devices
 
 
@@ -30,9 +32,10 @@ class Model:
     Variables are named by action, never by the user's ids, which LP files could not hold.
     """
 
-    def __init__(self, name: str, problem: Problem) -> None:
-        self.problem = problem
-        self.program = pulp.LpProblem(name, pulp.LpMaximize)
+    def __init__(self, name: str, problem: Problem, within: Any = None) -> None:
+        """It may be a part of the program `within`, and then its `name` begins all its names."""
+        self.problem, self._prefix = problem, "" if within is None else f"{name}_"
+        self.program = pulp.LpProblem(name, pulp.LpMaximize) if within is None else within
         self.devices = servable_devices(problem)
         self.requests = [request for requests in self.devices for request in requests]
         # HiGHS's presolve slows the small models, and can cut off their optimum when a budget is
@@ -58,16 +61,18 @@ class Model:
         self.power: list[tuple[Term, float]] = []  # variables, and the watts that each unit uses
 
     def binary(self, name: str) -> Term:
-        return self.program.add_variable(name, 0, 1, pulp.LpInteger)
+        return self.whole(name, 1)
 
     def whole(self, name: str, most: int) -> Term:
-        return self.program.add_variable(name, 0, most, pulp.LpInteger)
+        clock.check(_BUILDING_GRACE_S)
+        return self.program.add_variable(self._prefix + name, 0, most, pulp.LpInteger)
 
     def amount(self, name: str, most: float | None = None) -> Term:
-        return self.program.add_variable(name, 0, most)
+        return self.program.add_variable(self._prefix + name, 0, most)
 
     def require(self, name: str, constraint: Term) -> None:
-        self.program += constraint, name
+        clock.check(_BUILDING_GRACE_S)
+        self.program += constraint, self._prefix + name
 
     def count(self, requests: Iterable[Request]) -> Term:
         """How many of these requests are admitted."""

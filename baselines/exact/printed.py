@@ -4,6 +4,8 @@ Each row's name starts with its equation number. Rows are scaled, and each big-M
 it may be. Devices that fail (30) or (38) get no variables, which stands for C5 to C7.
 """
 
+from bisect import bisect_right
+
 import pulp
 
 from baselines.exact.model import POWER_UNITS, Model, Term, total
@@ -85,8 +87,8 @@ class DeltaProblem(Problem):
 class PrintedP3(_PerSubcarrier):
     """The ILP under given power, with Δ in (42)."""
 
-    def __init__(self, tti: TTI) -> None:
-        super().__init__("ilp_printed", DeltaProblem(tti))
+    def __init__(self, problem: Problem) -> None:
+        super().__init__("ilp_printed", problem)
         self._pairing("eq41", uplink=True)
         self._pairing("eq42", uplink=False)
         downlink = [request for request in self.requests if not request.uplink]
@@ -101,7 +103,7 @@ class PrintedP3(_PerSubcarrier):
         # The row compares one Ω with one Λ, so their ranks give the same row, well scaled.
         levels = sorted({0.0, *caused.values()})
         rank = {
-            action: sum(v <= x for v in levels[1:]) for action, x in (caused | tolerated).items()
+            action: bisect_right(levels, x, 1) - 1 for action, x in (caused | tolerated).items()
         }
         big_m = len(levels) - 1
         for s, placed in enumerate(self.placed):
@@ -118,8 +120,8 @@ class PrintedP2(_PerSubcarrier):
     most that it can need, whichever is less. Interference is in units of the noise.
     """
 
-    def __init__(self, tti: TTI) -> None:
-        super().__init__("optimal_printed", Problem(tti, "minimal"))
+    def __init__(self, problem: Problem) -> None:
+        super().__init__("optimal_printed", problem)
         for s in range(len(self.placed)):
             for uplink in (True, False):
                 self._link(s, uplink)

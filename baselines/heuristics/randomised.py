@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
-from baselines.bundles import Plan, servable_devices
-from nomagym import TTI, Allocation, Problem
+from baselines.bundles import OrthogonalProblem, Plan, servable_devices
+from nomagym import TTI, Allocation
 
 
 def _generator(tti: TTI, seed: int) -> np.random.Generator:
@@ -24,14 +24,6 @@ def random_play(tti: TTI, power: str, seed: int) -> Allocation:
         legal = observation["action_mask"].nonzero()[0]
         observation, _, done, _ = batch.step_first(int(legal[rng.integers(len(legal))]))
     return batch.allocation_of(0, tti)
-
-
-class OrthogonalProblem(Problem):
-    """The TTI with every link at p_min, which is enough when nobody shares."""
-
-    def __init__(self, tti: TTI) -> None:
-        super().__init__(tti, "minimal")
-        self._batch.requests["power_w"] = self._batch.requests["least_w"]
 
 
 def oma(tti: TTI, seed: int) -> Allocation:

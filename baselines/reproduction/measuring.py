@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 import baselines
 import nomagym
-from baselines.exact import catalogue, solving
+from baselines.exact import solving
 from baselines.reproduction.sweeps import Panel, Point
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks, files, parallel, seeds
@@ -29,7 +29,7 @@ Results = dict[Point, Values]
 def _solve(method: str, tti: TTI) -> Allocation:
     if method in baselines.NAMES:
         return baselines.solve(tti, method)
-    return solving.solve(catalogue.build(tti, method))  # a control's own model
+    return solving.solve(tti, method)  # a control's own model
 
 
 def _run(task: tuple[Point, int]) -> dict[str, list[Any]]:

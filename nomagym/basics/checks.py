@@ -89,6 +89,11 @@ def record(
     return dict(data)
 
 
+def stored(what: str, data: Any) -> dict[str, Any]:
+    """A stored form that was written by hand or by `dataclasses.asdict`, so may lack its format."""
+    return {"format": 1, **record(what, data, ())}
+
+
 def versioned(what: str, data: Any, version: int) -> dict[str, Any]:
     """Check the `format` field of stored data, and return the other fields."""
     fields = record(what, data, ["format"])

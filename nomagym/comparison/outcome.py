@@ -1,53 +1,92 @@
-"""One scheduler on one TTI: timed, verified and counted."""
+"""One scheduler on one TTI or timeline: timed, verified and counted."""
 
 import time
 from collections import Counter
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
-from nomagym.allocation import Allocation, Scheduler
+from nomagym.allocation import Allocation
 from nomagym.basics.checks import InputError
+from nomagym.comparison.service import Service, service_of
 from nomagym.device import SLICES
+from nomagym.traffic.schedule import Schedule
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 from nomagym.verification import verify
 
 
 class Outcome(NamedTuple):
-    """With a `failure` there is no score: the allocation was infeasible, or there was none."""
+    """With a `failure` there is no score: the answer was infeasible, or there was none.
+
+    On a timeline, `seconds` and `pairs` are means over its TTIs, and `admitted` counts packets.
+    """
 
     seconds: float
     failure: str | None = None
     objective: float | None = None
     admitted: tuple[int, ...] = (0, 0, 0)  # by slice
-    pairs: int = 0
+    pairs: float = 0
     proven: bool | None = None
     bound: float | None = None
+    service: Service | None = None  # of a schedule
 
 
-def attempt(scheduler: Scheduler, tti: TTI) -> tuple[Allocation | str, float]:
-    """A verified allocation or the reason that there is none, and the scheduler's seconds."""
-    started = time.perf_counter()
+class _Timed:
+    """A scheduler with a stopwatch, so that the time of handing it TTIs does not count."""
+
+    def __init__(self, scheduler: Any) -> None:
+        self._scheduler, self.seconds = scheduler, 0.0
+        self.reset = getattr(scheduler, "reset", None)
+
+    def __call__(self, problem: Any) -> Any:
+        started = time.perf_counter()
+        try:
+            return self._scheduler(problem)
+        finally:
+            self.seconds += time.perf_counter() - started
+
+
+def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, float]:
+    """A verified answer or the reason that there is none, and the scheduler's seconds.
+
+    The answer is an allocation, a schedule, or from a yardstick a bare number.
+    """
+    timed, yardstick = _Timed(scheduler), getattr(scheduler, "sees_the_future", False) is True
+    kind = Schedule if isinstance(problem, Timeline) else Allocation
     try:
-        allocation: object = scheduler(tti)
-        seconds = time.perf_counter() - started
-        if not isinstance(allocation, Allocation):
-            return f"returned {type(allocation).__name__}, not an Allocation", seconds
-        violations = verify(tti, allocation)
+        stepwise = isinstance(problem, Timeline) and not yardstick
+        answer = problem.play(timed) if stepwise else timed(problem)  # type: ignore[union-attr]
+        if yardstick and isinstance(answer, Real):
+            return float(answer), timed.seconds
+        if not isinstance(answer, kind):
+            return f"returned {type(answer).__name__}, not an Allocation", timed.seconds
+        violations = verify(problem, answer)  # type: ignore[arg-type]
     except InputError as error:
-        return str(error), time.perf_counter() - started
+        return str(error), timed.seconds
     except Exception as error:  # one user's scheduler must not cost the others their results
-        return f"raised {type(error).__name__}: {error}", time.perf_counter() - started
+        return f"raised {type(error).__name__}: {error}", timed.seconds
     if violations:
         more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
-        return f"infeasible: {violations[0]}{more}", seconds
-    return allocation, seconds
+        return f"infeasible: {violations[0]}{more}", timed.seconds
+    return answer, timed.seconds
 
 
-def measure(scheduler: Scheduler, tti: TTI) -> Outcome:
-    result, seconds = attempt(scheduler, tti)
-    if isinstance(result, str):
-        return Outcome(seconds, result)
-    admitted = set(result.admitted)
-    counts = Counter(device.slice for device in tti.devices if device.id in admitted)
+def measure(scheduler: Any, problem: TTI | Timeline) -> Outcome:
+    answer, seconds = attempt(scheduler, problem)
+    ttis = problem.ttis if isinstance(problem, Timeline) else (problem,)
+    seconds /= len(ttis)
+    if isinstance(answer, str):
+        return Outcome(seconds, answer)
+    if isinstance(answer, float):
+        return Outcome(seconds, None, answer)
+    parts = answer.allocations if isinstance(answer, Schedule) else (answer,)
+    slices = {device.id: device.slice for device in ttis[0].devices}
+    counts = Counter(slices[name] for part in parts for name in part.admitted)
+    pairs, proven, service = sum(part.pairs for part in parts), answer.proven, None
+    if isinstance(problem, Timeline):
+        pairs, service = pairs / len(ttis), service_of(problem, answer)
+        if proven is None and any(part.proven is False for part in parts):
+            proven = False
     by_slice = tuple(counts[name] for name in SLICES)
-    objective = float(result.objective)
-    return Outcome(seconds, None, objective, by_slice, result.pairs, result.proven, result.bound)
+    objective = float(answer.objective)
+    return Outcome(seconds, None, objective, by_slice, pairs, proven, answer.bound, service)

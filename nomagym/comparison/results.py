@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,9 +12,10 @@ import numpy as np
 from nomagym.basics import checks
 from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio, resampled_means
 from nomagym.comparison.outcome import Outcome
+from nomagym.comparison.service import Service
 from nomagym.device import SLICES
 
-FORMAT = 1
+FORMAT = 2  # adds timelines; a comparison on TTIs is written as format 1
 
 
 class Summary(NamedTuple):
@@ -32,17 +33,25 @@ class Summary(NamedTuple):
     share_by_seed: tuple[float, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
-    """`outcomes[method][training seed][TTI]`. Printing it gives the table."""
+    """`outcomes[method][training seed][TTI or timeline]`. Printing it gives the table."""
 
     title: str
     optimum: str
     outcomes: dict[str, list[list[Outcome]]]
+    traffic: bool = False  # whether the problems are timelines
+    remarks: tuple[str, ...] = ()  # what the reader of a table must know about its methods
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give the outcomes in a stored pickle any fields that they lack."""
+        methods = state["outcomes"].items()
+        whole = {name: [[Outcome(*o) for o in run] for run in runs] for name, runs in methods}
+        vars(self).update(state, outcomes=whole)
 
     @property
     def ttis(self) -> int:
-        """The number of TTIs."""
+        """The number of TTIs, or of timelines."""
         return len(self.outcomes[self.optimum][0])
 
     def paired_objectives(self, first: str, second: str) -> tuple[Floats, Floats]:
@@ -85,6 +94,26 @@ class Comparison:
             share_by_seed=tuple(ratio(own.mean(1), best[:1].mean(1)).tolist()),
         )
 
+    @cached_property
+    def services(self) -> dict[str, dict[str, Estimate | None]]:
+        """For each method that gave schedules, its `Service` figures over the timelines."""
+        result = {}
+        for method, runs in self.outcomes.items():
+            kept = self._feasible(method) & self._feasible(self.optimum)
+            if kept.any() and runs[0][kept.argmax()].service is not None:
+                figures = np.array(
+                    [[o.service for o in compress(run, kept)] for run in runs], float
+                )
+                result[method] = {
+                    name: self._defined_estimate(method, figures[:, :, index])
+                    for index, name in enumerate(Service._fields)
+                }
+        return result
+
+    def _defined_estimate(self, method: str, values: Floats) -> Estimate | None:
+        defined = values[:, ~np.isnan(values).any(0)]
+        return estimate(self._resampled(method, defined)) if defined.size else None
+
     def difference(self, first: str, second: str) -> Estimate | None:
         """The paired difference in objective, `first` less `second`."""
         for name in (first, second):
@@ -106,7 +135,7 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form: the statistics, and every outcome behind them."""
-        methods = {
+        methods: dict[str, dict[str, Any]] = {
             method: {
                 "summary": _plain(self.summaries[method]),
                 "failures": len(self.failures(method)),
@@ -114,15 +143,23 @@ class Comparison:
             }
             for method, runs in self.outcomes.items()
         }
+        for method, service in self.services.items():
+            methods[method]["service"] = {name: _plain(value) for name, value in service.items()}
         differences = [
             {"first": first, "second": second, **value._asdict()}
             for (first, second), value in self.differences().items()
         ]
-        heading = {"format": FORMAT, "title": self.title, "optimum": self.optimum}
-        return heading | {"ttis": self.ttis, "methods": methods, "differences": differences}
+        version, unit = (FORMAT, "timelines") if self.traffic else (1, "ttis")
+        heading: dict[str, Any] = {"format": version, "title": self.title, "optimum": self.optimum}
+        heading |= {"remarks": list(self.remarks)} if self.remarks else {}
+        return heading | {unit: self.ttis, "methods": methods, "differences": differences}
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return str(_views().as_text(self))
+
+    def _repr_html_(self) -> str:
+        """Its tables, for a notebook."""
+        return str(_views().as_html(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write CSV, JSON or one self-contained HTML page, by the path's suffix."""
@@ -138,5 +175,6 @@ def _views() -> Any:
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "_asdict"):
-        return {key: _plain(item) for key, item in value._asdict().items()}
+        fields = value._asdict().items()
+        return {key: _plain(item) for key, item in fields if item or key != "service"}
     return list(value) if isinstance(value, tuple) else value

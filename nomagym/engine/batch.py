@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from nomagym.engine import grants, kernels
-from nomagym.engine.columns import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym.engine import grants, kernels, traffic_kernels
+from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, widths
 from nomagym.engine.layout import (
     CELL,
     ENTRY,
@@ -14,6 +14,7 @@ from nomagym.engine.layout import (
     REQUEST,
     Flags,
     Floats,
+    Floats32,
     Integers,
     Observation,
     Records,
@@ -21,20 +22,43 @@ from nomagym.engine.layout import (
 
 
 class Batch:
-    """The state of `size` episodes with room for `rows` requests each. Outputs are always new."""
+    """The state of `size` episodes with room for `rows` requests each. Outputs are always new.
 
-    def __init__(self, size: int, rows: int) -> None:
-        self.size, self.rows = size, rows
+    With `traffic`, observations have the columns of `NomaTraffic-v0`.
+    """
+
+    def __init__(self, size: int, rows: int, traffic: bool = False) -> None:
+        self.size, self.rows, self.traffic = size, rows, traffic
         self.cells: Records = np.zeros(size, CELL)
         self.requests: Records = np.zeros((size, rows), REQUEST)
         self.queue: Records = np.zeros((size, rows), ENTRY)
+        self.packets = np.zeros((size, rows * traffic, len(PACKET_COLUMNS)), np.float32)
+        self.backlogs = np.zeros((size, len(BACKLOG_COLUMNS)), np.float32)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
-        self._row_shape = (rows, len(REQUEST_COLUMNS))
+        row_columns, self._cell_columns = widths(traffic)
+        self._row_shape = (rows, row_columns)
+
+    @property
+    def state(self) -> tuple[Records, Records, Records, Floats32, Floats32]:
+        """The arrays that hold a TTI in play, in the order that kernels take them."""
+        return self.cells, self.requests, self.queue, self.packets, self.backlogs
+
+    def copies(self, episodes: Integers) -> "Batch":
+        """A new batch with these episodes' TTIs, as far as they have been played."""
+        batch = Batch(len(episodes), self.rows, self.traffic)
+        for source, target in zip(self.state, batch.state, strict=True):
+            as_bytes = source.reshape(self.size, -1).view(np.uint8)  # records copy slowly
+            target.reshape(batch.size, as_bytes.shape[1] // source.itemsize).view(np.uint8)[:] = (
+                as_bytes[episodes]
+            )
+        return batch
 
     def start(self, n: int, cell: tuple[Any, ...], requests: Records) -> None:
         """Start episode `n` on a cell's fields and at most `rows` requests."""
         self.cells[n] = cell
         kernels.load(self.cells, self.requests, self.queue, n, requests)
+        if self.traffic:
+            traffic_kernels.describe(self.cells, self.requests, self.packets, self.backlogs, n)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         """Take an action from 0 to `rows` in each episode. Return rewards and illegal flags."""
@@ -45,20 +69,26 @@ class Batch:
     def observe(self) -> Observation:
         """Every episode's observation."""
         rows = np.empty((self.size, *self._row_shape), np.float32)
-        cell = np.empty((self.size, len(CELL_COLUMNS)), np.float32)
+        cell = np.empty((self.size, self._cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
-        kernels.observe(self.cells, self.queue, self.scratch, rows, cell, mask)
+        if self.traffic:
+            traffic_kernels.observe(*self.state, self.scratch, rows, cell, mask)
+        else:
+            kernels.observe(self.cells, self.queue, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}
 
     def step_first(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:
         """Play episode 0, or only look at it: observation, reward, done and illegal."""
         rows = np.empty(self._row_shape, np.float32)
-        cell = np.empty(len(CELL_COLUMNS), np.float32)
+        cell = np.empty(self._cell_columns, np.float32)
         mask = np.empty(self.rows + 1, np.int8)
-        reward, done, illegal = kernels.step_first(
-            self.cells, self.requests, self.queue, self.scratch, action, rows, cell, mask
-        )
-        return {"action_mask": mask, "cell": cell, "requests": rows}, reward, done, illegal
+        if self.traffic:
+            result = traffic_kernels.step_first(*self.state, self.scratch, action, rows, cell, mask)
+        else:
+            result = kernels.step_first(
+                self.cells, self.requests, self.queue, self.scratch, action, rows, cell, mask
+            )
+        return {"action_mask": mask, "cell": cell, "requests": rows}, *result
 
     def done(self) -> Flags:
         """Which episodes have ended."""

@@ -1,4 +1,4 @@
-"""Names of the observation's columns, in order. docs/environment.md defines each one."""
+"""Names of the observation's columns, in order. docs/environment.md and traffic.md define them."""
 
 REQUEST_COLUMNS = (
     "uplink",
@@ -46,5 +46,41 @@ CELL_COLUMNS = (
     *(f"{link}_{count}" for link in ("uplink", "downlink") for count in ("pairs", "a_pairs")),
 )
 
+# What `NomaTraffic-v0` adds. They describe a whole device or cell at the start of the TTI.
+PACKET_COLUMNS = (
+    "has_packet",
+    "packet_weight",
+    "urgency",
+    "time_left",
+    "in_reach",
+    "set_margin",
+    *(
+        f"{link}_{name}"
+        for link in ("uplink", "downlink")
+        for name in ("needed", "fade", "margin", "target")
+    ),
+)
+
+BACKLOG_COLUMNS = (
+    *(f"{link}_{name}" for link in ("uplink", "downlink") for name in ("backlog", "pressure")),
+    "backlog_weight",
+    "expiring",
+    "blocked",
+    "population",
+    "idle_share",
+    "fading_depth",
+    "weak_power",
+)
+
+TRAFFIC_REQUEST_COLUMNS = REQUEST_COLUMNS + PACKET_COLUMNS
+TRAFFIC_CELL_COLUMNS = CELL_COLUMNS + BACKLOG_COLUMNS
+
 # `subcarriers_left` is n / (n + SUBCARRIER_SCALE).
 SUBCARRIER_SCALE = 16.0
+
+
+def widths(traffic: bool) -> tuple[int, int]:
+    """The numbers of columns in `requests` and in `cell`."""
+    if traffic:
+        return len(TRAFFIC_REQUEST_COLUMNS), len(TRAFFIC_CELL_COLUMNS)
+    return len(REQUEST_COLUMNS), len(CELL_COLUMNS)

@@ -6,7 +6,7 @@ from nomagym.engine.layout import Flags, Floats, Floats32, Integers, Mask, Recor
 
 
 @allocating
-def _start(cell: Record, requests: Records, queue: Records) -> None:
+def start(cell: Record, requests: Records, queue: Records) -> None:
     rules.begin(cell, requests, queue)
     fixed_columns.describe(cell, requests, queue)
 
@@ -16,7 +16,7 @@ def load(cells: Records, requests: Records, queue: Records, n: int, given: Recor
     """Start episode `n` on the given requests."""
     for action in range(len(given)):
         requests[n, action] = given[action]
-    _start(cells[n], requests[n], queue[n])
+    start(cells[n], requests[n], queue[n])
 
 
 @kernel
@@ -27,7 +27,7 @@ def deal(
     population = populations[0]
     gains = sampling.log_distance_gains(population, sampling.place_devices(population, seed))
     sampling.draw_requests(population, seed, gains, requests[n])
-    _start(cells[n], requests[n], queue[n])
+    start(cells[n], requests[n], queue[n])
 
 
 @kernel

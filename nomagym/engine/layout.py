@@ -106,3 +106,20 @@ POPULATION = np.dtype(
     ],
     align=True,
 )
+
+# A sampled timeline: its pattern, and how far it has come.
+FLOW = np.dtype(
+    [
+        ("period", "i8", (3,)),
+        ("deadline", "i8", (3,)),
+        ("sporadic", "i8", (3,)),
+        ("correlation", "f8"),
+        ("ttis", "i8"),
+        ("key", "u8"),
+        ("tti", "i8"),
+    ],
+    align=True,
+)
+
+# What a sampled timeline remembers of each request.
+STREAM = np.dtype([("path_gain", "f8"), ("next_arrival", "i8")], align=True)

@@ -157,7 +157,7 @@ def available(cell: Record, queue: Records, place: int) -> bool:
 
 
 @inner
-def _any_legal(cell: Record, queue: Records) -> bool:
+def any_legal(cell: Record, queue: Records) -> bool:
     first, end = candidates(cell, queue)
     while first < end and not available(cell, queue, first):
         first += 1
@@ -168,7 +168,7 @@ def _any_legal(cell: Record, queue: Records) -> bool:
 def _move_on(cell: Record, queue: Records) -> None:
     cell.subcarrier += 1
     cell.occupant = NONE
-    cell.done = cell.subcarrier >= cell.subcarriers or not _any_legal(cell, queue)
+    cell.done = cell.subcarrier >= cell.subcarriers or not any_legal(cell, queue)
 
 
 @inner
@@ -191,6 +191,6 @@ def play(cell: Record, requests: Records, queue: Records, action: int) -> tuple[
         queue[entry.other].tally += ONE_STARTED
     shared = cell.occupant != NONE
     cell.occupant = place
-    if shared or not _any_legal(cell, queue):
+    if shared or not any_legal(cell, queue):
         _move_on(cell, queue)
     return requests[action].weight if complete else 0.0, False

@@ -31,7 +31,7 @@ def uniform(key: np.uint64, device: int, draw: int) -> float:
 
 
 @inner
-def _fading(key: np.uint64, device: int, link: int, antennas: int) -> float:
+def fading(key: np.uint64, device: int, link: int, antennas: int) -> float:
     """The sum of one unit-mean exponential an antenna, with one logarithm for sixteen."""
     total, product = 0.0, 1.0
     for antenna in range(antennas):
@@ -77,6 +77,14 @@ def _mark_strong(requests: Records, first: int, count: int, share: float) -> Non
 
 
 @allocating
+def mark_strong(population: Record, requests: Records) -> None:
+    """Split each slice into its strong and weak sets, by the gain of its first link."""
+    a, b, c = population.devices[0], population.devices[1], population.devices[2]
+    for first, count in ((0, a), (a, b), (2 * a + b, c)):
+        _mark_strong(requests, first, count, population.strong_share)
+
+
+@allocating
 def draw_requests(population: Record, seed: int, path_gains: Floats, requests: Records) -> None:
     """Write the requests of devices A, B, C in that order, with fading, rates and sets."""
     key = scramble(np.uint64(seed))
@@ -91,11 +99,10 @@ def draw_requests(population: Record, seed: int, path_gains: Floats, requests: R
         request.uplink = link == 0
         request.weighted, request.ttis_left, request.mean_gain = False, 1, 0.0
         request.other = NONE if device >= a else device + uplinks * (1 - link)
-        request.gain = path_gains[link, device] * _fading(key, device, link, population.antennas)
+        request.gain = path_gains[link, device] * fading(key, device, link, population.antennas)
         low, high = population.rates_bps[link, 0], population.rates_bps[link, 1]
         request.rate_bps = low + (high - low) * uniform(key, device, _RATE + link)
-    for first, count in ((0, a), (a, b), (uplinks + a, c)):
-        _mark_strong(requests, first, count, population.strong_share)
+    mark_strong(population, requests)
 
 
 @kernel

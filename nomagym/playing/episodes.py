@@ -1,5 +1,6 @@
-"""A batch that knows where its TTIs come from: what the single and vector environments share."""
+"""A batch that knows where its problems come from: what single and vector environments share."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,61 +14,63 @@ from nomagym.engine import kernels
 from nomagym.engine.layout import NONE
 from nomagym.problem import Problem
 from nomagym.scenario import Scenario, population_record
-from nomagym.sources import SourceLike, load_source
-from nomagym.tti import TTI, cell_fields
+from nomagym.sources import Source, SourceLike, gives_timelines, load_source
+from nomagym.tti import TTI, cell_fields, records_of
 
 
-def as_tti(value: TTI | Mapping[str, Any] | None) -> TTI | None:
-    """Accept a TTI or its JSON form."""
-    return value if value is None or isinstance(value, TTI) else TTI.from_dict(value)
+class Episodes(TTIBatch, ABC):
+    """Episodes on problems drawn from `source`, or all on one fixed problem."""
 
+    source: Source
+    _fixed: Any
+    _playing: list[Any]  # each episode's problem, or its seed until someone asks for the object
 
-class Episodes(TTIBatch):
-    """Episodes on TTIs drawn from `scenario`, or all on one fixed `tti`."""
+    @staticmethod
+    @abstractmethod
+    def given(options: Mapping[str, Any]) -> Any:
+        """The problem that the options of `reset` name, if any."""
 
-    def __init__(self, size: int, scenario: SourceLike, power: str, tti: TTI | None = None) -> None:
-        self.source = load_source(scenario)
-        self._fixed = as_tti(tti)
-        rows = self.source.max_requests if self._fixed is None else len(self._fixed.requests)
-        super().__init__(size, rows, power)
-        # Each episode's TTI, or its seed until someone asks for the object.
-        self._playing: list[TTI | int | None] = [None] * size
-        self._population = None
-        if isinstance(self.source, Scenario) and self.source.channel == "paper":
-            self._population = population_record(self.source)
-            self._cell = cell_fields(self.source.cell(), rows, power)
-            self.cells[:] = self._cell
+    @abstractmethod
+    def _deal(self, n: int, seed: int) -> bool:
+        """Start episode `n` on a seed's problem in compiled code, if the source allows that."""
+
+    @abstractmethod
+    def _begin(self, n: int, problem: Any) -> None:
+        """Start episode `n` on a problem."""
+
+    @abstractmethod
+    def tti(self, n: int) -> TTI:
+        """The TTI that episode `n` is in."""
+
+    @abstractmethod
+    def view(self, n: int) -> tuple[Any, ...]:
+        """What a viewer shows of episode `n`."""
 
     def restart(
-        self, n: int, rng: np.random.Generator, seed: int | None = None, tti: TTI | None = None
+        self, n: int, rng: np.random.Generator, seed: int | None = None, problem: Any = None
     ) -> None:
-        """Start episode `n`: on `tti`, on the TTI of `seed`, or on a training TTI from `rng`."""
-        tti = tti or self._fixed
-        if tti is None:
-            seed = seeds.training_seed(rng) if seed is None else seed % seeds.LIMIT
-            if self._population is not None:
-                if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
-                    self.cells[n] = self._cell
-                kernels.deal(self.cells, self.requests, self.queue, n, self._population, seed)
+        """Start episode `n`: on `problem`, on that of `seed`, or on a training one from `rng`."""
+        problem = problem or self._fixed
+        if problem is None:
+            seed = seeds.training_seed(rng) if seed is None else int(seed) % seeds.LIMIT
+            if self._deal(n, seed):
                 self._playing[n] = seed
                 return
-            tti = self.source.sample(seed)
-        self.load(n, tti)
-        self._playing[n] = tti
+            problem = self.source.sample(seed)
+        self._begin(n, problem)
+        self._playing[n] = problem
 
-    def require_started(self, n: int) -> TTI | int:
-        """Episode `n`'s TTI or seed; an error before its first reset."""
-        playing = self._playing[n]
-        if playing is None:
+    def require_started(self, n: int) -> None:
+        """Raise an error before episode `n`'s first reset."""
+        if self._playing[n] is None:
             raise RuntimeError("there is no TTI yet: call reset() first")
-        return playing
 
-    def tti(self, n: int) -> TTI:
-        """The TTI of episode `n`."""
-        playing = self.require_started(n)
-        if not isinstance(playing, TTI):
-            playing = self._playing[n] = self.source.sample(playing)
-        return playing
+    def problem(self, n: int) -> Any:
+        """The TTI or timeline of episode `n`."""
+        self.require_started(n)
+        if isinstance(self._playing[n], int):
+            self._playing[n] = self.source.sample(self._playing[n])
+        return self._playing[n]
 
     def allocation(self, n: int) -> Allocation:
         """The devices that episode `n` has completed so far."""
@@ -104,6 +107,47 @@ class Episodes(TTIBatch):
     def refuse(self, n: int, action: int) -> InputError:
         """The error for an illegal action."""
         return InputError(f"action {action} is illegal: {self.why_illegal(n, action)}")
+
+
+class TTIEpisodes(Episodes):
+    """An episode is one TTI."""
+
+    def __init__(self, size: int, scenario: SourceLike, power: str, tti: Any = None) -> None:
+        self.source, self._fixed = load_source(scenario), self.given({"tti": tti})
+        if gives_timelines(self.source):
+            raise InputError("scenario has traffic over many TTIs; play it in NomaTraffic-v0")
+        rows = self.source.max_requests if self._fixed is None else len(records_of(self._fixed))
+        super().__init__(size, rows, power)
+        self._playing, self._population = [None] * size, None
+        if isinstance(self.source, Scenario) and self.source.channel == "paper":
+            self._population = population_record(self.source)
+            self._cell = cell_fields(self.source.cell(), rows, power)
+            self.cells[:] = self._cell
+
+    @staticmethod
+    def given(options: Mapping[str, Any]) -> TTI | None:
+        tti = options.get("tti")
+        return (
+            tti if tti is None or isinstance(tti, TTI) else TTI.from_dict(checks.stored("tti", tti))
+        )
+
+    def _deal(self, n: int, seed: int) -> bool:
+        if self._population is None:
+            return False
+        if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
+            self.cells[n] = self._cell
+        kernels.deal(self.cells, self.requests, self.queue, n, self._population, seed)
+        return True
+
+    def _begin(self, n: int, problem: TTI) -> None:
+        self.load(n, problem)
+
+    def tti(self, n: int) -> TTI:
+        tti: TTI = self.problem(n)
+        return tti
+
+    def view(self, n: int) -> tuple[TTI, Allocation]:
+        return self.tti(n), self.allocation(n)
 
 
 def raises_on_illegal(on_illegal: str) -> bool:

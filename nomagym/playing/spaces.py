@@ -1,20 +1,22 @@
-"""The environment's observation and action spaces."""
+"""The environments' observation and action spaces."""
 
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from nomagym.engine.columns import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym.engine.columns import widths
 
 
-def observation_space(rows: int) -> spaces.Dict:
+def observation_space(rows: int, traffic: bool = False, mask: bool = True) -> spaces.Dict:
+    row_columns, cell_columns = widths(traffic)
+    parts: dict[str, spaces.Space[Any]] = {
+        "action_mask": spaces.MultiBinary(rows + 1),
+        "cell": spaces.Box(-1, 1, (cell_columns,), np.float32),
+        "requests": spaces.Box(-1, 1, (rows, row_columns), np.float32),
+    }
     return spaces.Dict(
-        {
-            "action_mask": spaces.MultiBinary(rows + 1),
-            "cell": spaces.Box(-1, 1, (len(CELL_COLUMNS),), np.float32),
-            "requests": spaces.Box(-1, 1, (rows, len(REQUEST_COLUMNS)), np.float32),
-        }
+        {name: part for name, part in parts.items() if mask or name != "action_mask"}
     )
 
 

@@ -13,6 +13,10 @@ def as_text(comparison: Comparison) -> str:
     return report.text(comparison)
 
 
+def as_html(comparison: Comparison) -> str:
+    return report.html(comparison, only_first=True)
+
+
 def save(comparison: Comparison, path: Path) -> None:
     suffix = checks.choice("file type", path.suffix.lower(), SUFFIXES)
     if suffix == ".json":

@@ -19,7 +19,8 @@ Scored = dict[str, Summary]
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;
   color: #1c2430; background: #fff }
-div { overflow-x: auto }
+h3 { font-size: 1.6rem }
+div { overflow-x: auto; margin: 1rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #d8dde3;
   white-space: nowrap }
@@ -30,10 +31,11 @@ img { width: 34rem; max-width: 100% }
 
 def html(comparison: Comparison) -> str:
     scored = {name: summary for name, summary in comparison.summaries.items() if summary}
+    unit = report.unit(comparison)
     plots = {
         "Share of the optimum": _shares,
-        "Gap to the optimum, TTI by TTI": _gaps,
-        "Admitted devices by slice": _admissions,
+        f"Gap to the optimum, {unit} by {unit}": _gaps,
+        f"{'Packets' if comparison.traffic else 'Admitted devices'} by slice": _admissions,
         "Time per TTI": _times,
     }
     images = [_image(title, plot, comparison, scored) for title, plot in plots.items() if scored]
@@ -43,23 +45,10 @@ def html(comparison: Comparison) -> str:
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>nomagym: {title}</title><style>{_STYLE}</style></head><body>",
-            f"<h1>{title}</h1>",
-            _table(report.summary_rows(comparison)),
-            *(f"<p>{escape(note)}</p>" for note in [*report.notes(comparison), report.METHOD]),
-            *images,
-            "<h2>Paired differences</h2>",
-            _table(report.difference_rows(comparison, only_first=False)),
+            report.html(comparison, only_first=False, pictures=images),
             "</body></html>\n",
         ]
     )
-
-
-def _table(rows: list[list[str]]) -> str:
-    lines = (
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-        for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)
-    )
-    return "<div><table>" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table></div>"
 
 
 def _image(
@@ -100,7 +89,7 @@ def _gaps(axes: Axes, comparison: Comparison, scored: Scored) -> None:
     for name in scored:
         own, best = comparison.paired_objectives(name, comparison.optimum)
         lines.append(axes.ecdf(100 * (1 - ratio(own, best[0])).ravel()))
-    axes.set(xlabel="gap (%)", ylabel="share of TTIs within that gap")
+    axes.set(xlabel="gap (%)", ylabel=f"share of {report.unit(comparison)}s within that gap")
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.legend(
@@ -114,7 +103,7 @@ def _admissions(axes: Axes, comparison: Comparison, scored: Scored) -> None:
         counts = np.array([summary.by_slice[name] for summary in scored.values()])
         axes.barh(rows, counts, left=left, color=colour, label=name)
         left = left + counts
-    axes.set_xlabel("mean devices")
+    axes.set_xlabel("mean packets" if comparison.traffic else "mean devices")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 

@@ -1,44 +1,70 @@
 """A comparison as rows of a table, for the terminal, CSV and the HTML page."""
 
+from collections.abc import Sequence
+from html import escape
 from typing import Any
 
 from nomagym.comparison.intervals import RESAMPLES, Estimate
 from nomagym.comparison.results import Comparison, Summary
+from nomagym.comparison.service import Service
 from nomagym.device import SLICES
 from nomagym.views.text import printable, table
 
 METHOD = f"Brackets hold 95% bootstrap intervals ({RESAMPLES} resamples). Times are medians."
+
+# The heading and the style of each `Service` figure.
+SERVICE = {
+    **{f"delivery_{name.lower()}": (f"{name} delivered", ".1%") for name in SLICES},
+    "delay": ("mean delay (TTIs)", ".2f"),
+    "fairness": ("Jain's fairness", ".3f"),
+    "double_losses": ("lose two in a row", ".1%"),
+}
 
 
 def interval(value: Estimate, style: str) -> str:
     return f"{value.mean:{style}} [{value.low:{style}}, {value.high:{style}}]"
 
 
+def unit(comparison: Comparison) -> str:
+    return "timeline" if comparison.traffic else "TTI"
+
+
 def heading(comparison: Comparison) -> str:
-    count = f"{comparison.ttis} TTI{'s' * (comparison.ttis != 1)}"
+    count = f"{comparison.ttis} {unit(comparison)}{'s' * (comparison.ttis != 1)}"
     return f"{comparison.title}: {count}" if comparison.title else count
 
 
 def summary_rows(comparison: Comparison) -> list[list[str]]:
     """The main table, header first."""
     header = ["method", "objective", f"share of {comparison.optimum}", "exact", "worst gap"]
-    rows = [[*header, "devices", *SLICES, "pairs", "ms/TTI"]]
+    rows = [[*header, "packets" if comparison.traffic else "devices", *SLICES, "pairs", "ms/TTI"]]
     for method, summary in comparison.summaries.items():
         label = method + " (!)" * bool(comparison.failures(method))
-        rows.append([label, *(["-"] * (len(rows[0]) - 1) if summary is None else _cells(summary))])
+        counted = not comparison.traffic or method in comparison.services
+        cells = ["-"] * (len(rows[0]) - 1) if summary is None else _cells(summary, counted)
+        rows.append([label, *cells])
     return rows
 
 
-def _cells(summary: Summary) -> list[str]:
+def _cells(summary: Summary, counted: bool) -> list[str]:
     counts = [summary.devices, *summary.by_slice.values(), summary.pairs]
     return [
         interval(summary.objective, ".2f"),
         interval(summary.share, ".2%"),
         f"{summary.exact:.0%}",
         f"{summary.worst_gap:.1%}",
-        *(f"{count:.1f}" for count in counts),
+        *(f"{count:.1f}" if counted else "-" for count in counts),
         f"{summary.median_ms:.2f}",
     ]
+
+
+def service_rows(comparison: Comparison, names: Sequence[str]) -> list[list[str]]:
+    """Some of the `Service` figures, header first."""
+    rows = [["method", *(SERVICE[name][0] for name in names)]]
+    for method, service in comparison.services.items():
+        figures = ((service[name], SERVICE[name][1]) for name in names)
+        rows.append([method, *("-" if v is None else interval(v, style) for v, style in figures)])
+    return rows
 
 
 def difference_rows(comparison: Comparison, only_first: bool) -> list[list[str]]:
@@ -52,45 +78,76 @@ def difference_rows(comparison: Comparison, only_first: bool) -> list[list[str]]
 
 
 def notes(comparison: Comparison) -> list[str]:
-    """Failures, unproven answers and the spread over training seeds."""
-    lines = []
+    """Remarks, failures, unproven answers and the spread over training seeds."""
+    lines, name = list(comparison.remarks), unit(comparison)
     for method, runs in comparison.outcomes.items():
         if failures := comparison.failures(method):
             index, reason = failures[0]
             count = len(dict(failures))
             lines.append(
-                f"(!) {method} failed on {count} of {comparison.ttis} TTIs, which are not scored. "
-                f"TTI {index}: {reason}"
+                f"(!) {method} failed on {count} of {comparison.ttis} {name}s, "
+                f"which are not scored. {name[0].upper()}{name[1:]} {index}: {reason}"
             )
         if unproven := sum(outcome.proven is False for run in runs for outcome in run):
             effect = "; shares of it may be too high" * (method == comparison.optimum)
-            lines.append(f"{method} is unproven on {unproven} TTIs{effect}.")
+            lines.append(f"{method} is unproven on {unproven} {name}s{effect}.")
         if len(runs) > 1 and (summary := comparison.summaries[method]):
             shares = ", ".join(f"{share:.2%}" for share in summary.share_by_seed)
             lines.append(f"{method}, by training seed: {shares}.")
     return lines
 
 
+def _tables(comparison: Comparison, only_first: bool) -> list[list[list[str]]]:
+    services = (
+        service_rows(comparison, names) for names in (Service._fields[:3], Service._fields[3:])
+    )
+    tables = [summary_rows(comparison), *services, difference_rows(comparison, only_first)]
+    return [rows for rows in tables if len(rows) > 1]
+
+
 def text(comparison: Comparison) -> str:
-    parts = [printable(heading(comparison)), table(summary_rows(comparison))]
-    if len(differences := difference_rows(comparison, only_first=True)) > 1:
-        parts.append(table(differences))
+    parts = [printable(heading(comparison)), *map(table, _tables(comparison, only_first=True))]
     return "\n\n".join([*parts, "\n".join(map(printable, [*notes(comparison), METHOD]))])
+
+
+def html(comparison: Comparison, only_first: bool, pictures: Sequence[str] = ()) -> str:
+    """The same as a part of a page. Pictures go before the paired differences."""
+    tables = [_html_table(rows) for rows in _tables(comparison, only_first)]
+    last = [tables.pop()] if len(tables) > 1 and comparison.differences() else []
+    remarks = (f"<p>{escape(note)}</p>" for note in [*notes(comparison), METHOD])
+    return "\n".join(
+        [f"<h3>{escape(heading(comparison))}</h3>", *tables, *remarks, *pictures, *last]
+    )
+
+
+def _html_table(rows: list[list[str]]) -> str:
+    lines = (
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)
+    )
+    return "<div><table>" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table></div>"
 
 
 def csv_rows(comparison: Comparison) -> list[list[Any]]:
     """One row a method, unrounded. Differences are from the first method."""
-    estimates = ("objective", "share", "difference")
-    header = ["method", "seeds", "ttis", "failures", "scored"]
-    header += [name + end for name in estimates for end in ("", "_low", "_high")]
-    header += ["exact", "worst_gap", "devices", *(f"devices_{s.lower()}" for s in SLICES)]
-    rows: list[list[Any]] = [[*header, "pairs", "median_ms"]]
+    ends, served = ("", "_low", "_high"), Service._fields if comparison.traffic else ()
+    counted = "packets" if comparison.traffic else "devices"
+    header = ["method", "seeds", f"{unit(comparison).lower()}s", "failures", "scored"]
+    header += [name + end for name in ("objective", "share", "difference") for end in ends]
+    header += ["exact", "worst_gap", counted, *(f"{counted}_{s.lower()}" for s in SLICES)]
+    rows: list[list[Any]] = [
+        [*header, "pairs", "median_ms", *(n + e for n in served for e in ends)]
+    ]
     leader = next(iter(comparison.outcomes))
     for method, s in comparison.summaries.items():
         seeds, failures = len(comparison.outcomes[method]), len(comparison.failures(method))
         row: list[Any] = [method, seeds, comparison.ttis, failures, s.scored if s else 0]
         if s is not None:
             row += [*s.objective, *s.share, *(comparison.difference(method, leader) or [None] * 3)]
-            row += [s.exact, s.worst_gap, s.devices, *s.by_slice.values(), s.pairs, s.median_ms]
+            counts = [s.devices, *s.by_slice.values(), s.pairs]
+            known = not comparison.traffic or method in comparison.services
+            row += [s.exact, s.worst_gap, *(c if known else None for c in counts), s.median_ms]
+            for figure in comparison.services.get(method, {}).values():
+                row += figure or [None] * 3
         rows.append(row + [None] * (len(rows[0]) - len(row)))
     return rows

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 from nomagym.allocation import Allocation
 from nomagym.device import SLICES
+from nomagym.traffic.schedule import Schedule
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
+from nomagym.verification import deliveries
 
 
 def printable(text: str) -> str:
@@ -62,3 +65,28 @@ def allocation_grid(tti: TTI, allocation: Allocation) -> str:
     rows = [[str(subcarrier), *line] for subcarrier, line in sorted(lines.items())]
     grid = table([["sub-carrier", "link", "strong", "weak"], *rows], left=4)
     return "\n".join([headline(tti, allocation), resources(tti, allocation), grid])
+
+
+def delivery_headline(timeline: Timeline, schedule: Schedule) -> str:
+    """The objective, and the packets delivered."""
+    delivered = sum(len(allocation.admitted) for allocation in schedule.allocations)
+    return (
+        f"objective {schedule.objective:.6g}: {delivered} of {len(timeline.packets)} packets "
+        f"delivered in {len(timeline.ttis)} TTIs"
+    )
+
+
+def packet_grid(timeline: Timeline, schedule: Schedule, played: int | None = None) -> str:
+    """The `ansi` view of traffic: a line a device and a letter a TTI, of which so many are over."""
+    played = len(timeline.ttis) if played is None else played
+    lines = {device.id: ["."] * len(timeline.ttis) for device in timeline.ttis[0].devices}
+    for packet, sent in deliveries(timeline, schedule).items():
+        line, end = lines[packet.device], sent[0] if sent else packet.window[-1]
+        line[packet.arrival : end] = "-" * (end - packet.arrival)
+        line[end] = "#" if sent else "x" if end < played else "-"
+    names = [printable(name) for name in lines]
+    width = max(map(len, names), default=0)
+    rows = [
+        f"{name:{width}}  {''.join(line)}" for name, line in zip(names, lines.values(), strict=True)
+    ]
+    return "\n".join([delivery_headline(timeline, schedule), *rows, "- waits, # delivered, x lost"])

@@ -5,8 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from nomagym.allocation import Allocation
 from nomagym.basics import checks
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -24,23 +24,29 @@ class Viewer:
         """A copy opens a window of its own."""
         return Viewer, (self._mode,)
 
-    def render(self, tti: TTI, allocation: Allocation) -> Any:
+    def render(self, problem: TTI | Timeline, *answer: Any) -> Any:
+        """Show a TTI and its allocation, or a timeline, its schedule and the TTIs played."""
         if self._mode is None:
             gym.logger.warn("render() draws nothing unless gym.make gets a render_mode")
             return None
         if self._mode == "ansi":
-            from nomagym.views.text import allocation_grid
+            from nomagym.views import text
 
-            return allocation_grid(tti, allocation)
-        from nomagym.views import drawing
+            if isinstance(problem, TTI):
+                return text.allocation_grid(problem, *answer)
+            return text.packet_grid(problem, *answer)
+        from nomagym.views import drawing, timeline_drawing
 
+        draw: Any = drawing.draw if isinstance(problem, TTI) else timeline_drawing.draw
         if self._mode == "rgb_array":
-            return np.array(drawing.pixels(drawing.draw(tti, allocation)))
+            return np.array(drawing.pixels(draw(problem, *answer)))
         from matplotlib import pyplot
 
-        if self._window is None:
+        # A notebook closes its figures after each cell, and a user may close a window.
+        number = getattr(self._window, "number", None)
+        if not (pyplot.fignum_exists(number) and pyplot.figure(number) is self._window):  # type: ignore[arg-type]
             self._window = pyplot.figure(**drawing.FIGURE)
-        drawing.draw(tti, allocation, self._window)
+        draw(problem, *answer, figure=self._window)
         if self._window.canvas.required_interactive_framework:  # otherwise there is no screen
             pyplot.pause(1 / RENDER_FPS)
         return None

@@ -11,7 +11,7 @@ from cells import KNOWN, SEEDS, device, replay, ttis, unit_cell
 from hypothesis import example, given, settings
 
 import baselines
-from baselines.exact import catalogue, rounding, solving
+from baselines.exact import catalogue, rounding, search, solving
 from nomagym import TTI, InputError, Scenario, verify
 
 RULES = {"ilp": "given", "optimal": "minimal", "oma-optimal": "oma"}
@@ -50,7 +50,7 @@ def test_cuts_reach_the_optimum_of_the_complete_model(tti):
 def test_the_short_way_for_large_cells_reaches_the_same_optimum(name, tti):
     direct = solved(tti, name)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solving, "LARGE", 0)
+        patch.setattr(search, "LARGE", 0)
         patch.setattr(rounding, "_ALSO_FREE", 2)
         assert solved(tti, name) == direct
 
@@ -80,7 +80,7 @@ def test_every_scheme_is_feasible_and_below_its_ceiling(tti):
 def test_the_printed_models_on_small_cells(tti):
     assert solved(tti, "optimal-printed") == solved(tti, "optimal")
     assert solved(tti, "ilp-printed")[0] <= solved(tti, "ilp")[0]
-    with_delta = solving.solve(catalogue.build(tti, "ilp-delta"))
+    with_delta = solving.solve(tti, "ilp-delta")
     assert solved(tti, "ilp-printed")[0] == pytest.approx(with_delta.objective)
     level = [  # with one downlink gain for all weak devices, Δ is every partner's own gain
         d if d.strong or d.slice == "B" else dataclasses.replace(d, downlink_gain=3e-12)

@@ -1,0 +1,47 @@
+"""Packet values: what sending a packet now is worth, beyond what it could still earn later."""
+
+import numpy as np
+
+from agents import runs
+from agents.acting.agent import checked_layer
+from nomagym.compiled import BACKLOG_COLUMNS, PACKET_COLUMNS, Batch, Flags, Floats, Floats32
+
+INPUTS = len(PACKET_COLUMNS) + len(BACKLOG_COLUMNS)
+LAYERS = 4
+
+_LEAST_SHARE = 1e-3  # so that every packet is worth sending where there is room
+
+
+def can_wait(batch: Batch) -> Flags:
+    """By episode and request, whether it has a packet that outlives this TTI."""
+    present = np.arange(batch.rows) < batch.cells["requests"][:, None]
+    waiting: Flags = present & (batch.requests["ttis_left"] > 1)
+    return waiting
+
+
+def inputs_of(batch: Batch, chosen: Flags) -> Floats32:
+    """For each chosen request, its packet's columns and its cell's backlog."""
+    episodes, rows = chosen.nonzero()
+    return np.hstack([batch.packets[episodes, rows], batch.backlogs[episodes]])
+
+
+class PacketValues:
+    """A small network for the share of its weight that a packet adds if it waits."""
+
+    def __init__(self, weights: runs.Arrays) -> None:
+        width = weights.get("layers.0.bias", np.empty(1)).size
+        sizes = [INPUTS, *[width] * (LAYERS - 1), 1]
+        self._layers = [
+            checked_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True)
+            for i in range(LAYERS)
+        ]
+
+    def __call__(self, batch: Batch) -> Floats:
+        """By episode and request, its device's weight less what waiting would add."""
+        waiting, values = can_wait(batch), np.array(batch.requests["weight"])
+        x = inputs_of(batch, waiting)
+        for layer in self._layers:
+            scores = x @ layer[:-1] + layer[-1]
+            x = np.maximum(scores, 0)
+        values[waiting] *= np.maximum(0.5 - 0.5 * np.tanh(scores[:, 0] / 2), _LEAST_SHARE)
+        return values

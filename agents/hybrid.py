@@ -1,0 +1,49 @@
+"""The one agent that calls a solver: learned packet values as priorities for `ilp`."""
+
+import os
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import baselines
+from agents import acting, runs
+from agents.acting.values import PacketValues
+from agents.settings import Settings
+from baselines.traffic.priorities import by_priority
+from nomagym import TTI, Allocation, InputError, Scheduler
+from nomagym.basics import files
+from nomagym.compiled import TTIBatch
+from nomagym.traffic.timeline import require_given_power
+
+
+class Hybrid:
+    """Each TTI, `solve` admits the packets of the highest total value."""
+
+    power = "given"
+    remark = "calls a solver in every TTI"
+
+    def __init__(self, settings: Settings, weights: runs.Arrays, solve: Scheduler) -> None:
+        self.settings, self._values, self._solve = settings, PacketValues(weights), solve
+
+    def __call__(self, tti: TTI) -> Allocation:
+        batch, priorities = TTIBatch.of(tti, self.power, traffic=True), np.zeros(len(tti.devices))
+        requests = batch.requests[0]
+        priorities[requests["device"]] = self._values(batch)[0] * (requests["ttis_left"] > 0)
+        return by_priority(tti, priorities, self._solve)
+
+
+def load_any(
+    name: str | os.PathLike[str], power: str | None, samples: int, seed: int, **solving: Any
+) -> "acting.Agent | Hybrid":
+    """A shipped agent or a run, whether it is a hybrid or not. `solving` is for `ilp`."""
+    folder = runs.folder_of(name, power)
+    settings, _ = runs.read_settings(folder)
+    if settings.algo != "hybrid":
+        return acting.load(name, power, samples, seed)
+    weights, _ = runs.read_arrays(folder / runs.WEIGHTS)
+    with files.naming(name):
+        require_given_power(power or "given")
+        if samples != 1:
+            raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
+        return Hybrid(settings, weights, partial(baselines.solve, name="ilp", **solving))

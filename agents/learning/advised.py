@@ -1,0 +1,106 @@
+"""PPO with the heuristic `priced` as its critic.
+
+The value of a state is the most that `priced` can still add to it. An action's advantage is then 0,
+or minus the weight that it put out of reach. So the blame is exact where a learned critic's is
+noisy, and only the few steps with any blame need a gradient.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBufferSamples
+
+from agents.acting import rollout
+from agents.acting.agent import SharedPolicy
+from agents.acting.values import PacketValues
+from agents.settings import Settings
+from baselines.heuristics.advice import regrets
+from nomagym.compiled import NONE
+
+_MOST_MINIBATCHES = 8
+
+
+class _Blamed:
+    """Stands in for the rollout buffer, with one round's steps that have an advantage."""
+
+    values = returns = np.zeros(1)  # MaskablePPO logs how well they agree
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        self.steps: tuple[Any, ...] = ()
+
+    def get(self, batch_size: int) -> Iterator[MaskableDictRolloutBufferSamples]:
+        observations, actions, log_probs, advantages = self.steps
+        for part in torch.randperm(len(actions)).tensor_split(
+            max(round(len(actions) / batch_size), 1)
+        ):
+            seen, zeros = (
+                {key: value[part] for key, value in observations.items()},
+                torch.zeros(len(part)),
+            )
+            yield MaskableDictRolloutBufferSamples(
+                seen,
+                actions[part],
+                zeros,
+                log_probs[part],
+                advantages[part],
+                zeros,
+                seen["action_mask"],
+            )
+
+
+class AdvisedPPO(MaskablePPO):
+    """A round plays one TTI in each environment, in compiled code. Updates are as usual."""
+
+    def __init__(
+        self, *args: Any, settings: Settings, values: PacketValues | None, **kwargs: Any
+    ) -> None:
+        options: dict[str, Any] = {"rollout_buffer_class": _Blamed, "normalize_advantage": False}
+        super().__init__(*args, n_epochs=3, clip_range=0.3, vf_coef=0.0, **options, **kwargs)
+        self._settings, self._values = settings, values
+
+    def collect_rollouts(
+        self, env: Any, callback: Any, rollout_buffer: Any, *_: Any, **__: Any
+    ) -> bool:
+        callback.on_rollout_start()
+        episodes, rng = (
+            env.episodes,
+            np.random.default_rng(np.random.randint(2**32, dtype=np.int64)),
+        )
+        for n in episodes.done().nonzero()[0].tolist():
+            episodes.restart(n, rng)
+        if self._values is not None:
+            episodes.requests["weight"] = self._values(episodes)
+        start = episodes.copies(np.arange(episodes.size))
+        weights = {k: v.numpy() for k, v in self.policy.network.state_dict().items()}  # type: ignore[union-attr]
+        policy = SharedPolicy(self._settings, weights, episodes.traffic)
+        returns, played = policy.record(episodes, np.ones(episodes.size), int(rng.integers(2**63)))
+        if episodes.traffic:
+            episodes.advance()
+        lost = regrets(start.cells, start.requests, start.queue, played, returns)
+        lost /= start.cells["top_weight"][:, None]
+        lost[:, :-1] += self.gae_lambda * lost[:, 1:]  # GAE, cut off after one more step
+        rollout_buffer.steps = self._steps(start, played, lost, rng) if lost.any() else ()
+        self.num_timesteps += max(int((played != NONE).sum()), 1)
+        callback.update_locals({"infos": []})
+        return bool(callback.on_step())
+
+    def _steps(
+        self, start: Any, played: Any, lost: Any, rng: np.random.Generator
+    ) -> tuple[Any, ...]:
+        episodes, steps = rng.permutation(np.argwhere(lost))[
+            : _MOST_MINIBATCHES * self.batch_size
+        ].T
+        states = start.copies(episodes)
+        rollout.repeat(states.cells, states.requests, states.queue, played[episodes], steps.copy())
+        observations = {key: torch.from_numpy(part) for key, part in states.observe().items()}
+        actions, blame = torch.from_numpy(played[episodes, steps]), lost[episodes, steps]
+        with torch.no_grad():
+            log_probs = self.policy.evaluate_actions(observations, actions)[1]
+        return observations, actions, log_probs, torch.from_numpy(-blame / blame.mean()).float()
+
+    def train(self) -> None:
+        if self.rollout_buffer.steps:  # type: ignore[union-attr]
+            super().train()

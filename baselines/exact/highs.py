@@ -1,0 +1,48 @@
+"""HiGHS in a thread of its own for each run.
+
+HiGHS keeps a pool of workers for each thread that calls it. A forked process would wait for its
+parent's pool for ever, and a pool refuses another number of `threads`. A new thread has neither
+trouble, and it leaves the caller free for Ctrl-C and for a deadline that HiGHS overlooks.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from baselines.exact import clock
+
+_OVERRUN_S, _STOPPING_S, _WAKE_S = 0.5, 0.5, 0.2
+
+
+def isolate(solver: Any) -> None:
+    """Make a PuLP HiGHS object run that way."""
+    call = solver.callSolver
+    solver.callSolver = lambda program, **options: _run(
+        program.solverModel, lambda: call(program, **options), solver.timeLimit
+    )
+
+
+def _run(highs: Any, call: Callable[[], None], own_limit: float | None) -> None:
+    errors: list[BaseException] = []
+    finished = threading.Event()
+
+    def work() -> None:
+        try:
+            call()
+        except BaseException as error:
+            errors.append(error)
+        finished.set()
+
+    if (left := clock.seconds_left()) < (own_limit or math.inf):
+        highs.setOptionValue("time_limit", max(left, 1e-3))
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        while not finished.wait(_WAKE_S):  # on Windows an endless wait would not see Ctrl-C
+            clock.check(_OVERRUN_S)
+    except BaseException:
+        highs.setOptionValue("time_limit", 0.0)  # it stops when it next looks at its clock
+        finished.wait(_STOPPING_S)
+        raise
+    if errors:
+        raise errors[0]

@@ -1,0 +1,110 @@
+"""Solver runs until an answer is feasible in exact arithmetic, or the time is up."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from itertools import count
+from typing import Any
+
+from baselines.bundles import Plan
+from baselines.exact import backend, clock
+from baselines.exact.fallback import trimmed
+from baselines.exact.model import LARGE, Model, Term
+from baselines.exact.rounding import round_relaxation
+from nomagym import Allocation
+from nomagym.problem import Bundle
+
+_CUTS_BEFORE_MARGINS = 20
+
+
+def _feasible(model: Model, bundles: list[Bundle]) -> bool:
+    problem = model.problem
+    shared = all(len(c) == 1 or (len(c) == 2 and problem.may_share(*c)) for c in bundles)
+    return shared and Plan(problem).add(bundles)
+
+
+def _answer(model: Model) -> Allocation | None:
+    """The solver's answer, if it is feasible."""
+    for packing in (model.bundles, model.repacked):
+        if _feasible(model, bundles := packing()):
+            return model.problem.allocation(bundles)
+    return None
+
+
+def weight_of(answers: Sequence[Allocation]) -> float:
+    return math.fsum(answer.objective for answer in answers)
+
+
+class Search:
+    """The runs on one program, which has a part for each TTI."""
+
+    def __init__(self, parts: Sequence[Model], solver: Any) -> None:
+        self._parts, self._program, self._solver = parts, parts[0].program, solver
+        self._rounds = count(1)
+        self._tightened = False
+        self.best: list[Allocation] = []  # an allocation for each part, once there is any
+        self.bound = math.inf  # on the last objective
+
+    def maximise(self, objective: Term) -> bool:
+        """Say whether `best` is proven. Whatever ends the search, it holds the best answer seen."""
+        self.best, self.bound = [], math.inf
+        self._program.setObjective(objective)
+        with contextlib.suppress(clock.OutOfTimeError):
+            return self._short_way(objective) or self._long_way(objective)
+        return False
+
+    def _short_way(self, objective: Term) -> bool:
+        model = self._parts[0]
+        with clock.limit(clock.seconds_left() / 2), contextlib.suppress(clock.OutOfTimeError):
+            model.warm_up()
+        if len(self._parts) > 1 or len(model.devices) <= LARGE:
+            return False
+        bound, found = round_relaxation(model, objective, self._run)
+        self.bound = math.inf if self._tightened else bound
+        return found and not self._keep() and self._reached(objective)
+
+    def _long_way(self, objective: Term) -> bool:
+        while True:
+            clock.check()
+            outcome = self._run(any(part.presolve for part in self._parts))
+            if not self._tightened:
+                self.bound = min(self.bound, objective.value() if outcome.proven else outcome.bound)
+            if not outcome.found:
+                return False
+            if not (infeasible := self._keep()):
+                return outcome.proven and self._reached(objective)
+            for model in infeasible:
+                if not model.refine():
+                    self._exclude(model)
+
+    def _reached(self, objective: Term) -> bool:
+        return bool(objective.value() >= self.bound * (1 - 1e-12) - 1e-6)
+
+    def _run(self, presolve: bool) -> backend.Outcome:
+        return backend.run(self._program, self._solver, presolve, len(self._parts) > 1)
+
+    def _keep(self) -> list[Model]:
+        """Note the solver's answer, cut down where it is infeasible. Return those parts."""
+        pairs = [(model, _answer(model)) for model in self._parts]
+        answers = [answer or trimmed(model.problem, model.chosen()) for model, answer in pairs]
+        if not self.best or weight_of(answers) >= weight_of(self.best) * (1 - 1e-12):
+            self.best = answers
+        return [model for model, answer in pairs if answer is None]
+
+    def _exclude(self, model: Model) -> None:
+        """Forbid an answer that only the solver's tolerance let through."""
+        number = next(self._rounds)
+        chosen = {r.device.id: r for r in model.chosen()}  # an A device's downlink comes last
+        cover, size = list(chosen.values()), len(chosen)
+        if sum(r.cost_w for r in cover) > model.problem.budget_w:
+            # Too dear even unpaired. So is any set of as many, from these and dearer requests.
+            cover.sort(key=lambda r: r.cost_w)
+            while sum(r.cost_w for r in cover[1:]) > model.problem.budget_w:
+                del cover[0]
+            size, top_w = len(cover), cover[-1].cost_w
+            cover += [r for r in model.requests if r.cost_w >= top_w and r not in cover]
+        model.require(f"exclude_{number}", model.count(cover) <= size - 1)
+        if number > _CUTS_BEFORE_MARGINS:  # too many near misses: give up a sliver of the budget
+            margin = min(1e-9 * 10.0 ** min(number - _CUTS_BEFORE_MARGINS, 9), 0.01)
+            model.limit_power(f"margin_{number}", margin)
+            self._tightened = True

@@ -1,0 +1,1 @@
+"""Baselines for timelines: the optimum in hindsight, and priority rules."""

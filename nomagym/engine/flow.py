@@ -1,0 +1,116 @@
+"""Random timelines from a seed: packet arrivals and correlated fading, one TTI after another.
+
+As in `sampling`, each draw is a hash, here of the seed, the TTI and a counter.
+"""
+
+import math
+
+import numpy as np
+
+from nomagym.engine.compiling import allocating, inner, kernel
+from nomagym.engine.layout import NONE, Floats, Integers, Record, Records
+from nomagym.engine.sampling import draw_requests, fading, mark_strong, scramble, uniform
+
+# Counters of a device's draws, above those of `sampling`. The last two have one for each link.
+_ARRIVAL, _SIZE, _PHASE = 10_000, 10_001, 10_003
+_DEEPEST_FADE = 1e-12
+
+
+@inner
+def _key(flow: Record, tti: int) -> np.uint64:
+    return scramble(flow.key + np.uint64(tti + 1) * np.uint64(0xD1342543DE82EF95))
+
+
+@inner
+def _arrival_after(flow: Record, device: int, slice_: int, previous: int) -> int:
+    """When a device's next packet comes; its first one if `previous` is `NONE`."""
+    period, deadline = flow.period[slice_], flow.deadline[slice_]
+    if previous != NONE and (period == deadline or not flow.sporadic[slice_]):
+        return int(previous + period)
+    chance = uniform(_key(flow, previous), device, _ARRIVAL)
+    if previous == NONE:
+        return int(chance * period)
+    gap = math.log(chance) / math.log1p(-1.0 / (period - deadline + 1))
+    return int(previous + deadline + int(gap))
+
+
+@inner
+def _faded(key: np.uint64, request: Record, now: float, antennas: int, kept: float) -> float:
+    """The next ‖h‖² under h' = c·h + √(1 − c²)·z.
+
+    That depends on h only through ‖h‖², since z looks the same from every direction. So turn h
+    onto the first antenna: only there does the new part meet the old one.
+    """
+    link, fresh = int(not request.uplink), 1.0 - kept * kept
+    size = -fresh * math.log(uniform(key, request.device, _SIZE + link))
+    cosine = math.cos(math.pi * uniform(key, request.device, _PHASE + link))
+    first = kept * kept * now + size + 2.0 * kept * math.sqrt(now * size) * cosine
+    others = fresh * fading(key, request.device, link, antennas - 1) if antennas > 1 else 0.0
+    return max(first + others, _DEEPEST_FADE)
+
+
+@inner
+def _receive(flow: Record, request: Record, stream: Record) -> None:
+    if stream.next_arrival == flow.tti:
+        stream.next_arrival = _arrival_after(flow, request.device, request.slice, flow.tti)
+        if flow.tti + flow.deadline[request.slice] <= flow.ttis:
+            request.ttis_left = flow.deadline[request.slice]
+
+
+@allocating
+def first_tti(
+    flow: Record, population: Record, seed: int, gains: Floats, requests: Records, streams: Records
+) -> None:
+    """Write the requests of TTI 0, whose channels are those of the seed's single TTI."""
+    flow.key, flow.tti = scramble(np.uint64(seed)), 0
+    draw_requests(population, seed, gains, requests)
+    for i in range(len(requests)):
+        request, stream = requests[i], streams[i]
+        stream.path_gain = mean = gains[int(not request.uplink), request.device]
+        if request.other != NONE:
+            mean = (gains[0, request.device] + gains[1, request.device]) / 2
+        request.mean_gain, request.ttis_left = mean * max(population.antennas, 1), 0
+        stream.next_arrival = _arrival_after(flow, request.device, request.slice, NONE)
+        _receive(flow, request, stream)
+
+
+@allocating
+def next_tti(flow: Record, population: Record, requests: Records, streams: Records) -> None:
+    """Let one TTI pass. A device whose packet was delivered must have `ttis_left` 0 by now."""
+    flow.tti += 1
+    key, changing = _key(flow, flow.tti), population.antennas > 0 and flow.correlation < 1
+    for i in range(len(requests)):
+        request, stream = requests[i], streams[i]
+        if changing:
+            now = request.gain / stream.path_gain
+            faded = _faded(key, request, now, population.antennas, flow.correlation)
+            request.gain = stream.path_gain * faded
+        request.ttis_left = max(request.ttis_left - 1, 0)
+        _receive(flow, request, stream)
+    mark_strong(population, requests)
+
+
+@kernel
+def draw_ttis(
+    flows: Records, populations: Records, seed: int, gains: Floats, ttis: Records, streams: Records
+) -> None:
+    """Write a row of requests for each TTI."""
+    first_tti(flows[0], populations[0], seed, gains, ttis[0], streams)
+    for tti in range(1, len(ttis)):
+        for i in range(ttis.shape[1]):
+            ttis[tti, i] = ttis[tti - 1, i]
+        next_tti(flows[0], populations[0], ttis[tti], streams)
+
+
+@kernel
+def draw_arrivals(flows: Records, seed: int, slices: Integers) -> Integers:
+    """By TTI and device, the deadline of the packet that arrives, or 0."""
+    flow = flows[0]
+    flow.key = scramble(np.uint64(seed))
+    arrivals = np.zeros((flow.ttis, len(slices)), np.int64)
+    for device, slice_ in enumerate(slices):
+        tti = _arrival_after(flow, device, slice_, NONE)
+        while tti + flow.deadline[slice_] <= flow.ttis:
+            arrivals[tti, device] = flow.deadline[slice_]
+            tti = _arrival_after(flow, device, slice_, tti)
+    return arrivals

@@ -1,0 +1,121 @@
+"""The entry points for traffic: the same rules, with more columns and one TTI after another."""
+
+from nomagym.engine import backlog, flow, kernels, observation, rules
+from nomagym.engine.compiling import allocating, kernel
+from nomagym.engine.layout import (
+    GROUPS,
+    NONE,
+    Flags,
+    Floats,
+    Floats32,
+    Integers,
+    Mask,
+    Record,
+    Records,
+)
+
+
+@allocating
+def _open(
+    cell: Record, requests: Records, queue: Records, packets: Floats32, summary: Floats32
+) -> None:
+    """Start a TTI. One in which no request is legal is over at once."""
+    kernels.start(cell, requests, queue)
+    backlog.describe(cell, requests, packets, summary)
+    cell.done = not rules.any_legal(cell, queue)
+
+
+@kernel
+def describe(
+    cells: Records, requests: Records, packets: Floats32, summaries: Floats32, n: int
+) -> None:
+    """Add the traffic columns to a TTI that has been loaded."""
+    backlog.describe(cells[n], requests[n], packets[n], summaries[n])
+
+
+@kernel
+def deal(
+    cells: Records,
+    requests: Records,
+    queue: Records,
+    packets: Floats32,
+    summaries: Floats32,
+    flows: Records,
+    populations: Records,
+    streams: Records,
+    n: int,
+    seed: int,
+    gains: Floats,
+) -> None:
+    """Start episode `n` on TTI 0 of the timeline that `Traffic.sample(seed)` gives."""
+    own = requests[n, : cells[n].requests]
+    flow.first_tti(flows[n], populations[n], seed, gains, own, streams[n])
+    _open(cells[n], own, queue[n], packets[n], summaries[n])
+
+
+@kernel
+def advance(
+    cells: Records,
+    requests: Records,
+    queue: Records,
+    packets: Floats32,
+    summaries: Floats32,
+    flows: Records,
+    populations: Records,
+    streams: Records,
+    sampled: Flags,
+    history: Integers,
+) -> None:
+    """Take each sampled timeline whose TTI is over to the next one with a legal request."""
+    for n in range(len(cells)):
+        cell, own = cells[n], requests[n, : cells[n].requests]
+        while sampled[n] and cell.done and flows[n].tti + 1 < flows[n].ttis:
+            for entry in queue[n, : cell.starts[GROUPS]]:
+                other = entry if entry.other == NONE else queue[n, entry.other]
+                if entry.subcarrier != NONE and other.subcarrier != NONE:
+                    history[n, flows[n].tti, entry.action] = entry.subcarrier
+                    own[entry.action].ttis_left = 0
+            flow.next_tti(flows[n], populations[n], own, streams[n])
+            _open(cell, own, queue[n], packets[n], summaries[n])
+
+
+@kernel
+def observe(
+    cells: Records,
+    requests: Records,
+    queue: Records,
+    packets: Floats32,
+    summaries: Floats32,
+    scratch: Integers,
+    rows: Floats32,
+    summary: Floats32,
+    mask: Mask,
+) -> None:
+    """Write every episode's observation."""
+    for n in range(len(cells)):
+        observation.observe(cells[n], queue[n], scratch, rows[n], summary[n], mask[n])
+        backlog.observe(
+            cells[n], requests[n], queue[n], packets[n], summaries[n], rows[n], summary[n]
+        )
+
+
+@kernel
+def step_first(
+    cells: Records,
+    requests: Records,
+    queue: Records,
+    packets: Floats32,
+    summaries: Floats32,
+    scratch: Integers,
+    action: int,
+    rows: Floats32,
+    summary: Floats32,
+    mask: Mask,
+) -> tuple[float, bool, bool]:
+    """Play and observe episode 0 in a single call; a negative action only observes."""
+    reward, illegal = 0.0, False
+    if action >= 0:
+        reward, illegal = rules.play(cells[0], requests[0], queue[0], action)
+    observation.observe(cells[0], queue[0], scratch, rows, summary, mask)
+    backlog.observe(cells[0], requests[0], queue[0], packets[0], summaries[0], rows, summary)
+    return reward, cells[0].done, illegal

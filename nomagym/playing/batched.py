@@ -1,0 +1,200 @@
+"""Gymnasium's interface to a batch of episodes, stepped in one compiled call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from nomagym.allocation import Allocation
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.engine.layout import Observation
+from nomagym.playing import spaces
+from nomagym.playing.episodes import Episodes, raises_on_illegal
+from nomagym.playing.spec import SpecAttribute
+from nomagym.tti import TTI
+from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
+
+Array = NDArray[Any]
+
+
+def _flagged(info: dict[str, Any], present: Array) -> dict[str, Any]:
+    """With `_key` beside each key, to say which environments it holds for."""
+    return info | {f"_{key}": present.copy() for key in info}
+
+
+class BatchedEnv(VectorEnv[Observation, Array, Array]):
+    """It plays the episodes that `SyncVectorEnv` would with the same seeds and `autoreset_mode`."""
+
+    spec: Any = SpecAttribute()
+    _viewers: Sequence[Viewer] = ()  # Gymnasium closes even a batch whose arguments were refused
+
+    def __init__(
+        self,
+        episodes: Episodes,
+        render_mode: str | None,
+        on_illegal: str,
+        observe_mask: bool,
+        autoreset_mode: str | AutoresetMode,
+        max_episode_steps: int | None,
+    ) -> None:
+        self.num_envs = num_envs = episodes.size
+        self._observe_mask = checks.flag("observe_mask", observe_mask)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self._max_steps = max_episode_steps
+        if max_episode_steps is not None:
+            checks.integer("max_episode_steps", max_episode_steps, 1)
+        self._strict = raises_on_illegal(on_illegal)
+        self._viewers = [Viewer(render_mode) for _ in range(num_envs)]
+        self.episodes = episodes
+        self._rngs = [np.random.default_rng() for _ in range(num_envs)]
+        self._steps = np.zeros(num_envs, np.int64)
+        self._ended = np.zeros(num_envs, np.bool_)
+        self._mask: Array | None = None
+        self.render_mode = render_mode
+        self.metadata = {
+            "render_modes": RENDER_MODES,
+            "render_fps": RENDER_FPS,
+            "autoreset_mode": self.autoreset_mode,
+        }
+        self.single_observation_space = spaces.observation_space(
+            episodes.rows, episodes.traffic, observe_mask
+        )
+        self.single_action_space = spaces.action_space(episodes.rows)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Environment `i` gets `seed + i`, or its entry of a list. `reset_mask` is an option."""
+        options = options or {}
+        problem = self.episodes.given(options)
+        chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans")
+        if self._mask is None and not chosen.all():
+            raise InputError("reset_mask must be all true at the first reset")
+        seeds = self._seed_list(seed)
+        super().reset(seed=seeds[0])
+        for n in np.flatnonzero(chosen).tolist():
+            if seeds[n] is not None:
+                self._rngs[n] = seeding.np_random(seeds[n])[0]
+            self.episodes.restart(n, self._rngs[n], seeds[n], problem)
+        self._steps[chosen] = 0
+        self._ended[chosen] = False
+        observation, info = self._report(np.zeros(self.num_envs, np.bool_))
+        return observation, info | {key: chosen.copy() for key in info if key.startswith("_")}
+
+    def _seed_list(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            return [checks.integer("seed", seed, 0) + n for n in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise InputError(f"seed must be one number or {self.num_envs}, not {len(seed)}")
+        return [None if each is None else checks.integer("seed", each, 0) for each in seed]
+
+    def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
+        """Take one action in each environment."""
+        rewards, illegal = self.episodes.play(self._checked(actions))
+        self._steps += 1
+        if self.autoreset_mode == AutoresetMode.NEXT_STEP:
+            for n in self._restart_ended():
+                rewards[n] = illegal[n] = False
+        terminated = self.episodes.done()
+        truncated = self._steps >= (self._max_steps or np.inf)
+        if self.episodes.traffic:  # its end is a limit of time
+            terminated, truncated = np.zeros_like(terminated), terminated | truncated
+        self._ended = terminated | truncated
+        final = {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
+            final = self._final_info(illegal)
+            illegal = illegal & ~self._ended
+            self._restart_ended()
+        observation, info = self._report(illegal)
+        return observation, rewards, terminated, truncated, info | final
+
+    def _checked(self, actions: Array) -> Array:
+        episodes, actions = self.episodes, np.asarray(actions)
+        episodes.require_started(0)
+        if (
+            actions.shape != (self.num_envs,)
+            or actions.dtype.kind not in "iu"
+            or not 0 <= actions.min() <= actions.max() <= episodes.rows
+        ):
+            raise InputError(f"actions must be {self.num_envs} integers from 0 to {episodes.rows}")
+        if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
+            raise RuntimeError("an episode has ended: reset it with options={'reset_mask': ...}")
+        if self._strict:
+            allowed = self.action_masks()[np.arange(self.num_envs), actions] | self._ended
+            if not allowed.all():
+                n = int(allowed.argmin())
+                raise InputError(f"environment {n}: {episodes.refuse(n, int(actions[n]))}")
+        return np.array(actions, np.int64)
+
+    def _restart_ended(self) -> list[int]:
+        ended: list[int] = self._ended.nonzero()[0].tolist()
+        for n in ended:
+            self.episodes.restart(n, self._rngs[n])
+            self._steps[n] = 0
+            self._ended[n] = False
+        return ended
+
+    def _observe(self, illegal: Array) -> tuple[Observation, dict[str, Array]]:
+        observation = self.episodes.observe()
+        mask = (
+            observation["action_mask"].copy()
+            if self._observe_mask
+            else observation.pop("action_mask")
+        )
+        return observation, {"action_mask": mask, "illegal_action": illegal}
+
+    def _final_info(self, illegal: Array) -> dict[str, Any]:
+        (observation, info), ended = self._observe(illegal), self._ended
+        final = np.full(self.num_envs, None, object)
+        for n in np.flatnonzero(ended):
+            final[n] = {key: part[n].copy() for key, part in observation.items()}
+        info = {key: np.ascontiguousarray((part.T * ended).T) for key, part in info.items()}
+        return _flagged({"final_obs": final, "final_info": _flagged(info, ended)}, ended)
+
+    def _report(self, illegal: Array) -> tuple[Observation, dict[str, Any]]:
+        observation, info = self._observe(illegal)
+        self._mask = info["action_mask"].copy()
+        if self.render_mode == "human":
+            self.render()
+        return observation, _flagged(info, np.ones(self.num_envs, np.bool_))
+
+    def action_masks(self) -> Array:
+        """Which actions are legal now, one boolean row an environment."""
+        self.episodes.require_started(0)
+        return np.array(self._mask, np.bool_)
+
+    @property
+    def ttis(self) -> tuple[TTI, ...]:
+        """The TTIs being played."""
+        return tuple(self.episodes.tti(n) for n in range(self.num_envs))
+
+    @property
+    def allocations(self) -> tuple[Allocation, ...]:
+        """The devices completed so far in each environment."""
+        return tuple(self.episodes.allocation(n) for n in range(self.num_envs))
+
+    def render(self) -> tuple[Any, ...]:
+        """One frame an environment."""
+        views = enumerate(self._viewers)
+        return tuple(viewer.render(*self.episodes.view(n)) for n, viewer in views)
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Close any windows."""
+        for viewer in self._viewers:
+            viewer.close()

@@ -1,0 +1,98 @@
+"""Gymnasium's interface to one episode."""
+
+import operator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from nomagym.allocation import Allocation
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.engine.layout import Observation
+from nomagym.playing import spaces
+from nomagym.playing.episodes import Episodes, raises_on_illegal
+from nomagym.playing.spec import SpecAttribute
+from nomagym.tti import TTI
+from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
+
+
+class SingleEnv(gym.Env[Observation, Any]):
+    """What the environments have in common."""
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    spec: Any = SpecAttribute()
+
+    def __init__(
+        self, episodes: Episodes, render_mode: str | None, on_illegal: str, observe_mask: bool
+    ) -> None:
+        self._strict = raises_on_illegal(on_illegal)
+        self._observe_mask = checks.flag("observe_mask", observe_mask)
+        self._viewer, self._episodes = Viewer(render_mode), episodes
+        self._mask: NDArray[np.int8] | None = None
+        self.render_mode = render_mode
+        self.observation_space = spaces.observation_space(
+            episodes.rows, episodes.traffic, observe_mask
+        )
+        self.action_space = spaces.action_space(episodes.rows)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start on the problem in `options`, on `scenario.sample(seed)`, or on a random one."""
+        super().reset(seed=seed)
+        self._episodes.restart(0, self.np_random, seed, self._episodes.given(options or {}))
+        observation = self._episodes.step_first()[0]
+        return observation, self._report(observation, False)
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Grant a request the current sub-carrier, or move on."""
+        episodes = self._episodes
+        try:
+            index = operator.index(action)
+        except TypeError:
+            index = -1
+        if not 0 <= index <= episodes.rows:
+            raise InputError(
+                f"action must be a whole number from 0 to {episodes.rows}, "
+                f"not {checks.shown(action)}"
+            )
+        if (self._strict or self._mask is None) and not self.action_masks()[index]:
+            raise episodes.refuse(0, index)
+        observation, reward, done, illegal = episodes.step_first(index)
+        info = self._report(observation, illegal)
+        if episodes.traffic:  # its end is a limit of time
+            return observation, reward, False, done, info
+        return observation, reward, done, False, info
+
+    def _report(self, observation: Observation, illegal: bool) -> dict[str, Any]:
+        self._mask = mask = observation["action_mask"].copy()
+        if not self._observe_mask:
+            del observation["action_mask"]
+        if self.render_mode == "human":
+            self.render()
+        return {"action_mask": mask.copy(), "illegal_action": illegal}
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are legal now, as MaskablePPO asks for it."""
+        self._episodes.require_started(0)
+        return np.array(self._mask, np.bool_)
+
+    @property
+    def tti(self) -> TTI:
+        """The TTI being played."""
+        return self._episodes.tti(0)
+
+    @property
+    def allocation(self) -> Allocation:
+        """The devices completed so far in this TTI."""
+        return self._episodes.allocation(0)
+
+    def render(self) -> Any:
+        """Text, an RGB array or a window, by `render_mode`."""
+        return self._viewer.render(*self._episodes.view(0))
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()

@@ -1,0 +1,199 @@
+"""A distribution of timelines: a cell or a trace, and how packets come and channels change."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nomagym.basics import checks, files, seeds
+from nomagym.basics.checks import InputError
+from nomagym.device import SLICES, sampled_devices
+from nomagym.engine import layout
+from nomagym.scenario import NAMED as CELLS, Scenario, path_gains, population_record
+from nomagym.scenario_file import file_of, read_fields
+from nomagym.trace import Trace, named_trace
+from nomagym.traffic.measured import Measured
+from nomagym.traffic.timeline import MAX_TTIS, Packet, Timeline, check_size
+from nomagym.tti import TTI, unchecked_tti
+
+PATTERN = ("ttis", "correlation", "period", "deadline", "sporadic")
+
+_CELL = Scenario(
+    subcarriers=8, antennas=2, ftpc_rho=4, downlink_rate_kbps=(38, 60), weights=(0.5, 0.25, 0.25)
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traffic:
+    """The defaults are the scenario `traffic`; docs/traffic.md describes every field.
+
+    With a `trace`, its TTIs take the place of `scenario` and `correlation`.
+    """
+
+    scenario: Scenario = _CELL
+    ttis: int = 48
+    correlation: float = 0.7
+    period: tuple[int, int, int] = (6, 6, 6)
+    deadline: tuple[int, int, int] = (6, 2, 4)
+    sporadic: tuple[str, ...] = ("B",)
+    trace: Trace | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            scenario=Scenario.load(self.scenario),
+            ttis=checks.integer("ttis", self.ttis, 1, MAX_TTIS),
+            correlation=checks.number("correlation", self.correlation, -1, 1),
+            period=_by_slice("period", self.period),
+            deadline=_by_slice("deadline", self.deadline),
+            sporadic=_slices(self.sporadic),
+        )
+        for name, period, deadline in zip(SLICES, self.period, self.deadline, strict=True):
+            if deadline > period:
+                raise InputError(
+                    f"deadline.{name} must not exceed its period, {period}, not {deadline}"
+                )
+        if self.trace is None:
+            check_size(self.ttis, sum(self.scenario.devices))
+        else:
+            _ = self._measured  # so that a trace that will not do is refused now
+
+    @classmethod
+    def load(
+        cls, name_or_path: "str | os.PathLike[str] | Mapping[str, Any] | Traffic"
+    ) -> "Traffic":
+        """A named traffic scenario, or one from a TOML or JSON file."""
+        if isinstance(name_or_path, Traffic):
+            return name_or_path
+        if isinstance(name_or_path, Mapping):
+            return cls.from_dict(checks.stored("scenario", name_or_path))
+        path = file_of(name_or_path, NAMED)
+        if path is None:
+            return NAMED[str(name_or_path)]
+        with files.naming(path):
+            return cls.from_dict(read_fields(path), path.parent)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Traffic":
+        """Read the stored form: a scenario's, with a `traffic` table. A `trace` is in `folder`."""
+        fields = checks.record("scenario", data, ["format"])
+        if not has_traffic(fields):
+            raise InputError("scenario has no [traffic] table, and no traffic scenario as its base")
+        pattern = checks.record("traffic", fields.pop("traffic", {}), (), PATTERN)
+        name = checks.choice("base", fields.pop("base", "paper"), [*CELLS, *NAMED])
+        base = NAMED.get(name) or cls(scenario=CELLS[name])
+        scenario, trace = named_trace(base.scenario.to_dict() | fields, folder)
+        if trace is not None and "correlation" in pattern:
+            raise InputError("traffic.correlation cannot be set: the trace has its own fading")
+        return dataclasses.replace(base, scenario=scenario, trace=trace, **pattern)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The stored form, with every field, and all the TTIs of any trace."""
+        values = (getattr(self, name) for name in PATTERN)
+        plain = [list(value) if isinstance(value, tuple) else value for value in values]
+        pattern, data = dict(zip(PATTERN, plain, strict=True)), self.scenario.to_dict()
+        if self.trace is not None:
+            data["trace"] = self.trace.to_dict()
+            del pattern["correlation"]
+        return data | {"traffic": pattern}
+
+    def replace(self, **changes: Any) -> "Traffic":
+        """A copy with some fields changed: its own, or those of its `scenario`."""
+        own = {name: changes.pop(name) for name in (*PATTERN, "trace") if name in changes}
+        scenario = Scenario.load(changes.pop("scenario", self.scenario)).replace(**changes)
+        return dataclasses.replace(self, scenario=scenario, **own)
+
+    @property
+    def max_requests(self) -> int:
+        """The number of requests in each of its TTIs."""
+        return (self.trace or self.scenario).max_requests
+
+    @cached_property
+    def _measured(self) -> Measured:
+        if not isinstance(self.trace, Trace):
+            raise InputError(f"trace must be a Trace, not {checks.shown(self.trace)}")
+        return Measured(self.trace, self.ttis, dict(zip(SLICES, self.deadline, strict=True)))
+
+    def sample(self, seed: int) -> Timeline:
+        """The timeline of this seed."""
+        from nomagym.engine import flow
+
+        seed = checks.integer("seed", seed, 0) % seeds.LIMIT
+        ttis = self._sampled_ttis(seed) if self.trace is None else self._measured.window(seed)
+        devices, flows = ttis[0].devices, flow_record(self)
+        flows["ttis"] = len(ttis)
+        slices = np.array([SLICES.index(device.slice) for device in devices], np.int64)
+        arrivals = flow.draw_arrivals(flows, seed, slices)
+        when, whose = arrivals.nonzero()
+        names = [devices[index].id for index in whose.tolist()]
+        return Timeline(
+            ttis, tuple(map(Packet, names, when.tolist(), arrivals[when, whose].tolist()))
+        )
+
+    def held_out(self, part: range, count: int) -> list[Timeline]:
+        """The first timelines of `seeds.TEST` or `seeds.VALIDATION`."""
+        return [self.sample(seed) for seed in part[:count]]
+
+    def _sampled_ttis(self, seed: int) -> tuple[TTI, ...]:
+        from nomagym.engine import flow
+
+        scenario, population = self.scenario, population_record(self.scenario)
+        rows = np.zeros((self.ttis, scenario.max_requests), layout.REQUEST)
+        gains, streams = (
+            path_gains(scenario, population, seed),
+            np.zeros(rows.shape[1], layout.STREAM),
+        )
+        flow.draw_ttis(flow_record(self), population, seed, gains, rows, streams)
+        rows["ttis_left"], cell = 1, scenario.cell()
+        return tuple(
+            unchecked_tti(cell, sampled_devices(row, scenario.devices), row) for row in rows
+        )
+
+
+def flow_record(traffic: Traffic) -> layout.Records:
+    """The pattern as the engine reads it: an array of one record."""
+    sporadic = [name in traffic.sporadic for name in SLICES]
+    fields = traffic.period, traffic.deadline, sporadic, traffic.correlation, traffic.ttis, 0, 0
+    return np.array([fields], layout.FLOW)
+
+
+def has_traffic(fields: Mapping[str, Any]) -> bool:
+    """Whether a scenario's stored form is one of traffic."""
+    return "traffic" in fields or any(fields.get("base") == name for name in NAMED)
+
+
+def _by_slice(field: str, value: Any) -> tuple[int, ...]:
+    """Three counts of TTIs, from one for all slices, a list of three, or a table by slice."""
+    if isinstance(value, Mapping):
+        value = [checks.record(field, value, SLICES, ())[name] for name in SLICES]
+    values = value if isinstance(value, list | tuple) else [value] * len(SLICES)
+    if len(values) != len(SLICES):
+        raise InputError(f"{field} must be 3 counts, for A, B and C, not {checks.shown(value)}")
+    named = zip(SLICES, values, strict=True)
+    return tuple(checks.integer(f"{field}.{name}", count, 1, MAX_TTIS) for name, count in named)
+
+
+def _slices(value: Any) -> tuple[str, ...]:
+    """The sporadic slices, from their names or from a flag for each slice."""
+    items = [value] if isinstance(value, str) else checks.listed("sporadic", value)
+    if len(items) == len(SLICES) and all(isinstance(item, bool) for item in items):
+        return tuple(name for name, flag in zip(SLICES, items, strict=True) if flag)
+    return tuple(sorted({checks.choice("sporadic slice", item, SLICES) for item in items}))
+
+
+NAMED = {
+    "traffic": Traffic(),
+    "traffic-reliable": Traffic(correlation=0.5, period=(6, 6, 8), deadline=(6, 3, 8)).replace(
+        subcarriers=7,
+        antennas=1,
+        ftpc_rho=5,
+        uplink_rate_kbps=(30, 50),
+        downlink_rate_kbps=(30, 50),
+    ),
+    "traffic-dense": Traffic(correlation=0.9, period=(4, 6, 8), deadline=(4, 3, 8)).replace(
+        devices=(40, 40, 40), subcarriers=16, antennas=4
+    ),
+}

@@ -1,0 +1,183 @@
+"""TTIs of the same devices in time order, and the packets that those devices have to send."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from nomagym.allocation import Allocation, Scheduler
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError, shown
+from nomagym.engine.layout import Integers
+from nomagym.traffic.schedule import Schedule
+from nomagym.tti import POWER_RULES, TTI, ttis_from, with_ttis_left
+
+FORMAT = 1
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+MAX_TTIS = 100_000
+MAX_SIZE = 2_000_000  # TTIs times devices
+
+
+class Packet(NamedTuple):
+    """It may be sent in the `deadline` TTIs from TTI `arrival` on."""
+
+    device: str
+    arrival: int
+    deadline: int
+
+    @property
+    def window(self) -> range:
+        """The TTIs in which it may be sent."""
+        return range(self.arrival, self.arrival + self.deadline)
+
+
+def require_given_power(power: str) -> None:
+    """Refuse any other power rule."""
+    if checks.choice("power", power, POWER_RULES) != "given":
+        raise InputError("power: traffic is played under given power only, not minimal")
+
+
+def sees_the_future(function: Function) -> Function:
+    """Mark a yardstick, to which `evaluate` hands a whole timeline instead of its TTIs."""
+    function.sees_the_future = True  # type: ignore[attr-defined]
+    return function
+
+
+def check_size(ttis: int, devices: int) -> None:
+    """Refuse a timeline past the size limit."""
+    checks.integer("the number of ttis", ttis, 1, MAX_TTIS)
+    if ttis * devices > MAX_SIZE:
+        raise InputError(
+            f"{ttis:,} ttis of {devices:,} devices are over the size limit of {MAX_SIZE:,} "
+            "for TTIs times devices"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Timeline:
+    """One problem of traffic. Every TTI has all the devices, and none has `ttis_left`."""
+
+    ttis: tuple[TTI, ...]
+    packets: tuple[Packet, ...]
+
+    if TYPE_CHECKING:
+        _index: dict[str, int] = dataclasses.field(init=False)  # of each device, by id
+        _arrivals: Integers = dataclasses.field(init=False)  # deadlines, by TTI and device
+
+    def __post_init__(self) -> None:
+        ttis = same_devices(checks.listed("ttis", self.ttis))
+        check_size(len(ttis), len(ttis[0].devices))
+        index = {device.id: i for i, device in enumerate(ttis[0].devices)}
+        packets = []
+        for number, packet in enumerate(checks.listed("packets", self.packets)):
+            try:
+                packets.append(_checked(packet, index, len(ttis)))
+            except InputError as error:
+                raise InputError(f"packets[{number}]: {error}") from None
+        arrivals, free = np.zeros((len(ttis), len(index)), np.int64), dict.fromkeys(index, 0)
+        for device, arrival, deadline in sorted(packets):
+            if arrival < free[device]:
+                raise InputError(
+                    f"packets: two windows of device {shown(device)} overlap in TTI {arrival}"
+                )
+            arrivals[arrival, index[device]], free[device] = deadline, arrival + deadline
+        vars(self).update(ttis=ttis, packets=tuple(packets), _index=index, _arrivals=arrivals)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.ttis)} TTIs, {len(self._index)} devices, {len(self.packets)} packets"
+        return f"<Timeline of {sizes}>"
+
+    def play(self, scheduler: Scheduler) -> Schedule:
+        """Hand the scheduler one TTI at a time, with all devices and their `ttis_left`.
+
+        A scheduler with a `reset()` method has it called first.
+        """
+        if callable(reset := getattr(scheduler, "reset", None)):
+            reset()
+        cursor, allocations = Cursor(self), []
+        for index in range(len(self.ttis)):
+            allocation: object = scheduler(cursor.tti())
+            if not isinstance(allocation, Allocation):
+                found = type(allocation).__name__
+                raise InputError(f"TTI {index}: the scheduler returned {found}, not an Allocation")
+            allocations.append(allocation)
+            cursor.advance(allocation.admitted)
+        return Schedule.of(allocations)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        packets = [packet._asdict() for packet in self.packets]
+        return {"format": FORMAT, "ttis": [tti.to_dict() for tti in self.ttis], "packets": packets}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Read the JSON form."""
+        fields = checks.versioned("timeline", data, FORMAT)
+        checks.record("timeline", fields, ["ttis", "packets"], ())
+        rows, ttis = checks.listed("ttis", fields["ttis"]), []
+        for tti in ttis_from(rows):
+            check_size(len(rows), len(tti.devices))
+            ttis.append(tti)
+        return cls(tuple(ttis), fields["packets"])
+
+
+def same_devices(ttis: Sequence[Any], labels: Sequence[str] | None = None) -> tuple[TTI, ...]:
+    """The TTIs with their devices in the first one's order. They must all have the same."""
+    if not ttis or not all(isinstance(tti, TTI) for tti in ttis):
+        raise InputError("ttis must hold at least one TTI, and nothing else")
+    first, result = [(device.id, device.slice) for device in ttis[0].devices], []
+    for index, tti in enumerate(ttis):
+        place = f"ttis[{index}]" if labels is None else f"TTI {labels[index]}"
+        own = [(device.id, device.slice) for device in tti.devices]
+        if own != first:
+            if odd := set(own) ^ set(first):
+                raise InputError(
+                    f"{place} has different devices from the first TTI: device "
+                    f"{shown(min(odd)[0])} of slice {min(odd)[1]} is in only one of them"
+                )
+            by_key = dict(zip(own, tti.devices, strict=True))
+            tti = dataclasses.replace(tti, devices=[by_key[key] for key in first])
+        if any(device.ttis_left is not None for device in tti.devices):
+            raise InputError(f"{place}: a device has ttis_left, which here the packets decide")
+        result.append(tti)
+    return tuple(result)
+
+
+def _checked(packet: Any, index: Mapping[str, int], ttis: int) -> Packet:
+    if not (isinstance(packet, tuple) and len(packet) == len(Packet._fields)):
+        fields = checks.record("packet", packet, Packet._fields, ())
+        packet = Packet(**fields)
+    device, arrival, deadline = packet
+    if checks.text("device", device) not in index:
+        raise InputError(f"unknown device {shown(device)}")
+    arrival = checks.integer("arrival", arrival, 0, ttis - 1)
+    if arrival + checks.integer("deadline", deadline, 1) > ttis:
+        raise InputError(
+            f"deadline {deadline} from TTI {arrival} runs past the timeline's {ttis} TTIs"
+        )
+    return Packet(device, arrival, int(deadline))
+
+
+class Cursor:
+    """A walk through a timeline, which keeps count of what still waits."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline, self.index = timeline, 0
+        self.ttis_left = timeline._arrivals[0].copy()  # by device
+
+    def tti(self) -> TTI:
+        """The current TTI, as a scheduler is handed it."""
+        return with_ttis_left(self.timeline.ttis[self.index], self.ttis_left)
+
+    def advance(self, delivered: Iterable[str]) -> bool:
+        """Go on to the next TTI, and say whether there was one."""
+        timeline = self.timeline
+        if self.index + 1 == len(timeline.ttis):
+            return False
+        self.ttis_left[[timeline._index[name] for name in delivered if name in timeline._index]] = 0
+        self.index += 1
+        self.ttis_left = np.maximum(self.ttis_left - 1, timeline._arrivals[self.index])
+        return True
