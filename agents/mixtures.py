@@ -100,7 +100,7 @@ class MixedTraffic:
     def traffic_of(self, seed: int) -> Traffic:
         """The traffic of a seed."""
         rng = np.random.default_rng(seed)
-        base = TRAFFIC[rng.choice(list(TRAFFIC), p=[0.4, 0.38, 0.22])]
+        base = TRAFFIC[rng.choice(list(TRAFFIC), p=[0.38, 0.27, 0.35])]
         if rng.random() < 0.6:
             return base
         cell, periods = base.scenario, rng.integers(4, 10, 3)
@@ -135,45 +135,43 @@ class MixedTraffic:
 
 
 # A run folder records only the name, so a changed distribution needs a new one.
-MIXTURES: dict[str, Any] = {
-    mixture.name: mixture
-    for mixture in (
-        MixedTraffic("mixed-traffic"),
-        Mixture(
-            name="mixed",
-            max_requests=_USUAL_REQUESTS,
-            varied_share=0.35,
-            weight_concentration=(2, 1.2, 1.2),
-            most_extra_power_db=4,
+_ALL: tuple[Mixture | MixedTraffic, ...] = (
+    MixedTraffic("mixed-traffic"),
+    Mixture(
+        name="mixed",
+        max_requests=_USUAL_REQUESTS,
+        varied_share=0.35,
+        weight_concentration=(2, 1.2, 1.2),
+        most_extra_power_db=4,
+    ),
+    # Without a few large cells, PPO admits too few A devices in a cell of 600.
+    Mixture(
+        name="mixed-wide",
+        max_requests=400,
+        varied_share=0.4,
+        weight_concentration=(1.4, 1.1, 1.1),
+        most_extra_power_db=8,
+        low_rate_share=0.1,
+        large_share=0.04,
+    ),
+    Mixture(
+        name="mixed-all",
+        max_requests=400,
+        varied_share=0.25,
+        weight_concentration=(1.2, 1.1, 1.1),
+        most_extra_power_db=8,
+        low_rate_share=0.1,
+        large_share=0.015,
+        bases=(
+            ("paper", 0.26),
+            ("paper-two-slice", 0.06),
+            ("tight", 0.47),
+            ("dense", 0.08),
+            ("factory", 0.13),
         ),
-        # Without a few large cells, PPO admits too few A devices in a cell of 600.
-        Mixture(
-            name="mixed-wide",
-            max_requests=400,
-            varied_share=0.4,
-            weight_concentration=(1.4, 1.1, 1.1),
-            most_extra_power_db=8,
-            low_rate_share=0.1,
-            large_share=0.04,
-        ),
-        Mixture(
-            name="mixed-all",
-            max_requests=400,
-            varied_share=0.25,
-            weight_concentration=(1.2, 1.1, 1.1),
-            most_extra_power_db=8,
-            low_rate_share=0.1,
-            large_share=0.015,
-            bases=(
-                ("paper", 0.26),
-                ("paper-two-slice", 0.06),
-                ("tight", 0.47),
-                ("dense", 0.08),
-                ("factory", 0.13),
-            ),
-            weighted_share=0.22,
-            reweighted_share=0.1,
-            usual_requests=320,
-        ),
-    )
-}
+        weighted_share=0.22,
+        reweighted_share=0.1,
+        usual_requests=320,
+    ),
+)
+MIXTURES = {mixture.name: mixture for mixture in _ALL}

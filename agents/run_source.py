@@ -21,9 +21,17 @@ def resolve(scenario: SourceLike) -> Source:
     return load_source(scenario)
 
 
+def name_of(scenario: SourceLike) -> str:
+    """The scenario's name or path; `custom` for a Python object."""
+    named = scenario.get("trace") if isinstance(scenario, Mapping) else scenario
+    return str(named) if isinstance(named, str | os.PathLike) else "custom"
+
+
 def is_traffic(scenario: SourceLike) -> bool:
     """Whether a scenario gives timelines, told without reading any table. A bad one does not."""
     try:
+        if isinstance(scenario, Mapping):
+            return has_traffic(scenario)
         if isinstance(scenario, str | os.PathLike) and Path(scenario).suffix:
             return Path(scenario).suffix.lower() not in TABLE_SUFFIXES and has_traffic(
                 read_fields(Path(scenario))
@@ -39,7 +47,11 @@ def describe(scenario: SourceLike, source: Source) -> dict[str, Any]:
     if isinstance(source, Scenario | Traffic) and not isinstance(trace, Trace):
         return {"kind": "scenario", "scenario": source.to_dict()}
     if isinstance(trace, Trace):
-        path = str(Path(scenario).resolve()) if isinstance(scenario, str | os.PathLike) else None
+        path: Any = None
+        if isinstance(scenario, str | os.PathLike):
+            path = str(Path(scenario).resolve())
+        elif isinstance(scenario, Mapping) and isinstance(scenario.get("trace"), str):
+            path = {**scenario, "trace": str(Path(scenario["trace"]).resolve())}  # with its reading
         data = (
             source.to_dict() if isinstance(source, Traffic) else [t.to_dict() for t in trace.ttis]
         )

@@ -111,7 +111,11 @@ def _write_settings(
     versions = {"python": platform.python_version(), "nomagym": nomagym.__version__}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
     flags = (f"--{key.replace('_', '-')} {value}" for key, value in _changed(settings).items())
-    newer = traffic or _changed(settings).keys() & _FORMAT_2_FIELDS
+    newer = (
+        traffic
+        or isinstance(source.get("path"), dict)
+        or _changed(settings).keys() & _FORMAT_2_FIELDS
+    )
     fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
     record = {
         "format": SETTINGS_FORMAT if newer else 1,

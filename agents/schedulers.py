@@ -54,6 +54,7 @@ class _Imported:
             raise InputError(f"method {spec!r}: {type(error).__name__}: {error}") from error
         if not callable(self._function):
             raise InputError(f"method {spec!r} is not a function")
+        self.power = getattr(self._function, "power", "given")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Imported, (self._spec, self._folder)
@@ -139,12 +140,12 @@ def compare(
         }
     else:
         named = _grouped([methods] if isinstance(methods, str) else methods, options)
-    rules = {s.power for group in named.values() for s in group if isinstance(s, acting.Agent)}
+    rules = [getattr(s, "power", None) for group in named.values() for s in group]
     power = options.power or ("minimal" if "minimal" in rules else "given")
     if options.traffic:
         require_given_power(power)
     ceiling = BOUND if options.traffic else baselines.CEILING[power]
     named.setdefault(ceiling, [scheduler(ceiling, options)])
-    name = scenario if isinstance(scenario, str | os.PathLike) else "custom"
+    name = run_source.name_of(scenario)
     held_out = source.held_out(seeds.TEST, ttis or TEST_COUNTS[options.traffic])
     return evaluate(named, held_out, optimum=ceiling, title=f"{name}, {power} power", **running)

@@ -1,7 +1,6 @@
 """A training run's settings. They are also the command line, and are saved with the run."""
 
 import dataclasses
-import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,8 +49,12 @@ class Settings:
     temperature: float = _option(0.02, float, "of DQN's Boltzmann exploration; 0 is ε-greedy")
     exploration: float = _option(0.01, float, "DQN's final ε")
     checkpoint_every: int = _option(65_536, int, "steps between validations and checkpoints")
-    validation_ttis: int = _option(None, int, "TTIs or timelines that choose the best weights")
-    test_ttis: int = _option(None, int, "TTIs or timelines in the closing comparison")
+    validation_ttis: int = _option(
+        None, int, "TTIs or timelines that choose the best weights; 20 under traffic"
+    )
+    test_ttis: int = _option(
+        None, int, "TTIs or timelines in the closing comparison; 50 under traffic"
+    )
     critic: str = _option("learned", str, "PPO's critic: learned, or the heuristic priced")
     reward: str = _option(
         "values", str, "under traffic: values, env, or a hybrid to take values from"
@@ -95,8 +98,7 @@ class Settings:
     @property
     def scenario_name(self) -> str:
         """The scenario's name or path; `custom` for a Python object."""
-        named = isinstance(self.scenario, str | os.PathLike)
-        return str(self.scenario) if named else "custom"
+        return run_source.name_of(self.scenario)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, with the scenario by name."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, overload
 
 from baselines.errors import NotApplicableError
-from nomagym import TTI, Allocation, InputError, Problem, Schedule, Scheduler, Timeline
+from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
 from nomagym.traffic.timeline import require_given_power, sees_the_future
 from nomagym.tti import POWER_RULES
@@ -97,7 +97,7 @@ def _one_tti(
     if name == "priced":
         return priced.priced(tti)
     if name == "greedy":
-        return greedy.greedy(Problem(tti, power))
+        return greedy.greedy(tti, power)
     return randomised.oma(tti, seed) if name == "oma" else randomised.random_play(tti, power, seed)
 
 

@@ -8,9 +8,13 @@ os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system: listen o
 import gymnasium as gym
 import numpy as np
 import ray
+import torch
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.examples.rl_modules.classes.action_masking_rlm import ActionMaskingTorchRLModule
+
+import agents
+import nomagym
 
 
 class RllibMasked(gym.ObservationWrapper):
@@ -43,5 +47,13 @@ if __name__ == "__main__":
     )
     for _ in range(2):  # a real run needs thousands of iterations
         print(f"mean objective {algorithm.train()['env_runners']['episode_return_mean']:.2f}")
+    module = algorithm.get_module()
+
+    def choose(observation):
+        batch = {key: torch.from_numpy(part)[None] for key, part in observation.items()}
+        return module.forward_inference({"obs": batch})["action_dist_inputs"].argmax()
+
+    comparison = agents.compare({"mine": nomagym.from_policy(choose, RllibMasked())}, ttis=20)
     algorithm.stop()
     ray.shutdown()
+    print(f"{comparison.summaries['mine'].share.mean:.1%} of the optimum")

@@ -20,6 +20,7 @@ from nomagym.engine.columns import (
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
 )
+from nomagym.playing.policy import from_policy
 from nomagym.problem import Problem, Request
 from nomagym.scenario import Scenario
 from nomagym.trace import Trace
@@ -52,6 +53,7 @@ __all__ = [
     "Trace",
     "Traffic",
     "evaluate",
+    "from_policy",
     "verify",
 ]
 

@@ -7,12 +7,14 @@ from typing import Any
 
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
-from nomagym.scenario import Scenario
+from nomagym.scenario import NAMED, Scenario, ScenarioLike
+from nomagym.scenario_file import file_of, read_fields
 from nomagym.tti import TTI, records_of, ttis_from
 
 FORMAT = 1
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-READING = ("encoding", "decimal")  # how to read a table, as a scenario file may say it
+# How to read a table, as a scenario file may say it.
+READING = ("encoding", "decimal", "columns", "slice", "tx_power_dbm")
 
 
 class Trace:
@@ -43,24 +45,33 @@ class Trace:
     def load(
         cls,
         path: str | os.PathLike[str],
-        cell: str | os.PathLike[str] | Scenario = "paper",
+        cell: ScenarioLike = "paper",
         *,
         encoding: str | None = None,
         decimal: str | None = None,
+        columns: Mapping[str, str] | Sequence[str] | None = None,
+        slice: str | None = None,
+        tx_power_dbm: float | None = None,
     ) -> "Trace":
         """Read a device table (CSV or xlsx), with or without a `tti` column, or a TTI in JSON.
 
         `cell` gives what a table does not: the cell's parameters, and any missing rates.
         `encoding` and `decimal` (`"."` or `","`) settle what a CSV file leaves ambiguous.
+        `columns` maps our column names to the table's own. `slice` and `tx_power_dbm` stand for
+        columns with one value throughout.
         """
-        from nomagym.tables import devices
+        from nomagym.tables import devices, reach
 
-        path, scenario = Path(path), Scenario.load(cell)
+        path, (scenario, stated) = Path(path), cell_and_reading(cell)
+        given = zip(READING, (encoding, decimal, columns, slice, tx_power_dbm), strict=True)
+        reading = devices.Reading(**stated | {k: v for k, v in given if v is not None})
         with files.naming(path):
             if path.suffix.lower() == ".json":
-                return cls([TTI.from_dict(files.read_json(path, encoding))])
-            found = devices.read(path, scenario, encoding, decimal)
-            return cls(list(found.values()), list(found))
+                found = {"0": TTI.from_dict(files.read_json(path, reading.encoding))}
+            else:
+                found = devices.read(path, scenario, reading)
+        reach.warn_if_none_is_in_reach(path, list(found.values()))
+        return cls(list(found.values()), list(found))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
@@ -94,16 +105,26 @@ class Trace:
         return list(ttis[:count])
 
 
+def cell_and_reading(cell: ScenarioLike) -> tuple[Scenario, dict[str, Any]]:
+    """A scenario, and what its file or stored form says about reading tables."""
+    if isinstance(cell, str | os.PathLike) and (path := file_of(cell, NAMED)) is not None:
+        with files.naming(path):
+            return cell_and_reading(read_fields(path))
+    if not isinstance(cell, Mapping):
+        return Scenario.load(cell), {}
+    fields = {"columns" if key == "column" else key: value for key, value in cell.items()}
+    fields.pop("trace", None)
+    reading = {name: fields.pop(name) for name in READING if name in fields}
+    return Scenario.load(fields), reading
+
+
 def named_trace(
     fields: Mapping[str, Any], folder: str | os.PathLike[str]
 ) -> tuple[Scenario, Trace | None]:
     """The cell of a scenario file's fields, and the trace in `folder` that they name, if any."""
-    cell = dict(fields)
-    if "trace" not in cell:
-        return Scenario.from_dict(cell), None
-    table = cell.pop("trace")
-    reading = {name: cell.pop(name) for name in READING if name in cell}
-    scenario = Scenario.from_dict(cell)
-    if isinstance(table, Mapping):
+    scenario, reading = cell_and_reading(fields)
+    if "trace" not in fields:
+        return scenario, None
+    if isinstance(table := fields["trace"], Mapping):
         return scenario, Trace.from_dict(table)
     return scenario, Trace.load(Path(folder, checks.text("trace", table)), scenario, **reading)

@@ -2,10 +2,14 @@
 
 import dataclasses
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from typing import Any
 
-from nomagym import TTI, InputError, Scenario, Trace
+from nomagym import TTI, InputError, Timeline, Trace
+from nomagym.basics import checks, files
 from nomagym.device import LINKS
+from nomagym.trace import cell_and_reading
+from nomagym_cli import reading
 
 # By scenario field: the flag's type, its help, and the field of a TTI that it sets.
 _FLAGS: dict[str, tuple[type, str, str | None]] = {
@@ -40,19 +44,28 @@ def _weights(words: list[str]) -> list[float]:
         raise InputError(f"weights must be 3 numbers, not {' '.join(words)!r}") from None
 
 
-def load(arguments: Namespace) -> dict[str, TTI]:
-    """The file's TTIs by label, with the flags applied."""
+def load(arguments: Namespace) -> dict[str, TTI] | Timeline:
+    """The file's TTIs by label, or its timeline, with the flags applied."""
     given = {name: value for name in _FLAGS if (value := getattr(arguments, name)) is not None}
     if "weights" in given:
         given["weights"] = _weights(given["weights"])
-    if arguments.file.suffix.lower() == ".json" and (arguments.scenario or "antennas" in given):
-        raise InputError("--scenario and --antennas are for tables; a JSON TTI has its own values")
-    scenario = Scenario.load(arguments.scenario or "paper").replace(**given)
-    trace = Trace.load(
-        arguments.file, scenario, encoding=arguments.encoding, decimal=arguments.decimal
-    )
-    ttis = (_overridden(tti, scenario.cell(), given) if given else tti for tti in trace.ttis)
-    return dict(zip(trace.labels, ttis, strict=True))
+    scenario, stated = cell_and_reading(arguments.scenario or "paper")
+    scenario, options = scenario.replace(**given), reading.given(arguments, stated)
+
+    def applied(ttis: Sequence[TTI]) -> tuple[TTI, ...]:
+        return tuple(_overridden(tti, scenario.cell(), given) if given else tti for tti in ttis)
+
+    if arguments.file.suffix.lower() == ".json":
+        if arguments.scenario or "antennas" in given or options.keys() - {"encoding", "decimal"}:
+            flags = "--scenario, --antennas, --column, --slice and --tx-power-dbm"
+            raise InputError(f"{flags} are for tables; a JSON TTI has its own values")
+        with files.naming(arguments.file):
+            data = checks.record("TTI", files.read_json(arguments.file, arguments.encoding), ())
+            if "packets" in data or "ttis" in data:
+                timeline = Timeline.from_dict(data)
+                return Timeline(applied(timeline.ttis), timeline.packets) if given else timeline
+    trace = Trace.load(arguments.file, scenario, **options)
+    return dict(zip(trace.labels, applied(trace.ttis), strict=True))
 
 
 def _overridden(tti: TTI, cell: TTI, given: dict[str, Any]) -> TTI:

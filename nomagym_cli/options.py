@@ -1,13 +1,13 @@
 """Arguments that several commands share."""
 
 import os
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from nomagym import InputError
+from nomagym import InputError, Scheduler
 
-METHOD = "a baseline, ppo, dqn, a run folder or module:function; AGENT@N takes N samples"
+METHOD = "a baseline, a shipped agent, a run folder or module:function; AGENT@N takes N samples"
 
 
 def add_method_options(parser: ArgumentParser) -> None:
@@ -16,6 +16,16 @@ def add_method_options(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="for random, oma and sampled rollouts")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for exact solvers")
     parser.add_argument("--solver", help="a solver that PuLP knows (default: HiGHS)")
+
+
+def scheduler(method: str, arguments: Namespace, traffic: bool) -> Scheduler:
+    """A method, built with those options."""
+    from agents import schedulers
+
+    given = (
+        getattr(arguments, name) for name in ("power", "samples", "seed", "time_limit", "solver")
+    )
+    return schedulers.scheduler(method, schedulers.Options(*given, traffic))  # type: ignore[call-arg]
 
 
 def add_parallel_options(parser: ArgumentParser, workers: int) -> None:

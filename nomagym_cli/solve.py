@@ -1,4 +1,4 @@
-"""Schedule a cell from a JSON TTI or a device table (CSV or xlsx)."""
+"""Schedule a cell from a device table (CSV or xlsx), or a TTI or a timeline in JSON."""
 
 import json
 import sys
@@ -6,13 +6,13 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import baselines
-from nomagym import TTI, Allocation, InputError
+from nomagym import TTI, Allocation, InputError, Timeline
 from nomagym.basics import checks, files
 from nomagym.basics.units import w_to_dbm
 from nomagym.comparison.outcome import attempt
 from nomagym.views import text
 from nomagym.views.explanation import Line, explain
-from nomagym_cli import cell, options
+from nomagym_cli import cell, options, reading, solve_timeline
 
 _MODELS = (".lp", ".mps")
 _SUFFIXES = (".csv", ".json", ".png", ".pdf", ".svg", *_MODELS)
@@ -20,33 +20,31 @@ _SUFFIXES = (".csv", ".json", ".png", ".pdf", ".svg", *_MODELS)
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
-    parser.add_argument("--method", help=f"{options.METHOD} (default: the power rule's optimum)")
+    parser.add_argument("--method", help=f"{options.METHOD} (default: the exact optimum)")
     options.add_method_options(parser)
     options.add_outputs(parser, _SUFFIXES)
-    parser.add_argument("--json", action="store_true", help="print the allocation alone, as JSON")
+    parser.add_argument("--json", action="store_true", help="print the answer alone, as JSON")
     parser.add_argument("--tti", metavar="LABEL", help="one TTI of a trace (default: each in turn)")
-    parser.add_argument("--encoding", help="of a text file, if not Unicode or Windows-1252")
-    parser.add_argument("--decimal", metavar="MARK", help="'.' or ',', if the table is ambiguous")
+    reading.add_arguments(parser, rates=False)
     cell.add_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
-    options.check_outputs(arguments.out, _SUFFIXES, arguments.file)
+    options.check_outputs(arguments.out, (*_SUFFIXES, ".html"), arguments.file)
     ttis = cell.load(arguments)
+    if isinstance(ttis, Timeline):
+        solve_timeline.run(arguments, ttis)
+        return
+    options.check_outputs(arguments.out, _SUFFIXES, arguments.file)
     if arguments.tti is not None:
         ttis = {arguments.tti: ttis[checks.choice("tti", arguments.tti, ttis)]}
     if len(ttis) > 1 and any(path.suffix.lower() != ".csv" for path in arguments.out):
         raise InputError(
             f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti"
         )
-    from agents import schedulers
-
     power = checks.choice("power", arguments.power or "given", baselines.CEILING)
     method = arguments.method or baselines.CEILING[power]
-    chosen = schedulers.Options(
-        arguments.power, arguments.samples, arguments.seed, arguments.time_limit, arguments.solver
-    )
-    scheduler = schedulers.scheduler(method, chosen)
+    scheduler = options.scheduler(method, arguments, traffic=False)
     power = baselines.POWER_RULE.get(method, getattr(scheduler, "power", power))
     for path in arguments.out:
         if path.suffix.lower() in _MODELS:
@@ -81,10 +79,7 @@ def _save(paths: list[Path], tti: TTI, allocation: Allocation) -> None:
 
 
 def _describe(title: str, tti: TTI, allocation: Allocation, lines: list[Line]) -> str:
-    heading = f"{text.printable(title)}: {text.headline(tti, allocation)}"
-    if allocation.proven is not None:
-        unproven = f"unproven, the optimum is at most {allocation.bound or 0:.6g}"
-        heading += f"; {'proven optimal' if allocation.proven else unproven}"
+    heading = f"{text.printable(title)}: {text.headline(tti, allocation)}{text.proof(allocation)}"
     granted = [["sub-carrier", "link", "device", "slice", "set", "dBm", "kbps", "needs"]]
     rejected = [["rejected", "slice", "set", "reason"]]
     for line in lines:

@@ -8,6 +8,7 @@ from agents import runs
 from agents.settings import FIELDS, Settings
 from nomagym import InputError
 from nomagym.sources import Source
+from nomagym_cli import reading
 
 
 def _flag(name: str) -> str:
@@ -29,9 +30,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         default = ppo[name] if same else f"{ppo[name]} for ppo, {dqn[name]} for dqn"
         text = f"{field.metadata['help']} (default: {default})"
         parser.add_argument(_flag(name), type=field.metadata["type"], help=text)
+    reading.add_arguments(parser, rates=True)
 
 
 def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
+    arguments.scenario = reading.scenario(arguments)
     given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
     if arguments.resume is None:
         settings = Settings(**given)

@@ -1,5 +1,6 @@
 """TTIs for tests, and ways to play them."""
 
+import dataclasses
 import json
 import subprocess
 import sys
@@ -9,11 +10,12 @@ import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
-from nomagym import TTI, Device, Scenario
+from nomagym import TTI, Device, Scenario, Traffic
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 KNOWN = [json.loads(line) for line in (DATA / "optima.jsonl").read_text().splitlines()]
+TIMELINES = [json.loads(line) for line in (DATA / "timelines.jsonl").read_text().splitlines()]
 
 POWERS = st.sampled_from(["given", "minimal"])
 SEEDS = st.integers(0, 10**6)
@@ -40,6 +42,50 @@ def ttis(draw, most=8):
         radius_m=rng.choice([30, 300, 500, 500, 900]),
     )
     return scenario.sample(draw(SEEDS))
+
+
+@st.composite
+def weighted_ttis(draw, most=8):
+    """The same, where some or all devices have weights of any scale, and some nothing to send."""
+    tti, rng = draw(ttis(most)), np.random.default_rng(draw(SEEDS))
+    scale, share, digits = rng.choice([1, 1, 1e-2, 300]), rng.choice([0.5, 1]), rng.choice([1, 12])
+    devices = [
+        dataclasses.replace(
+            d,
+            weight=scale * round(rng.random(), digits) if rng.random() < share else None,
+            ttis_left=[None, 0, 1, 3, 3][rng.integers(5)],
+        )
+        for d in tti.devices
+    ]
+    return dataclasses.replace(tti, devices=devices)
+
+
+@st.composite
+def traffics(draw, most=4, longest=8):
+    """Small and varied traffic, in which packets compete."""
+    rng = np.random.default_rng(draw(SEEDS))
+    counts, periods = rng.integers(0, most + 1, 3), rng.integers(1, 5, 3)
+    counts[0] += not counts.any()
+    return Traffic().replace(
+        devices=tuple(counts),
+        subcarriers=int(rng.integers(1, 4)),
+        ttis=int(rng.integers(1, longest + 1)),
+        period=periods.tolist(),
+        deadline=rng.integers(1, periods + 1).tolist(),
+        sporadic=(rng.random(3) < 0.4).tolist(),
+        correlation=rng.choice([0, 0.7, 1]),
+        antennas=int(rng.integers(1, 4)),
+        weights=tuple(rng.multinomial(20, [1 / 3] * 3) / 20),
+        bs_power_dbm=rng.uniform(15, 32),
+        ftpc_rho=rng.uniform(1, 2),
+        radius_m=rng.choice([200, 500, 900]),
+        uplink_rate_kbps=(20, 55),
+        downlink_rate_kbps=(20, 55),
+    )
+
+
+def timelines(most=4, longest=8):
+    return st.builds(Traffic.sample, traffics(most, longest), SEEDS)
 
 
 def device(name, strong, up=None, down=None):

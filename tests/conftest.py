@@ -32,6 +32,21 @@ def command(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def same_until():
+    """Gives two timelines that differ from TTI `t` on, in their channels and their packets."""
+    from nomagym import Timeline, Traffic
+
+    def pair(t):
+        traffic = Traffic().replace(ttis=20, devices=(8, 8, 8), subcarriers=3)
+        one, other = traffic.sample(0), traffic.sample(1)
+        later = [packet for packet in other.packets if packet.arrival >= t + 6]
+        packets = [packet for packet in one.packets if packet.arrival < t] + later
+        return one, Timeline(one.ttis[:t] + other.ttis[t:], packets)
+
+    return pair
+
+
+@pytest.fixture
 def refused(command):
     """Run a command that must fail with one line on stderr; gives that line."""
 

@@ -104,3 +104,20 @@ def allocations(tti, rule, every_packing=False):
 def optimum(tti, rule):
     """The best objective, and the most devices that reach it."""
     return max((round(a.objective, 10), len(a.admitted)) for a in allocations(tti, rule))
+
+
+def hindsight(timeline):
+    """The best objective over every choice of a feasible set in each TTI."""
+    best = {frozenset(): 0.0}  # by the packets sent so far
+    for t, tti in enumerate(timeline.ttis):
+        now = {p.device: p for p in timeline.packets if p.arrival <= t < p.arrival + p.deadline}
+        options = [a for a in allocations(tti, "given") if set(a.admitted) <= set(now)]
+        following = {}
+        for sent, objective in best.items():
+            for option in options:
+                packets = {now[name] for name in option.admitted}
+                if not packets & sent:
+                    key = sent | packets
+                    following[key] = max(following.get(key, 0), objective + option.objective)
+        best = following
+    return max(best.values())

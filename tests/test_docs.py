@@ -1,17 +1,22 @@
 """The examples and the docs' snippets run, and the reference pages are complete."""
 
+import os
 import re
 import shlex
 import shutil
+import sys
 
+import nbformat
 import numpy as np
 import pytest
 from cells import ROOT, python
+from nbclient import NotebookClient
 
 import baselines
 from agents.settings import FIELDS as SETTINGS
-from nomagym import CELL_COLUMNS, REQUEST_COLUMNS
+from nomagym import CELL_COLUMNS, REQUEST_COLUMNS, TRAFFIC_CELL_COLUMNS, TRAFFIC_REQUEST_COLUMNS
 from nomagym.scenario import FIELDS, NAMED
+from nomagym.traffic.pattern import NAMED as TRAFFIC, PATTERN
 from nomagym_cli import _parser
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,13 +30,28 @@ def blocks(page, language):
     ("example", "printed"),
     [
         ("masked_random", r"violations: \[\]"),
-        ("stock_maskable_ppo", r"mean objective [1-9]"),
+        ("stock_maskable_ppo", r"[1-9]\d\.\d% of the optimum"),
+        ("torch_policy", r"\n9\d\.\d% of the optimum"),
         ("own_heuristic", r"\nfirst_fit +1\d\.\d\d"),
         ("own_channel", r"\nppo +\d+\.\d\d"),
     ],
 )
 def test_examples(example, printed, tmp_path):
     assert re.search(printed, python(ROOT / "examples" / f"{example}.py", cwd=tmp_path))
+
+
+def test_the_notebook_runs_and_shows_tables_and_pictures(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv(
+        "PATH", os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    )
+    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
+    ]
+    assert sum("image/png" in data for data in shown) == 3
+    assert sum("<table>" in data.get("text/html", "") for data in shown) == 3
 
 
 def test_recorded_demonstrations_are_legal(tmp_path):
@@ -73,6 +93,8 @@ def test_links_lead_somewhere(page):
     ("page", "names"),
     [
         ("environment", [*REQUEST_COLUMNS, *CELL_COLUMNS[:11]]),
+        ("traffic", [*TRAFFIC_REQUEST_COLUMNS[24:30], *TRAFFIC_CELL_COLUMNS[39:], *PATTERN]),
+        ("traffic", [*baselines.TRAFFIC_NAMES, *TRAFFIC]),
         ("model", [*FIELDS, *NAMED]),
         ("baselines", baselines.NAMES),
         ("agents", [f"--{name.replace('_', '-')}" for name in SETTINGS]),

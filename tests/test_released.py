@@ -13,7 +13,18 @@ import baselines
 from agents import Settings, runs
 from agents.mixtures import MIXTURES
 from baselines.reproduction.measuring import read_point
-from nomagym import TTI, Allocation, InputError, Problem, Scenario, verify
+from nomagym import (
+    TTI,
+    Allocation,
+    InputError,
+    Problem,
+    Scenario,
+    Schedule,
+    Timeline,
+    Trace,
+    Traffic,
+    verify,
+)
 from nomagym.basics import files
 
 STORED = DATA / "format-1"
@@ -77,6 +88,33 @@ def test_stored_checkpoints_resume(run, tmp_path):
         128,
         256,
     ]
+
+
+def test_the_formats_that_came_with_traffic_open_whole():
+    def read(name):
+        return json.loads((DATA / "format-2" / name).read_text())
+
+    for kind, name in (
+        (TTI, "tti"),
+        (Timeline, "timeline"),
+        (Schedule, "schedule"),
+        (Traffic, "traffic"),
+        (Trace, "trace"),
+    ):
+        assert kind.from_dict(read(f"{name}.json")).to_dict() == read(f"{name}.json")
+    timeline = Timeline.from_dict(read("timeline.json"))
+    assert verify(timeline, Schedule.from_dict(read("schedule.json"))) == []
+    assert Traffic.load(DATA / "format-2" / "traffic.toml").to_dict() == read("traffic.json")
+    for run, admitted in read("decisions.json").items():
+        schedule = timeline.play(agents.load(DATA / "format-2" / run))
+        assert [list(allocation.admitted) for allocation in schedule.allocations] == admitted
+
+
+@pytest.mark.parametrize("run", ["ppo-traffic", "hybrid"])
+def test_stored_traffic_runs_resume(run, tmp_path):
+    folder = shutil.copytree(DATA / "format-2" / run, tmp_path / run)
+    agents.resume(folder, steps=256, progress=False)
+    assert [s for s, _ in runs.read_arrays(folder / runs.CHECKPOINT)[1]["curve"]] == [0, 128, 256]
 
 
 def test_a_run_from_a_later_release_asks_for_an_upgrade(tmp_path):

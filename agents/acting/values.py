@@ -10,6 +10,8 @@ INPUTS = len(PACKET_COLUMNS) + len(BACKLOG_COLUMNS)
 LAYERS = 4
 
 _LEAST_SHARE = 1e-3  # so that every packet is worth sending where there is room
+# On validation timelines, schedulers do better if they hold back a little more than the values say.
+SHARPNESS = 1.25
 
 
 def can_wait(batch: Batch) -> Flags:
@@ -28,7 +30,8 @@ def inputs_of(batch: Batch, chosen: Flags) -> Floats32:
 class PacketValues:
     """A small network for the share of its weight that a packet adds if it waits."""
 
-    def __init__(self, weights: runs.Arrays) -> None:
+    def __init__(self, weights: runs.Arrays, sharpness: float = SHARPNESS) -> None:
+        self._sharpness = sharpness
         width = weights.get("layers.0.bias", np.empty(1)).size
         sizes = [INPUTS, *[width] * (LAYERS - 1), 1]
         self._layers = [
@@ -43,5 +46,6 @@ class PacketValues:
         for layer in self._layers:
             scores = x @ layer[:-1] + layer[-1]
             x = np.maximum(scores, 0)
-        values[waiting] *= np.maximum(0.5 - 0.5 * np.tanh(scores[:, 0] / 2), _LEAST_SHARE)
+        share_now = 0.5 - 0.5 * np.tanh(scores[:, 0] / 2)
+        values[waiting] *= np.maximum(share_now**self._sharpness, _LEAST_SHARE)
         return values

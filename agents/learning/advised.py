@@ -23,6 +23,11 @@ from nomagym.compiled import NONE
 _MOST_MINIBATCHES = 8
 
 
+def seeded_generator() -> np.random.Generator:
+    """A generator that follows from the global one, which Stable-Baselines3 seeds."""
+    return np.random.default_rng(np.random.randint(2**32, dtype=np.int64))
+
+
 class _Blamed:
     """Stands in for the rollout buffer, with one round's steps that have an advantage."""
 
@@ -54,27 +59,29 @@ class _Blamed:
 class AdvisedPPO(MaskablePPO):
     """A round plays one TTI in each environment, in compiled code. Updates are as usual."""
 
+    policy: Any
+    rollout_buffer: Any
+    batch_size: int
+
     def __init__(
         self, *args: Any, settings: Settings, values: PacketValues | None, **kwargs: Any
     ) -> None:
         options: dict[str, Any] = {"rollout_buffer_class": _Blamed, "normalize_advantage": False}
-        super().__init__(*args, n_epochs=3, clip_range=0.3, vf_coef=0.0, **options, **kwargs)
+        options |= {"n_epochs": 3, "clip_range": 0.3, "vf_coef": 0.0}
+        super().__init__(*args, **options, **kwargs)
         self._settings, self._values = settings, values
 
     def collect_rollouts(
         self, env: Any, callback: Any, rollout_buffer: Any, *_: Any, **__: Any
     ) -> bool:
         callback.on_rollout_start()
-        episodes, rng = (
-            env.episodes,
-            np.random.default_rng(np.random.randint(2**32, dtype=np.int64)),
-        )
+        episodes, rng = env.episodes, seeded_generator()
         for n in episodes.done().nonzero()[0].tolist():
             episodes.restart(n, rng)
         if self._values is not None:
             episodes.requests["weight"] = self._values(episodes)
         start = episodes.copies(np.arange(episodes.size))
-        weights = {k: v.numpy() for k, v in self.policy.network.state_dict().items()}  # type: ignore[union-attr]
+        weights = {k: v.numpy() for k, v in self.policy.network.state_dict().items()}
         policy = SharedPolicy(self._settings, weights, episodes.traffic)
         returns, played = policy.record(episodes, np.ones(episodes.size), int(rng.integers(2**63)))
         if episodes.traffic:
@@ -102,5 +109,5 @@ class AdvisedPPO(MaskablePPO):
         return observations, actions, log_probs, torch.from_numpy(-blame / blame.mean()).float()
 
     def train(self) -> None:
-        if self.rollout_buffer.steps:  # type: ignore[union-attr]
+        if self.rollout_buffer.steps:
             super().train()

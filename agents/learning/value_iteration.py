@@ -15,6 +15,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from agents.acting.values import INPUTS, LAYERS, PacketValues, can_wait, inputs_of
+from agents.learning.advised import seeded_generator
 from baselines.heuristics.advice import contributions
 
 _TTIS_A_ROUND, _ROUNDS_KEPT = 4, 12
@@ -70,15 +71,13 @@ class ValueIteration(BaseAlgorithm):
         **_: Any,
     ) -> Self:
         total, callback = self._setup_learn(total_timesteps, callback, reset_num_timesteps)
-        episodes, rng = (
-            self.get_env().episodes,
-            np.random.default_rng(np.random.randint(2**32, dtype=np.int64)),
-        )  # type: ignore[union-attr]
+        env: Any = self.env
+        episodes, rng = env.episodes, seeded_generator()
         callback.on_training_start({"infos": []}, {})
         while self.num_timesteps < total:
             callback.on_rollout_start()
             values = PacketValues(
-                {k: v.numpy() for k, v in self.policy.network.state_dict().items()}
+                {k: v.numpy() for k, v in self.policy.network.state_dict().items()}, sharpness=1
             )
             for _turn in range(_TTIS_A_ROUND):
                 self._play(episodes, values, rng)

@@ -29,7 +29,7 @@ def heuristic_answers(problem: Problem) -> Iterator[Allocation]:
     devices = servable_devices(problem)
     unpaired.add_singly(sorted(devices, key=lambda d: (-_worth(d[0]), d[-1].cost_w)))
     yield problem.allocation(unpaired.bundles)
-    others = [greedy(Problem(tti, problem.power)), select(tti, "as-bep"), select(tti, "as-nfp")]
+    others = [greedy(tti, problem.power), select(tti, "as-bep"), select(tti, "as-nfp")]
     for allocation in (priced(tti), *others):
         admitted = set(allocation.admitted)
         yield trimmed(problem, [r for d in devices if d[0].device.id in admitted for r in d])

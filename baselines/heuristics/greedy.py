@@ -1,58 +1,121 @@
-"""The greedy heuristic: each sub-carrier takes the legal pair or single of most weight."""
+"""The greedy heuristic: each sub-carrier takes the legal pair or single of most weight. Compiled.
 
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import groupby
+An A request counts half. Ties finish a started A device, then spend least power, then fill both
+seats, and then go to the kinds with the first waiting requests.
+"""
 
-from baselines.bundles import Plan
-from nomagym import Allocation, Problem, Request
-from nomagym.problem import Bundle
+import math
 
-Worth = tuple[float, int]  # weight, then the number of started A devices that it finishes
+import numpy as np
+
+from baselines.heuristics.kinds import NOBODY, cheapest, put, sort_into_kinds
+from nomagym import TTI, Allocation
+from nomagym.compiled import NONE, Integers, Record, Records, TTIBatch, inner, kernel
+
+# Greater is better: weight, devices finished, power saved, seats filled, and earlier kinds.
+Merit = tuple[float, int, float, int, int, int]
 
 
-def greedy(problem: Problem) -> Allocation:
-    """An A request counts half. Ties finish a started A device, then spend least power."""
-    plan = Plan(problem)
-    waiting = [request for request in problem.requests if request.servable]
-    while plan.room:
-        waiting = [r for r in waiting if r.action not in plan.granted and r.cost_w <= plan.left_w]
-        bundle = _best_bundle(plan, waiting)
-        if bundle is None:
+@inner
+def _best_single(kinds: Records, nodes: Records, unit: float, best: Merit) -> tuple[Merit, int]:
+    chosen = NONE
+    for index in range(len(kinds)):
+        kind, root = kinds[index], nodes[kinds[index].root]
+        merit = np.rint(kind.weight / unit), kind.finishes, -root.cost_w, 1, -root.first, 0
+        if root.first != NOBODY and merit > best:
+            best, chosen = merit, index
+    if chosen == NONE:
+        return best, NONE
+    return best, cheapest(nodes, kinds[chosen], -math.inf, math.inf, 0.0, 0.0)[0]
+
+
+@inner
+def _best_pair(
+    cell: Record,
+    requests: Records,
+    hosts: Records,
+    guests: Records,
+    nodes: Records,
+    unit: float,
+    best: Merit,
+) -> tuple[Merit, int, int]:
+    """The best pair of one link, if it beats `best`."""
+    easiest, top, chosen = math.inf, 0.0, (NONE, NONE)
+    for index in range(len(guests)):
+        if nodes[guests[index].root].first != NOBODY:
+            easiest, top = (
+                min(easiest, nodes[guests[index].root].low),
+                max(top, guests[index].weight),
+            )
+    for i in range(len(hosts)):
+        host_kind, host_root = hosts[i], nodes[hosts[i].root]
+        if host_root.high < easiest or np.rint((host_kind.weight + top) / unit) < best[0]:
+            continue
+        for j in range(len(guests)):
+            guest_kind, guest_root = guests[j], nodes[guests[j].root]
+            if guest_root.low > host_root.high:
+                continue
+            weight = np.rint((host_kind.weight + guest_kind.weight) / unit)
+            finishes, guest_w = host_kind.finishes + guest_kind.finishes, guest_root.cost_w
+            if weight < best[0]:
+                break
+            if (weight, finishes) < best[:2] or host_root.cost_w + guest_w > cell.power_left_w:
+                continue
+            # On the downlink, the guest that is easiest to pair is also the cheapest.
+            coupling = guest_w * cell.minimal
+            host, cost_w = cheapest(nodes, host_kind, guest_root.low, math.inf, guest_w, coupling)
+            merit = weight, finishes, -cost_w, 2, -host_root.first, -guest_root.first
+            if cost_w <= cell.power_left_w and merit > best:
+                guest = cheapest(nodes, guest_kind, -math.inf, requests[host].threshold, 0.0, 0.0)[
+                    0
+                ]
+                best, chosen = merit, (host, guest)
+    return best, chosen[0], chosen[1]
+
+
+@kernel
+def assign(cells: Records, batch: Records, queues: Records) -> Integers:
+    """Each request's sub-carrier, or `NONE`."""
+    cell, requests, queue = cells[0], batch[0], queues[0]
+    kinds, starts, nodes, seats = sort_into_kinds(cell, requests, queue)
+    unit = 10.0 ** (math.ceil(math.log10(max(cell.top_weight, 1e-200))) - 12)
+    subcarriers, started = np.full(len(requests), NONE), np.zeros(len(requests), np.int64)
+    downlink = queue[cell.starts[2] : cell.starts[4]]
+    dearest = downlink[np.argsort(np.array([-entry.cost_w for entry in downlink]))]
+
+    def seat(action: int | np.int64, present: bool) -> None:
+        kind, leaf = seats[started[action], action, 0], seats[started[action], action, 1]
+        put(nodes, kinds[kind], leaf, requests, int(action) if present else NONE)
+
+    for subcarrier in range(cell.subcarriers):
+        while len(dearest) and dearest[0].cost_w > cell.power_left_w:
+            seat(np.int64(dearest[0].action), False)
+            dearest = dearest[1:]
+        best, first = _best_single(kinds, nodes, unit, (-1.0, 0, 0.0, 0, 0, 0))
+        second = NONE
+        if first == NONE:
             break
-        plan.add([bundle])
-    return problem.allocation(plan.bundles)
+        for group in (0, 2):
+            hosts, guests = (
+                kinds[starts[group] : starts[group + 1]],
+                kinds[starts[group + 1] : starts[group + 2]],
+            )
+            best, host, guest = _best_pair(cell, requests, hosts, guests, nodes, unit, best)
+            if host != NONE:
+                first, second = host, guest
+        for action in (first, second):
+            if action == NONE:
+                continue
+            subcarriers[action], other = subcarrier, np.int64(requests[action].other)
+            seat(action, False)
+            if other != NONE and subcarriers[other] == NONE:
+                seat(other, False)
+                started[other] = 1
+                seat(other, queue[requests[other].place].cost_w <= cell.power_left_w)
+        cell.power_left_w += best[2]
+    return subcarriers
 
 
-def _best_bundle(plan: Plan, waiting: list[Request]) -> Bundle | None:
-    kinds: dict[tuple[bool, bool, float, int], list[Request]] = defaultdict(list)
-    for r in waiting:
-        weight = r.weight if r.other is None else r.weight / 2
-        kinds[r.uplink, r.host, weight, int(r.other in plan.granted)].append(r)
-    options: list[tuple[Worth, list[Request], list[Request]]] = []
-    for (uplink, host, weight, finishes), requests in kinds.items():
-        options.append(((round(weight, 12), finishes), requests, []))
-        for (guest_uplink, guest_host, more, also), guests in kinds.items():
-            if host and not guest_host and uplink == guest_uplink:
-                options.append(((round(weight + more, 12), finishes + also), requests, guests))
-    options.sort(key=lambda option: option[0], reverse=True)
-    for _, tied in groupby(options, key=lambda option: option[0]):
-        bundles = [c for _, hosts, guests in tied for c in _bundles(plan.problem, hosts, guests)]
-        best = min(bundles, key=lambda c: (plan.problem.cost_w(c), -len(c)), default=None)
-        if best is not None and plan.problem.cost_w(best) <= plan.left_w:
-            return best
-    return None
-
-
-def _bundles(problem: Problem, hosts: list[Request], guests: list[Request]) -> Iterator[Bundle]:
-    """Bundles among which the cheapest of these kinds must be."""
-    if not guests:
-        yield (min(hosts, key=lambda request: request.cost_w),)
-        return
-    easiest = min(guests, key=lambda guest: guest.threshold)  # on the downlink also the cheapest
-    for host in hosts:
-        if problem.may_share(host, easiest):
-            if host.uplink:  # all are free of cost, so the first will do
-                yield host, next(guest for guest in guests if problem.may_share(host, guest))
-                return
-            yield host, easiest
+def greedy(tti: TTI, power: str) -> Allocation:
+    batch = TTIBatch.of(tti, power)
+    return batch.allocation_of(0, tti, assign(batch.cells, batch.requests, batch.queue))

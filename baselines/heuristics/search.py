@@ -38,10 +38,10 @@ class _Work(NamedTuple):
 
 @inner
 def _force(sack: Record, cuts: Integers, items: Records, work: _Work, turn: int) -> None:
-    """Put back up to three devices and take up to two, likelier those near the margin."""
+    """Put back up to two devices and take up to two, likelier those near the margin."""
     for taking in range(2):
         chance = uniform(np.uint64(taking), turn, 0)
-        wanted = int(2 * chance + 0.5) if taking else int(4 * chance)
+        wanted = int(2 * chance + 0.5) if taking else int(3 * chance)
         for draw in range(1, 40):
             if not wanted:
                 break
@@ -66,7 +66,7 @@ def _evict(sack: Record, cuts: Integers, items: Records, work: _Work, shift: int
         for index in work.listed[:size]:
             item = items[index]
             relief = per_subcarrier * crowding(sack, item) + per_watt * item.cost_w
-            relief += 0.5 * item.price * (relief > 0)
+            relief += 5 * item.price * (relief > 0)
             relief *= item.taken * _NOISE[(index + shift) & 127] / (item.weight + _TINY)
             if relief > most:
                 best, most = index, relief

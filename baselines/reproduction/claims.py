@@ -99,13 +99,25 @@ def _controls(means: _Means) -> Iterator[Claim]:
         )
     gain = _span(means.share(FIG_5, "bep", "nfp", "objective") - 1, "+.1%")
     yield "Control: BEP against NFP, in objective", gain, None
+    for panel in FIG_5:
+        gain = _span(means.share([f"control-pairs-{panel}"], "bep", "nfp", "objective") - 1, "+.1%")
+        yield f"Control: BEP against NFP, in the weight of paired devices ({panel})", gain, None
+    own = [f"control-{panel}" for panel in FIG_5]
+    rivals = np.maximum(*(means.of(own, name, "pairs") for name in ("ilp", "optimal")))
+    yield (
+        "Control: Fig. 5 with downlinks under each scheme's own rule",
+        f"Given-power has {_span(means.share(own, 'ilp', 'optimal', 'objective'))} of Optimal's "
+        f"objective, and BEP {_span(means.share(own, 'bep', 'ilp', 'objective'))} of that; "
+        f"BEP has more pairs than both at {(means.of(own, 'bep', 'pairs') > rivals).sum()} points",
+        None,
+    )
     curves = means.panels["control-delta"].curves
     levels = [f"{c}: {means.of(['control-delta'], c, 'objective').mean():.2f}" for c in curves]
     yield "Control: Given-power's objective with Δ as printed in (42)", "; ".join(levels), None
     share = means.share(["control-uplink-only"], "ilp", "optimal", "objective")
     yield "Control: Given-power with slice B alone", f"{_span(share)} of Optimal's objective", None
     share = means.share(["control-ample-power"], "ilp", "optimal", "objective")
-    claim = "Control: Given-power with two slices and ρ = 1, at P_B = 30 and 60 dBm"
+    claim = "Control: Given-power's own rule with two slices and ρ = 1, at P_B = 30 and 60 dBm"
     yield claim, f"{share[0]:.1%} and {share[-1]:.1%} of Optimal's objective", None
 
 

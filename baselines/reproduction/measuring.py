@@ -1,5 +1,6 @@
 """Runs the points of the panels, and keeps each on disk so that an interrupted run can go on."""
 
+import contextlib
 import hashlib
 import json
 from collections.abc import Sequence
@@ -10,11 +11,10 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-import baselines
 import nomagym
-from baselines.exact import solving
+from baselines.reproduction import schemes
 from baselines.reproduction.sweeps import Panel, Point
-from nomagym import TTI, Allocation, InputError
+from nomagym import InputError
 from nomagym.basics import checks, files, parallel, seeds
 from nomagym.comparison import outcome
 from nomagym.comparison.intervals import Floats
@@ -26,17 +26,11 @@ Values = dict[str, Floats]  # by metric, a value for each TTI
 Results = dict[Point, Values]
 
 
-def _solve(method: str, tti: TTI) -> Allocation:
-    if method in baselines.NAMES:
-        return baselines.solve(tti, method)
-    return solving.solve(tti, method)  # a control's own model
-
-
 def _run(task: tuple[Point, int]) -> dict[str, list[Any]]:
     (scenario, method), ttis = task
     rows = []
     for tti in scenario.held_out(seeds.TEST, ttis):
-        result = outcome.measure(partial(_solve, method), tti)
+        result = outcome.measure(partial(schemes.solve, method), tti)
         if result.failure:
             raise RuntimeError(f"{method} failed: {result.failure}")
         rows.append((sum(result.admitted), result.pairs, result.objective, result.admitted[0]))
@@ -78,9 +72,10 @@ def measure(
     missing = [point for point, path in paths.items() if not path.exists()]
     finished = parallel.run(_run, [(point, ttis) for point in missing], workers, ray)
     done = len(paths) - len(missing)
-    for index, values in tqdm(
-        finished, "reproducing", len(paths), initial=done, unit=" points", disable=not progress
-    ):
-        record = {"format": FORMAT, **_identity(missing[index], ttis), "values": values}
-        files.write_json(paths[missing[index]], record)
+    with contextlib.closing(finished):
+        for index, values in tqdm(
+            finished, "reproducing", len(paths), initial=done, unit=" points", disable=not progress
+        ):
+            record = {"format": FORMAT, **_identity(missing[index], ttis), "values": values}
+            files.write_json(paths[missing[index]], record)
     return {point: read_point(path) for point, path in paths.items()}

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from baselines.reproduction.schemes import PAIRS_ONLY, REMARK_3
 from nomagym import Scenario
 
 
@@ -47,8 +48,8 @@ def panels(quick: bool) -> list[Panel]:
         }
         return Panel(name, label, xs, swept)
 
-    def schemes(base: Scenario, methods: Sequence[str]) -> dict[str, Point]:
-        return {method: Point(base, method) for method in methods}
+    def schemes(base: Scenario, methods: Sequence[str], variant: str = "") -> dict[str, Point]:
+        return {method: Point(base, method + variant) for method in methods}
 
     def varied(
         symbol: str, field: str, values: Sequence[float], method: str = "ilp"
@@ -64,10 +65,19 @@ def panels(quick: bool) -> list[Panel]:
         panel("3d", "station", schemes(paper, _THREE_SLICES)),
         panel("4a", "uplink", varied("τ", "ftpc_tau", (-0.5, 0, 0.25, 0.5, 1))),
         panel("4b", "uplink", varied("ρ", "ftpc_rho", (1, 1.25, 1.5, 2, 3))),
-        panel("5a", "uplink", schemes(two, _TWO_SLICES)),
-        panel("5b", "device", schemes(fixed_rates, _TWO_SLICES)),
-        # Not in the paper: (42) as printed, and two ways to take the power rule out of play.
-        panel("control-delta", "uplink", varied("τ", "ftpc_tau", (0, 0.5, 1), "ilp-delta")),
+        panel("5a", "uplink", schemes(two, _TWO_SLICES, REMARK_3)),
+        panel("5b", "device", schemes(fixed_rates, _TWO_SLICES, REMARK_3)),
+        # Not in the paper: Fig. 5 with downlinks under each scheme's own rule, and with pairs only.
+        panel("control-5a", "uplink", schemes(two, _TWO_SLICES)),
+        panel("control-5b", "device", schemes(fixed_rates, _TWO_SLICES)),
+        panel("control-pairs-5a", "uplink", schemes(two, ("bep", "nfp"), REMARK_3 + PAIRS_ONLY)),
+        panel(
+            "control-pairs-5b",
+            "device",
+            schemes(fixed_rates, ("bep", "nfp"), REMARK_3 + PAIRS_ONLY),
+        ),
+        # (42) as printed, and two ways to take the power rule out of play.
+        panel("control-delta", "uplink", varied("τ", "ftpc_tau", (-0.5, 0, 0.5, 1), "ilp-delta")),
         panel("control-uplink-only", "uplink", schemes(uplink_only, ("optimal", "ilp"))),
         panel("control-ample-power", "ample", schemes(two.replace(ftpc_rho=1), ("optimal", "ilp"))),
     ]

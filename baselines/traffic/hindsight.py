@@ -52,9 +52,6 @@ def bound(timeline: Timeline) -> float:
     return float(f"{scaled.value() / objective.scale:.12g}")
 
 
-PRESOLVE = True
-
-
 def _offered(timeline: Timeline) -> float:
     """The objective if every packet were delivered."""
     weights = [{d.id: tti.weight_of(d) for d in tti.devices} for tti in timeline.ttis]
@@ -70,8 +67,6 @@ def solve(timeline: Timeline, solver: Any = None, time_limit: float | None = Non
             parts = build(timeline)
         if not any(weight for part in parts for _, weight in part.classes):
             return dataclasses.replace(timeline.play(priced), proven=True, bound=0.0)
-        for part in parts:
-            part.presolve = PRESOLVE
         search, objective = Search(parts, solver), Objective(parts)
         proven, ceiling = search.maximise(objective.scaled()), objective.unscaled(search.bound)
         if proven:

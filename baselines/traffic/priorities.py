@@ -14,6 +14,11 @@ from nomagym.tti import reweighted
 # Priorities are rounded up to this share of the highest, so that one solver run settles a TTI.
 _LEVELS = 10_000
 
+# These were tuned on validation timelines of the three named scenarios.
+_MEMORY, _FIRST_RATE = 100, 0.15  # of a device's mean deliveries a TTI
+_ALPHA_CROWDED, _ALPHA_ROOMY = 0.2, 0.8
+_SETTLING_TTIS, _ROOMY_LOSS = 12, 0.05
+
 
 def by_priority(tti: TTI, priorities: Floats, solve: Scheduler) -> Allocation:
     """What `solve` admits with priorities for weights, stated with its true objective."""
@@ -27,8 +32,6 @@ def by_priority(tti: TTI, priorities: Floats, solve: Scheduler) -> Allocation:
 class Rule(ABC):
     """A scheduler that remembers, for each device, what it has seen since `reset`."""
 
-    MEMORY = 10.0  # in TTIs, of the mean rate
-
     def __init__(self, solve: Scheduler) -> None:
         self._solve = solve
         self.reset()
@@ -36,7 +39,7 @@ class Rule(ABC):
     def reset(self) -> None:
         self._carried = np.zeros(0)  # the TTIs left of packets that still wait
         self._deadline = self._rate = self._carried
-        self._lost = self._delivered = 0.0
+        self._lost, self._delivered, self._ttis = 0.0, 0.0, 0
 
     @abstractmethod
     def priorities(self, weights: Floats, ttis_left: Floats) -> Floats:
@@ -47,19 +50,18 @@ class Rule(ABC):
         left = np.array([1 if d.ttis_left is None else d.ttis_left for d in tti.devices], float)
         if len(left) != len(self._carried):
             self._carried, self._deadline = np.zeros(len(left)), np.ones(len(left))
-            self._rate = np.full(len(left), self.FIRST)
+            self._rate = np.full(len(left), _FIRST_RATE)
         self._deadline = np.where(left > self._carried, left, self._deadline)
         priorities = self.priorities(weights, np.maximum(left, 1)) * (left > 0)
         allocation = by_priority(tti, priorities, self._solve)
         admitted = set(allocation.admitted)
         sent = np.array([device.id in admitted for device in tti.devices], np.bool_)
         self._carried = np.where(sent, 0, np.maximum(left - 1, 0))
-        self._rate += (sent - self._rate) / self.MEMORY
+        self._rate += (sent - self._rate) / _MEMORY
+        self._ttis += 1
         self._delivered += allocation.objective
         self._lost += float(weights[(left == 1) & ~sent].sum())
         return allocation
-
-    FIRST = 0.15
 
 
 class EarliestDeadline(Rule):
@@ -79,10 +81,12 @@ class LargestWeightedDelay(ProportionalFair):
 
 
 class Urgency(Rule):
-    ALPHA = 0.3
+    """Where most packets fit, deadlines should count for more than where many must be lost."""
 
     def priorities(self, weights: Floats, ttis_left: Floats) -> Floats:
-        return weights / ttis_left**self.ALPHA
+        few_lost = self._lost <= _ROOMY_LOSS * (self._lost + self._delivered)
+        roomy = few_lost and self._ttis >= _SETTLING_TTIS
+        return weights / np.power(ttis_left, _ALPHA_ROOMY if roomy else _ALPHA_CROWDED)
 
 
 RULES: dict[str, type[Rule]] = {

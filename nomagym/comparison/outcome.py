@@ -60,7 +60,7 @@ def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, float]:
             return float(answer), timed.seconds
         if not isinstance(answer, kind):
             return f"returned {type(answer).__name__}, not an Allocation", timed.seconds
-        violations = verify(problem, answer)  # type: ignore[arg-type]
+        violations = verify(problem, answer)
     except InputError as error:
         return str(error), timed.seconds
     except Exception as error:  # one user's scheduler must not cost the others their results
@@ -72,7 +72,11 @@ def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, float]:
 
 
 def measure(scheduler: Any, problem: TTI | Timeline) -> Outcome:
-    answer, seconds = attempt(scheduler, problem)
+    return outcome_of(*attempt(scheduler, problem), problem)
+
+
+def outcome_of(answer: Any, seconds: float, problem: TTI | Timeline) -> Outcome:
+    """Count what `attempt` gave."""
     ttis = problem.ttis if isinstance(problem, Timeline) else (problem,)
     seconds /= len(ttis)
     if isinstance(answer, str):

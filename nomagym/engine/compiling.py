@@ -11,6 +11,11 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from nomagym.basics.checks import InputError
+
+if numba.config.DISABLE_JIT:
+    raise InputError("NUMBA_DISABLE_JIT is set, and nomagym's engine only runs compiled: unset it")
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -31,8 +36,16 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
         try:
             rtsys.initialize(context)
             return self._load_overload(signature, context)
-        except Exception:  # a damaged cache or another Numba: take the usual way
-            return super().load_overload(signature, context)
+        except Exception:  # another Numba, or a damaged cache
+            with contextlib.suppress(Exception):
+                return super().load_overload(signature, context)
+        with contextlib.suppress(OSError):
+            self.flush()
+        return None  # so it is compiled again
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):  # a full disk, or damage that could not be cleared
+            super().save_overload(signature, compiled)
 
 
 def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:

@@ -53,7 +53,9 @@ class TimelineEpisodes(Episodes):
         )
         self._sampled = np.zeros(size, np.bool_)
         self._cursors: dict[int, Cursor] = {}  # of the episodes that are not sampled
-        self._history = np.empty((size, 0, rows), np.int32)  # each past request's sub-carrier
+        self._history: Records = np.empty(
+            (size, 0, rows), np.int32
+        )  # each past request's sub-carrier
         self._last_dealt: tuple[Any, ...] = (None,)
 
     @staticmethod
@@ -130,7 +132,7 @@ class TimelineEpisodes(Episodes):
                     self._walk(n)
 
     def skip(self, delivered: Flags) -> None:
-        """For a trainer: end every TTI with these devices served, on no matter which sub-carrier."""
+        """For a trainer: end every TTI with these devices served, on any sub-carrier."""
         served = np.take_along_axis(delivered, self.requests["device"], 1)
         served = np.take_along_axis(served, self.queue["action"], 1)
         self.queue["subcarrier"], self.cells["done"] = np.where(served, 0, NONE), True

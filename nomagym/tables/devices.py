@@ -1,54 +1,67 @@
 """What a device table's columns mean, and the TTIs that its rows make."""
 
-import difflib
 import math
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from nomagym.basics import checks, files
+from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
-from nomagym.basics.units import from_db
-from nomagym.device import GAIN_RANGE, LINKS, LINKS_OF, RATE_RANGE_BPS, SLICES, Device
+from nomagym.device import LINKS, LINKS_OF, SLICES, Device
 from nomagym.scenario import Scenario
 from nomagym.tables import sheet
+from nomagym.tables.header import GAINS, NUMBERS, RATES, RECEIVED, SETS, Header, renaming
 from nomagym.tables.numbers import NumberReader
+from nomagym.tables.row import Fields, Row, slice_name
 from nomagym.tti import MAX_DEVICES, TTI
 
-# For each link, in order of preference.
-_GAINS = {
-    link: (f"{link}_gain_db", f"{link}_gain", f"{link}_path_loss_db", "path_loss_db", "distance_m")
-    for link in LINKS
-}
-_RATE_UNITS = {"kbps": 1e3, "bps": 1.0, "mbps": 1e6}
-_RATES = {link: tuple(f"{link}_rate_{unit}" for unit in _RATE_UNITS) for link in LINKS}
-_NUMBERS = {name for link in LINKS for name in _GAINS[link] + _RATES[link]}
-_SETS = ("strong", "set", "strong_weak")
-_KNOWN = {"id", "slice", "tti", *_SETS, *_NUMBERS}
-_EMPTY = {"", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"}
-_STRONG = dict.fromkeys(("strong", "s", "true", "yes", "y", "1", "1.0", "wahr", "vrai"), True)
-_STRONG |= dict.fromkeys(("weak", "w", "false", "no", "n", "0", "0.0", "falsch", "faux"), False)
-
-Fields = dict[str, Any]
+_EVERY_GAIN = {name for names in GAINS.values() for name in names}
 
 
-def read(path: Path, cell: Scenario, encoding: str | None, decimal: str | None) -> dict[str, TTI]:
+class Reading(NamedTuple):
+    """What a user may say about a table, beside its content."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    columns: Any = None
+    slice: str | None = None
+    tx_power_dbm: float | None = None
+
+
+def read(path: Path, cell: Scenario, reading: Reading) -> dict[str, TTI]:
     """The table's TTIs by label, in time order."""
-    table = sheet.read(path, encoding)
-    columns = _columns(table.header)
+    renamed = renaming(reading.columns)
+    if reading.slice is not None:
+        checks.choice("slice", slice_name(checks.text("slice", reading.slice)), SLICES)
+    if reading.tx_power_dbm is not None:
+        checks.number("tx_power_dbm", reading.tx_power_dbm, -100, 100)
+    encoding = None if reading.encoding is None else checks.text("encoding", reading.encoding)
+    table = sheet.read(path, encoding, renamed)
+    header = Header(table.header, renamed)
+    columns = header.columns
     sizes = Counter(cells[columns["tti"]] if "tti" in columns else 0 for _, cells in table.rows)
     if max(sizes.values(), default=0) > MAX_DEVICES:
         raise InputError(f"more than the limit of {MAX_DEVICES:,} devices in one TTI")
-    numeric = [index for name, index in columns.items() if name in _NUMBERS]
+    gains = _gain_columns(header, table.rows, cell, reading, renamed)
+    used = {name for names in gains.values() for name in names} | (NUMBERS - _EVERY_GAIN)
+    numeric = [index for name, index in columns.items() if name in used]
     every_number = (cells[index] for _, cells in table.rows for index in numeric)
-    numbers = NumberReader(every_number, table.separator, decimal)
+    numbers = NumberReader(every_number, table.separator, reading.decimal)
     groups: dict[str, dict[str, tuple[int, Fields]]] = defaultdict(dict)
     for number, cells in table.rows:
-        row = _Row(number, {name: cells[index] for name, index in columns.items()}, numbers, cell)
-        label, fields = row.text("tti") if "tti" in columns else "0", row.device()
+        named = {name: cells[index] for name, index in columns.items()}
+        named |= {k: v for k in ("slice", "tx_power_dbm") if (v := getattr(reading, k)) is not None}
+        row = Row(number, named, numbers, cell)
+        label = row.text("tti") if "tti" in columns else "0"
+        named.setdefault("id", len(groups[label]) + 1)
+        fields = row.device(gains)
         if fields["id"] in groups[label]:
             first = groups[label][fields["id"]][0]
-            raise row.error("id", f"{shown(fields['id'])} is a duplicate of row {first}")
+            advice = "; for several measurements of a device, add a tti column" * (
+                "tti" not in columns
+            )
+            raise row.error("id", f"{shown(fields['id'])} is a duplicate of row {first}{advice}")
         groups[label][fields["id"]] = number, fields
     if not groups:
         raise InputError("the table lists no devices")
@@ -56,21 +69,46 @@ def read(path: Path, cell: Scenario, encoding: str | None, decimal: str | None) 
     return {label: _tti([f for _, f in groups[label].values()], cell) for label in labels}
 
 
-def _columns(header: list[str]) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for index, name in enumerate(header):
-        if name in columns:
-            raise InputError(f"the column {name} appears twice")
-        if name in _KNOWN:
-            columns[name] = index
-    # A misspelt column must not pass as an extra one while a default takes its place.
-    for options in (*_RATES.values(), *_GAINS.values(), _SETS[:1]):
-        if not columns.keys() & options:
-            for name in set(header) - _KNOWN:
-                rate = "rate" in options[0] and name.startswith(("rate", options[0][:-5]))
-                if rate or difflib.get_close_matches(name, options, cutoff=0.85):
-                    raise InputError(f"unknown column {shown(name)}; {checks.hint(name, options)}")
-    return columns
+def _gain_columns(
+    header: Header,
+    rows: list[sheet.Row],
+    cell: Scenario,
+    reading: Reading,
+    renamed: Collection[str],
+) -> dict[str, list[str]]:
+    """Check that the table has all that its slices need. List the gain columns of each link."""
+    columns, result = header.columns, {}
+    if reading.slice is None and "slice" not in columns:
+        raise header.missing(["slice"], "add it, give one for all (--slice B)")
+    slices = {reading.slice} if reading.slice else {cells[columns["slice"]] for _, cells in rows}
+    needed = {link for name in slices for link in LINKS_OF.get(slice_name(name), ())}
+    for link in (link for link in LINKS if link in needed):
+        present = [name for name in GAINS[link] if name in columns]
+        if not present:
+            advice = "add it, a gain, distance_m, rssi_dbm or rsrp_dbm"
+            raise header.missing(["path_loss_db", *GAINS[link]], advice, ("rssi", "rsrp"))
+        if reading.tx_power_dbm is not None:  # then measurements are meant, not distances
+            present.sort(key=lambda name: name == "distance_m")
+        elif "tx_power_dbm" not in columns:
+            if present[0] in RECEIVED[link] or set(renamed) & set(RECEIVED[link]):
+                column = next(name for name in present if name in RECEIVED[link])
+                raise InputError(
+                    f"the column {column} needs the power that was sent: add a column "
+                    "tx_power_dbm, or give one for all (--tx-power-dbm)"
+                )
+            present = [name for name in present if name not in RECEIVED[link]]
+        result[link] = sorted(present, key=lambda name: name not in renamed)
+        low, high = getattr(cell, f"{link}_rate_kbps")
+        # A misspelt column must not pass as an extra one while a default takes its place.
+        unmet = low != high or header.misspelling(RATES[link], (f"{link}_rate",))
+        if unmet and not columns.keys() & RATES[link]:
+            advice = (
+                f"add it, give one rate for all (--{link}-rate-kbps)" if low != high else "add it"
+            )
+            raise header.missing(RATES[link], advice, ("rate", f"{link}_rate"))
+        header.warn_of_misspelling(RATES[link], ("rate",))
+    header.warn_of_misspelling(SETS[:1] if not columns.keys() & SETS else SETS)
+    return result
 
 
 def _tti(rows: list[Fields], cell: Scenario) -> TTI:
@@ -81,93 +119,3 @@ def _tti(rows: list[Fields], cell: Scenario) -> TTI:
             for rank, row in enumerate(members):
                 row["strong"] = rank < math.ceil(len(members) * cell.strong_share - 1e-9)
     return cell.cell(tuple(Device(**row) for row in rows))
-
-
-class _Row:
-    """One row's cells by column name. Its errors say where they are."""
-
-    def __init__(self, number: int, cells: Fields, numbers: NumberReader, cell: Scenario) -> None:
-        self._number, self._cells, self._numbers, self._cell = number, cells, numbers, cell
-
-    def error(self, column: str, message: str) -> InputError:
-        return InputError(f"row {self._number}, column {column}: {message}")
-
-    def text(self, column: str) -> str:
-        value = self._cells[column]
-        if value == "":
-            raise self.error(column, "the value is missing")
-        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
-
-    def device(self) -> Fields:
-        name = self.text("slice").upper().removeprefix("SLICE").removeprefix("TYPE").strip()
-        if name not in SLICES:
-            raise self.error("slice", f"must be A, B or C, not {shown(self.text('slice'))}")
-        fields: Fields = {"id": self.text("id"), "slice": name, "strong": self._strong()}
-        for link in LINKS_OF[name]:
-            fields |= {f"{link}_gain": self._gain(link), f"{link}_rate_bps": self._rate_bps(link)}
-        return fields
-
-    def _strong(self) -> bool | None:
-        column = next((name for name in _SETS if name in self._cells), None)
-        if column is None:
-            return None
-        if (word := self.text(column).lower()) not in _STRONG:
-            raise self.error(column, f"must be strong or weak, true or false, not {shown(word)}")
-        return _STRONG[word]
-
-    def _first(self, options: tuple[str, ...]) -> tuple[str, float] | None:
-        """The first of these columns with a value; `None` if the table has none of them."""
-        present = [name for name in options if name in self._cells]
-        for name in present:
-            if str(self._cells[name]).lower() not in _EMPTY:
-                with files.naming(f"row {self._number}, column {name}"):
-                    return name, self._numbers.read(self._cells[name])
-        if present:
-            raise self.error(present[0], "the value is missing, and this device's slice needs it")
-        return None
-
-    def _within(
-        self, column: str, value: float, low: float, high: float, advice: str = ""
-    ) -> float:
-        if not low <= value <= high:
-            raise self.error(column, f"{value:g} is not from {low:g} to {high:g}{advice}")
-        return value
-
-    def _rate_bps(self, link: str) -> float:
-        found = self._first(_RATES[link])
-        if found is None:
-            low, high = getattr(self._cell, f"{link}_rate_kbps")
-            if low != high:
-                advice = f"add it, or give one rate for all (--{link}-rate-kbps)"
-                raise self.error(_RATES[link][0], f"the table has no such column; {advice}")
-            return float(1e3 * low)
-        column, value = found
-        unit = _RATE_UNITS[column.rpartition("_")[2]]
-        lowest, highest = RATE_RANGE_BPS
-        return unit * self._within(column, value, lowest / unit, highest / unit)
-
-    def _gain(self, link: str) -> float:
-        found = self._first(_GAINS[link])
-        if found is None:
-            raise self.error(_GAINS[link][0], "missing; give a gain, path_loss_db or distance_m")
-        column, value = found
-        if column.endswith("_gain"):
-            return self._within(column, value, GAIN_RANGE[0], 1, f"; for decibels use {column}_db")
-        if column.endswith("_gain_db"):
-            if value >= 0:
-                raise self.error(
-                    column, f"{value:g} dB is surely a loss; write -{value:g}, or use path_loss_db"
-                )
-            return from_db(self._within(column, value, -350, 0))
-        if column == "distance_m":
-            value = self._loss_db(self._within(column, value, 0, 1e6))
-        else:
-            self._within(column, value, 0, 350, "; a loss is positive")
-        return from_db(-value) * (self._cell.antennas if self._cell.fading else 1)  # mean fading
-
-    def _loss_db(self, distance_m: float) -> float:
-        if self._cell.channel != "paper":
-            raise self.error("distance_m", "needs the paper's channel; give path_loss_db instead")
-        cell = self._cell
-        decades = math.log10(max(distance_m, cell.min_distance_m) / 1000)
-        return cell.total_loss_1km_db + cell.path_loss_slope_db * decades

@@ -2,17 +2,17 @@
 
 import csv
 import io
-import re
-import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from nomagym.basics import files
 from nomagym.basics.checks import InputError
+from nomagym.tables.header import clean, likelihood, listing
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
@@ -20,33 +20,45 @@ MAX_UNPACKED_BYTES = 2**30
 
 _HEADER_SEARCH_ROWS = 100
 _SEPARATORS = ",;\t|"
-_SYNONYMS = {"device": "id", "device_id": "id"}
-_NO_HEADER = f"no header with the columns id and slice in the first {_HEADER_SEARCH_ROWS} rows"
 
 Row = tuple[int, list[Any]]  # its number as an editor shows it, and its cells
 
 
 class Sheet(NamedTuple):
-    header: list[str]  # in lower case, with underscores
+    header: list[Any]
     rows: list[Row]
     separator: str | None  # None for a workbook
 
 
-def read(path: Path, encoding: str | None) -> Sheet:
-    """The table in a CSV or xlsx file."""
+def read(path: Path, encoding: str | None, renamed: Mapping[str, str]) -> Sheet:
+    """The table in a CSV or xlsx file. `renamed` has the user's own names for columns."""
     if path.suffix.lower() == ".xls":
         raise InputError("the old .xls format is not read; save it as .xlsx or CSV")
     if path.suffix.lower() == ".xlsx":
-        return _read_workbook(path)
+        return _read_workbook(path, renamed)
     text = files.read_text(path, encoding)
     if text.count("\n") > MAX_ROWS + _HEADER_SEARCH_ROWS:
         raise InputError(f"more than the limit of {MAX_ROWS:,} rows")
     lines = list(io.StringIO(text))
-    for index, line in enumerate(lines[:_HEADER_SEARCH_ROWS]):
-        for separator in _SEPARATORS:
-            if _is_header(line[:100_000].split(separator)):
-                return _sheet(_csv_rows(lines[index:], index, separator), separator)
-    raise InputError(_NO_HEADER)
+    splits = [
+        (index, separator, line[:100_000].split(separator))
+        for index, line in enumerate(lines[:_HEADER_SEARCH_ROWS])
+        for separator in _SEPARATORS
+    ]
+    scores = [likelihood(cells, renamed) for _, _, cells in splits]
+    if not any(scores):
+        raise _no_header(max((cells for _, _, cells in splits), key=len, default=[]))
+    index, separator, _ = splits[scores.index(max(scores))]
+    return _sheet(_csv_rows(lines[index:], index, separator), separator)
+
+
+def _no_header(cells: Sequence[Any]) -> InputError:
+    if not any(map(clean, cells)):
+        return InputError("no header: the table is empty")
+    return InputError(
+        f"no header with a known column in the first {_HEADER_SEARCH_ROWS} rows; name yours as in "
+        f"--column path_loss_db=NAME ({listing(cells)})"
+    )
 
 
 def _csv_rows(lines: list[str], skipped: int, separator: str) -> Iterator[Row]:
@@ -62,7 +74,7 @@ def _csv_rows(lines: list[str], skipped: int, separator: str) -> Iterator[Row]:
         raise InputError(f"row {number}: {error}") from None
 
 
-def _read_workbook(path: Path) -> Sheet:
+def _read_workbook(path: Path, renamed: Mapping[str, str]) -> Sheet:
     import openpyxl
 
     content = io.BytesIO(files.read_bytes(path))
@@ -73,60 +85,41 @@ def _read_workbook(path: Path) -> Sheet:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-            tables = {page.title: rows for page in book.worksheets if (rows := _from_header(page))}
-            visible = [name for name in tables if book[name].sheet_state == "visible"]
-            names = visible or list(tables)
+            found = {page.title: _best_row(page, renamed) for page in book.worksheets}
+            top = max(score for score, _ in found.values())
+            tables = [name for name, (score, _) in found.items() if score == top]
+            names = [name for name in tables if book[name].sheet_state == "visible"] or tables
+            first = found[names[0]][1]
+            rows = enumerate(map(list, book[names[0]].iter_rows(first, values_only=True)), first)
+            if top <= 0:
+                raise _no_header(next(rows, (first, []))[1])
             if len(names) > 1:
                 raise InputError(f"the sheets {names[0]!r} and {names[1]!r} both list devices")
-            if not names:
-                raise InputError(_NO_HEADER)
-            return _sheet(tables[names[0]], None)
+            return _sheet(rows, None)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can fail in any of openpyxl's parsers
         raise InputError(f"not a readable xlsx workbook ({error})") from None
 
 
-def _from_header(page: Any) -> Iterator[Row] | None:
+def _best_row(page: Any, renamed: Mapping[str, str]) -> tuple[float, int]:
+    """The likelihood and the number of a sheet's likeliest header."""
     page.reset_dimensions()  # some programs record a wrong size
-    for number, cells in enumerate(islice(page.values, _HEADER_SEARCH_ROWS), 1):
-        if _is_header(cells):
-            rows = page.iter_rows(min_row=number, values_only=True)
-            return ((index, list(row)) for index, row in enumerate(rows, number))
-    return None
-
-
-def _clean(cell: Any) -> Any:
-    if isinstance(cell, str) and not cell.isascii():
-        return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff").strip()
-    return cell.strip() if isinstance(cell, str) else "" if cell is None else cell
-
-
-def _column_name(cell: Any) -> str:
-    name = re.sub(r"[\W_]+", "_", str(_clean(cell)).lower()).strip("_")
-    return _SYNONYMS.get(name, name)
-
-
-def _is_header(cells: Iterable[Any]) -> bool:
-    return {"id", "slice"} <= set(map(_column_name, cells))
+    rows = enumerate(islice(page.values, _HEADER_SEARCH_ROWS), 1)
+    found = [(likelihood(cells, renamed), number) for number, cells in rows if any(cells)]
+    return max(found, key=itemgetter(0), default=(-1, 1))
 
 
 def _sheet(rows: Iterator[Row], separator: str | None) -> Sheet:
-    written = next(rows)[1]
-    if len(written) > MAX_COLUMNS:
+    header = next(rows, (1, []))[1]
+    if len(header) > MAX_COLUMNS:
         raise InputError(f"more than the limit of {MAX_COLUMNS:,} columns")
-    header = [_column_name(cell) for cell in written]
-    if "id" in map(str.lower, map(str, map(_clean, written))):  # then a `device` is just a column
-        header = [
-            "" if name == "id" and str(_clean(cell)).lower() != "id" else name
-            for name, cell in zip(header, written, strict=True)
-        ]
     body: list[Row] = []
     for number, raw in rows:
         if len(body) > MAX_ROWS:
             raise InputError(f"more than the limit of {MAX_ROWS:,} rows")
-        cells = [_clean(cell) for cell in raw]
-        if all(cell == "" for cell in cells) or raw == written:  # blank, or files joined end to end
+        cells = [clean(cell) for cell in raw]
+        if all(cell == "" for cell in cells) or raw == header:  # blank, or files joined end to end
             continue
         if any(cell != "" for cell in cells[len(header) :]):
             raise InputError(

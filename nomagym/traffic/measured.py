@@ -53,10 +53,10 @@ def _with_means(ttis: tuple[TTI, ...], training: int) -> tuple[TTI, ...]:
     return tuple(
         dataclasses.replace(
             tti,
-            devices=[
+            devices=tuple(
                 dataclasses.replace(device, mean_gain=device.mean_gain or mean)
                 for device, mean in zip(tti.devices, means, strict=True)
-            ],
+            ),
         )
         for tti in ttis
     )

@@ -45,6 +45,14 @@ def headline(tti: TTI, allocation: Allocation) -> str:
     )
 
 
+def proof(answer: Allocation | Schedule) -> str:
+    """What an exact solver adds to a headline."""
+    if answer.proven is None:
+        return ""
+    unproven = f"unproven, the optimum is at most {answer.bound or 0:.6g}"
+    return f"; {'proven optimal' if answer.proven else unproven}"
+
+
 def resources(tti: TTI, allocation: Allocation) -> str:
     """The sub-carriers and the downlink power in use."""
     used = len({grant.subcarrier for grant in allocation.grants})

@@ -11,10 +11,10 @@ import agents
 from agents import Settings, acting, runs
 from agents.export import network_of
 from agents.learning import models
-from nomagym import TTI, InputError, Scenario, verify
+from nomagym import TTI, InputError, Scenario, Traffic, from_policy, verify
 from nomagym.basics import seeds
 
-SHIPPED = [("ppo", "given"), ("dqn", "given"), ("ppo", "minimal")]
+SHIPPED = [("ppo", "given"), ("dqn", "given"), ("ppo", "minimal"), ("ppo-wide", "given")]
 
 
 def played_by(choose, tti, power="given"):
@@ -81,10 +81,10 @@ def test_shipped_ppo_keeps_97_percent_of_every_tti_at_600_devices(subcarriers, d
 
 
 def test_the_shipped_weights_are_small_and_record_their_command():
-    assert sum(path.stat().st_size for path in acting.SHIPPED.rglob("*.*")) < 2e6
+    assert sum(path.stat().st_size for path in runs.SHIPPED.rglob("*.*")) < 2e6
     for name, power in SHIPPED:
-        record = (acting.folder_of(name, power) / runs.SETTINGS).read_text()
-        assert f'"command": "nomagym train --algo {name} --scenario mixed' in record
+        record = (runs.folder_of(name, power) / runs.SETTINGS).read_text()
+        assert f'"command": "nomagym train --algo {name[:3]} --scenario mixed' in record
 
 
 def test_acting_loads_no_torch_solver_or_pickled_data():
@@ -93,6 +93,7 @@ import sys
 import agents, nomagym
 tti = nomagym.Scenario().sample(0)
 agents.load("dqn")(tti)
+nomagym.Traffic().sample(0).play(agents.load("ppo-traffic"))
 unpickled = []
 sys.addaudithook(lambda event, _: event == "pickle.find_class" and unpickled.append(event))
 agents.load("ppo")(tti)
@@ -102,7 +103,7 @@ print(unpickled, [name for name in ("torch", "pulp", "highspy") if name in sys.m
 
 
 def test_damaged_run_folders_are_refused(tmp_path):
-    folder = shutil.copytree(acting.folder_of("ppo", None), tmp_path / "run")
+    folder = shutil.copytree(runs.folder_of("ppo", None), tmp_path / "run")
     weights, _ = runs.read_arrays(folder / runs.WEIGHTS)
     for spoilt in (weights["key.weight"][1:], weights["key.weight"] * np.nan):
         runs.write_arrays(folder / runs.WEIGHTS, weights | {"key.weight": spoilt}, {})
@@ -133,3 +134,39 @@ def test_onnx_runtime_picks_the_same_actions_at_several_sizes(command, tmp_path)
     for scenario in (Scenario(devices=(0, 1, 0)), Scenario(devices=(3, 2, 2)), "paper", "dense"):
         tti = Scenario.load(scenario).sample(1)
         assert played_by(choose, tti) == agents.load("ppo")(tti)
+
+
+def test_the_traffic_agent_acts_the_same_compiled_in_torch_and_in_onnx(command, tmp_path):
+    import onnxruntime
+
+    assert command("export", "ppo-traffic", "--out", "t.onnx")[0] == 0
+    session, agent = onnxruntime.InferenceSession(tmp_path / "t.onnx"), agents.load("ppo-traffic")
+    network = network_of(agent)
+    for choose in (
+        lambda o: session.run(["action"], {key: part[None] for key, part in o.items()})[0][0],
+        lambda o: network(batched(o))[0].argmax(),
+    ):
+        for name in ("traffic", "traffic-dense"):
+            timeline = Traffic.load(name).replace(ttis=10).sample(1)
+            assert timeline.play(from_policy(choose, "NomaTraffic-v0")) == timeline.play(agent)
+
+
+def test_shipped_traffic_agents_beat_the_simple_rules():
+    summaries = agents.compare(
+        ["hybrid", "ppo-traffic", "urgency", "ilp"], "traffic", ttis=6
+    ).summaries
+    hybrid, ppo, urgency, ilp, _ = (summary.share.mean for summary in summaries.values())
+    assert min(hybrid, ppo) > urgency > ilp + 0.02
+
+
+@pytest.mark.parametrize("name", ["ppo-traffic", "hybrid"])
+def test_no_agent_sees_the_future(name, same_until):
+    one, other = (timeline.play(agents.load(name)).allocations for timeline in same_until(9))
+    assert one[:9] == other[:9]
+    assert one[9:] != other[9:]
+
+
+def test_a_users_run_folder_keeps_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(runs.folder_of("dqn", None), "hybrid")
+    assert agents.load("hybrid").settings.algo == "dqn"

@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 import pulp
 import pytest
-from cells import KNOWN, SEEDS, device, replay, ttis, unit_cell
+from cells import KNOWN, SEEDS, device, replay, ttis, unit_cell, weighted_ttis
 from hypothesis import example, given, settings
 
 import baselines
@@ -32,12 +32,12 @@ def test_known_optima(case, name):
 
 
 @pytest.mark.parametrize("name", RULES)
-@given(ttis(most=2))
+@given(ttis(most=2) | weighted_ttis(most=2))
 def test_against_exhaustive_search(name, tti):
     assert solved(tti, name) == pytest.approx(oracle.optimum(tti, RULES[name]), abs=2e-10)
 
 
-@given(ttis())
+@given(ttis() | weighted_ttis())
 def test_cuts_reach_the_optimum_of_the_complete_model(tti):
     complete = solved(tti, "optimal")
     with pytest.MonkeyPatch.context() as patch:
@@ -46,7 +46,7 @@ def test_cuts_reach_the_optimum_of_the_complete_model(tti):
 
 
 @pytest.mark.parametrize("name", RULES)
-@given(ttis())
+@given(ttis() | weighted_ttis())
 def test_the_short_way_for_large_cells_reaches_the_same_optimum(name, tti):
     direct = solved(tti, name)
     with pytest.MonkeyPatch.context() as patch:
@@ -55,7 +55,7 @@ def test_the_short_way_for_large_cells_reaches_the_same_optimum(name, tti):
         assert solved(tti, name) == direct
 
 
-@given(ttis())
+@given(ttis() | weighted_ttis())
 def test_every_scheme_is_feasible_and_below_its_ceiling(tti):
     best = {name: baselines.solve(tti, name) for name in RULES}
     assert best["optimal"].objective >= max(a.objective for a in best.values()) - 1e-9
@@ -174,7 +174,8 @@ def test_an_exported_model_has_the_same_optimum(name, suffix, tmp_path):
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(path))
     highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(solved(tti, name)[0])
+    sign = -1 if suffix == ".mps" else 1  # an MPS file minimises
+    assert sign * highs.getObjectiveValue() == pytest.approx(solved(tti, name)[0])
 
 
 @pytest.mark.parametrize("name", baselines.EXACT)

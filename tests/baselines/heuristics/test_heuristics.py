@@ -3,12 +3,13 @@ from itertools import combinations
 
 import oracle
 import pytest
-from cells import KNOWN, POWERS, columns_of, device, ttis, unit_cell
+from cells import KNOWN, POWERS, columns_of, device, ttis, unit_cell, weighted_ttis
 from hypothesis import given
 
 import baselines
-from baselines.bundles import Plan
+from baselines.heuristics import greedy
 from nomagym import TTI, InputError, Scenario, verify
+from nomagym.compiled import TTIBatch
 
 # Worked by hand. Four weak devices share the downlink, so each gets p+ = 2.5 W, and C3 fails (38).
 #
@@ -82,16 +83,16 @@ def test_feasible_on_the_known_cases_and_on_an_empty_cell(name):
         assert verify(tti, baselines.solve(tti, name)) == []
 
 
-@given(ttis(most=3), POWERS)
+@given(ttis(most=3) | weighted_ttis(most=3), POWERS)
 def test_each_greedy_choice_is_the_best_legal_one(tti, power):
-    chosen, add = [], Plan.add
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Plan, "add", lambda plan, group: (chosen.extend(group), add(plan, group)))
-        assert verify(tti, baselines.solve(tti, "greedy", power=power)) == []
+    assert verify(tti, baselines.solve(tti, "greedy", power=power)) == []
+    batch = TTIBatch.of(tti, power)
+    subcarriers = greedy.assign(batch.cells, batch.requests, batch.queue)
+    chosen = [(subcarriers == s).nonzero()[0] for s in range(subcarriers.max(initial=-1) + 1)]
     so_far = []
 
     def merit(column):
-        weight = sum(tti.weights[d.slice] / len(d.links) for d, _ in column)
+        weight = sum(oracle.weight(tti, d) / len(d.links) for d, _ in column)
         finishes = sum(d == other for d, _ in column for c in so_far for other, _ in c)
         spent_w = sum(g.power_w for g in oracle.grants(tti, power, column) if g.link == "downlink")
         return round(weight, 9), finishes, -spent_w
@@ -101,7 +102,7 @@ def test_each_greedy_choice_is_the_best_legal_one(tti, power):
         free = [r for r in tti.requests if r not in granted and oracle.servable(tti, power, r[0])]
         options = [c for size in (1, 2) for c in combinations(free, size)]
         best = max(merit(c) for c in options if oracle.feasible(tti, power, [*so_far, c]))
-        column = [tti.requests[request.action] for request in column]
+        column = [tti.requests[action] for action in column]
         assert merit(column) == pytest.approx(best)
         so_far.append(column)
 

@@ -1,11 +1,12 @@
 import csv
 
 import numpy as np
+import oracle
 import pytest
 
 import baselines
-from baselines.reproduction import claims, measuring, sweeps
-from nomagym import Scenario
+from baselines.reproduction import claims, measuring, schemes, sweeps
+from nomagym import Scenario, verify
 from nomagym.basics import seeds
 
 
@@ -39,7 +40,7 @@ def test_verdicts_follow_the_data(level, verdict):
     panels = sweeps.panels(quick=True)
     results = {
         point: dict.fromkeys(
-            measuring.METRICS, np.array([level if point.method == "ilp" else 10.0])
+            measuring.METRICS, np.array([level if point.method.startswith("ilp") else 10.0])
         )
         for panel in panels
         for curve in panel.curves.values()
@@ -47,3 +48,28 @@ def test_verdicts_follow_the_data(level, verdict):
     }
     rows = claims.markdown(panels, results).splitlines()
     assert next(row for row in rows if "equals Optimal" in row).endswith(f"| {verdict} |")
+
+
+@pytest.mark.parametrize("method", ["optimal", "ilp", "bep", "nfp", "r-nfp", "oma"])
+def test_under_remark_3_every_downlink_is_alone_at_the_least_power(method):
+    tti = Scenario.load("paper-two-slice").sample(0)
+    allocation, devices = (
+        schemes.solve(method + schemes.REMARK_3, tti),
+        {d.id: d for d in tti.devices},
+    )
+    downlink = [grant for grant in allocation.grants if grant.link == "downlink"]
+    assert verify(tti, allocation) == []
+    assert len({grant.subcarrier for grant in downlink}) == len(downlink) > 0
+    least_w = [oracle.least_w(tti, devices[grant.device], "downlink") for grant in downlink]
+    assert [grant.power_w for grant in downlink] == pytest.approx(least_w, rel=1e-9, abs=0)
+
+
+def test_the_two_readings_of_figure_5_share_no_stored_point(tmp_path):
+    paths = {
+        panel.name: {
+            measuring._path(tmp_path, p, 100) for curve in panel.curves.values() for p in curve
+        }
+        for panel in sweeps.panels(quick=False)
+    }
+    assert len(paths["5a"]) == len(paths["control-5a"]) == 42
+    assert not (paths["5a"] | paths["5b"]) & (paths["control-5a"] | paths["control-5b"])

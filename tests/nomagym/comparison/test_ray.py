@@ -17,6 +17,8 @@ def test_compare_and_reproduce_give_the_same_numbers_on_ray(command, tmp_path):
     figures = ["reproduce", "--quick", "--ttis", 1, "--workers", 1]
     with parallel.ray_session("local") as ray:
         remote = agents.compare(methods, ttis=12, ray="local")
+        traffic = {"methods": ["urgency", "ppo-traffic"], "scenario": "traffic", "ttis": 2}
+        assert agents.compare(**traffic, ray="local").services == agents.compare(**traffic).services
         python(
             *NOMAGYM,
             *figures,
@@ -50,3 +52,4 @@ def test_an_address_where_nothing_listens_is_refused_at_once(refused):
 def test_rllib_trains_without_an_illegal_action(tmp_path):
     out = python(ROOT / "examples" / "rllib_masked.py", cwd=tmp_path)
     assert float(out.split("mean objective ")[-1].split()[0]) > 5
+    assert 10 < float(out.splitlines()[-1].removesuffix("% of the optimum")) <= 100

@@ -107,7 +107,9 @@ def test_a_guessed_code_page_is_announced_and_another_can_be_named(read, caplog)
         ("downlink_rate_kbps", "downlink_rate_kpbs", "did you mean 'downlink_rate_kbps'"),
         ("downlink_gain_db", "uplink_gain_db", "appears twice"),
         ("uplink_rate_kbps", "note", "--uplink-rate-kbps"),
-        ("slice", "kind", "no header"),
+        ("slice", "kind", "column slice is missing: .*--slice B.* found are 'id', 'kind', "),
+        ("agv-2", "agv-0", "add a tti column"),
+        (HEADER, "a,b,c,d,e,f", "no header .*--column.* found are 'a', 'b'"),
         ("\n".join(ROWS), "", "no devices"),
     ],
 )

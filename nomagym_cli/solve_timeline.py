@@ -1,0 +1,66 @@
+"""`nomagym solve` on a timeline."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+import baselines
+from nomagym import Comparison, InputError, Schedule, Timeline
+from nomagym.basics import files
+from nomagym.comparison.outcome import attempt, measure, outcome_of
+from nomagym.traffic.timeline import require_given_power
+from nomagym.verification import deliveries
+from nomagym.views import text
+from nomagym_cli import options
+
+
+def run(arguments: Namespace, timeline: Timeline) -> None:
+    if arguments.tti is not None:
+        raise InputError("--tti is for a trace; a timeline is solved whole")
+    require_given_power(arguments.power or "given")
+    method, outputs = arguments.method or "hindsight", {p: p.suffix.lower() for p in arguments.out}
+    scheduler = options.scheduler(method, arguments, traffic=True)
+    for path in (path for path, suffix in outputs.items() if suffix in (".lp", ".mps")):
+        baselines.export(timeline, method, path)
+    schedule, seconds = attempt(scheduler, timeline)
+    if not isinstance(schedule, Schedule):
+        reason = schedule if isinstance(schedule, str) else "it gives no schedule"
+        raise InputError(f"method {method}: {reason}")
+    for path, suffix in outputs.items():
+        if suffix == ".json":
+            files.write_json(path, schedule.to_dict())
+        elif suffix == ".csv":
+            files.write_csv(path, _packet_rows(timeline, schedule))
+        elif suffix in (".png", ".pdf", ".svg"):
+            from nomagym.views import drawing, timeline_drawing
+
+            drawing.save(timeline_drawing.draw(timeline, schedule), path)
+    pages = [path for path, suffix in outputs.items() if suffix == ".html"]
+    if pages or not arguments.json:
+        own, bound = outcome_of(schedule, seconds, timeline), measure(baselines.bound, timeline)
+        remarks = tuple(f"{method} {said}." for said in [getattr(scheduler, "remark", "")] if said)
+        outcomes = {method: [[own]], "bound": [[bound]]}
+        comparison = Comparison(arguments.file.name, "bound", outcomes, True, remarks)
+        for path in pages:
+            comparison.save(path)
+    if arguments.json:
+        print(json.dumps(schedule.to_dict()))
+    else:
+        headline, _, grid = text.packet_grid(timeline, schedule).partition("\n")
+        print(
+            f"{text.printable(method)}: {headline}{text.proof(schedule)}\n\n{grid}\n\n{comparison}"
+        )
+
+
+def _packet_rows(timeline: Timeline, schedule: Schedule) -> list[tuple[Any, ...]]:
+    slices = {device.id: device.slice for device in timeline.ttis[0].devices}
+    return [("id", "slice", "arrival", "deadline", "status", "tti")] + [
+        (
+            name,
+            slices[name],
+            arrival,
+            deadline,
+            *(("delivered", sent[0]) if sent else ("lost", None)),
+        )
+        for (name, arrival, deadline), sent in deliveries(timeline, schedule).items()
+    ]

@@ -1,0 +1,141 @@
+import csv
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.vec_env import VecNormalize
+
+import agents
+from agents import Settings, runs
+from agents.acting.values import PacketValues, can_wait, inputs_of
+from agents.learning import value_iteration
+from agents.learning.rewards import ValuedVecEnv
+from nomagym import InputError, Traffic, verify
+from nomagym.compiled import TTIBatch
+
+SMALL = Traffic().replace(devices=(5, 5, 5), subcarriers=2, ttis=16)
+QUICK = {"envs": 8, "validation_ttis": 2, "test_ttis": 3, "checkpoint_every": 256, "batch_size": 64}
+HYBRID = runs.read_arrays(runs.folder_of("hybrid", None) / runs.WEIGHTS)[0]
+
+
+def shares(comparison):
+    return {name: summary.share.mean for name, summary in comparison.summaries.items()}
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        {},
+        {"algo": "dqn"},
+        {"algo": "hybrid"},
+        {"policy": "mlp", "reward": "env", "discount": 0.9},
+        {"critic": "priced", "reward": "hybrid"},
+    ],
+    ids=str,
+)
+def test_a_traffic_run_ends_with_its_table_and_resumes(choices, tmp_path):
+    settings = Settings(scenario=SMALL, steps=512, **QUICK, **choices)
+    table = agents.train(settings, tmp_path, progress=False)
+    assert {settings.algo, "ilp", "urgency", "edf", "as-bep", "bound"} <= set(table.outcomes)
+    assert not any(map(table.failures, table.outcomes))
+    assert ("calls a solver" in str(table)) == (settings.algo == "hybrid")
+    values = [path.read_bytes() for path in tmp_path.glob(runs.VALUES)]
+    assert len(values) == (settings.algo != "hybrid" and settings.reward != "env")
+    agents.resume(tmp_path, steps=1024, progress=False)
+    assert [path.read_bytes() for path in tmp_path.glob(runs.VALUES)] == values
+    curve = list(csv.DictReader((tmp_path / "curve.csv").read_text().splitlines()))
+    assert int(curve[-1]["steps"]) >= 1024 > int(curve[1]["steps"])
+    assert json.loads((tmp_path / runs.SETTINGS).read_text())["environment"] == "NomaTraffic-v0"
+    timeline = SMALL.sample(0)
+    assert verify(timeline, timeline.play(agents.load(tmp_path))) == []
+
+
+def test_packet_values_learn_to_beat_exact_solving(tmp_path):
+    settings = Settings(
+        algo="hybrid", scenario=SMALL, steps=8000, envs=32, validation_ttis=3, test_ttis=12
+    )
+    found = shares(agents.train(settings, tmp_path, progress=False))
+    assert found["hybrid"] > found["ilp"] + 0.02
+
+
+def test_ppo_learns_quickly_with_priced_as_its_critic(tmp_path):
+    settings = Settings(
+        scenario="tight",
+        critic="priced",
+        steps=60_000,
+        envs=32,
+        batch_size=128,
+        learning_rate=0.004,
+        validation_ttis=20,
+        test_ttis=30,
+    )
+    found = shares(agents.train(settings, tmp_path, progress=False))
+    assert found["priced"] >= found["ppo"] > 0.95 > found["greedy"]
+
+
+def test_packet_values_are_the_torch_networks():
+    handed = []
+    SMALL.sample(0).play(lambda tti: handed.append(tti) or agents.load("ppo")(tti))
+    batch, network = TTIBatch.of(handed[6], "given", traffic=True), value_iteration._Network(96)
+    network.load_state_dict({name: torch.tensor(array) for name, array in HYBRID.items()})
+    waiting, weights = can_wait(batch), batch.requests["weight"]
+    later = network(torch.from_numpy(inputs_of(batch, waiting))).sigmoid().detach().numpy()
+    values = PacketValues(HYBRID, sharpness=1)(batch)
+    assert len(later) > 3
+    assert values[waiting] == pytest.approx(weights[waiting] * (1 - later), abs=1e-3)
+    assert (values[~waiting] == weights[~waiting]).all()
+
+
+def test_the_training_reward_is_the_packets_value_and_ends_with_the_tti():
+    values = PacketValues(HYBRID)
+    env, single = ValuedVecEnv(1, SMALL, values), gym.make("NomaTraffic-v0", scenario=SMALL)
+    env.seed(2)
+    env.reset()
+    info, over = single.reset(seed=2)[1], False
+    while not over:
+        action, before = info["action_mask"].argmax(), info["tti"]
+        worth = values(TTIBatch.of(single.unwrapped.tti, "given", traffic=True))[0, action]
+        _, weight, _, over, info = single.step(action)
+        _, (reward,), (done,), _ = env.step(np.array([action]))
+        assert reward == pytest.approx(worth * (weight > 0), abs=1e-5)
+        assert done == (over or info["tti"] != before)
+
+
+@pytest.mark.filterwarnings("ignore:Your observation requests has an unconventional shape")
+def test_stable_baselines_takes_the_traffic_environment_as_it_is():
+    check_env(gym.make("NomaTraffic-v0", scenario=SMALL).unwrapped)
+    batch = VecNormalize(agents.make_vec_env(4, SMALL, observe_mask=False))
+    assert batch.metadata["render_fps"] == 4
+    for env in (gym.make("NomaTraffic-v0", scenario=SMALL, on_illegal="raise"), batch):
+        model = MaskablePPO("MultiInputPolicy", env, n_steps=128, n_epochs=1).learn(128)
+        assert model.ep_info_buffer[0]["r"] > 0
+
+
+def test_no_minibatch_is_left_with_one_step(tmp_path):
+    settings = Settings(steps=512, **QUICK | {"batch_size": 255})
+    agents.train(settings, tmp_path, progress=False)
+    assert all(
+        np.isfinite(a).all() for a in runs.read_arrays(tmp_path / runs.CHECKPOINT)[0].values()
+    )
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({"algo": "hybrid"}, "algo: hybrid is for traffic"),
+        ({"reward": "env"}, "reward is for traffic"),
+        ({"scenario": "traffic", "power": "minimal"}, "given power only"),
+        ({"scenario": "traffic", "reward": "ppo"}, "reward: ppo is not a hybrid"),
+        ({"scenario": "traffic", "reward": "env", "critic": "priced"}, "needs packet values"),
+        ({"scenario": SMALL.sample(0)}, "not a single timeline"),
+        ({"algo": "dqn", "critic": "priced"}, "critic: priced is for algo ppo"),
+    ],
+)
+def test_settings_that_do_not_fit_are_refused_before_a_folder_is_made(choices, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        agents.train(Settings(**choices), tmp_path / "run")
+    assert not (tmp_path / "run").exists()

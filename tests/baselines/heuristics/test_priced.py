@@ -1,0 +1,76 @@
+import dataclasses
+
+import numpy as np
+import oracle
+import pytest
+from cells import KNOWN, SEEDS, random_legal, ttis, weighted_ttis
+from hypothesis import given, settings
+
+import baselines
+from baselines.heuristics import advice
+from nomagym import TTI, Scenario, verify
+from nomagym.compiled import NONE, TTIBatch
+
+
+def test_priced_is_within_a_hair_of_the_known_optima():
+    cells = [TTI.from_dict(case["tti"]) for case in KNOWN]
+    found = [baselines.solve(tti, "priced") for tti in cells]
+    assert not any(map(verify, cells, found))
+    assert found == [baselines.solve(tti, "priced") for tti in cells]
+    best = sum(case["expected"]["ilp"]["objective"] for case in KNOWN)
+    assert 0.999 * best <= sum(allocation.objective for allocation in found) <= best + 1e-9
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_device_weights_of_any_scale(scale):
+    totals, rng = np.zeros(2), np.random.default_rng(0)
+    for tti in map(Scenario.load("tight").sample, range(15)):
+        devices = [dataclasses.replace(d, weight=scale * rng.random()) for d in tti.devices]
+        tti = dataclasses.replace(tti, devices=devices)
+        totals += [baselines.solve(tti, name).objective for name in ("priced", "ilp")]
+    assert 0.995 < totals[0] / totals[1] <= 1 + 1e-9
+
+
+def test_a_large_cell():
+    tti = Scenario(devices=(700, 700, 700), subcarriers=500, bs_power_dbm=40).sample(0)
+    found = baselines.solve(tti, "priced")
+    assert verify(tti, found) == []
+    assert found.objective > 0.998 * baselines.solve(tti, "ilp").objective
+
+
+def best_to_come(batch):
+    """The best return from a state, by trying every action."""
+    if batch.done()[0]:
+        return 0.0
+    returns = []
+    for action in batch.observe()["action_mask"][0].nonzero()[0]:
+        after = batch.copies(np.array([0]))
+        returns.append(after.play(np.array([action]))[0][0] + best_to_come(after))
+    return max(returns)
+
+
+@settings(max_examples=40)
+@given(ttis(most=1) | weighted_ttis(most=1), SEEDS)
+def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed):
+    batch, rng = TTIBatch.of(tti, "given"), np.random.default_rng(seed)
+    start, actions, rewards, reach = batch.copies(np.array([0])), [], [], [best_to_come(batch)]
+    while not batch.done()[0]:
+        actions.append(random_legal(batch.observe()["action_mask"], rng))
+        rewards.append(batch.play(actions[-1])[0][0])
+        reach.append(best_to_come(batch))
+    played = np.array([[*np.concatenate(actions), NONE]])
+    lost = advice.regrets(
+        start.cells, start.requests, start.queue, played, np.array([sum(rewards)])
+    )
+    assert lost[0, :-1] == pytest.approx(-np.diff(reach) - rewards, abs=1e-6)
+
+
+@settings(max_examples=40)
+@given(weighted_ttis(most=2))
+def test_contributions_are_what_the_optimum_would_lose(tti):
+    batch, best = TTIBatch.of(tti, "given"), oracle.optimum(tti, "given")[0]
+    added = advice.contributions(batch.cells, batch.requests, batch.queue)[1][0]
+    for index, device in enumerate(tti.devices):
+        idle = [dataclasses.replace(d, ttis_left=0) if d is device else d for d in tti.devices]
+        without = oracle.optimum(dataclasses.replace(tti, devices=idle), "given")[0]
+        assert added[index] == pytest.approx(best - without, abs=1e-6)

@@ -1,0 +1,106 @@
+"""Starting, stopping and the compiler's cache."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pulp
+import pytest
+from cells import ROOT, python
+
+from nomagym.basics import parallel
+
+posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals and a shell")
+
+
+@posix
+@pytest.mark.parametrize("more", ["", "--workers 2", "--workers 2 --solver PULP_CBC_CMD"])
+def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
+    if "CBC" in more and "PULP_CBC_CMD" not in pulp.listSolvers(onlyAvailable=True):
+        pytest.skip("PuLP 4 comes without CBC")
+    # The solve would take hours. The first method shows when it is about to begin.
+    (tmp_path / "mark.py").write_text("def mark(tti):\n    open('begun', 'w').close()")
+    words = f"-m nomagym_cli compare mark:mark optimal-printed --ttis 10 {more}".split()
+    process = psutil.Popen(
+        [sys.executable, *words], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    )
+    family = [process]
+    try:
+        while not (tmp_path / "begun").exists() and process.poll() is None:
+            time.sleep(0.1)
+        time.sleep(4)
+        family += process.children(recursive=True)
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60)[1].strip() == "nomagym: interrupted"
+        assert process.returncode == 130
+        alive = psutil.wait_procs(family[1:], timeout=3)[1]
+        assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
+    finally:
+        for each in family:
+            with contextlib.suppress(psutil.Error):
+                each.kill()
+
+
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    monkeypatch.setattr(parallel, "_in_processes", lambda function, tasks, workers: [(0, workers)])
+    for platform, expected in (("win32", 61), ("linux", 128)):
+        monkeypatch.setattr(parallel.sys, "platform", platform)
+        assert list(parallel.run(abs, range(500), 128, None)) == [(0, expected)]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again(suffix, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from nomagym.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x"
+    )
+    code = "from own import twice; print(twice(4), sum(twice.stats.cache_hits.values()))"
+    assert python("-c", code, cwd=tmp_path) == "8 0\n"
+    (cached,) = tmp_path.rglob(f"*.{suffix}")
+    cached.write_bytes(cached.read_bytes()[:90])
+    assert [python("-c", code, cwd=tmp_path) for _ in range(2)] == ["8 0\n", "8 1\n"]
+
+
+def test_without_the_compiler_there_is_one_clear_line():
+    words = [sys.executable, "-m", "nomagym_cli", "compare", "greedy"]
+    done = subprocess.run(
+        words, env={**os.environ, "NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "NUMBA_DISABLE_JIT" in done.stderr
+
+
+@posix
+def test_make_finds_a_new_enough_python_or_says_so(tmp_path):
+    tools = tmp_path / "bin"
+    tools.mkdir()
+    for name in ("make", "rm", "touch", "mkdir"):
+        (tools / name).symlink_to(shutil.which(name))
+    shutil.copy(ROOT / "Makefile", tmp_path)
+
+    def fake(name, script):
+        (tools / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tools / name).chmod(0o755)
+
+    def make():
+        options = {
+            "cwd": tmp_path,
+            "env": {"PATH": str(tools)},
+            "capture_output": True,
+            "text": True,
+        }
+        return subprocess.run(["make", ".venv/usable"], **options)
+
+    fake("python3", "exit 1")  # as an old one answers the version check
+    refusal = make()
+    assert refusal.returncode != 0
+    assert (refusal.stdout + refusal.stderr).count("\n") == 1
+    assert "Python 3.11 or later" in refusal.stderr
+    assert not (tmp_path / ".venv").exists()
+    fake("python3.12", 'if [ "$1" = -m ]; then mkdir .venv; touch .venv/by-3.12; fi')
+    assert make().returncode == 0
+    assert (tmp_path / ".venv" / "by-3.12").exists()
