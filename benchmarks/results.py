@@ -1,39 +1,93 @@
-"""The results tables: each method's share of the exact optimum on unseen TTIs."""
+"""The results tables: each method's share of the optimum, or of the bound, on test problems."""
 
 import argparse
+import dataclasses
 import hashlib
 import json
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import agents
 import baselines
-from nomagym import Allocation, Scenario
+from nomagym import Allocation, Scenario, Traffic
 from nomagym.basics import files
 
-PAPER = Scenario.load("paper")
-NAMED = ("paper", "paper-two-slice", "tight", "dense")
-LARGE = PAPER.replace(devices=(200, 200, 200), subcarriers=300)
-UNSEEN = {
-    "600 devices, S = 300": LARGE,
-    "600 devices, S = 300, P_B = 40 dBm": LARGE.replace(bs_power_dbm=40),
-    "600 devices, S = 120": LARGE.replace(subcarriers=120),
-    "weights 0.125, 0.25, 0.625": PAPER.replace(weights=(0.125, 0.25, 0.625)),
-    "weights 1/3 each": PAPER.replace(weights=(1 / 3, 1 / 3, 1 / 3)),
-    "rates 10 to 24 kbps": PAPER.replace(uplink_rate_kbps=(10, 24), downlink_rate_kbps=(10, 24)),
+PAPER, TIGHT, TRAFFIC = Scenario.load("paper"), Scenario.load("tight"), Traffic.load("traffic")
+
+
+class UniformWeights:
+    """`tight`, where each device has a weight from 0 to 1."""
+
+    max_requests = TIGHT.max_requests
+
+    def sample(self, seed):
+        tti, rng = TIGHT.sample(seed), np.random.default_rng([seed, 1])
+        devices = [dataclasses.replace(device, weight=rng.random()) for device in tti.devices]
+        return dataclasses.replace(tti, devices=devices)
+
+    def held_out(self, part, count):
+        return [self.sample(seed) for seed in part[:count]]
+
+
+def quoted(*names):
+    return {f"`{name}`": name for name in names}
+
+
+CELLS = quoted("paper", "paper-two-slice", "tight", "dense", "factory") | {
+    "C heaviest": PAPER.replace(weights=(0.1, 0.25, 0.65)),
+    "device weights": UniformWeights(),
+}
+UNSEEN_CELLS = {
+    "600 devices, S = 300": PAPER.replace(devices=(200,) * 3, subcarriers=300),
+    "600 devices, S = 120": PAPER.replace(devices=(200,) * 3, subcarriers=120),
+    "1,200 devices, S = 600, P_B = 43 dBm": PAPER.replace(
+        devices=(400,) * 3, subcarriers=600, bs_power_dbm=43
+    ),
     "uplink 60 to 85, downlink 50 to 70 kbps": PAPER.replace(
         uplink_rate_kbps=(60, 85), downlink_rate_kbps=(50, 70)
     ),
-    "`factory`": "factory",
-    # These played no part in the design of the training mixture.
-    "1,200 devices, S = 600, P_B = 43 dBm": PAPER.replace(
-        devices=(400, 400, 400), subcarriers=600, bs_power_dbm=43
-    ),
-    "`tight` with 600 devices, S = 160, P_B = 34 dBm": Scenario.load("tight").replace(
-        devices=(200, 200, 200), subcarriers=160, bs_power_dbm=34
-    ),
-    "weights 0.255, 0.655, 0.09": PAPER.replace(weights=(0.255, 0.655, 0.09)),
     "rates 2 to 7 kbps": PAPER.replace(uplink_rate_kbps=(2, 7), downlink_rate_kbps=(2, 7)),
+}
+TRAFFICS = quoted("traffic", "traffic-reliable", "traffic-dense")
+# These were fixed before any agent was trained, and lie outside `mixed-traffic`.
+UNSEEN_TRAFFICS = {
+    "periods 12, 3, 10; deadlines 12, 2, 5": TRAFFIC.replace(
+        period=(12, 3, 10), deadline=(12, 2, 5)
+    ),
+    "8 antennas, c = 0.2": TRAFFIC.replace(antennas=8, correlation=0.2),
+    "`factory` with S = 12": TRAFFIC.replace(scenario="factory", subcarriers=12),
+    "600 devices, S = 80, P_B = 40 dBm": TRAFFIC.replace(
+        devices=(200,) * 3, subcarriers=80, bs_power_dbm=40
+    ),
+}
+
+# By name: the methods, the scenarios, the problems in each, and the power rule.
+TABLES = {
+    "tti": (
+        quoted("priced", "ppo-wide", "ppo@32", "ppo", "dqn", "greedy", "as-bep", "random"),
+        CELLS,
+        500,
+        "given",
+    ),
+    "tti-unseen": (quoted("priced", "ppo-wide", "ppo", "dqn", "greedy"), UNSEEN_CELLS, 50, "given"),
+    "minimal": (
+        quoted("ppo", "ilp", "greedy"),
+        quoted("paper", "paper-two-slice", "tight"),
+        200,
+        "minimal",
+    ),
+    "traffic": (
+        quoted(
+            "hybrid", "ppo-traffic", "urgency", "m-lwdf", "edf", "pf", "ilp", "ppo-wide", "as-bep"
+        ),
+        TRAFFICS,
+        50,
+        "given",
+    ),
+    "hindsight": (quoted("hindsight"), TRAFFICS, 5, "given"),
+    "traffic-unseen": (quoted("ppo-traffic", "ilp"), UNSEEN_TRAFFICS, 50, "given"),
 }
 
 
@@ -45,58 +99,47 @@ def exact(tti, name, cache):
     return Allocation.from_dict(files.read_json(path))
 
 
-def shares(methods, scenario, ttis, power, arguments):
-    solvers = {n: partial(exact, name=n, cache=arguments.cache) for n in ("ilp", "optimal")}
-    ceiling = baselines.CEILING[power]
-    named = {label: solvers.get(m, m) for label, m in {**methods, ceiling: ceiling}.items()}
-    comparison = agents.compare(named, scenario, ttis=ttis, power=power, workers=arguments.workers)
-    if not all(outcome.proven for outcome in comparison.outcomes[ceiling][0]):
-        raise SystemExit(f"{ceiling} is unproven on {scenario}")
+def shares(methods, scenario, count, power, arguments):
+    named = dict(methods)
+    if not isinstance(scenario, Traffic) and scenario not in TRAFFICS.values():
+        ceiling = baselines.CEILING[power]
+        named[ceiling] = partial(exact, name=ceiling, cache=arguments.cache)
+    comparison = agents.compare(named, scenario, ttis=count, power=power, workers=arguments.workers)
+    if any(o.proven is False for runs in comparison.outcomes.values() for o in runs[0]):
+        raise SystemExit(f"an exact solver is unproven on {scenario}")
     cells = {}
     for label in methods:
         share = None if comparison.failures(label) else comparison.summaries[label].share
         cells[label] = f"{share.mean:.2%} ± {50 * (share.high - share.low):.2f}" if share else "-"
-    return cells
+    return comparison.optimum, cells
 
 
-def table(corner, rows):
-    header = [corner, *next(iter(rows.values()))]
-    lines = [
-        header,
-        ["---"] * len(header),
-        *([label, *row.values()] for label, row in rows.items()),
-    ]
+def print_table(name, arguments):
+    methods, scenarios, count, power = TABLES[name]
+    methods = methods | {Path(run).name: run for run in arguments.runs}
+    found = {
+        label: shares(methods, scenario, arguments.count or count, power, arguments)
+        for label, scenario in scenarios.items()
+    }
+    corner = f"share of `{next(iter(found.values()))[0]}`"
+    lines = [[corner, *scenarios]]
+    lines += [[label, *(cells[label] for _, cells in found.values())] for label in methods]
+    if name.endswith("unseen"):  # their names are long
+        lines = list(zip(*lines, strict=True))
+    lines.insert(1, ["---"] * len(lines[0]))
     print("\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n", flush=True)
-
-
-def named_table(methods, power, arguments):
-    columns = {name: shares(methods, name, arguments.ttis, power, arguments) for name in NAMED}
-    rows = {label: {f"`{name}`": columns[name][label] for name in NAMED} for label in methods}
-    table(f"share of `{baselines.CEILING[power]}`", rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("runs", nargs="*", help="run folders to add to the first table")
-    parser.add_argument("--only", choices=["given", "minimal", "unseen"])
-    parser.add_argument("--ttis", type=int, default=500)
+    parser.add_argument("runs", nargs="*", help="run folders to add to the tables")
+    parser.add_argument("--only", action="append", choices=TABLES, help="may be repeated")
+    parser.add_argument("--count", type=int, help="test problems a scenario, in place of the usual")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--cache", type=Path, default=Path("runs/optima"))
     arguments = parser.parse_args()
-    if arguments.only in (None, "given"):
-        methods = {"PPO, 32 samples": "ppo@32", "PPO": "ppo", "DQN": "dqn"}
-        methods |= {Path(run).name: run for run in arguments.runs}
-        named_table(
-            methods | {f"`{m}`": m for m in ("greedy", "as-bep", "random")}, "given", arguments
-        )
-    if arguments.only in (None, "minimal"):
-        methods = {"minimal-power PPO": "ppo", "`ilp`": "ilp", "`greedy`": "greedy"}
-        named_table(methods, "minimal", arguments)
-    if arguments.only in (None, "unseen"):
-        methods = {"PPO": "ppo", "DQN": "dqn", "`greedy`": "greedy"}
-        count = max(arguments.ttis // 10, 1)
-        rows = {name: shares(methods, s, count, "given", arguments) for name, s in UNSEEN.items()}
-        table("share of `ilp`", rows)
+    for name in arguments.only or TABLES:
+        print_table(name, arguments)
 
 
 if __name__ == "__main__":

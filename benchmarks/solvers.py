@@ -1,6 +1,7 @@
-"""The small exact models against the printed ones, and `ilp` at scale. All use HiGHS."""
+"""How solvers and heuristics scale, and the small exact models against the printed ones."""
 
 import argparse
+import math
 import multiprocessing
 import resource
 import statistics
@@ -8,10 +9,11 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-from timing import heading, row, solve_time
+from timing import heading, row, seconds, solve_time
 
+import agents
 import baselines
-from nomagym import Scenario
+from nomagym import Scenario, Traffic
 
 
 def against_printed(name, ttis, limit, target):
@@ -37,12 +39,45 @@ def at_scale(bs_power_dbm):
     return small, big, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
+def growth():
+    """The heuristics against `ilp` as `paper` grows, with its sub-carriers and its budget."""
+    ppo = agents.load("ppo")
+    for factor, count in ((1, 101), (10, 21), (100, 5)):
+        dbm = 30 + 10 * math.log10(factor)
+        cell = Scenario(devices=(20 * factor,) * 3, subcarriers=30 * factor, bs_power_dbm=dbm)
+        ttis = [cell.sample(seed) for seed in range(count)]
+        ilp = solve_time("ilp", ttis)
+        agent = statistics.median(seconds(ppo, tti) for tti in ttis)
+        for name, target in (("priced", 8), ("greedy", 10), ("ppo", None)):
+            own = agent if name == "ppo" else solve_time(name, ttis)
+            measured = f"{own * 1e3:,.2f} against {ilp * 1e3:,.1f} ms"
+            row(f"`{name}` against `ilp` at {60 * factor:,} devices", measured, ilp / own, target)
+
+
+def time_limit():
+    cell = Scenario.load("dense").replace(devices=(2000,) * 3, subcarriers=1200)
+    for name, problem in (
+        ("optimal", cell.sample(0)),
+        ("optimal-printed", cell.sample(0)),
+        ("hindsight", Traffic.load("traffic-dense").replace(ttis=480).sample(0)),
+    ):
+        taken = seconds(baselines.solve, problem, name, time_limit=2)
+        row(
+            f"`{name}` on a huge problem against its time limit",
+            f"{taken:.1f} against 2 s",
+            taken / 2,
+            at_most=2,
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ttis", type=int, default=7)
     parser.add_argument("--time-limit", type=float, default=10)
     arguments = parser.parse_args()
     heading()
+    growth()
+    time_limit()
     for dbm in (30, 50):  # the paper's budget, and one grown with the cell
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             small, big, peak = pool.submit(at_scale, dbm).result()

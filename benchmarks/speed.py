@@ -1,4 +1,4 @@
-"""The speed of the environment, AS-BEP and the shipped PPO. It needs the `benchmarks` extra."""
+"""The speed of the environments and of the schedulers. It needs the `benchmarks` extra."""
 
 import os
 import statistics
@@ -15,7 +15,7 @@ import numpy as np
 from timing import heading, interleaved, row, seconds, solve_time
 
 import agents
-from nomagym import Scenario
+from nomagym import Scenario, Traffic
 
 os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
 LARGE = Scenario(devices=(200, 200, 200), subcarriers=300, bs_power_dbm=40)
@@ -39,8 +39,10 @@ def single():
     ids = ("NomaSlice-v0", "CartPole-v1", "mobile_env:mobile-small-central-v0")
     ours, cartpole, mobile = (gym.make(name) for name in ids)
     large = gym.make("NomaSlice-v0", scenario=LARGE)
-    own, pole, rival, big = interleaved(
+    traffic = gym.make("NomaTraffic-v0")
+    flowing, own, pole, rival, big = interleaved(
         7,
+        lambda: step_time(traffic, 30_000),
         lambda: step_time(ours, 30_000),
         lambda: step_time(cartpole, 30_000),
         lambda: step_time(mobile, 300),
@@ -51,10 +53,12 @@ def single():
         row(f"single environment against `{name}`", measured, other / own, at_least=target)
     measured = f"{big * 1e6:.1f} against {own * 1e6:.1f} µs"
     row("a step at 600 devices against 60", measured, big / own, at_most=12)
+    measured = f"{1 / flowing:,.0f} against {1 / pole:,.0f} steps/s"
+    row("traffic: single environment against `CartPole-v1`", measured, pole / flowing, at_least=1)
 
 
-def batch():
-    env, rng = gym.make_vec("NomaSlice-v0", num_envs=256), np.random.default_rng(0)
+def batch(name="NomaSlice-v0", label=""):
+    env, rng = gym.make_vec(name, num_envs=256), np.random.default_rng(0)
     latest = [env.reset(seed=0)[0]]
 
     def stepping():
@@ -73,7 +77,46 @@ def batch():
 
     step, copy = interleaved(9, stepping, copying)
     measured = f"{256 / step:,.0f} against {256 / copy:,.0f} steps/s"
-    row("batch of 256 against copying its observations", measured, copy / step, at_least=1 / 8)
+    row(
+        f"{label}batch of 256 against copying its observations",
+        measured,
+        copy / step,
+        at_least=1 / 8,
+    )
+
+
+def traffic_batch():
+    batch("NomaTraffic-v0", "traffic: ")
+
+
+def long_timelines():
+    def episode(ttis):
+        env = gym.make("NomaTraffic-v0", scenario=Traffic(ttis=ttis))
+        info, over = env.reset(seed=0)[1], False
+        while not over:
+            *_, over, info = env.step(info["action_mask"].argmax())
+        return env.unwrapped.schedule
+
+    def peak(ttis):
+        tracemalloc.start()
+        episode(ttis)
+        used = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        return used
+
+    short, long = interleaved(9, lambda: seconds(episode, 48), lambda: seconds(episode, 480))
+    what = "traffic: an episode and its schedule at 480 TTIs against 48"
+    row(f"{what}, time", f"{long * 1e3:.0f} against {short * 1e3:.1f} ms", long / short, at_most=12)
+    short, long = peak(48), peak(480)
+    row(f"{what}, peak memory", f"{long:.1f} against {short:.2f} MiB", long / short, at_most=12)
+
+
+def traffic_schedulers():
+    for name in ("traffic", "traffic-reliable", "traffic-dense"):
+        summaries = agents.compare(["ppo-traffic", "urgency"], name, ttis=7).summaries
+        own, rule = (summaries[method].median_ms for method in ("ppo-traffic", "urgency"))
+        measured = f"{own:.2f} against {rule:.2f} ms a TTI"
+        row(f"`ppo-traffic` against `urgency` on `{name}`", measured, rule / own, at_least=5)
 
 
 def memory():
@@ -152,4 +195,6 @@ def start_up():
 if __name__ == "__main__":
     heading()
     for benchmark in (single, batch, memory, schedulers, start_up, training_share):
+        benchmark()
+    for benchmark in (traffic_batch, long_timelines, traffic_schedulers):
         benchmark()

@@ -38,7 +38,9 @@ def heading():
 
 
 def row(what, measured, ratio, at_least=None, at_most=None):
-    target = f"≥ {at_least:g}" if at_most is None else f"≤ {at_most:g}"
-    met = ratio >= at_least if at_most is None else ratio <= at_most
+    target = met = "-"
+    if at_least or at_most:
+        target = f"≥ {at_least:g}" if at_most is None else f"≤ {at_most:g}"
+        met = "yes" if (ratio >= at_least if at_most is None else ratio <= at_most) else "no"
     shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
-    print(f"| {what} | {measured} | {shown} | {target} | {'yes' if met else 'no'} |", flush=True)
+    print(f"| {what} | {measured} | {shown} | {target} | {met} |", flush=True)

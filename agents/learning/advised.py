@@ -16,6 +16,7 @@ from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBufferSamples
 from agents.acting import rollout
 from agents.acting.agent import SharedPolicy
 from agents.acting.values import PacketValues
+from agents.learning.ppo import SharedActorCritic
 from agents.settings import Settings
 from baselines.heuristics.advice import regrets
 from nomagym.compiled import NONE
@@ -64,11 +65,11 @@ class AdvisedPPO(MaskablePPO):
     batch_size: int
 
     def __init__(
-        self, *args: Any, settings: Settings, values: PacketValues | None, **kwargs: Any
+        self, env: Any, settings: Settings, values: PacketValues | None, **kwargs: Any
     ) -> None:
         options: dict[str, Any] = {"rollout_buffer_class": _Blamed, "normalize_advantage": False}
-        options |= {"n_epochs": 3, "clip_range": 0.3, "vf_coef": 0.0}
-        super().__init__(*args, **options, **kwargs)
+        options |= {"n_epochs": 3, "clip_range": 0.3, "vf_coef": 0.0, **kwargs}
+        super().__init__(SharedActorCritic, env, **options)
         self._settings, self._values = settings, values
 
     def collect_rollouts(

@@ -46,7 +46,7 @@ def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = Non
     if settings.algo == "ppo":
         common |= {"gae_lambda": settings.gae_lambda, "ent_coef": settings.entropy}
         if settings.critic == "priced":
-            return AdvisedPPO(SharedActorCritic, env, settings=settings, values=values, **common)
+            return AdvisedPPO(env, settings, values, **common)
         common["batch_size"] = _minibatch(settings)
         return MaskablePPO(
             SharedActorCritic if shared else "MultiInputPolicy",

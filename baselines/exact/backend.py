@@ -83,7 +83,11 @@ def _run_highs(program: Any, solver: Any, presolve: bool) -> Outcome:
     for attempt in (True, False) if presolve else (False,):
         if not attempt:
             solver.optionsDict["presolve"] = "off"
-        program.solve(solver)
+        try:
+            program.solve(solver)
+        except KeyError as error:  # PuLP 3 has no word for some of HiGHS's limits
+            if not isinstance(error.args[0], _STATUS):
+                raise
         info, status = program.solverModel.getInfo(), program.solverModel.getModelStatus()
         if info.mip_node_count < 0 and status not in _FAILURES:  # told to ignore whole numbers
             return Outcome(False, False, math.inf)
@@ -102,7 +106,8 @@ def _run_highs(program: Any, solver: Any, presolve: bool) -> Outcome:
 def _run_other(program: Any, solver: Any) -> Outcome:
     if (left := clock.seconds_left()) < (solver.timeLimit or math.inf):
         solver.timeLimit = max(left, 1e-3)
-    settings = {name for name, value in solver.optionsDict.items() if value}
+    settings = {name for name, value in solver.optionsDict.items() if value is not None}
+    settings -= {gap for gap in ("gapRel", "gapAbs") if not solver.optionsDict.get(gap)}
     exact = not (solver.options or getattr(solver, "solver_params", None) or settings - _HARMLESS)
     started = time.perf_counter()
     try:

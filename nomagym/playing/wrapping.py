@@ -39,6 +39,14 @@ def _each(function: Any, observation: Any) -> Any:
     return function(observation)
 
 
+def _restacked(env: Any) -> Any:
+    """The stack of a `VecFrameStack`, for one environment."""
+    stack = env.stacked_obs
+    parts = getattr(stack, "sub_stacked_observations", None)
+    order = _each(lambda part: "first" if part.channels_first else "last", parts or stack)
+    return type(stack)(1, stack.n_stack, stack.observation_space, order)
+
+
 class Wrapping:
     """Copies of the wrappers around one of our environments, with their statistics frozen.
 
@@ -50,7 +58,7 @@ class Wrapping:
         self.space = getattr(env, "single_observation_space", env.observation_space)
         while "venv" in vars(env):
             if "stacked_obs" in vars(env):
-                self._outer.insert(0, copy.deepcopy(env.stacked_obs))
+                self._outer.insert(0, _restacked(env))
             elif hasattr(type(env), "normalize_obs"):
                 self._outer.insert(0, copy.deepcopy(env))
             elif type(env).__name__ not in _BYSTANDERS:
@@ -97,11 +105,10 @@ class Wrapping:
             if hasattr(type(wrapper), "normalize_obs"):
                 seen = wrapper.normalize_obs(seen)
                 continue
-            count = wrapper.n_envs
-            batch = _each(lambda part, count=count: np.stack([part] * count), seen)
+            batch = _each(lambda part: part[None], seen)
             if action is None:
                 stacked = wrapper.reset(batch)
             else:
-                stacked = wrapper.update(batch, np.zeros(count, np.bool_), [{}] * count)[0]
+                stacked = wrapper.update(batch, np.zeros(1, np.bool_), [{}])[0]
             seen = _each(lambda part: part[0].copy(), stacked)
         return seen

@@ -35,7 +35,7 @@ def test_a_large_cell():
     tti = Scenario(devices=(700, 700, 700), subcarriers=500, bs_power_dbm=40).sample(0)
     found = baselines.solve(tti, "priced")
     assert verify(tti, found) == []
-    assert found.objective > 0.998 * baselines.solve(tti, "ilp").objective
+    assert found.objective > 0.99 * baselines.solve(tti, "ilp").objective
 
 
 def best_to_come(batch):

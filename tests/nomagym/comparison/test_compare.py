@@ -10,7 +10,7 @@ from cells import ROOT
 
 import agents
 import baselines
-from agents import acting
+from agents.runs import folder_of
 from nomagym import Comparison, Scenario, evaluate
 from nomagym.comparison.outcome import Outcome
 
@@ -85,7 +85,7 @@ def test_users_text_stays_text_in_html_and_csv(tmp_path):
 def test_the_command_takes_every_kind_of_method(command, tmp_path):
     shutil.copy(ROOT / "examples" / "own_heuristic.py", tmp_path / "mine.py")
     for seed in (0, 1):
-        folder = shutil.copytree(acting.folder_of("dqn", None), tmp_path / f"run{seed}")
+        folder = shutil.copytree(folder_of("dqn", None), tmp_path / f"run{seed}")
         record = json.loads((folder / "settings.json").read_text())
         record["settings"]["seed"] = seed
         (folder / "settings.json").write_text(json.dumps(record))
