@@ -140,7 +140,7 @@ def compare(
         }
     else:
         named = _grouped([methods] if isinstance(methods, str) else methods, options)
-    rules = [getattr(s, "power", None) for group in named.values() for s in group]
+    rules = [str(getattr(s, "power", None)) for group in named.values() for s in group]
     power = options.power or ("minimal" if "minimal" in rules else "given")
     if options.traffic:
         require_given_power(power)

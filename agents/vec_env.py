@@ -31,7 +31,7 @@ class NomaVecEnv(VecEnv):
         super().__init__(
             num_envs, self._batch.single_observation_space, self._batch.single_action_space
         )
-        self.metadata = dict(self._batch.metadata)
+        self.metadata["render_fps"] = self._batch.metadata["render_fps"]
 
     @property
     def episodes(self) -> Any:

@@ -75,7 +75,7 @@ def scheduler(
     if name == "hindsight":
         from baselines.traffic import hindsight
 
-        return sees_the_future(partial(hindsight.solve, solver=solver, time_limit=time_limit))  # type: ignore[return-value]
+        return partial(hindsight.solve, solver=solver, time_limit=time_limit)  # type: ignore[return-value]
     from baselines.traffic.priorities import RULES
 
     return RULES[name](partial(_one_tti, "ilp", power, seed, time_limit, solver))

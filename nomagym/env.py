@@ -78,7 +78,7 @@ class NomaTrafficEnv(SingleEnv):
 
     def _report(self, observation: Observation, illegal: bool) -> dict[str, Any]:
         info = super()._report(observation, illegal)
-        info["tti"] = self._episodes.index(0)
+        info["tti"] = self._episodes.first_index
         return info
 
     @property

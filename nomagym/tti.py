@@ -168,4 +168,4 @@ def cell_fields(tti: TTI, requests: int, power: str) -> tuple[Any, ...]:
     weights = [tti.weights[name] for name in SLICES]
     radio = tti.bandwidth_hz, tti.noise_w, tti.device_power_w, tti.bs_power_w
     rule = tti.ftpc_tau, tti.ftpc_rho, weights, tti.subcarriers, requests, power == "minimal"
-    return *radio, *rule, False, 0, 0, NONE, 0.0, 0.0, 0.0
+    return *radio, *rule, False, 0, 0, NONE, 0.0, 0.0, 0.0, 0

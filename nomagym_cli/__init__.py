@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import nomagym
 from nomagym.views.text import printable
-from nomagym_cli import compare, export, reproduce, solve, train
+from nomagym_cli import compare, export, reproduce, solve, stopping, train
 
 __all__ = ["main"]
 
@@ -49,7 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
-        _COMMANDS[arguments.command].run(arguments)
+        with stopping.promptly():
+            _COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -59,5 +60,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt as stop:
         print(f"\nnomagym: interrupted{''.join(f'; {a}' for a in stop.args)}", file=sys.stderr)
-        return 130
+        return stopping.STATUS
     return 0

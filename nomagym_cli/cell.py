@@ -8,6 +8,7 @@ from typing import Any
 from nomagym import TTI, InputError, Timeline, Trace
 from nomagym.basics import checks, files
 from nomagym.device import LINKS
+from nomagym.tables.reach import warn_if_none_is_in_reach
 from nomagym.trace import cell_and_reading
 from nomagym_cli import reading
 
@@ -64,6 +65,9 @@ def load(arguments: Namespace) -> dict[str, TTI] | Timeline:
             if "packets" in data or "ttis" in data:
                 timeline = Timeline.from_dict(data)
                 return Timeline(applied(timeline.ttis), timeline.packets) if given else timeline
+            ttis = applied([TTI.from_dict(data)])
+        warn_if_none_is_in_reach(arguments.file, ttis)
+        return {"0": ttis[0]}
     trace = Trace.load(arguments.file, scenario, **options)
     return dict(zip(trace.labels, applied(trace.ttis), strict=True))
 

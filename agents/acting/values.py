@@ -24,7 +24,12 @@ def can_wait(batch: Batch) -> Flags:
 def inputs_of(batch: Batch, chosen: Flags) -> Floats32:
     """For each chosen request, its packet's columns and its cell's backlog."""
     episodes, rows = chosen.nonzero()
-    return np.hstack([batch.packets[episodes, rows], batch.backlogs[episodes]])
+    return np.hstack(
+        [
+            batch.packets[episodes, batch.requests["packet"][episodes, rows], :-1],
+            batch.backlogs[episodes],
+        ]
+    )
 
 
 class PacketValues:

@@ -20,6 +20,7 @@ from baselines.exact.search import Search
 from baselines.heuristics.priced import priced
 from baselines.traffic.priorities import Urgency
 from nomagym import Problem, Schedule, Timeline
+from nomagym.traffic.timeline import sees_the_future
 from nomagym.tti import with_ttis_left
 
 
@@ -58,6 +59,7 @@ def _offered(timeline: Timeline) -> float:
     return math.fsum(max(weights[t][p.device] for t in p.window) for p in timeline.packets)
 
 
+@sees_the_future
 def solve(timeline: Timeline, solver: Any = None, time_limit: float | None = None) -> Schedule:
     found, proven, ceiling = [], False, math.inf
     with clock.limit(time_limit), contextlib.suppress(clock.OutOfTimeError):

@@ -51,7 +51,8 @@ def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, float]:
 
     The answer is an allocation, a schedule, or from a yardstick a bare number.
     """
-    timed, yardstick = _Timed(scheduler), getattr(scheduler, "sees_the_future", False) is True
+    timed, function = _Timed(scheduler), getattr(scheduler, "func", scheduler)  # of a partial
+    yardstick = getattr(function, "sees_the_future", False) is True
     kind = Schedule if isinstance(problem, Timeline) else Allocation
     try:
         stepwise = isinstance(problem, Timeline) and not yardstick

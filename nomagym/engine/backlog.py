@@ -12,7 +12,7 @@ from nomagym.engine.columns import (
 )
 from nomagym.engine.compiling import inner
 from nomagym.engine.fixed_columns import decibels, squash
-from nomagym.engine.layout import NONE, Floats32, Record, Records
+from nomagym.engine.layout import GROUPS, NONE, Floats32, Record, Records
 
 _HAS_PACKET, _WEIGHT, _URGENCY, _TIME_LEFT, _IN_REACH, _SET_MARGIN, _LINKS = range(7)
 _NEEDED, _FADE, _MARGIN, _TARGET, _A_LINK = range(5)  # from `_LINKS` on, for each link
@@ -21,6 +21,7 @@ _WEIGHT_WAITING, _EXPIRING, _BLOCKED, _POPULATION, _IDLE, _DEPTH, _WEAK_POWER = 
 
 _PACKET_START, _BACKLOG_START = len(REQUEST_COLUMNS), len(CELL_COLUMNS)
 _PACKET_SIZE, _BACKLOG_SIZE = len(PACKET_COLUMNS), len(BACKLOG_COLUMNS)
+_ACTION = _PACKET_SIZE
 
 
 @inner
@@ -30,15 +31,25 @@ def _leads(request: Record) -> bool:
 
 
 @inner
-def _set_boundary(cell: Record, requests: Records, slice_: int) -> float:
-    """The gain midway between a slice's strong and weak sets; 0 if it has only one."""
-    weakest, strongest = math.inf, 0.0
-    for i in range(cell.requests):
+def _midway(weakest_strong: float, strongest_weak: float) -> float:
+    return math.sqrt(weakest_strong * strongest_weak) if weakest_strong < math.inf else 0.0
+
+
+@inner
+def _set_boundaries(cell: Record, requests: Records) -> tuple[float, float, float]:
+    """For each slice, the gain midway between its strong and weak sets; 0 if it has only one."""
+    low_a = low_b = low_c = math.inf
+    high_a = high_b = high_c = 0.0
+    for i in range(np.uintp(cell.requests)):
         request = requests[i]
-        if request.slice == slice_ and _leads(request):
-            weakest = min(weakest, request.gain if request.strong else math.inf)
-            strongest = max(strongest, 0.0 if request.strong else request.gain)
-    return math.sqrt(weakest * strongest) if weakest < math.inf else 0.0
+        low, high = (request.gain, 0.0) if request.strong else (math.inf, request.gain)
+        if request.slice == 0 and request.uplink:
+            low_a, high_a = min(low_a, low), max(high_a, high)
+        elif request.slice == 1:
+            low_b, high_b = min(low_b, low), max(high_b, high)
+        elif request.slice == 2:
+            low_c, high_c = min(low_c, low), max(high_c, high)
+    return _midway(low_a, high_a), _midway(low_b, high_b), _midway(low_c, high_c)
 
 
 @inner
@@ -53,71 +64,74 @@ def _describe_link(cell: Record, request: Record, row: Floats32) -> None:
 
 
 @inner
-def _describe_packets(cell: Record, requests: Records, packets: Floats32) -> None:
-    boundaries = (
-        _set_boundary(cell, requests, 0),
-        _set_boundary(cell, requests, 1),
-        _set_boundary(cell, requests, 2),
-    )
-    for i in range(cell.requests):
-        request, row = requests[i], packets[i]
-        row[_HAS_PACKET] = request.ttis_left > 0
-        if not request.ttis_left:
-            continue
-        if not _leads(request):  # its uplink comes first
-            for column in range(_PACKET_SIZE):
-                row[column] = packets[request.other, column]
-            continue
-        for column in range(_SET_MARGIN, _PACKET_SIZE):
-            row[column] = 0.0
-        row[_WEIGHT] = request.weight / cell.top_weight
-        row[_URGENCY] = 1.0 / request.ttis_left
-        row[_TIME_LEFT] = squash(request.ttis_left - 1, 3.0)
-        row[_IN_REACH] = request.place != NONE
-        boundary = boundaries[np.intp(request.slice)]
-        if boundary > 0:
-            row[_SET_MARGIN] = decibels(request.gain / boundary, 5.0)
-        _describe_link(cell, request, row)
-        if request.other != NONE:
-            _describe_link(cell, requests[request.other], row)
+def _describe_packet(
+    cell: Record, requests: Records, request: Record, boundary: float, row: Floats32
+) -> None:
+    for column in range(_SET_MARGIN, _PACKET_SIZE):
+        row[column] = 0.0
+    row[_HAS_PACKET] = 1.0
+    row[_WEIGHT] = request.weight / cell.top_weight
+    row[_URGENCY] = 1.0 / request.ttis_left
+    row[_TIME_LEFT] = squash(request.ttis_left - 1, 3.0)
+    row[_IN_REACH] = request.place != NONE
+    if boundary > 0:
+        row[_SET_MARGIN] = decibels(request.gain / boundary, 5.0)
+    _describe_link(cell, request, row)
+    if request.other != NONE:
+        _describe_link(cell, requests[request.other], row)
 
 
 @inner
 def describe(cell: Record, requests: Records, packets: Floats32, summary: Floats32) -> None:
     """Compute a row for each request with a packet, and the summary of them all."""
-    _describe_packets(cell, requests, packets)
-    for column in range(_BACKLOG_SIZE):
-        summary[column] = 0.0
-    idle, depth, known, weak_w, weak = 0, 0.0, 0, 0.0, 0
-    for i in range(cell.requests):
+    count, depth, known, weak_w, weak = 0, 0.0, 0, 0.0, 0
+    for i in range(np.uintp(cell.requests)):
         request = requests[i]
         if request.mean_gain:
             depth += abs(request.gain - request.mean_gain) / (request.gain + request.mean_gain)
             known += 1
-        if not (request.uplink or request.strong):
-            weak_w, weak = weak_w + request.power_w, weak + 1
-        if not request.ttis_left:
-            idle += 1
-            continue
+        counted = not (request.uplink | request.strong)
+        weak_w, weak = weak_w + request.power_w * counted, weak + counted
+        request.packet, packets[np.uintp(count), _ACTION] = count, i
+        count += request.ttis_left > 0
+    cell.packets, boundaries = count, _set_boundaries(cell, requests)
+    for column in range(_BACKLOG_SIZE):
+        summary[column] = 0.0
+    for index in range(np.uintp(count)):
+        row = packets[index]
+        request = requests[np.uintp(row[_ACTION])]
+        if _leads(request):
+            _describe_packet(cell, requests, request, boundaries[np.intp(request.slice)], row)
+            summary[_WEIGHT_WAITING] += 0.5 * row[_WEIGHT]
+        else:  # its uplink has come first
+            for column in range(_PACKET_SIZE):
+                row[column] = packets[np.uintp(requests[request.other].packet), column]
         first = 2 * int(not request.uplink)
         summary[first + _BACKLOG] += 0.5
-        summary[first + _PRESSURE] += packets[i, _URGENCY]
-        summary[_WEIGHT_WAITING] += 0.5 * packets[i, _WEIGHT] * _leads(request)
+        summary[first + _PRESSURE] += row[_URGENCY]
         summary[_EXPIRING] += request.ttis_left == 1
         summary[_BLOCKED] += request.place == NONE
     summary[_POPULATION] = cell.requests / 8
     for column in range(_POPULATION + 1):
         summary[column] = squash(summary[column], cell.subcarriers)
-    summary[_IDLE] = idle / max(cell.requests, 1)
+    summary[_IDLE] = (cell.requests - count) / max(cell.requests, 1)
     summary[_DEPTH] = depth / max(known, 1)
     if weak:
         summary[_WEAK_POWER] = decibels(weak_w / weak * cell.subcarriers / cell.bs_power_w, 5.0)
 
 
 @inner
+def _copy_eight(source: Floats32, target: Floats32, at: int) -> None:
+    """All loads come before any store, which makes this one vector move."""
+    a, b, c, d = source[at], source[at + 1], source[at + 2], source[at + 3]
+    e, f, g, h = source[at + 4], source[at + 5], source[at + 6], source[at + 7]
+    target[at], target[at + 1], target[at + 2], target[at + 3] = a, b, c, d
+    target[at + 4], target[at + 5], target[at + 6], target[at + 7] = e, f, g, h
+
+
+@inner
 def observe(
     cell: Record,
-    requests: Records,
     queue: Records,
     packets: Floats32,
     backlog: Floats32,
@@ -127,11 +141,14 @@ def observe(
     """Add these columns to an observation, for every request with a packet and no grant."""
     if cell.done:
         return
-    for i in range(cell.requests):
-        if packets[i, _HAS_PACKET]:
-            place = requests[i].place
-            if place == NONE or queue[place].subcarrier == NONE:
-                for column in range(_PACKET_SIZE):
-                    rows[i, _PACKET_START + column] = packets[i, column]
+    for index in range(np.uintp(cell.packets)):
+        source = packets[index]
+        target = rows[np.uintp(np.int64(source[_ACTION])), _PACKET_START:]
+        for half in range(2):
+            _copy_eight(source, target, half * (_PACKET_SIZE - 8))
+    for place in range(np.uintp(cell.starts[GROUPS])):
+        if queue[place].subcarrier != NONE:
+            for column in range(_PACKET_SIZE):
+                rows[queue[place].action, _PACKET_START + column] = 0.0
     for column in range(_BACKLOG_SIZE):
         summary[_BACKLOG_START + column] = backlog[column]

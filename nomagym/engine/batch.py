@@ -6,6 +6,7 @@ import numpy as np
 
 from nomagym.engine import grants, kernels, traffic_kernels
 from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, widths
+from nomagym.engine.compiling import unchecked
 from nomagym.engine.layout import (
     CELL,
     ENTRY,
@@ -20,6 +21,8 @@ from nomagym.engine.layout import (
     Records,
 )
 
+_step, _step_traffic = unchecked(kernels.step_first), unchecked(traffic_kernels.step_first)
+
 
 class Batch:
     """The state of `size` episodes with room for `rows` requests each. Outputs are always new.
@@ -32,7 +35,8 @@ class Batch:
         self.cells: Records = np.zeros(size, CELL)
         self.requests: Records = np.zeros((size, rows), REQUEST)
         self.queue: Records = np.zeros((size, rows), ENTRY)
-        self.packets = np.zeros((size, rows * traffic, len(PACKET_COLUMNS)), np.float32)
+        # For each request with a packet, its columns and then its action.
+        self.packets = np.zeros((size, rows * traffic, len(PACKET_COLUMNS) + 1), np.float32)
         self.backlogs = np.zeros((size, len(BACKLOG_COLUMNS)), np.float32)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
         row_columns, self._cell_columns = widths(traffic)
@@ -72,7 +76,7 @@ class Batch:
         cell = np.empty((self.size, self._cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
         if self.traffic:
-            traffic_kernels.observe(*self.state, self.scratch, rows, cell, mask)
+            traffic_kernels.observe(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
         else:
             kernels.observe(self.cells, self.queue, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}
@@ -83,9 +87,9 @@ class Batch:
         cell = np.empty(self._cell_columns, np.float32)
         mask = np.empty(self.rows + 1, np.int8)
         if self.traffic:
-            result = traffic_kernels.step_first(*self.state, self.scratch, action, rows, cell, mask)
+            result = _step_traffic(*self.state, self.scratch, action, rows, cell, mask)
         else:
-            result = kernels.step_first(
+            result = _step(
                 self.cells, self.requests, self.queue, self.scratch, action, rows, cell, mask
             )
         return {"action_mask": mask, "cell": cell, "requests": rows}, *result

@@ -60,8 +60,22 @@ def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
     return decorate
 
 
-# Called from Python.
-kernel = _compiler(cached=True)
+def unchecked(function: Function) -> Function:
+    """A kernel for callers that always pass the same types: telling them costs more than a step."""
+    dispatcher: Any = function
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+# Called from Python. Other threads go on meanwhile, such as one that waits for Ctrl-C.
+kernel = _compiler(cached=True, nogil=True)
 # Called from kernels only. It may not allocate, and so is spared reference counting.
 inner = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 # Called from kernels only, and may allocate.

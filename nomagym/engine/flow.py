@@ -14,6 +14,7 @@ from nomagym.engine.sampling import draw_requests, fading, mark_strong, scramble
 # Counters of a device's draws, above those of `sampling`. The last two have one for each link.
 _ARRIVAL, _SIZE, _PHASE = 10_000, 10_001, 10_003
 _DEEPEST_FADE = 1e-12
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 
 
 @inner
@@ -35,6 +36,15 @@ def _arrival_after(flow: Record, device: int, slice_: int, previous: int) -> int
 
 
 @inner
+def _cosine(angle: float) -> float:
+    """From 0 to π, to 1e-13. The library's has branches, and is far slower."""
+    x, total = math.pi / 2 - angle, 0.0
+    for term in _SINE_SERIES:
+        total = total * (x * x) + term
+    return x * total
+
+
+@inner
 def _faded(key: np.uint64, request: Record, now: float, antennas: int, kept: float) -> float:
     """The next ‖h‖² under h' = c·h + √(1 − c²)·z.
 
@@ -43,7 +53,7 @@ def _faded(key: np.uint64, request: Record, now: float, antennas: int, kept: flo
     """
     link, fresh = int(not request.uplink), 1.0 - kept * kept
     size = -fresh * math.log(uniform(key, request.device, _SIZE + link))
-    cosine = math.cos(math.pi * uniform(key, request.device, _PHASE + link))
+    cosine = _cosine(math.pi * uniform(key, request.device, _PHASE + link))
     first = kept * kept * now + size + 2.0 * kept * math.sqrt(now * size) * cosine
     others = fresh * fading(key, request.device, link, antennas - 1) if antennas > 1 else 0.0
     return max(first + others, _DEEPEST_FADE)
@@ -79,14 +89,15 @@ def next_tti(flow: Record, population: Record, requests: Records, streams: Recor
     """Let one TTI pass. A device whose packet was delivered must have `ttis_left` 0 by now."""
     flow.tti += 1
     key, changing = _key(flow, flow.tti), population.antennas > 0 and flow.correlation < 1
-    for i in range(len(requests)):
-        request, stream = requests[i], streams[i]
-        if changing:
-            now = request.gain / stream.path_gain
-            faded = _faded(key, request, now, population.antennas, flow.correlation)
-            request.gain = stream.path_gain * faded
-        request.ttis_left = max(request.ttis_left - 1, 0)
-        _receive(flow, request, stream)
+    for i in range(len(requests) if changing else 0):
+        request, path_gain = requests[i], streams[i].path_gain
+        faded = _faded(
+            key, request, request.gain / path_gain, population.antennas, flow.correlation
+        )
+        request.gain = path_gain * faded
+    for i in range(len(requests)):  # apart, so that its branches do not stall the arithmetic above
+        requests[i].ttis_left = max(requests[i].ttis_left - 1, 0)
+        _receive(flow, requests[i], streams[i])
     mark_strong(population, requests)
 
 

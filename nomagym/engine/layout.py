@@ -50,6 +50,7 @@ CELL = np.dtype(
         ("power_left_w", "f8"),
         ("top_weight", "f8"),  # the scale of weights in the observation
         ("shown_weights", "f4", (3,)),
+        ("packets", "i8"),  # under traffic, the requests with a packet
     ],
     align=True,
 )
@@ -58,7 +59,7 @@ REQUEST = np.dtype(
     [
         ("gain", "f8"),
         ("rate_bps", "f8"),
-        ("sinr", "f8"),  # the SINR that the rate needs
+        ("sinr", "f8"),  # the SINR that the rate needs; 0 until it is worked out
         ("least_w", "f8"),  # p_min
         ("power_w", "f8"),  # under the power rule, alone on a sub-carrier
         ("threshold", "f8"),  # Lemma 3: a host takes guests whose threshold is at most its own
@@ -68,6 +69,7 @@ REQUEST = np.dtype(
         ("device", "i4"),
         ("other", "i4"),  # the same device's other request
         ("place", "i4"),  # in the queue
+        ("packet", "i4"),  # under traffic, its row among those with a packet
         ("slice", "i1"),
         ("uplink", "?"),
         ("strong", "?"),

@@ -14,6 +14,7 @@ from nomagym.engine.layout import (
     Record,
     Records,
 )
+from nomagym.engine.sorting import argsort
 
 # An exact fit must not fail on rounding. This is a tenth of what `verify` forgives.
 SLACK = 1 + 1e-10
@@ -29,15 +30,16 @@ def set_powers(cell: Record, requests: Records) -> None:
     """Work out each request's power, its Lemma 3 threshold and whether it works alone."""
     shares = 0.0
     for i in range(cell.requests):
-        if not (requests[i].uplink or requests[i].strong):
-            shares += _ftpc_share(cell, requests[i])
+        if not requests[i].uplink:
+            shares += _ftpc_share(cell, requests[i]) * (not requests[i].strong)
     for i in range(cell.requests):
         request = requests[i]
         if not request.weighted:
             request.weight = cell.weights[request.slice]
-        # Capped far beyond anything servable, so that no product overflows.
-        bits = min(request.rate_bps / cell.bandwidth_hz, 500.0)
-        request.sinr = math.expm1(bits * math.log(2.0))
+        if request.sinr == 0:  # the TTIs of a sampled timeline keep the first one's
+            # Capped far beyond anything servable, so that no product overflows.
+            bits = min(request.rate_bps / cell.bandwidth_hz, 500.0)
+            request.sinr = math.expm1(bits * math.log(2.0))
         request.least_w = request.power_w = request.sinr * cell.noise_w / request.gain
         limit_w = cell.device_power_w if request.uplink else cell.bs_power_w
         if request.uplink and request.strong:  # (31), (32); thresholds in units of noise
@@ -70,16 +72,16 @@ def _sort_queue(cell: Record, requests: Records, queue: Records) -> None:
     for i in range(cell.requests):
         request = requests[i]
         request.place = NONE
-        in_reach = request.works and (request.other == NONE or requests[request.other].works)
-        if in_reach and request.ttis_left:
-            group = _group(request)
-            members[group, sizes[group]] = i
-            keys[group, sizes[group]] = request.threshold if group & 1 else -request.threshold
-            sizes[group] += 1
-    place = 0
+        other = requests[i if request.other == NONE else request.other]
+        group = _group(request)
+        members[group, sizes[group]] = i
+        keys[group, sizes[group]] = request.threshold if group & 1 else -request.threshold
+        sizes[group] += request.works & other.works & (request.ttis_left > 0)
+    place, order = 0, np.empty(cell.requests, np.int64)
     for group in range(GROUPS):
         cell.starts[group] = place
-        for index in np.argsort(keys[group, : sizes[group]]):
+        argsort(keys[group, : sizes[group]], order)
+        for index in order[: sizes[group]]:
             queue[place].action = members[group, index]
             requests[members[group, index]].place = place
             place += 1

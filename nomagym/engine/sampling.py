@@ -10,6 +10,7 @@ import numpy as np
 
 from nomagym.engine.compiling import allocating, inner, kernel
 from nomagym.engine.layout import NONE, Floats, Record, Records
+from nomagym.engine.sorting import argsort
 
 _DISTANCE, _RATE, _FADING = 0, 1, 3  # first counters of a device's draws; two links each
 
@@ -65,11 +66,12 @@ def log_distance_gains(population: Record, distance_m: Floats) -> Floats:
 
 @allocating
 def _mark_strong(requests: Records, first: int, count: int, share: float) -> None:
-    loss = np.empty(count)
+    loss, order = np.empty(count), np.empty(count, np.int64)
     for i in range(count):
         loss[i] = -requests[first + i].gain
     strong = math.ceil(count * share - 1e-9)
-    for rank, index in enumerate(np.argsort(loss)):
+    argsort(loss, order)
+    for rank, index in enumerate(order):
         request = requests[first + index]
         request.strong = rank < strong
         if request.other != NONE:
@@ -98,6 +100,7 @@ def draw_requests(population: Record, seed: int, path_gains: Floats, requests: R
         request.slice = int(device >= a) + int(device >= a + b)
         request.uplink = link == 0
         request.weighted, request.ttis_left, request.mean_gain = False, 1, 0.0
+        request.sinr = 0.0
         request.other = NONE if device >= a else device + uplinks * (1 - link)
         request.gain = path_gains[link, device] * fading(key, device, link, population.antennas)
         low, high = population.rates_bps[link, 0], population.rates_bps[link, 1]

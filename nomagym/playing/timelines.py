@@ -9,6 +9,7 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine import traffic_kernels
+from nomagym.engine.compiling import unchecked
 from nomagym.engine.layout import (
     FLOW,
     NONE,
@@ -28,6 +29,8 @@ from nomagym.traffic.pattern import NAMED, Traffic, flow_record
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Cursor, Timeline, require_given_power
 from nomagym.tti import TTI, cell_fields, records_of, with_ttis_left
+
+_advance = unchecked(traffic_kernels.advance)
 
 
 class TimelineEpisodes(Episodes):
@@ -56,6 +59,7 @@ class TimelineEpisodes(Episodes):
         self._history: Records = np.empty(
             (size, 0, rows), np.int32
         )  # each past request's sub-carrier
+        self.first_index = 0  # `index(0)` as of the last `step_first`, which is quicker to read
         self._last_dealt: tuple[Any, ...] = (None,)
 
     @staticmethod
@@ -125,7 +129,7 @@ class TimelineEpisodes(Episodes):
     def advance(self) -> None:
         """Take each episode whose TTI is over to the next one in which a request is legal."""
         flowing = self._flows, self._populations, self._streams, self._sampled
-        traffic_kernels.advance(*self.state, *flowing, self._history)
+        _advance(*self.state, *flowing, self._history)
         if self._cursors:
             for n in (self.done() & ~self._sampled).nonzero()[0].tolist():
                 if n in self._cursors:
@@ -148,6 +152,9 @@ class TimelineEpisodes(Episodes):
         if done:
             self.advance()
             observation, _, done, _ = super().step_first()
+            self.first_index = self.index(0)
+        elif action == NONE:
+            self.first_index = self.index(0)
         return observation, reward, done, illegal
 
     def indices(self) -> Integers:

@@ -19,13 +19,20 @@ posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals and a sh
 
 
 @posix
-@pytest.mark.parametrize("more", ["", "--workers 2", "--workers 2 --solver PULP_CBC_CMD"])
+@pytest.mark.parametrize(
+    "more",
+    [
+        "optimal-printed",
+        "optimal-printed --workers 2 --solver PULP_CBC_CMD",
+        "ppo@4096 --scenario dense",  # one long compiled call
+    ],
+)
 def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
     if "CBC" in more and "PULP_CBC_CMD" not in pulp.listSolvers(onlyAvailable=True):
         pytest.skip("PuLP 4 comes without CBC")
-    # The solve would take hours. The first method shows when it is about to begin.
+    # The work would take very long. The first method shows when it is about to begin.
     (tmp_path / "mark.py").write_text("def mark(tti):\n    open('begun', 'w').close()")
-    words = f"-m nomagym_cli compare mark:mark optimal-printed --ttis 10 {more}".split()
+    words = f"-m nomagym_cli compare --ttis 10 mark:mark {more}".split()
     process = psutil.Popen(
         [sys.executable, *words], cwd=tmp_path, stderr=subprocess.PIPE, text=True
     )

@@ -109,7 +109,7 @@ def test_the_training_reward_is_the_packets_value_and_ends_with_the_tti():
 def test_stable_baselines_takes_the_traffic_environment_as_it_is():
     check_env(gym.make("NomaTraffic-v0", scenario=SMALL).unwrapped)
     batch = VecNormalize(agents.make_vec_env(4, SMALL, observe_mask=False))
-    assert batch.metadata["render_fps"] == 4
+    assert batch.venv.metadata["render_fps"] == 4
     for env in (gym.make("NomaTraffic-v0", scenario=SMALL, on_illegal="raise"), batch):
         model = MaskablePPO("MultiInputPolicy", env, n_steps=128, n_epochs=1).learn(128)
         assert model.ep_info_buffer[0]["r"] > 0

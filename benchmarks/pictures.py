@@ -1,4 +1,4 @@
-"""Record the README's animation: the shipped PPO on the first test TTI of `paper`."""
+"""The docs' pictures: `ppo` on the first test TTI of `paper`, and `hybrid` on a timeline."""
 
 from pathlib import Path
 
@@ -8,7 +8,9 @@ from PIL import Image
 
 import agents
 from agents.export import network_of
+from nomagym import Traffic
 from nomagym.basics import seeds
+from nomagym.views import drawing, timeline_drawing
 
 network = network_of(agents.load("ppo"))
 env = gym.make("NomaSlice-v0", render_mode="rgb_array")
@@ -22,6 +24,13 @@ while not done:
 
 palette = Image.fromarray(frames[-1]).quantize(64, Image.Quantize.MAXCOVERAGE)
 images = [Image.fromarray(f).quantize(palette=palette, dither=Image.Dither.NONE) for f in frames]
-path = Path(__file__).parent.parent / "docs" / "images" / "episode.gif"
+folder = Path(__file__).parent.parent / "docs" / "images"
 durations = [250] * (len(images) - 1) + [3000]
-images[0].save(path, save_all=True, append_images=images[1:], duration=durations, loop=0)
+images[0].save(
+    folder / "episode.gif", save_all=True, append_images=images[1:], duration=durations, loop=0
+)
+
+timeline = Traffic.load("traffic").sample(seeds.TEST[0])
+drawing.save(
+    timeline_drawing.draw(timeline, timeline.play(agents.load("hybrid"))), folder / "timeline.png"
+)
