@@ -163,7 +163,7 @@ def roll_out(
         while not cell.done:
             observe(cell, queue[n], scratch, used, summary, mask)
             if packets.shape[1]:
-                observe_backlog(cell, queue[n], packets[n], backlogs[n], used, summary)
+                observe_backlog(cell, queue[n], packets[n], backlogs[n], scratch, used, summary)
             count = _score(layers, used, summary, mask, cell.subcarriers - cell.subcarrier, work)
             chosen = _choose(work.scores, count, temperatures[n], uniform(key, step, n))
             if step < played.shape[1]:

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
+from nomagym.engine import series
 from nomagym.engine.columns import (
     BACKLOG_COLUMNS,
     CELL_COLUMNS,
     PACKET_COLUMNS,
     REQUEST_COLUMNS,
 )
-from nomagym.engine.compiling import inner
+from nomagym.engine.compiling import allocating, inner
 from nomagym.engine.fixed_columns import decibels, squash
-from nomagym.engine.layout import GROUPS, NONE, Floats32, Record, Records
+from nomagym.engine.layout import GROUPS, NONE, Floats, Floats32, Integers, Record, Records
 
 _HAS_PACKET, _WEIGHT, _URGENCY, _TIME_LEFT, _IN_REACH, _SET_MARGIN, _LINKS = range(7)
 _NEEDED, _FADE, _MARGIN, _TARGET, _A_LINK = range(5)  # from `_LINKS` on, for each link
@@ -53,35 +54,53 @@ def _set_boundaries(cell: Record, requests: Records) -> tuple[float, float, floa
 
 
 @inner
-def _describe_link(cell: Record, request: Record, row: Floats32) -> None:
-    first = _LINKS + _A_LINK * int(not request.uplink)
+def _link_ratios(cell: Record, request: Record, ratios: Floats) -> None:
     usual_w = cell.device_power_w if request.uplink else cell.bs_power_w / cell.subcarriers
+    ratios[_FADE] = request.gain / request.mean_gain if request.mean_gain else 1.0
+    ratios[_MARGIN], ratios[_TARGET] = usual_w / request.least_w, request.sinr / 100.0
+
+
+@allocating
+def _levels(cell: Record, requests: Records, packets: Floats32) -> Floats32:
+    """For each request with a packet, its columns in decibels; `_NEEDED` holds its set margin."""
+    boundaries, count = _set_boundaries(cell, requests), np.uintp(cell.packets)
+    ratios, levels = np.empty((count, _A_LINK)), np.empty((count, _A_LINK), np.float32)
+    for index in range(count):
+        request = requests[np.uintp(packets[index, _ACTION])]
+        boundary = boundaries[np.intp(request.slice)]
+        ratios[index, _NEEDED] = request.gain / boundary if boundary > 0 else 1.0
+        _link_ratios(cell, request, ratios[index])
+    for index in range(ratios.size):
+        level = 10.0 / math.log(10.0) * series.log(min(max(ratios.flat[index], 1e-30), 1e30))
+        levels.flat[index] = squash(level, 5.0 if index % _A_LINK < _MARGIN else 10.0)
+    return levels
+
+
+@inner
+def _describe_link(request: Record, levels: Floats32, row: Floats32) -> None:
+    first, own = _LINKS + _A_LINK * int(not request.uplink), levels[np.uintp(request.packet)]
     row[first + _NEEDED] = 1.0
-    if request.mean_gain:
-        row[first + _FADE] = decibels(request.gain / request.mean_gain, 5.0)
-    row[first + _MARGIN] = decibels(usual_w / request.least_w, 10.0)
-    row[first + _TARGET] = decibels(request.sinr / 100.0, 10.0)
+    for column in range(_FADE, _A_LINK):
+        row[first + column] = own[column]
 
 
 @inner
 def _describe_packet(
-    cell: Record, requests: Records, request: Record, boundary: float, row: Floats32
+    cell: Record, requests: Records, request: Record, levels: Floats32, row: Floats32
 ) -> None:
-    for column in range(_SET_MARGIN, _PACKET_SIZE):
+    for column in range(_LINKS, _PACKET_SIZE):
         row[column] = 0.0
     row[_HAS_PACKET] = 1.0
     row[_WEIGHT] = request.weight / cell.top_weight
     row[_URGENCY] = 1.0 / request.ttis_left
     row[_TIME_LEFT] = squash(request.ttis_left - 1, 3.0)
     row[_IN_REACH] = request.place != NONE
-    if boundary > 0:
-        row[_SET_MARGIN] = decibels(request.gain / boundary, 5.0)
-    _describe_link(cell, request, row)
-    if request.other != NONE:
-        _describe_link(cell, requests[request.other], row)
+    row[_SET_MARGIN] = levels[np.uintp(request.packet), _NEEDED]
+    _describe_link(request, levels, row)
+    _describe_link(request if request.other == NONE else requests[request.other], levels, row)
 
 
-@inner
+@allocating
 def describe(cell: Record, requests: Records, packets: Floats32, summary: Floats32) -> None:
     """Compute a row for each request with a packet, and the summary of them all."""
     count, depth, known, weak_w, weak = 0, 0.0, 0, 0.0, 0
@@ -94,14 +113,15 @@ def describe(cell: Record, requests: Records, packets: Floats32, summary: Floats
         weak_w, weak = weak_w + request.power_w * counted, weak + counted
         request.packet, packets[np.uintp(count), _ACTION] = count, i
         count += request.ttis_left > 0
-    cell.packets, boundaries = count, _set_boundaries(cell, requests)
+    cell.packets = count
+    levels = _levels(cell, requests, packets)
     for column in range(_BACKLOG_SIZE):
         summary[column] = 0.0
     for index in range(np.uintp(count)):
         row = packets[index]
         request = requests[np.uintp(row[_ACTION])]
         if _leads(request):
-            _describe_packet(cell, requests, request, boundaries[np.intp(request.slice)], row)
+            _describe_packet(cell, requests, request, levels, row)
             summary[_WEIGHT_WAITING] += 0.5 * row[_WEIGHT]
         else:  # its uplink has come first
             for column in range(_PACKET_SIZE):
@@ -135,6 +155,7 @@ def observe(
     queue: Records,
     packets: Floats32,
     backlog: Floats32,
+    scratch: Integers,
     rows: Floats32,
     summary: Floats32,
 ) -> None:
@@ -146,9 +167,12 @@ def observe(
         target = rows[np.uintp(np.int64(source[_ACTION])), _PACKET_START:]
         for half in range(2):
             _copy_eight(source, target, half * (_PACKET_SIZE - 8))
-    for place in range(np.uintp(cell.starts[GROUPS])):
-        if queue[place].subcarrier != NONE:
-            for column in range(_PACKET_SIZE):
-                rows[queue[place].action, _PACKET_START + column] = 0.0
+    granted, count = scratch[0], 0
+    for place in range(np.uintp(cell.starts[GROUPS])):  # listed without a branch
+        granted[np.uintp(count)] = queue[place].action
+        count += queue[place].subcarrier != NONE
+    for index in range(np.uintp(count)):
+        for column in range(_PACKET_SIZE):
+            rows[np.uintp(granted[index]), _PACKET_START + column] = 0.0
     for column in range(_BACKLOG_SIZE):
         summary[_BACKLOG_START + column] = backlog[column]

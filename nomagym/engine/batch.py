@@ -22,6 +22,7 @@ from nomagym.engine.layout import (
 )
 
 _step, _step_traffic = unchecked(kernels.step_first), unchecked(traffic_kernels.step_first)
+_observe, _observe_traffic = unchecked(kernels.observe), unchecked(traffic_kernels.observe)
 
 
 class Batch:
@@ -76,9 +77,9 @@ class Batch:
         cell = np.empty((self.size, self._cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
         if self.traffic:
-            traffic_kernels.observe(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
+            _observe_traffic(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
         else:
-            kernels.observe(self.cells, self.queue, self.scratch, rows, cell, mask)
+            _observe(self.cells, self.queue, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}
 
     def step_first(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:

@@ -7,14 +7,14 @@ import math
 
 import numpy as np
 
+from nomagym.engine import series
 from nomagym.engine.compiling import allocating, inner, kernel
 from nomagym.engine.layout import NONE, Floats, Integers, Record, Records
-from nomagym.engine.sampling import draw_requests, fading, mark_strong, scramble, uniform
+from nomagym.engine.sampling import FADING, draw_requests, mark_strong, scramble, uniform
 
 # Counters of a device's draws, above those of `sampling`. The last two have one for each link.
 _ARRIVAL, _SIZE, _PHASE = 10_000, 10_001, 10_003
 _DEEPEST_FADE = 1e-12
-_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 
 
 @inner
@@ -35,28 +35,27 @@ def _arrival_after(flow: Record, device: int, slice_: int, previous: int) -> int
     return int(previous + deadline + int(gap))
 
 
-@inner
-def _cosine(angle: float) -> float:
-    """From 0 to π, to 1e-13. The library's has branches, and is far slower."""
-    x, total = math.pi / 2 - angle, 0.0
-    for term in _SINE_SERIES:
-        total = total * (x * x) + term
-    return x * total
-
-
-@inner
-def _faded(key: np.uint64, request: Record, now: float, antennas: int, kept: float) -> float:
-    """The next ‖h‖² under h' = c·h + √(1 − c²)·z.
+@allocating
+def _fade(flow: Record, antennas: int, requests: Records, streams: Records) -> None:
+    """Give each link its next ‖h‖² under h' = c·h + √(1 − c²)·z.
 
     That depends on h only through ‖h‖², since z looks the same from every direction. So turn h
     onto the first antenna: only there does the new part meet the old one.
     """
-    link, fresh = int(not request.uplink), 1.0 - kept * kept
-    size = -fresh * math.log(uniform(key, request.device, _SIZE + link))
-    cosine = _cosine(math.pi * uniform(key, request.device, _PHASE + link))
-    first = kept * kept * now + size + 2.0 * kept * math.sqrt(now * size) * cosine
-    others = fresh * fading(key, request.device, link, antennas - 1) if antennas > 1 else 0.0
-    return max(first + others, _DEEPEST_FADE)
+    key, kept, count = _key(flow, flow.tti), flow.correlation, np.uintp(len(requests))
+    fresh, sizes, links = 1.0 - kept * kept, np.empty(count), np.empty(count, np.int64)
+    for i in range(count):
+        sizes[i] = requests[i].gain / streams[i].path_gain
+        links[i] = requests[i].device + (int(not requests[i].uplink) << 32)  # the next counter
+    for i in range(count):
+        new = -fresh * series.log(uniform(key, links[i], _SIZE))
+        cosine = series.cosine(math.pi * uniform(key, links[i], _PHASE))
+        sizes[i] = kept * kept * sizes[i] + new + 2.0 * kept * math.sqrt(sizes[i] * new) * cosine
+    for antenna in range(antennas - 1):
+        for i in range(count):
+            sizes[i] -= fresh * series.log(uniform(key, links[i], FADING + 2 * antenna))
+    for i in range(count):
+        requests[i].gain = streams[i].path_gain * max(sizes[i], _DEEPEST_FADE)
 
 
 @inner
@@ -88,14 +87,9 @@ def first_tti(
 def next_tti(flow: Record, population: Record, requests: Records, streams: Records) -> None:
     """Let one TTI pass. A device whose packet was delivered must have `ttis_left` 0 by now."""
     flow.tti += 1
-    key, changing = _key(flow, flow.tti), population.antennas > 0 and flow.correlation < 1
-    for i in range(len(requests) if changing else 0):
-        request, path_gain = requests[i], streams[i].path_gain
-        faded = _faded(
-            key, request, request.gain / path_gain, population.antennas, flow.correlation
-        )
-        request.gain = path_gain * faded
-    for i in range(len(requests)):  # apart, so that its branches do not stall the arithmetic above
+    if population.antennas > 0 and flow.correlation < 1:
+        _fade(flow, population.antennas, requests, streams)
+    for i in range(len(requests)):
         requests[i].ttis_left = max(requests[i].ttis_left - 1, 0)
         _receive(flow, requests[i], streams[i])
     mark_strong(population, requests)

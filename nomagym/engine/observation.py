@@ -67,7 +67,8 @@ def _count(cell: Record, queue: Records, tallies: Integers, waiting: Integers) -
     for group in range(GROUPS):
         for place in _span(cell.starts[group], cell.starts[group + 1]):
             entry = queue[place]
-            counted = entry.tally * (entry.needed_w <= left_w)
+            # As a product, this would compile to a branch that is often mispredicted.
+            counted = min(entry.tally, np.int64(entry.needed_w <= left_w) << 62)
             if group >= DOWNLINK_HOSTS:
                 owed_w += entry.cost_w * (counted >= ONE_STARTED)
             tallies[place] = tally
@@ -116,15 +117,25 @@ def _describe_group(
 
 
 @inner
+def _show_partners(source: Floats32, target: Floats32) -> None:
+    first, shown = _PARTNERS, target[_WAITING]
+    a, b, c, d = source[first], source[first + 1], source[first + 2], source[first + 3]
+    target[_OTHER_PARTNERS], target[_OTHER_PARTNERS + 1] = a * shown, b * shown
+    target[_OTHER_PARTNERS + 2], target[_OTHER_PARTNERS + 3] = c * shown, d * shown
+
+
+@inner
 def _exchange_partner_counts(queue: Records, waiting: Integers, rows: Floats32) -> None:
-    """Show each request of slice A the partner counts of its device's other request."""
-    for k in _span(GROUPS, waiting[1]):
+    """Show each request of slice A the partner counts of its other one. It spoils `waiting`."""
+    end = GROUPS
+    for k in _span(GROUPS, waiting[1]):  # keep the uplinks of slice A, without a branch
+        waiting[np.uintp(end)] = place = waiting[k]
+        end += queue[np.uintp(place)].other != NONE
+    for k in _span(GROUPS, end):
         entry = queue[np.uintp(waiting[k])]
-        if entry.other != NONE:
-            up, down = rows[entry.action], rows[queue[entry.other].action]
-            for column in range(_OTHER_PARTNERS - _PARTNERS):
-                up[_OTHER_PARTNERS + column] = down[_PARTNERS + column]
-                down[_OTHER_PARTNERS + column] = up[_PARTNERS + column] * down[_WAITING]
+        up, down = rows[entry.action], rows[queue[np.uintp(entry.other)].action]
+        _show_partners(down, up)
+        _show_partners(up, down)
 
 
 @inner

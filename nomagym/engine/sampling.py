@@ -12,7 +12,7 @@ from nomagym.engine.compiling import allocating, inner, kernel
 from nomagym.engine.layout import NONE, Floats, Record, Records
 from nomagym.engine.sorting import argsort
 
-_DISTANCE, _RATE, _FADING = 0, 1, 3  # first counters of a device's draws; two links each
+_DISTANCE, _RATE, FADING = 0, 1, 3  # first counters of a device's draws; two links each
 
 
 @inner
@@ -32,11 +32,11 @@ def uniform(key: np.uint64, device: int, draw: int) -> float:
 
 
 @inner
-def fading(key: np.uint64, device: int, link: int, antennas: int) -> float:
+def _fading(key: np.uint64, device: int, link: int, antennas: int) -> float:
     """The sum of one unit-mean exponential an antenna, with one logarithm for sixteen."""
     total, product = 0.0, 1.0
     for antenna in range(antennas):
-        product *= uniform(key, device, _FADING + 2 * antenna + link)
+        product *= uniform(key, device, FADING + 2 * antenna + link)
         if antenna % 16 == 15 or antenna == antennas - 1:
             total -= math.log(product)
             product = 1.0
@@ -102,7 +102,7 @@ def draw_requests(population: Record, seed: int, path_gains: Floats, requests: R
         request.weighted, request.ttis_left, request.mean_gain = False, 1, 0.0
         request.sinr = 0.0
         request.other = NONE if device >= a else device + uplinks * (1 - link)
-        request.gain = path_gains[link, device] * fading(key, device, link, population.antennas)
+        request.gain = path_gains[link, device] * _fading(key, device, link, population.antennas)
         low, high = population.rates_bps[link, 0], population.rates_bps[link, 1]
         request.rate_bps = low + (high - low) * uniform(key, device, _RATE + link)
     mark_strong(population, requests)

@@ -93,7 +93,7 @@ def observe(
     """Write every episode's observation."""
     for n in range(len(cells)):
         observation.observe(cells[n], queue[n], scratch, rows[n], summary[n], mask[n])
-        backlog.observe(cells[n], queue[n], packets[n], summaries[n], rows[n], summary[n])
+        backlog.observe(cells[n], queue[n], packets[n], summaries[n], scratch, rows[n], summary[n])
 
 
 @kernel
@@ -114,5 +114,5 @@ def step_first(
     if action >= 0:
         reward, illegal = rules.play(cells[0], requests[0], queue[0], action)
     observation.observe(cells[0], queue[0], scratch, rows, summary, mask)
-    backlog.observe(cells[0], queue[0], packets[0], summaries[0], rows, summary)
+    backlog.observe(cells[0], queue[0], packets[0], summaries[0], scratch, rows, summary)
     return reward, cells[0].done, illegal

@@ -11,11 +11,14 @@ from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine import kernels
+from nomagym.engine.compiling import unchecked
 from nomagym.engine.layout import NONE
 from nomagym.problem import Problem
 from nomagym.scenario import Scenario, population_record
 from nomagym.sources import Source, SourceLike, gives_timelines, load_source
 from nomagym.tti import TTI, cell_fields, records_of
+
+_deal = unchecked(kernels.deal)
 
 
 class Episodes(TTIBatch, ABC):
@@ -136,7 +139,7 @@ class TTIEpisodes(Episodes):
             return False
         if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
             self.cells[n] = self._cell
-        kernels.deal(self.cells, self.requests, self.queue, n, self._population, seed)
+        _deal(self.cells, self.requests, self.queue, n, self._population, seed)
         return True
 
     def _begin(self, n: int, problem: TTI) -> None:

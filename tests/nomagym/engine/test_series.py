@@ -1,0 +1,16 @@
+import math
+
+import numba
+import numpy as np
+import pytest
+
+from nomagym.engine import series
+
+
+def test_the_series_agree_with_the_library():
+    log, cosine = numba.njit(lambda x: series.log(x)), numba.njit(lambda x: series.cosine(x))
+    rng = np.random.default_rng(0)
+    for number in [1.0, 1 - 2**-53, math.sqrt(0.5), *10 ** rng.uniform(-300, 300, 500)]:
+        assert log(number) == pytest.approx(math.log(number), rel=1e-14, abs=0)
+    for angle in np.linspace(0, math.pi, 500):
+        assert cosine(angle) == pytest.approx(math.cos(angle), abs=1e-13)
