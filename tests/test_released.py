@@ -60,10 +60,8 @@ def test_the_mixtures_that_run_folders_name_are_pinned(name, requests, subcarrie
 
 
 def test_ttis_allocations_scenarios_and_points_open_whole():
-    tti, allocation = (
-        TTI.from_dict(stored("tti.json")),
-        Allocation.from_dict(stored("allocation.json")),
-    )
+    tti = TTI.from_dict(stored("tti.json"))
+    allocation = Allocation.from_dict(stored("allocation.json"))
     assert (tti.to_dict(), allocation.to_dict()) == (stored("tti.json"), stored("allocation.json"))
     assert verify(tti, allocation) == []
     for name in ("scenario.json", "scenario.toml"):

@@ -39,13 +39,10 @@ class _Blamed:
 
     def get(self, batch_size: int) -> Iterator[MaskableDictRolloutBufferSamples]:
         observations, actions, log_probs, advantages = self.steps
-        for part in torch.randperm(len(actions)).tensor_split(
-            max(round(len(actions) / batch_size), 1)
-        ):
-            seen, zeros = (
-                {key: value[part] for key, value in observations.items()},
-                torch.zeros(len(part)),
-            )
+        minibatches = max(round(len(actions) / batch_size), 1)
+        for part in torch.randperm(len(actions)).tensor_split(minibatches):
+            seen = {key: value[part] for key, value in observations.items()}
+            zeros = torch.zeros(len(part))
             yield MaskableDictRolloutBufferSamples(
                 seen,
                 actions[part],
@@ -98,9 +95,8 @@ class AdvisedPPO(MaskablePPO):
     def _steps(
         self, start: Any, played: Any, lost: Any, rng: np.random.Generator
     ) -> tuple[Any, ...]:
-        episodes, steps = rng.permutation(np.argwhere(lost))[
-            : _MOST_MINIBATCHES * self.batch_size
-        ].T
+        blamed = rng.permutation(np.argwhere(lost))
+        episodes, steps = blamed[: _MOST_MINIBATCHES * self.batch_size].T
         states = start.copies(episodes)
         rollout.repeat(states.cells, states.requests, states.queue, played[episodes], steps.copy())
         observations = {key: torch.from_numpy(part) for key, part in states.observe().items()}

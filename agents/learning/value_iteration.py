@@ -4,6 +4,7 @@ What a packet adds by waiting is what it will be worth in the next TTI: what it 
 waiting again, plus the value that that TTI's best allocation would lose without it.
 """
 
+import math
 from collections import deque
 from itertools import pairwise
 from typing import Any, Self
@@ -99,9 +100,8 @@ class ValueIteration(BaseAlgorithm):
         held = waiting & (np.take_along_axis(rng.random(waiting.shape), devices, 1) < _HELD_SHARE)
         requests["weight"] = np.where(held, 1e-6 * now, now)
         chosen, added = contributions(episodes.cells, requests, episodes.queue)
-        worth = (weights - now + np.take_along_axis(added, devices, 1)) / np.maximum(
-            weights, 1e-300
-        )
+        worth = weights - now + np.take_along_axis(added, devices, 1)
+        worth /= np.maximum(weights, 1e-300)
         ends = episodes.indices()[:, None] + requests["ttis_left"]
         if self._waited is not None:
             rows, inputs, earlier_ends = self._waited
@@ -117,10 +117,8 @@ class ValueIteration(BaseAlgorithm):
         inputs, labels = (
             torch.from_numpy(np.concatenate(p)) for p in zip(*self._samples, strict=True)
         )
-        # Each sample is used three times, on average.
-        for _ in range(
-            -(-3 * _TTIS_A_ROUND * len(labels) // (len(self._samples) * self._batch_size))
-        ):
+        uses = 3 * _TTIS_A_ROUND * len(labels)  # three of each sample, over the rounds it is kept
+        for _ in range(math.ceil(uses / (len(self._samples) * self._batch_size))):
             part = torch.from_numpy(rng.integers(len(labels), size=self._batch_size))
             loss = binary_cross_entropy_with_logits(self.policy.network(inputs[part]), labels[part])
             self.policy.optimizer.zero_grad()

@@ -159,10 +159,8 @@ class PrintedP2(_PerSubcarrier):
             heard = [(powers[guest.action], self._heard(guest, host)) for guest in guests]
             big_m = max([1.0, *(level for _, level in heard)])
             power, here = self._power(s, host, 1 + big_m), placed[host.action]
-            felt, tag = (
-                self.amount(f"{_letter(host)}_tilde_{host.action}_{s}"),
-                f"{host.action}_{s}",
-            )
+            felt = self.amount(f"{_letter(host)}_tilde_{host.action}_{s}")
+            tag = f"{host.action}_{s}"
             self.require(f"{rate}_{tag}", felt + here <= power)
             self.require(f"{product}_a_{tag}", felt <= total(heard))
             self.require(f"{product}_b_{tag}", felt <= big_m * here)

@@ -96,10 +96,8 @@ def assign(cells: Records, batch: Records, queues: Records) -> Integers:
         if first == NONE:
             break
         for group in (0, 2):
-            hosts, guests = (
-                kinds[starts[group] : starts[group + 1]],
-                kinds[starts[group + 1] : starts[group + 2]],
-            )
+            hosts = kinds[starts[group] : starts[group + 1]]
+            guests = kinds[starts[group + 1] : starts[group + 2]]
             best, host, guest = _best_pair(cell, requests, hosts, guests, nodes, unit, best)
             if host != NONE:
                 first, second = host, guest

@@ -84,10 +84,8 @@ def sort_into_kinds(
             for started in range(1 + (requests[action].other != NONE)):
                 kind = kinds[count - 2 + started]
                 kind.weight, kind.finishes = previous, started
-                seats[started, action, 0], seats[started, action, 1] = (
-                    count - 2 + started,
-                    kind.leaves,
-                )
+                seats[started, action, 0] = count - 2 + started
+                seats[started, action, 1] = kind.leaves
                 kind.leaves += 1
         starts[group + 1] = count
     for kind in kinds[:count]:

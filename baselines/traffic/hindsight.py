@@ -74,9 +74,9 @@ def solve(timeline: Timeline, solver: Any = None, time_limit: float | None = Non
         if proven:
             best = Schedule.of(search.best)
             return dataclasses.replace(best, proven=True, bound=best.objective)
-        found = (found or [timeline.play(Urgency(priced))]) + [Schedule.of(search.best)] * bool(
-            search.best
-        )
+        found = found or [timeline.play(Urgency(priced))]
+        if search.best:
+            found.append(Schedule.of(search.best))
     best = max(*found, timeline.play(priced), key=lambda schedule: schedule.objective)
     ceiling = max(min(ceiling, _offered(timeline)), best.objective)
     return dataclasses.replace(best, proven=False, bound=ceiling)

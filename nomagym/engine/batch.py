@@ -52,10 +52,8 @@ class Batch:
         """A new batch with these episodes' TTIs, as far as they have been played."""
         batch = Batch(len(episodes), self.rows, self.traffic)
         for source, target in zip(self.state, batch.state, strict=True):
-            as_bytes = source.reshape(self.size, -1).view(np.uint8)  # records copy slowly
-            target.reshape(batch.size, as_bytes.shape[1] // source.itemsize).view(np.uint8)[:] = (
-                as_bytes[episodes]
-            )
+            copied = source.reshape(self.size, -1).view(np.uint8)[episodes]  # records copy slowly
+            target.view(np.uint8).ravel()[:] = copied.ravel()
         return batch
 
     def start(self, n: int, cell: tuple[Any, ...], requests: Records) -> None:

@@ -152,11 +152,9 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
 
     def _observe(self, illegal: Array) -> tuple[Observation, dict[str, Array]]:
         observation = self.episodes.observe()
-        mask = (
-            observation["action_mask"].copy()
-            if self._observe_mask
-            else observation.pop("action_mask")
-        )
+        mask = observation["action_mask"].copy()
+        if not self._observe_mask:
+            del observation["action_mask"]
         return observation, {"action_mask": mask, "illegal_action": illegal}
 
     def _final_info(self, illegal: Array) -> dict[str, Any]:

@@ -50,15 +50,11 @@ class TimelineEpisodes(Episodes):
         super().__init__(size, rows, power, traffic=True)
         self._playing = [None] * size
         self._flows: Records = np.zeros(size, FLOW)
-        self._populations, self._streams = (
-            np.zeros(size, POPULATION),
-            np.zeros((size, rows), STREAM),
-        )
+        self._populations: Records = np.zeros(size, POPULATION)
+        self._streams: Records = np.zeros((size, rows), STREAM)
         self._sampled = np.zeros(size, np.bool_)
         self._cursors: dict[int, Cursor] = {}  # of the episodes that are not sampled
-        self._history: Records = np.empty(
-            (size, 0, rows), np.int32
-        )  # each past request's sub-carrier
+        self._history: Records = np.empty((size, 0, rows), np.int32)  # sub-carriers, by TTI
         self.first_index = 0  # `index(0)` as of the last `step_first`, which is quicker to read
         self._last_dealt: tuple[Any, ...] = (None,)
 

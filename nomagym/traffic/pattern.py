@@ -142,10 +142,8 @@ class Traffic:
 
         scenario, population = self.scenario, population_record(self.scenario)
         rows = np.zeros((self.ttis, scenario.max_requests), layout.REQUEST)
-        gains, streams = (
-            path_gains(scenario, population, seed),
-            np.zeros(rows.shape[1], layout.STREAM),
-        )
+        gains = path_gains(scenario, population, seed)
+        streams = np.zeros(rows.shape[1], layout.STREAM)
         flow.draw_ttis(flow_record(self), population, seed, gains, rows, streams)
         rows["ttis_left"], cell = 1, scenario.cell()
         return tuple(

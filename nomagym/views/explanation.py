@@ -39,10 +39,8 @@ def explain(tti: TTI, allocation: Allocation, power: str, sharing: bool = True) 
         required = devices[name].rate_bps(link)
         lines.append(Line(*kinds[name], "admitted", link, subcarrier, power_w, rate_bps, required))
     lines.sort(key=lambda line: (line.subcarrier, line.set))
-    leftovers, admitted = (
-        _Leftovers(Problem(tti, power), allocation, sharing),
-        set(allocation.admitted),
-    )
+    leftovers = _Leftovers(Problem(tti, power), allocation, sharing)
+    admitted = set(allocation.admitted)
     return lines + [
         Line(*kinds[name], "rejected", reason=leftovers.reason(name))
         for name in devices

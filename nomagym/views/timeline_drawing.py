@@ -23,11 +23,9 @@ def draw(
     timeline: Timeline, schedule: Schedule, played: int | None = None, figure: Figure | None = None
 ) -> Figure:
     """Draw on a new figure, or over an old one. By default all the TTIs have been `played`."""
-    figure, devices, length = (
-        figure or Figure(**FIGURE),
-        timeline.ttis[0].devices,
-        len(timeline.ttis),
-    )
+    figure = figure or Figure(**FIGURE)
+    devices = timeline.ttis[0].devices
+    length = len(timeline.ttis)
     played = length if played is None else played
     figure.clear()
     figure.suptitle(text.delivery_headline(timeline, schedule))

@@ -56,10 +56,8 @@ def test_masks_pass_through_wrapped_environments(kind):
 
 
 def test_our_vec_env_matches_the_dummy_one():
-    ours, dummy = (
-        agents.make_vec_env(3, SMALL),
-        DummyVecEnv([lambda: gym.make(ID, scenario=SMALL)] * 3),
-    )
+    ours = agents.make_vec_env(3, SMALL)
+    dummy = DummyVecEnv([lambda: gym.make(ID, scenario=SMALL)] * 3)
     ours.seed(4)
     dummy.seed(4)
     assert data_equivalence(ours.reset(), dict(dummy.reset()), exact=True)

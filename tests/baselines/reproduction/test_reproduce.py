@@ -53,10 +53,8 @@ def test_verdicts_follow_the_data(level, verdict):
 @pytest.mark.parametrize("method", ["optimal", "ilp", "bep", "nfp", "r-nfp", "oma"])
 def test_under_remark_3_every_downlink_is_alone_at_the_least_power(method):
     tti = Scenario.load("paper-two-slice").sample(0)
-    allocation, devices = (
-        schemes.solve(method + schemes.REMARK_3, tti),
-        {d.id: d for d in tti.devices},
-    )
+    allocation = schemes.solve(method + schemes.REMARK_3, tti)
+    devices = {d.id: d for d in tti.devices}
     downlink = [grant for grant in allocation.grants if grant.link == "downlink"]
     assert verify(tti, allocation) == []
     assert len({grant.subcarrier for grant in downlink}) == len(downlink) > 0

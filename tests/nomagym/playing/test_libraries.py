@@ -37,10 +37,8 @@ TRACE = Trace(TRAFFIC.replace(ttis=40).sample(0).ttis)
     ],
 )
 def test_a_spec_in_json_makes_the_same_environment(name, arguments):
-    env, batch = (
-        gym.make(name, **arguments),
-        gym.make_vec(name, 2, autoreset_mode=AutoresetMode.SAME_STEP, **arguments),
-    )
+    env = gym.make(name, **arguments)
+    batch = gym.make_vec(name, 2, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
     assert data_equivalence(again.reset(seed=3), env.reset(seed=3), exact=True)
     assert again.unwrapped.tti == env.unwrapped.tti

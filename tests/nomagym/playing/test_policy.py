@@ -78,10 +78,8 @@ def test_a_model_behind_vec_normalize_and_a_frame_stack(scenario):
             VecNormalize(agents.make_vec_env(count, scenario, observe_mask=False)), 2
         )
 
-    model, env = (
-        MaskablePPO("MultiInputPolicy", wrapped(4), n_steps=16, seed=0).learn(64),
-        wrapped(1),
-    )
+    model = MaskablePPO("MultiInputPolicy", wrapped(4), n_steps=16, seed=0).learn(64)
+    env = wrapped(1)
     env.venv.obs_rms, env.venv.training = model.get_vec_normalize_env().obs_rms, False
     env.seed(5)
     observation, done = env.reset(), False

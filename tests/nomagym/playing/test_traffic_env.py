@@ -198,10 +198,8 @@ def test_the_wrong_kind_of_problem_is_refused(name, arguments, message):
 
 
 def test_reset_takes_any_timeline_that_fits():
-    env, longer = (
-        gym.make("NomaTraffic-v0", scenario=SMALL),
-        SMALL.replace(ttis=20, devices=(1, 2, 1)),
-    )
+    env = gym.make("NomaTraffic-v0", scenario=SMALL)
+    longer = SMALL.replace(ttis=20, devices=(1, 2, 1))
     env.reset(options={"timeline": longer.sample(0)})
     while not env.step(env.unwrapped.action_masks().argmax())[3]:
         pass
