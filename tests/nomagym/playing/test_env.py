@@ -22,6 +22,7 @@ def make(**arguments):
 def test_gymnasiums_checker_passes_without_a_warning(power):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")  # old with new ones
         check_env(make(power=power, scenario=Scenario(devices=(3, 3, 3), subcarriers=4)))
 
 
