@@ -76,7 +76,8 @@ class Monitor(BaseCallback):
         checkpoints.save(self._folder / runs.CHECKPOINT, self.model, self.progress, self.best)
         self.write_best()
         share = objective / self._optimum if self._optimum else 1.0
-        self.bar.set_postfix_str(f"{share:.2%} of the optimum", refresh=False)
+        ceiling = "bound" if isinstance(self._ttis[0], Timeline) else "optimum"
+        self.bar.set_postfix_str(f"{share:.2%} of the {ceiling}", refresh=False)
         self.logger.record("validation/objective", objective)
         self.logger.record("validation/share_of_optimum", share)
         self.logger.record("rollout/illegal_actions", self.progress.illegal_actions)
