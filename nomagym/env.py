@@ -1,7 +1,5 @@
 """The Gymnasium environments."""
 
-from typing import Any
-
 from nomagym.engine.layout import Observation
 from nomagym.playing.episodes import TTIEpisodes
 from nomagym.playing.single import SingleEnv
@@ -76,10 +74,10 @@ class NomaTrafficEnv(SingleEnv):
         episodes = TimelineEpisodes(1, scenario, power, timeline)
         super().__init__(episodes, render_mode, on_illegal, observe_mask)
 
-    def _report(self, observation: Observation, illegal: bool) -> dict[str, Any]:
-        info = super()._report(observation, illegal)
-        info["tti"] = self._episodes.first_index
-        return info
+    def _look(self) -> tuple[Observation, bool]:
+        self._episodes.advance()
+        self._more_info["tti"] = self._episodes.index(0)
+        return super()._look()
 
     @property
     def timeline(self) -> Timeline:

@@ -85,13 +85,15 @@ class Batch:
         rows = np.empty(self._row_shape, np.float32)
         cell = np.empty(self._cell_columns, np.float32)
         mask = np.empty(self.rows + 1, np.int8)
+        cells, requests, queue, scratch = self.cells, self.requests, self.queue, self.scratch
         if self.traffic:
-            result = _step_traffic(*self.state, self.scratch, action, rows, cell, mask)
-        else:
-            result = _step(
-                self.cells, self.requests, self.queue, self.scratch, action, rows, cell, mask
+            packets, backlogs = self.packets, self.backlogs
+            reward, done, illegal = _step_traffic(
+                cells, requests, queue, packets, backlogs, scratch, action, rows, cell, mask
             )
-        return {"action_mask": mask, "cell": cell, "requests": rows}, *result
+        else:
+            reward, done, illegal = _step(cells, requests, queue, scratch, action, rows, cell, mask)
+        return {"action_mask": mask, "cell": cell, "requests": rows}, reward, done, illegal
 
     def done(self) -> Flags:
         """Which episodes have ended."""

@@ -31,6 +31,7 @@ class SingleEnv(gym.Env[Observation, Any]):
         self._observe_mask = checks.flag("observe_mask", observe_mask)
         self._viewer, self._episodes = Viewer(render_mode), episodes
         self._mask: NDArray[np.int8] | None = None
+        self._more_info: dict[str, int] = {}
         self.render_mode = render_mode
         self.observation_space = spaces.observation_space(
             episodes.rows, episodes.traffic, observe_mask
@@ -43,7 +44,7 @@ class SingleEnv(gym.Env[Observation, Any]):
         """Start on the problem in `options`, on `scenario.sample(seed)`, or on a random one."""
         super().reset(seed=seed)
         self._episodes.restart(0, self.np_random, seed, self._episodes.given(options or {}))
-        observation = self._episodes.step_first()[0]
+        observation = self._look()[0]
         return observation, self._report(observation, False)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -61,10 +62,15 @@ class SingleEnv(gym.Env[Observation, Any]):
         if (self._strict or self._mask is None) and not self.action_masks()[index]:
             raise episodes.refuse(0, index)
         observation, reward, done, illegal = episodes.step_first(index)
-        info = self._report(observation, illegal)
-        if episodes.traffic:  # its end is a limit of time
-            return observation, reward, False, done, info
-        return observation, reward, done, False, info
+        if done and episodes.traffic:  # the TTI is over; the episode's end is a limit of time
+            observation, over = self._look()
+            return observation, reward, False, over, self._report(observation, illegal)
+        return observation, reward, done, False, self._report(observation, illegal)
+
+    def _look(self) -> tuple[Observation, bool]:
+        """The observation at the start of a TTI, and whether the episode is over."""
+        observation, _, done, _ = self._episodes.step_first()
+        return observation, done
 
     def _report(self, observation: Observation, illegal: bool) -> dict[str, Any]:
         self._mask = mask = observation["action_mask"].copy()
@@ -72,7 +78,7 @@ class SingleEnv(gym.Env[Observation, Any]):
             del observation["action_mask"]
         if self.render_mode == "human":
             self.render()
-        return {"action_mask": mask.copy(), "illegal_action": illegal}
+        return {"action_mask": mask.copy(), "illegal_action": illegal, **self._more_info}
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are legal now, as MaskablePPO asks for it."""

@@ -18,7 +18,6 @@ from nomagym.engine.layout import (
     Flags,
     Floats,
     Integers,
-    Observation,
     Records,
 )
 from nomagym.playing.episodes import Episodes
@@ -55,7 +54,6 @@ class TimelineEpisodes(Episodes):
         self._sampled = np.zeros(size, np.bool_)
         self._cursors: dict[int, Cursor] = {}  # of the episodes that are not sampled
         self._history: Records = np.empty((size, 0, rows), np.int32)  # sub-carriers, by TTI
-        self.first_index = 0  # `index(0)` as of the last `step_first`, which is quicker to read
         self._last_dealt: tuple[Any, ...] = (None,)
 
     @staticmethod
@@ -142,16 +140,6 @@ class TimelineEpisodes(Episodes):
         result = super().play(actions)
         self.advance()
         return result
-
-    def step_first(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:
-        observation, reward, done, illegal = super().step_first(action)
-        if done:
-            self.advance()
-            observation, _, done, _ = super().step_first()
-            self.first_index = self.index(0)
-        elif action == NONE:
-            self.first_index = self.index(0)
-        return observation, reward, done, illegal
 
     def indices(self) -> Integers:
         """The index of each episode's current TTI."""
