@@ -34,7 +34,11 @@ def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
     (tmp_path / "mark.py").write_text("def mark(tti):\n    open('begun', 'w').close()")
     words = f"-m nomagym_cli compare --ttis 10 mark:mark {more}".split()
     process = psutil.Popen(
-        [sys.executable, *words], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+        [sys.executable, *words],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # background jobs lack it
     )
     family = [process]
     try:
