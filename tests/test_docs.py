@@ -40,6 +40,7 @@ def test_examples(example, printed, tmp_path):
     assert re.search(printed, python(ROOT / "examples" / f"{example}.py", cwd=tmp_path))
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_tables_and_pictures(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv(

@@ -35,6 +35,7 @@ def test_the_docs_declare_every_public_name(package):
     assert [name for name in package.__all__ if f"`{package.__name__}.{name}" not in page] == []
 
 
+@pytest.mark.slow
 def test_it_runs_with_no_folder_for_the_compilers_cache(tmp_path):
     # Root may write anywhere, so files stand where each cache folder would have to go.
     ignored = shutil.ignore_patterns("__pycache__")

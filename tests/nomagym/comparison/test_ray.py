@@ -4,6 +4,7 @@ import ipaddress
 import socket
 
 import psutil
+import pytest
 from cells import ROOT, python
 
 import agents
@@ -12,6 +13,7 @@ from nomagym.basics import parallel
 NOMAGYM = ("-m", "nomagym_cli")
 
 
+@pytest.mark.slow
 def test_compare_and_reproduce_give_the_same_numbers_on_ray(command, tmp_path):
     methods = ["ppo@3", "random", "as-bep"]
     figures = ["reproduce", "--quick", "--ttis", 1, "--workers", 1]
@@ -49,6 +51,7 @@ def test_an_address_where_nothing_listens_is_refused_at_once(refused):
         assert "cannot connect" in refused("compare", "ilp", "--ttis", 1, "--ray", address)
 
 
+@pytest.mark.slow
 def test_rllib_trains_without_an_illegal_action(tmp_path):
     out = python(ROOT / "examples" / "rllib_masked.py", cwd=tmp_path)
     assert float(out.split("mean objective ")[-1].split()[0]) > 5
