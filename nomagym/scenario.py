@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nomagym import channels
-from nomagym.basics import checks, files, seeds
+from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.basics.units import dbm_to_w, from_db
 from nomagym.device import SLICES, Device, sampled_devices
 from nomagym.engine import layout
-from nomagym.scenario_file import file_of, read_fields
+from nomagym.scenario_file import resolve
 from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, TTI, checked_weights, unchecked_tti
 
 FORMAT = 1
@@ -88,13 +88,7 @@ class Scenario:
         """A named scenario, or one from a TOML or JSON file."""
         if isinstance(name_or_path, Scenario):
             return name_or_path
-        if isinstance(name_or_path, Mapping):
-            return cls.from_dict(checks.stored("scenario", name_or_path))
-        path = file_of(name_or_path, NAMED)
-        if path is None:
-            return NAMED[str(name_or_path)]
-        with files.naming(path):
-            return cls.from_dict(read_fields(path))
+        return resolve(name_or_path, NAMED, lambda fields, _: cls.from_dict(fields))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":

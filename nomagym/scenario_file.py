@@ -2,12 +2,27 @@
 
 import os
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from nomagym.basics import checks, files
 from nomagym.basics.checks import InputError
+
+Loaded = TypeVar("Loaded")
+
+
+def resolve(
+    scenario: Any, named: Mapping[str, Loaded], build: Callable[[Mapping[str, Any], Path], Loaded]
+) -> Loaded:
+    """One of the `named`, or what `build` makes of a stored form or a file, and its folder."""
+    if isinstance(scenario, Mapping):
+        return build(checks.stored("scenario", scenario), Path())
+    path = file_of(scenario, named)
+    if path is None:
+        return named[str(scenario)]
+    with files.naming(path):
+        return build(read_fields(path), path.parent)
 
 
 def file_of(name_or_path: Any, names: Collection[str]) -> Path | None:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from nomagym.basics import checks, files, seeds
+from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.device import SLICES, sampled_devices
 from nomagym.engine import layout
 from nomagym.scenario import NAMED as CELLS, Scenario, path_gains, population_record
-from nomagym.scenario_file import file_of, read_fields
+from nomagym.scenario_file import resolve
 from nomagym.trace import Trace, named_trace
 from nomagym.traffic.measured import Measured
 from nomagym.traffic.timeline import MAX_TTIS, Packet, Timeline, check_size
@@ -68,13 +68,7 @@ class Traffic:
         """A named traffic scenario, or one from a TOML or JSON file."""
         if isinstance(name_or_path, Traffic):
             return name_or_path
-        if isinstance(name_or_path, Mapping):
-            return cls.from_dict(checks.stored("scenario", name_or_path))
-        path = file_of(name_or_path, NAMED)
-        if path is None:
-            return NAMED[str(name_or_path)]
-        with files.naming(path):
-            return cls.from_dict(read_fields(path), path.parent)
+        return resolve(name_or_path, NAMED, cls.from_dict)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Traffic":
