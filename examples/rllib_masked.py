@@ -1,6 +1,8 @@
 """Train RLlib's PPO with action masks. It needs the `ray` extra."""
 
 import os
+import tempfile
+from pathlib import Path
 
 os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
 os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system: listen on loopback only
@@ -35,7 +37,12 @@ class RllibMasked(gym.ObservationWrapper):
 
 
 if __name__ == "__main__":
-    ray.init("local", num_cpus=1, include_dashboard=False, _node_ip_address="127.0.0.1")
+    # Without this file in its home folder, Ray asks the clouds' metadata services where it runs.
+    home = tempfile.TemporaryDirectory()
+    Path(home.name, "ray_bootstrap_config.yaml").write_text("{}")
+    os.environ["HOME"] = os.environ["USERPROFILE"] = home.name
+    local = {"include_dashboard": False, "_node_ip_address": "127.0.0.1", "resources": {"TPU": 0}}
+    ray.init("local", num_cpus=1, **local)
     algorithm = (
         PPOConfig()
         .environment(RllibMasked, disable_env_checking=True)  # the check plays unmasked actions
