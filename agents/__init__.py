@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from agents.settings import Settings
 from nomagym import Comparison, Scheduler
+from nomagym.comparison.evaluation import progress_bar
 from nomagym.sources import SourceLike
 
 if TYPE_CHECKING:
@@ -91,8 +92,9 @@ def compare(
     from agents import schedulers as resolving
 
     options = resolving.Options(power, samples, seed, time_limit, solver)
-    running = {"workers": workers, "ray": ray, "progress": progress}
-    return resolving.compare(methods, scenario, ttis, options, **running)
+    trial = resolving.trial(methods, scenario, ttis, options)
+    with progress_bar("comparing", [trial], progress) as advance:
+        return trial.run(workers, ray, advance)
 
 
 def export_onnx(

@@ -30,7 +30,7 @@ SETTINGS_FORMAT, _FORMAT_2_FIELDS = 2, ("critic", "reward", "discount")
 SETTINGS = "settings.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
-VALUES = "values.safetensors"
+VALUES, VALUES_CHECKPOINT = "values.safetensors", "values-checkpoint.safetensors"
 _ENVIRONMENTS = ("NomaSlice-v0", "NomaTraffic-v0")
 
 SHIPPED = Path(__file__).parent / "shipped"

@@ -1,23 +1,26 @@
 """From the names that users type to schedulers, and the comparison of those."""
 
 import dataclasses
-import importlib
+import logging
 import os
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import baselines
 from agents import acting, run_source, runs
 from agents.hybrid import Hybrid, load_any
+from agents.imported import Imported
 from agents.settings import TEST_COUNTS
 from baselines import names
-from nomagym import TTI, Allocation, Comparison, InputError, Scheduler, evaluate
+from nomagym import InputError, Scheduler
 from nomagym.basics import checks, seeds
-from nomagym.sources import SourceLike, gives_timelines
-from nomagym.traffic.timeline import require_given_power
+from nomagym.comparison.evaluation import Trial
+from nomagym.comparison.outcome import require_scheduler
+from nomagym.sources import SourceLike, gives_timelines, held_out
+from nomagym.traffic.timeline import is_handed_timelines, require_given_power
 
 _BASELINES = baselines.NAMES + baselines.TRAFFIC_NAMES
 BOUND = "bound"
@@ -37,44 +40,15 @@ class Options:
     traffic: bool = False
 
 
-class _Imported:
-    """A user's `module:function`. A copy sent to another process imports it there."""
-
-    def __init__(self, spec: str, folder: str) -> None:
-        self._spec, self._folder = spec, folder
-        module, _, name = spec.rpartition(":")
-        if module.endswith(".py"):
-            path = Path(folder, module)
-            folder, module = str(path.parent), path.stem
-        if folder not in sys.path:
-            sys.path.append(folder)
-        try:
-            self._function = getattr(importlib.import_module(module), name)
-        except Exception as error:
-            raise InputError(f"method {spec!r}: {type(error).__name__}: {error}") from error
-        if not callable(self._function):
-            raise InputError(f"method {spec!r} is not a function")
-        self.power = getattr(self._function, "power", "given")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Imported, (self._spec, self._folder)
-
-    def reset(self) -> None:
-        if callable(reset := getattr(self._function, "reset", None)):
-            reset()
-
-    def __call__(self, tti: TTI) -> Allocation:
-        allocation: Allocation = self._function(tti)
-        return allocation
-
-
 def scheduler(method: Method, options: Options) -> Scheduler:
     """A baseline, a shipped agent, a run folder or `module:function`. `AGENT@N` takes N samples."""
-    if callable(method):
-        return method
+    if not isinstance(method, str | os.PathLike):
+        return require_scheduler(type(method).__name__, method)  # type: ignore[no-any-return]
     name, samples = str(method), options.samples
     if name == BOUND and options.traffic:
-        return baselines.bound  # type: ignore[return-value]
+        return partial(baselines.bound, time_limit=options.time_limit)  # type: ignore[return-value]
+    if name in (*_BASELINES, *runs.SHIPPED_NAMES[:2]) and Path(name, runs.SETTINGS).exists():
+        logging.getLogger("nomagym").warning("%s is our own; for your run, write ./%s", name, name)
     if name in _BASELINES:
         solving = options.seed, options.time_limit, options.solver
         return names.scheduler(name, options.traffic, options.power or "given", *solving)
@@ -85,12 +59,19 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         exact = {"time_limit": options.time_limit, "solver": options.solver}
         return load_any(name, options.power, samples, options.seed, **exact)
     if ":" in name:
-        return _Imported(name, os.getcwd())
+        return Imported(name, os.getcwd())
+    if name.endswith((".zip", ".pt", ".pth")):
+        raise InputError(
+            f"method {name} is a saved model: in a file mine.py, load it and write "
+            "act = nomagym.from_policy(model), then pass mine.py:act"
+        )
+    if name.endswith(".py"):
+        raise InputError(f"method {name} lacks the name of its function, as in {name}:act")
     advice = checks.hint(name, [*_BASELINES, *runs.SHIPPED_NAMES])
     raise InputError(f"unknown method {checks.shown(name)}, and no such run folder; {advice}")
 
 
-def _grouped(methods: Iterable[Method], options: Options) -> dict[str, list[Scheduler]]:
+def _grouped(methods: list[Method], options: Options) -> dict[str, list[Scheduler]]:
     """Schedulers by label. Runs that differ only in their seed share one."""
     groups: dict[Any, dict[str, Scheduler]] = {}
     for method in methods:
@@ -113,20 +94,26 @@ def _grouped(methods: Iterable[Method], options: Options) -> dict[str, list[Sche
         label = next(iter(group))
         if len(group) > 1:
             label = f"{label} and others ({len(group)} seeds)"
-        while label in labelled:
+        own = any(m in methods and not is_handed_timelines(m) for m in group.values())
+        while label in labelled or (own and label in (BOUND, *baselines.CEILING.values())):
             label += "'"
         labelled[label] = list(group.values())
     return labelled
 
 
-def compare(
+def listed(methods: Any) -> list[Method]:
+    """Several methods, or one."""
+    several = isinstance(methods, Iterable) and not isinstance(methods, str)
+    return list(methods) if several else [methods]
+
+
+def trial(
     methods: Iterable[Method] | Mapping[str, Method | list[Method]],
     scenario: SourceLike,
     ttis: int | None,
     options: Options,
-    **running: Any,
-) -> Comparison:
-    """Evaluate methods on the scenario's test problems, with the optimum or the bound added."""
+) -> Trial:
+    """Methods on the scenario's test problems, with the optimum or the bound added."""
     if ttis is not None:
         checks.integer("ttis", ttis, 1, 1_000_000)
     if options.power is not None:
@@ -139,13 +126,19 @@ def compare(
             for label, value in methods.items()
         }
     else:
-        named = _grouped([methods] if isinstance(methods, str) else methods, options)
+        named = _grouped(listed(methods), options)
     rules = [str(getattr(s, "power", None)) for group in named.values() for s in group]
     power = options.power or ("minimal" if "minimal" in rules else "given")
     if options.traffic:
         require_given_power(power)
     ceiling = BOUND if options.traffic else baselines.CEILING[power]
     named.setdefault(ceiling, [scheduler(ceiling, options)])
-    name = run_source.name_of(scenario)
-    held_out = source.held_out(seeds.TEST, ttis or TEST_COUNTS[options.traffic])
-    return evaluate(named, held_out, optimum=ceiling, title=f"{name}, {power} power", **running)
+    problems = held_out(source, seeds.TEST, ttis or TEST_COUNTS[options.traffic])
+    title = f"{run_source.name_of(scenario)}, {power} power"
+    made = Trial(named, problems, ceiling, title, options.seed)
+    if isinstance(methods, Mapping) and methods.get(ceiling, ceiling) not in (
+        ceiling,
+        baselines.bound,
+    ):
+        made.remarks.append(f"{ceiling} is your own method, and stands in for the yardstick.")
+    return made

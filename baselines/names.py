@@ -8,7 +8,7 @@ from typing import Any, overload
 from baselines.errors import NotApplicableError
 from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
-from nomagym.traffic.timeline import require_given_power, sees_the_future
+from nomagym.traffic.timeline import require_given_power, takes_timelines
 from nomagym.tti import POWER_RULES
 
 EXACT = ("ilp", "optimal", "ilp-printed", "optimal-printed", "oma-optimal")
@@ -50,8 +50,7 @@ def solve(  # type: ignore[misc]
     """
     traffic = isinstance(tti, Timeline)
     made: Any = scheduler(name, traffic, power, seed, time_limit, solver)
-    whole = not isinstance(tti, Timeline) or name == "hindsight"
-    answer: Allocation | Schedule = made(tti) if whole else tti.play(made)  # type: ignore[union-attr]
+    answer: Allocation | Schedule = tti.play(made) if isinstance(tti, Timeline) else made(tti)
     return answer
 
 
@@ -112,14 +111,19 @@ def check_options(seed: int, time_limit: float | None, solver: Any) -> None:
         backend.configure(solver)
 
 
-@sees_the_future
-def bound(timeline: Timeline) -> float:
-    """The optimum of `hindsight`'s linear relaxation: a ceiling that no schedule can pass."""
-    from baselines.traffic import hindsight
+@takes_timelines
+def bound(timeline: Timeline, *, time_limit: float | None = None, progress: bool = True) -> float:
+    """The optimum of `hindsight`'s linear relaxation: no schedule under given power can pass it.
+
+    If `time_limit` runs out there is a warning, and a looser ceiling whose `proven` is false.
+    A long timeline shows its `progress` on a terminal.
+    """
+    from baselines.traffic import relaxation
 
     if not isinstance(timeline, Timeline):
         raise InputError(f"timeline must be a Timeline, not {checks.shown(timeline)}")
-    return hindsight.bound(timeline)
+    check_options(0, time_limit, None)
+    return relaxation.bound(timeline, time_limit, progress)
 
 
 def export(tti: TTI | Timeline, name: str, path: str | os.PathLike[str]) -> None:
@@ -129,7 +133,7 @@ def export(tti: TTI | Timeline, name: str, path: str | os.PathLike[str]) -> None
 
     if isinstance(tti, Timeline):
         checks.choice("exact method for a timeline", name, ["hindsight"])
-        parts = hindsight.build(tti)
+        parts = hindsight.Program(tti).parts
     else:
         checks.choice("exact method", name, EXACT)
         parts = [catalogue.build(catalogue.problem_of(tti, name), name, complete=True)]

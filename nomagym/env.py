@@ -50,7 +50,7 @@ class NomaTrafficEnv(SingleEnv):
     Actions: those of `NomaSlice-v0`. When a TTI ends, the next one with a legal request begins.
     Observation: `NomaSlice-v0`'s, with more columns. It shows nothing of later TTIs.
     Reward: a device's weight, at the step that delivers its packet.
-    End: truncated, after the last TTI.
+    End: terminated after the last TTI. `truncated` is then true as well.
     Info: `action_mask`, `illegal_action`, and `tti`, the index of the current TTI.
 
     Args:

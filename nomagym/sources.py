@@ -1,7 +1,7 @@
 """Where TTIs and timelines come from: a scenario, a trace, or anything else that samples them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias, runtime_checkable
@@ -56,6 +56,26 @@ class OneTimeline:
         if part != seeds.TEST:
             raise InputError("scenario: training needs a traffic scenario, not a single timeline")
         return [self.timeline]
+
+
+@dataclass(frozen=True)
+class Sampled(Sequence[Any]):
+    """The problems of some seeds. Each is made when it is asked for, and none is kept."""
+
+    source: Source
+    seeds: range
+
+    def __len__(self) -> int:
+        return len(self.seeds)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.source.sample(self.seeds[index])
+
+
+def held_out(source: Source, part: range, count: int) -> Sequence[Any]:
+    """As the source's own method; but timelines are large, so they are made one at a time."""
+    lazy = isinstance(source, Traffic | TrafficMixture)
+    return Sampled(source, part[:count]) if lazy else source.held_out(part, count)
 
 
 SourceLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Source | Timeline

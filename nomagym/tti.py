@@ -133,6 +133,12 @@ def ttis_from(rows: Iterable[Any]) -> Iterator[TTI]:
         yield tti
 
 
+def request_names(tti: TTI) -> list[tuple[str, str]]:
+    """Each request's device id and link, in action order."""
+    owners, uplinks = tti._records["device"].tolist(), tti._records["uplink"].tolist()
+    return [(tti.devices[i].id, LINKS[not up]) for i, up in zip(owners, uplinks, strict=True)]
+
+
 def records_of(tti: TTI) -> Records:
     """The TTI's requests as the engine reads them. They are shared, so never write to them."""
     return tti._records
@@ -169,3 +175,11 @@ def cell_fields(tti: TTI, requests: int, power: str) -> tuple[Any, ...]:
     radio = tti.bandwidth_hz, tti.noise_w, tti.device_power_w, tti.bs_power_w
     rule = tti.ftpc_tau, tti.ftpc_rho, weights, tti.subcarriers, requests, power == "minimal"
     return *radio, *rule, False, 0, 0, NONE, 0.0, 0.0, 0.0, 0
+
+
+def device_weights(tti: TTI) -> Floats:
+    """`weight_of` each device."""
+    records, weights = tti._records, np.empty(len(tti.devices))
+    by_slice = np.array([tti.weights[name] for name in SLICES])[records["slice"]]
+    weights[records["device"]] = np.where(records["weighted"], records["weight"], by_slice)
+    return weights

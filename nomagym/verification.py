@@ -67,7 +67,8 @@ def _over_time(timeline: Timeline, schedule: Schedule) -> Iterator[str]:
 
 def _stated(stated: float, weights: Iterable[float]) -> Iterator[str]:
     objective = sum(weights)
-    if not math.isclose(stated, objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
+    rounding = min(1e3 * objective, 1)  # tiny weights must not hide a false claim
+    if not math.isclose(stated, objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE * rounding):
         yield f"the objective is {objective:g}, not the stated {stated:g}"
 
 

@@ -51,10 +51,10 @@ def run(arguments: Namespace) -> None:
             baselines.export(next(iter(ttis.values())), method, path)
     rows, printed = [], []
     for label, tti in ttis.items():
-        allocation, _ = attempt(scheduler, tti)
+        allocation, outcome = attempt(scheduler, tti)
         title = f"{method}, TTI {label}" if len(ttis) > 1 else method
-        if isinstance(allocation, str):
-            raise InputError(f"method {title}: {allocation}")
+        if outcome.failure:
+            raise InputError(f"method {title}: {outcome.failure}")
         lines = explain(tti, allocation, power, sharing=method not in ("oma", "oma-optimal"))
         rows += [(label, *line) for line in lines]
         _save(arguments.out, tti, allocation)

@@ -7,7 +7,7 @@ from typing import Any
 import baselines
 from nomagym import Comparison, InputError, Schedule, Timeline
 from nomagym.basics import files
-from nomagym.comparison.outcome import attempt, measure, outcome_of
+from nomagym.comparison.outcome import attempt, measure
 from nomagym.traffic.timeline import require_given_power
 from nomagym.verification import deliveries
 from nomagym.views import text
@@ -22,10 +22,9 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
     scheduler = options.scheduler(method, arguments, traffic=True)
     for path in (path for path, suffix in outputs.items() if suffix in (".lp", ".mps")):
         baselines.export(timeline, method, path)
-    schedule, seconds = attempt(scheduler, timeline)
+    schedule, own = attempt(scheduler, timeline)
     if not isinstance(schedule, Schedule):
-        reason = schedule if isinstance(schedule, str) else "it gives no schedule"
-        raise InputError(f"method {method}: {reason}")
+        raise InputError(f"method {method}: {own.failure or 'it gives no schedule'}")
     for path, suffix in outputs.items():
         if suffix == ".json":
             files.write_json(path, schedule.to_dict())
@@ -37,7 +36,7 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
             drawing.save(timeline_drawing.draw(timeline, schedule), path)
     pages = [path for path, suffix in outputs.items() if suffix == ".html"]
     if pages or not arguments.json:
-        own, bound = outcome_of(schedule, seconds, timeline), measure(baselines.bound, timeline)
+        bound = measure(options.scheduler("bound", arguments, traffic=True), timeline)
         remarks = tuple(f"{method} {said}." for said in [getattr(scheduler, "remark", "")] if said)
         outcomes = {method: [[own]], "bound": [[bound]]}
         comparison = Comparison(arguments.file.name, "bound", outcomes, True, remarks)

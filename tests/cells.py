@@ -66,12 +66,13 @@ def traffics(draw, most=4, longest=8):
     rng = np.random.default_rng(draw(SEEDS))
     counts, periods = rng.integers(0, most + 1, 3), rng.integers(1, 5, 3)
     counts[0] += not counts.any()
+    ttis = int(rng.integers(1, longest + 1))
     return Traffic().replace(
         devices=tuple(counts),
         subcarriers=int(rng.integers(1, 4)),
-        ttis=int(rng.integers(1, longest + 1)),
+        ttis=ttis,
         period=periods.tolist(),
-        deadline=rng.integers(1, periods + 1).tolist(),
+        deadline=rng.integers(1, np.minimum(periods, ttis) + 1).tolist(),
         sporadic=(rng.random(3) < 0.4).tolist(),
         correlation=rng.choice([0, 0.7, 1]),
         antennas=int(rng.integers(1, 4)),

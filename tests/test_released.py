@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 
 import gymnasium as gym
@@ -33,6 +34,11 @@ EPISODES = json.loads((DATA / "episodes-v0.json").read_text())
 
 def stored(name):
     return json.loads((STORED / name).read_text())
+
+
+def figures(table):
+    """The numbers of a comparison's tables, without the intervals, which have been corrected."""
+    return re.findall(r"\d+\.?\d*", re.sub(r"\[.*?\]", "", table.rpartition("\n")[0]))
 
 
 @pytest.mark.parametrize("name", EPISODES)
@@ -145,7 +151,7 @@ def test_pickles_of_the_public_classes_load_and_work(protocol):
     assert agents.load("ppo")(old["tti"]) == agents.load("ppo")(tti)
     assert old["trace"].ttis == tuple(scenario.sample(seed) for seed in range(3))
     assert gym.make("NomaSlice-v0", scenario=old["trace"]).reset()[0]["action_mask"].sum() > 1
-    assert str(old["comparison"]) == old["table"]
+    assert figures(str(old["comparison"])) == figures(old["table"])
     assert old["comparison"].to_dict()["methods"]["ilp"]["outcomes"][0][0]["proven"]
     assert old["settings"].to_dict() == Settings(algo="dqn", scenario=scenario, seed=3).to_dict()
     assert old["settings"] == Settings(algo="dqn", scenario=scenario, seed=3)
@@ -160,3 +166,51 @@ def test_a_stored_environment_spec_makes_both_environments():
     single, batch = gym.make(spec), gym.make_vec(spec, 2)
     single.reset(seed=0), batch.reset(seed=0)
     assert single.unwrapped.tti == batch.ttis[0] == Scenario.load("tight").sample(0)
+
+
+SMALL = Traffic(period=3, deadline=2, ttis=4).replace(
+    devices=(1, 1, 1), subcarriers=2, radius_m=300
+)
+
+
+@pytest.mark.parametrize("protocol", [0, 5])
+def test_pickles_of_traffic_load_and_work(protocol):
+    old = pickle.loads((DATA / "format-2" / f"classes-protocol-{protocol}.pickle").read_bytes())
+    timeline, measured = SMALL.sample(0), Traffic.load(DATA / "format-2" / "hall.toml")
+    assert (old["traffic"], old["timeline"], old["packet"]) == (
+        SMALL,
+        timeline,
+        timeline.packets[0],
+    )
+    assert old["traffic"].sample(0).to_dict() == old["timeline"].to_dict()
+    assert baselines.solve(old["timeline"], "hindsight") == old["schedule"]
+    assert verify(old["timeline"], Schedule.from_dict(old["schedule"].to_dict())) == []
+    for traffic in (measured, old.get("measured", measured)):
+        assert traffic.sample(2**40 + 1) == old["measured_timeline"]
+    assert figures(str(old["comparison"])) == figures(old["table"])
+    assert json.dumps(old["comparison"].to_dict(), allow_nan=False)
+    assert old["settings"] == Settings(algo="dqn", scenario=SMALL, reward="env", discount=0.9)
+
+
+def test_stored_specs_of_traffic_make_both_environments():
+    expected = {
+        "named": Traffic.load("traffic-reliable").sample(5),
+        "traffic": SMALL.sample(5),
+        "measured": Traffic.load(DATA / "format-2" / "hall.toml").sample(5),
+        "timeline": SMALL.sample(0),
+    }
+    for name, stored_spec in json.loads((DATA / "format-2" / "env-specs.json").read_text()).items():
+        spec = gym.envs.registration.EnvSpec.from_json(json.dumps(stored_spec))
+        single, batch = gym.make(spec), gym.make_vec(spec, 2)
+        single.reset(seed=5), batch.reset(seed=5)
+        assert single.unwrapped.timeline == batch.timelines[0] == expected.pop(name)
+    assert not expected
+
+
+def test_a_stored_run_on_a_trace_decides_as_it_did_and_resumes(tmp_path):
+    folder = shutil.copytree(DATA / "format-2" / "dqn-measured", tmp_path / "run")
+    measured = Traffic.load(DATA / "format-2" / "hall.toml")
+    admitted = [a.admitted for a in measured.sample(0).play(agents.load(folder)).allocations]
+    assert admitted == [("probe",), ("arm",), ("probe", "lamp"), ()]
+    agents.resume(folder, steps=256, scenario=measured, progress=False)
+    assert runs.read_arrays(folder / runs.CHECKPOINT)[1]["steps"] == 256

@@ -136,7 +136,8 @@ class Agent:
             )
         batch = TTIBatch.of(tti, self.power, self.samples, rows, self.traffic)
         returns = self._policy.play(batch, self._temperatures, self._seed)
-        return batch.allocation_of(int(returns.round(9).argmax()), tti)
+        best = returns >= returns.max() * (1 - 1e-12)  # ties, but for the order of the sum
+        return batch.allocation_of(int(best.argmax()), tti)
 
 
 def load(name: str | os.PathLike[str], power: str | None, samples: int, seed: int) -> Agent:

@@ -23,7 +23,7 @@ from agents.vec_env import NomaVecEnv
 from baselines import names
 from nomagym import Comparison, evaluate
 from nomagym.basics import files, seeds
-from nomagym.sources import Source, gives_timelines
+from nomagym.sources import Source, gives_timelines, held_out
 
 _RIVALS = ("priced", "as-bep", "greedy", "random", "ilp")
 _TRAFFIC_RIVALS = ("urgency", "edf", "ilp", "priced", "as-bep")
@@ -51,7 +51,7 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
     rivals = {
         name: names.scheduler(name, traffic, settings.power, 0, None, None) for name in listed
     }
-    ttis = source.held_out(seeds.VALIDATION, settings.validation_ttis)
+    ttis = held_out(source, seeds.VALIDATION, settings.validation_ttis)
     levels = {name: mean_objective(rival, ttis) for name, rival in rivals.items()}
     if traffic:
         levels[ceiling] = fmean(map(baselines.bound, ttis))
@@ -62,7 +62,7 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
     yardstick = {ceiling: baselines.bound} if traffic else {}
     comparison = evaluate(
         {settings.algo: load_any(folder, None, 1, 0), **rivals, **yardstick},
-        source.held_out(seeds.TEST, settings.test_ttis),
+        held_out(source, seeds.TEST, settings.test_ttis),
         optimum=ceiling,
         title=f"{settings.scenario_name}, {settings.power} power",
         progress=show,
@@ -72,21 +72,39 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
     return comparison
 
 
+def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) -> None:
+    """The stage before a traffic run. It has checkpoints of its own, as often as the run."""
+    steps = min(settings.steps // _STEPS_A_VALUE_STEP + 1, _MOST_VALUE_STEPS)
+    every = settings.checkpoint_every // _STEPS_A_VALUE_STEP + 1
+    own = Settings(algo="hybrid", steps=steps, seed=settings.seed, envs=settings.envs)
+    env, path = NomaVecEnv(own.envs, source), folder / runs.VALUES_CHECKPOINT
+    model = models.build(own, env)
+    if path.exists():
+        checkpoints.restore(path, model, steps)
+    saved = model.num_timesteps
+    _seed(model, env, np.random.default_rng([own.seed, saved, 1]))
+    model.set_logger(Logger(None, []))
+
+    def after_round(*_: object) -> bool:
+        nonlocal saved
+        if model.num_timesteps // every > saved // every:
+            checkpoints.save(path, model, checkpoints.Progress(), {})
+            saved = model.num_timesteps
+        bar.update(min(model.num_timesteps, steps) - bar.n)
+        return True
+
+    with tqdm(
+        desc="packet values", total=steps, initial=saved, unit=" TTIs", disable=not show
+    ) as bar:
+        model.learn(steps - saved, ConvertCallback(after_round), reset_num_timesteps=False)
+    runs.write_arrays(folder / runs.VALUES, models.acting_weights(model), {"steps": steps})
+    path.unlink(missing_ok=True)
+
+
 def _packet_values(folder: Path, settings: Settings, source: Source, show: bool) -> PacketValues:
     """The run's packet values, learned now if it has none yet."""
     if not (folder / runs.VALUES).exists():
-        steps = min(settings.steps // _STEPS_A_VALUE_STEP + 1, _MOST_VALUE_STEPS)
-        own = Settings(algo="hybrid", steps=steps, seed=settings.seed, envs=settings.envs)
-        env = NomaVecEnv(own.envs, source)
-        model = models.build(own, env)
-        _seed(model, env, np.random.default_rng([own.seed, 0, 1]))
-        model.set_logger(Logger(None, []))
-        with tqdm(desc="packet values", total=steps, unit=" TTIs", disable=not show) as bar:
-            advance = ConvertCallback(
-                lambda *_: bar.update(min(model.num_timesteps, steps) - bar.n) or True
-            )
-            model.learn(steps, advance)
-        runs.write_arrays(folder / runs.VALUES, models.acting_weights(model), {"steps": steps})
+        _learn_values(folder, settings, source, show)
     weights, _ = runs.read_arrays(folder / runs.VALUES)
     with files.naming(folder / runs.VALUES):
         return PacketValues(weights)

@@ -133,9 +133,10 @@ def _kill_commands(stop: BaseException) -> None:
                 value.kill()
 
 
-def relax(program: Any, **options: Any) -> bool:
-    """Solve the linear relaxation with HiGHS, and say whether that worked."""
+def relax(program: Any, **options: Any) -> list[float] | None:
+    """Solve the linear relaxation with HiGHS. Return the rows' duals, if that worked."""
     solver = pulp.HiGHS(mip=False, msg=False, threads=1, **options)
     highs.isolate(solver)
     program.solve(solver)
-    return bool(program.solverModel.getModelStatus() == _STATUS.kOptimal)
+    solved = program.solverModel.getModelStatus() == _STATUS.kOptimal
+    return list(program.solverModel.getSolution().row_dual) if solved else None

@@ -95,7 +95,7 @@ class LazyMinimalPower(Counting):
     def warm_up(self) -> None:
         """Gather cuts near the optimum from the linear relaxation, where they come cheap."""
         for _ in range(_WARM_UP_ROUNDS):
-            if not backend.relax(self.program):
+            if backend.relax(self.program) is None:
                 return
             marks = np.arange(0.25, self._pairs.varValue - 1e-6, 0.5)
             picks = [

@@ -10,6 +10,9 @@ from baselines.exact.model import Model, Term, total
 
 LARGEST_DENOMINATOR = 10_000
 _REAL_UNITS = 1e4  # scales weights that are no such fractions, so that gaps of 1e-10 count
+# A solver tells weights apart up to this ratio of the heaviest to the lightest, and no further.
+SAFE_RATIO = 1e7
+_LEAST_UNITS = 1e-3  # of the lightest weight, against a solver's gap of 1e-6
 
 
 def _denominator(weights: set[float]) -> int | None:
@@ -27,14 +30,20 @@ def _denominator(weights: set[float]) -> int | None:
 class Objective:
     """Summed by class of equal weight: whole counts give a solver good variables to branch on."""
 
-    def __init__(self, parts: Sequence[Model]) -> None:
-        self._classes = [each for part in parts for each in part.classes]
+    def __init__(self, parts: Sequence[Model], below: float = math.inf) -> None:
+        """Only weights `below` a limit count."""
+        self.parts = parts
+        self._classes = [each for part in parts for each in part.classes if each[1] < below]
         weights = {weight for _, weight in self._classes}
-        top = max(weights, default=0.0)
+        self.top = top = max(weights, default=0.0)
+        least = min(weights - {0.0}, default=top)
+        self.sharp = top <= SAFE_RATIO * least  # whether a solver's optimum is a proof
         unit = 1.0 if top == 0 or 0.01 <= top <= 1 else top
         denominator = _denominator({weight / unit for weight in weights})
-        self.whole = denominator is not None
-        self.scale = (denominator or _REAL_UNITS) / unit
+        self.whole = denominator is not None and self.sharp
+        self.scale = ((self.whole and denominator) or _REAL_UNITS) / unit
+        if not self.whole:
+            self.scale = max(self.scale, _LEAST_UNITS / max(least, top / SAFE_RATIO))
 
     def scaled(self, step: int = 1, per_device: int = 0) -> Term:
         """`scale` times `step` for each unit of weight, and something for each device."""
@@ -46,7 +55,9 @@ class Objective:
         """A bound on `scaled`, as one on the weight."""
         if self.whole and bound < math.inf:
             return math.floor(bound / step + 1e-6) / self.scale
-        return bound / step / self.scale
+        blurred = (weight for _, weight in self._classes if SAFE_RATIO * weight < self.top)
+        most = max(len(part.devices) for part in self.parts)  # in one class
+        return bound / step / self.scale + most * math.fsum(blurred)
 
     def plain(self) -> Term:
         """The paper's objective."""

@@ -10,6 +10,7 @@ from baselines.bundles import Plan
 from baselines.exact import backend, clock
 from baselines.exact.fallback import trimmed
 from baselines.exact.model import LARGE, Model, Term
+from baselines.exact.objective import SAFE_RATIO, Objective
 from baselines.exact.rounding import round_relaxation
 from nomagym import Allocation
 from nomagym.problem import Bundle
@@ -108,3 +109,19 @@ class Search:
             margin = min(1e-9 * 10.0 ** min(number - _CUTS_BEFORE_MARGINS, 9), 0.01)
             model.limit_power(f"margin_{number}", margin)
             self._tightened = True
+
+
+def settle_the_light(search: Search, objective: Objective) -> None:
+    """After a search that may have overlooked light devices: hold the heavy ones, and search on."""
+    best, numbers = search.best, count()
+    with contextlib.suppress(clock.OutOfTimeError):
+        while not objective.sharp and search.best:
+            heavy = objective.top / math.sqrt(SAFE_RATIO)
+            for part in objective.parts:
+                for admitted, weight in part.classes:
+                    if heavy <= weight <= objective.top:
+                        part.require(f"hold_{next(numbers)}", admitted >= round(admitted.varValue))
+            objective = Objective(objective.parts, below=heavy)
+            search.maximise(objective.scaled())
+            best = max(search.best, best, key=weight_of)
+    search.best = best

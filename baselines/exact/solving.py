@@ -12,7 +12,7 @@ import pulp
 from baselines.exact import catalogue, clock, fallback
 from baselines.exact.model import Model
 from baselines.exact.objective import Objective
-from baselines.exact.search import Search
+from baselines.exact.search import Search, settle_the_light
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import files
 
@@ -27,6 +27,9 @@ def _optimum(model: Model, solver: Any) -> tuple[list[Allocation], bool, float]:
         return search.best, proven, objective.unscaled(search.bound, step)
     proven = search.maximise(objective.scaled())
     best, bound = search.best, objective.unscaled(search.bound)
+    if proven and not objective.sharp:
+        settle_the_light(search, objective)
+        return search.best, False, bound
     if proven:
         floor = objective.scale * best[0].objective - 1e-6
         with contextlib.suppress(clock.OutOfTimeError):

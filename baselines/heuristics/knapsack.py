@@ -29,6 +29,7 @@ SACK = np.dtype(
         ("price", "f8"),
         ("per_watt", "f8"),  # prices
         ("per_subcarrier", "f8"),
+        ("bound", "f8"),  # on the weight, by those prices
         ("subcarriers", "i8"),
         ("starts", "i8", (3,)),  # where each link's cuts begin
         ("used", "i8", (2,)),  # each link's fullest cut

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from baselines.heuristics.branching import branch
 from baselines.heuristics.knapsack import knapsack, lemma_3_order
 from baselines.heuristics.search import fill
 from nomagym import TTI, Allocation
@@ -17,7 +18,8 @@ def _schedule(cells: Records, batch: Records, queues: Records) -> Integers:
     cell, requests, queue = cells[0], batch[0], queues[0]
     chosen = np.zeros(len(requests), np.bool_)
     sacks, cuts, items = knapsack(cell, requests, queue)
-    fill(sacks, cuts, items, chosen, _CHANGES, math.inf)
+    weight = fill(sacks, cuts, items, chosen, _CHANGES, math.inf)
+    branch(sacks, cuts, items, chosen, weight)
     subcarriers, seats, used = np.full(len(requests), NONE), np.empty(len(requests), np.int64), 0
     for link in range(2):
         open_seats = 0

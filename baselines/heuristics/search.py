@@ -143,8 +143,8 @@ def fill(
     Mark the best devices found in `chosen`, by device, and return their weight.
     """
     sack = sacks[0]
-    bound = set_prices(sack, cuts, items, min(30 + len(items) // 2, 240))
-    enough = min(enough, bound * (1 + 1e-9) - _grain(items))
+    sack.bound = set_prices(sack, cuts, items, min(30 + len(items) // 2, 240))
+    enough = min(enough, sack.bound * (1 + 1e-9) - _grain(items))
     marginal = np.argsort(_admit(sack, cuts, items))[:_CORE]
     work = _Work(marginal, np.zeros(len(items), np.bool_), np.empty(len(marginal), np.int64))
     kept_sacks, kept_cuts, kept_taken = sacks.copy(), cuts.copy(), np.empty(len(items), np.bool_)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from baselines.reproduction.measuring import METRICS, Results
 from baselines.reproduction.sweeps import Panel
 from nomagym.basics import files
-from nomagym.comparison.intervals import estimate, resampled_means
+from nomagym.comparison.intervals import Floats
 from nomagym.views import drawing
 
 _MARKERS = "osD^vx"
@@ -19,12 +19,17 @@ _MARKERS = "osD^vx"
 Estimates = dict[str, dict[str, Any]]  # by curve and metric: the means, lows and highs
 
 
+def _bootstrap(values: Floats) -> list[float]:
+    """A mean, and its percentile interval from 2,000 seeded resamples."""
+    rng, count = np.random.default_rng(0), len(values)
+    means = [values[rng.integers(count, size=(100, count))].mean(1) for _ in range(20)]
+    return [values.mean(), *np.percentile(means, [2.5, 97.5])]
+
+
 def _estimates(panel: Panel, results: Results) -> Estimates:
     return {
         label: {
-            metric: np.transpose(
-                [estimate(resampled_means(results[p][metric][None])) for p in curve]
-            )
+            metric: np.transpose([_bootstrap(results[p][metric]) for p in curve])
             for metric in METRICS
         }
         for label, curve in panel.curves.items()

@@ -1,4 +1,4 @@
-"""The best schedule with the whole timeline known, and the bound from its linear relaxation.
+"""The best schedule with the whole timeline known.
 
 Arrivals and channels do not depend on the scheduler, and no decision changes a later TTI's powers.
 So the program is `ilp`'s for each TTI, and a row for each packet that lets it go at most once.
@@ -7,76 +7,116 @@ So the program is `ilp`'s for each TTI, and a row for each packet that lets it g
 import contextlib
 import dataclasses
 import math
+import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pulp
 
-from baselines.exact import backend, clock
+from baselines.exact import clock
 from baselines.exact.compact import GivenPower
-from baselines.exact.model import Model
+from baselines.exact.model import Model, Term
 from baselines.exact.objective import Objective
-from baselines.exact.search import Search
+from baselines.exact.search import Search, settle_the_light
 from baselines.heuristics.priced import priced
 from baselines.traffic.priorities import Urgency
-from nomagym import Problem, Schedule, Timeline
-from nomagym.traffic.timeline import sees_the_future
-from nomagym.tti import with_ttis_left
+from nomagym import TTI, Allocation, InputError, Packet, Problem, Schedule, Timeline
+from nomagym.traffic.timeline import takes_timelines
+from nomagym.tti import device_weights, with_ttis_left
+
+_GRACE_S, _SETTLED_S = 1.0, 0.25
+_SHORT = 200  # TTIs: on so few, a second heuristic takes no time to speak of, and may be the better
 
 
-def build(timeline: Timeline) -> list[Model]:
-    """The parts of one program, one for each TTI."""
-    index = {device.id: i for i, device in enumerate(timeline.ttis[0].devices)}
-    waiting = np.zeros((len(timeline.ttis), len(index)), np.int64)
-    for name, arrival, deadline in timeline.packets:
-        waiting[arrival : arrival + deadline, index[name]] = 1
-    program, parts = pulp.LpProblem("hindsight", pulp.LpMaximize), []
-    for t, tti in enumerate(timeline.ttis):
-        parts.append(GivenPower(Problem(with_ttis_left(tti, waiting[t])), f"tti{t}", program))
-    sends = [{r.device.id: part.admitted[r.action] for r in part.requests} for part in parts]
-    for number, packet in enumerate(timeline.packets):
-        chances = [sends[t][packet.device] for t in packet.window if packet.device in sends[t]]
-        if len(chances) > 1:
-            program += pulp.lpSum(chances) <= 1, f"packet_{number}"
-    return list(parts)
+class Program:
+    """The program of a `span` of TTIs, by default of all, with a part for each.
+
+    Its last rows are those of the packets in `limited`. Packets from before the span have none.
+    """
+
+    def __init__(self, timeline: Timeline, span: range | None = None) -> None:
+        self.span = span = span or range(len(timeline.ttis))
+        index = {device.id: i for i, device in enumerate(timeline.ttis[0].devices)}
+        packets, waiting = (
+            timeline.packets_during(span),
+            np.zeros((len(span), len(index)), np.int64),
+        )
+        for name, arrival, deadline in packets:
+            waiting[max(arrival - span.start, 0) : arrival + deadline - span.start, index[name]] = 1
+        program = pulp.LpProblem("hindsight", pulp.LpMaximize)
+        self.parts: list[Model] = [
+            GivenPower(Problem(with_ttis_left(timeline.ttis[t], left)), f"tti{t}", program)
+            for t, left in zip(span, waiting, strict=True)
+        ]
+        self._sends = {
+            t: {r.device.id: part.admitted[r.action] for r in part.requests}
+            for t, part in zip(span, self.parts, strict=True)
+        }
+        self.limited: list[Packet] = []
+        for number, packet in enumerate(packets):
+            if packet.arrival in span and len(chances := self.sends(packet, span.stop)) > 1:
+                program += pulp.lpSum(chances) <= 1, f"packet_{number}"
+                self.limited.append(packet)
+
+    def sends(self, packet: Packet, end: int) -> list[Term]:
+        """The variables that send a packet before TTI `end`."""
+        during = (self._sends.get(t, {}) for t in packet.window if t < end)
+        return [sends[packet.device] for sends in during if packet.device in sends]
 
 
-def bound(timeline: Timeline) -> float:
-    parts = build(timeline)
-    if not any(weight for part in parts for _, weight in part.classes):
-        return 0.0
-    objective = Objective(parts)
-    scaled = objective.scaled()
-    parts[0].program.setObjective(scaled)
-    if not backend.relax(parts[0].program, solver="ipm"):
-        raise RuntimeError("HiGHS could not solve the linear relaxation")
-    return float(f"{scaled.value() / objective.scale:.12g}")
+def worth(timeline: Timeline, packets: Sequence[Packet]) -> float:
+    """The most that these packets could earn, if all were delivered."""
+    weights = np.array([device_weights(tti) for tti in timeline.ttis])
+    ids = [device.id for device in timeline.ttis[0].devices]
+    if (weights == weights[0]).all():
+        constant = dict(zip(ids, weights[0].tolist(), strict=True))
+        return math.fsum(constant[packet.device] for packet in packets)
+    series = dict(zip(ids, weights.T.tolist(), strict=True))
+    return math.fsum(max(series[name][start : start + size]) for name, start, size in packets)
 
 
-def _offered(timeline: Timeline) -> float:
-    """The objective if every packet were delivered."""
-    weights = [{d.id: tti.weight_of(d) for d in tti.devices} for tti in timeline.ttis]
-    return math.fsum(max(weights[t][p.device] for t in p.window) for p in timeline.packets)
+def _quick_schedule(timeline: Timeline) -> Schedule:
+    """What there is to answer if the solver finds nothing. Refuse a limit too short for it."""
+    times: list[float] = []
+
+    def solve(tti: TTI) -> Allocation:
+        allocation = priced(tti)
+        times.append(time.perf_counter())
+        if times[-1] - times[0] > _SETTLED_S:  # the first call may have had to compile
+            each_s = (times[-1] - times[0]) / (len(times) - 1)
+            if each_s * (len(timeline.ttis) - len(times)) > max(clock.seconds_left(), 0) + _GRACE_S:
+                raise InputError(
+                    f"time_limit is too short: any schedule of {len(timeline.ttis):,} TTIs "
+                    f"takes about {math.ceil(each_s * len(timeline.ttis))} s"
+                )
+        return allocation
+
+    return timeline.play(Urgency(solve))
 
 
-@sees_the_future
+@takes_timelines
 def solve(timeline: Timeline, solver: Any = None, time_limit: float | None = None) -> Schedule:
     found, proven, ceiling = [], False, math.inf
     with clock.limit(time_limit), contextlib.suppress(clock.OutOfTimeError):
         if time_limit is not None:  # first, since it takes time on a long timeline
-            found.append(timeline.play(Urgency(priced)))
+            found.append(_quick_schedule(timeline))
+            if len(timeline.ttis) <= _SHORT:
+                found.append(timeline.play(priced))
         with clock.limit(clock.seconds_left() / 2):
-            parts = build(timeline)
+            parts = Program(timeline).parts
         if not any(weight for part in parts for _, weight in part.classes):
             return dataclasses.replace(timeline.play(priced), proven=True, bound=0.0)
         search, objective = Search(parts, solver), Objective(parts)
         proven, ceiling = search.maximise(objective.scaled()), objective.unscaled(search.bound)
-        if proven:
+        if proven and objective.sharp:
             best = Schedule.of(search.best)
             return dataclasses.replace(best, proven=True, bound=best.objective)
-        found = found or [timeline.play(Urgency(priced))]
+        if proven:
+            settle_the_light(search, objective)
+        found = found or [timeline.play(Urgency(priced)), timeline.play(priced)]
         if search.best:
             found.append(Schedule.of(search.best))
-    best = max(*found, timeline.play(priced), key=lambda schedule: schedule.objective)
-    ceiling = max(min(ceiling, _offered(timeline)), best.objective)
+    best = max(found, key=lambda schedule: schedule.objective)
+    ceiling = max(min(ceiling, worth(timeline, timeline.packets)), best.objective)
     return dataclasses.replace(best, proven=False, bound=ceiling)

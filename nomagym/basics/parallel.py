@@ -1,18 +1,27 @@
 """Running independent tasks here, in local processes or on a Ray cluster."""
 
 import contextlib
+import functools
 import multiprocessing
 import os
 import signal
+import socket
 import sys
+import tempfile
 import threading
+import uuid
 from _thread import interrupt_main
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
+
+import cloudpickle
 
 from nomagym.basics import checks, cluster
+from nomagym.basics.checks import InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -40,7 +49,7 @@ def run(
         yield from _in_processes(function, tasks, min(workers, most, len(tasks)))
 
 
-def _obey(line: Connection) -> None:
+def _obey(line: Connection, packed: Path) -> None:
     """Leave Ctrl-C to the parent, and end as soon as it hangs up or dies."""
 
     def watch() -> None:
@@ -58,15 +67,47 @@ def _obey(line: Connection) -> None:
     main = threading.get_ident()
     signal.signal(signal.SIGINT, interrupt)
     threading.Thread(target=watch, daemon=True).start()
+    _SENT.append(packed.read_bytes())
 
 
 _BUSY, _STOPPED = threading.Event(), threading.Event()
+_SENT: list[bytes] = []  # in a worker, its function
 
 
-def _work(function: Callable[[Task], Result], task: Task) -> Result:
+def _packed(function: Callable[[Task], Result]) -> bytes:
+    """A function as workers get it, lambdas and closures included. No two runs' are equal."""
+    try:
+        return bytes(cloudpickle.dumps((function, uuid.uuid4())))
+    except Exception as error:
+        raise InputError(
+            f"workers: a method or the scenario cannot be sent to another process ({error}); "
+            "name it as file.py:function, or use one worker"
+        ) from None
+
+
+@functools.lru_cache(1)
+def _unpacked(packed: bytes) -> Any:
+    """A worker loads the function once, and with it users' files and weights."""
+    try:
+        return cloudpickle.loads(packed)[0]
+    except Exception as error:
+        raise InputError(
+            f"workers: {socket.gethostname()} cannot load a method or the scenario ({error}); "
+            "every node needs the same packages, and your files at the same paths"
+        ) from None
+
+
+def _died() -> InputError:
+    return InputError(
+        "workers: a worker died. It may have crashed or run out of memory, or your script may lack "
+        "`if __name__ == '__main__':`; run with one worker to see"
+    )
+
+
+def _work(task: Any) -> Any:
     try:
         _BUSY.set()
-        return function(task)
+        return _unpacked(_SENT[0])(task)
     except KeyboardInterrupt:
         _STOPPED.set()
         raise
@@ -77,12 +118,22 @@ def _work(function: Callable[[Task], Result], task: Task) -> Result:
 def _in_processes(
     function: Callable[[Task], Result], tasks: Sequence[Task], workers: int
 ) -> Iterator[tuple[int, Result]]:
+    # In a file, because a worker that dies as it starts would leave a large write to it hanging.
+    with tempfile.TemporaryDirectory(prefix="nomagym-") as folder:
+        (packed := Path(folder, "function")).write_bytes(_packed(function))
+        try:
+            yield from _in_a_pool(packed, tasks, workers)
+        except BrokenProcessPool:
+            raise _died() from None
+
+
+def _in_a_pool(packed: Path, tasks: Sequence[Task], workers: int) -> Iterator[tuple[int, Any]]:
     # Forking a process in which torch has started threads can hang.
     context = multiprocessing.get_context("spawn")
     line, own_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, initializer=_obey, initargs=(line,))
+    pool = ProcessPoolExecutor(workers, context, initializer=_obey, initargs=(line, packed))
     try:
-        futures = {pool.submit(_work, function, task): index for index, task in enumerate(tasks)}
+        futures = {pool.submit(_work, task): index for index, task in enumerate(tasks)}
         for future in as_completed(futures):
             yield futures[future], future.result()
     except BaseException:
@@ -94,17 +145,27 @@ def _in_processes(
         line.close()
 
 
-def _call(function: Callable[[Task], Result], task: Task) -> Result:
+def _call(packed: bytes, task: Any) -> Any:
     cluster.restore_home()
-    return function(task)
+    return _unpacked(packed)(task)
 
 
 def _on_ray(
     function: Callable[[Task], Result], tasks: Sequence[Task], address: str
 ) -> Iterator[tuple[int, Result]]:
+    packed = _packed(function)
     with cluster.session(address, cores()) as ray:
-        remote, shared = ray.remote(_call), ray.put(function)
+        remote, shared = ray.remote(_call), ray.put(packed)
         pending = {remote.remote(shared, task): index for index, task in enumerate(tasks)}
-        while pending:
-            (finished,), _ = ray.wait(list(pending))
-            yield pending.pop(finished), ray.get(finished)
+        try:
+            while pending:
+                (finished,), _ = ray.wait(list(pending))
+                yield pending.pop(finished), ray.get(finished)
+        except ray.exceptions.WorkerCrashedError:
+            raise _died() from None
+        except ray.exceptions.RayError as error:
+            cause = getattr(error, "cause", None) or error
+            raise InputError(f"ray: {str(cause).strip().rpartition(chr(10))[2]}") from None
+        finally:
+            for unfinished in pending:
+                ray.cancel(unfinished)

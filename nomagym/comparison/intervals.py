@@ -1,43 +1,52 @@
-"""Seeded bootstrap intervals."""
+"""95% intervals for means over test problems and training seeds.
 
+They use Student's t, since a bootstrap's are far too narrow with the few seeds that people train.
+"""
+
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-RESAMPLES = 2000
-
 Floats = NDArray[np.float64]
 
 
 class Estimate(NamedTuple):
-    """A mean with its 95% percentile interval."""
+    """A mean with its 95% interval. One problem gives no interval, and both ends are then NaN."""
 
     mean: float
     low: float
     high: float
 
 
-def resampled_means(values: Floats, stream: int = 0) -> Floats:
-    """The mean of a (training seeds, TTIs) table, then its bootstrap resamples.
+@functools.cache
+def _student(freedom: int) -> float:
+    """The 97.5% point of Student's t. With t = √n·tan θ, the density of θ is cos^(n − 1) θ."""
+    edges = np.linspace(0, min(math.pi / 2, 12 / math.sqrt(freedom)), 20_001)
+    mass = np.cumsum(np.cos((edges[1:] + edges[:-1]) / 2) ** (freedom - 1))
+    return math.sqrt(freedom) * math.tan(np.interp(0.95 * mass[-1], mass, edges[1:]))
 
-    Both axes are resampled. Tables with as many TTIs get the same draws of TTIs, so ratios and
-    differences of the results are paired; `stream` keeps the draws of seeds independent.
+
+def estimate(mean: float, *tables: Floats) -> Estimate:
+    """The interval of a `mean` whose error is that of the sum of the tables' means.
+
+    A table has a row for each training seed and a column for each problem. The tables share their
+    problems, and not their seeds. Each source of error gets the t of its own count (Banerjee's
+    rule).
     """
-    seeds, ttis = values.shape
-    draw_ttis, draw_seeds = np.random.default_rng(0), np.random.default_rng([1, stream])
-    means = [np.array([values.mean()])]
-    for _ in range(RESAMPLES // 100):
-        by_seed = values[:, draw_ttis.integers(ttis, size=(100, ttis))].mean(2).T
-        chosen = draw_seeds.integers(seeds, size=(100, seeds))
-        means.append(np.take_along_axis(by_seed, chosen, 1).mean(1))
-    return np.concatenate(means)
-
-
-def estimate(resampled: Floats) -> Estimate:
-    """Summarise `resampled_means`, or any function of several."""
-    low, high = np.percentile(resampled[1:], [2.5, 97.5])
-    return Estimate(float(resampled[0]), float(low), float(high))
+    count = tables[0].shape[1]
+    if count < 2:
+        return Estimate(float(mean), math.nan, math.nan)
+    by_problem, squared = np.sum([table.mean(0) for table in tables], 0).var(ddof=1), 0.0
+    for table in tables:
+        if (seeds := len(table)) > 1:
+            squared += _student(seeds - 1) ** 2 * table.mean(1).var(ddof=1) / seeds
+            # The noise of one seed on one problem shows in both spreads, and must count once.
+            by_problem -= (table - table.mean(0)).var(1, ddof=1).sum() / (seeds - 1) / seeds
+    half = math.sqrt(squared + _student(count - 1) ** 2 * max(by_problem, 0.0) / count)
+    return Estimate(float(mean), float(mean - half), float(mean + half))
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """One scheduler on one TTI or timeline: timed, verified and counted."""
 
+import math
 import time
 from collections import Counter
 from numbers import Real
@@ -10,8 +11,8 @@ from nomagym.basics.checks import InputError
 from nomagym.comparison.service import Service, service_of
 from nomagym.device import SLICES
 from nomagym.traffic.schedule import Schedule
-from nomagym.traffic.timeline import Timeline
-from nomagym.tti import TTI
+from nomagym.traffic.timeline import Timeline, is_handed_timelines
+from nomagym.tti import TTI, request_names
 from nomagym.verification import verify
 
 
@@ -29,61 +30,94 @@ class Outcome(NamedTuple):
     proven: bool | None = None
     bound: float | None = None
     service: Service | None = None  # of a schedule
+    own_powers: bool = False  # some grant is not at the power of the given-power rule
+    illegal: int | None = None  # a policy's illegal actions
 
 
-class _Timed:
-    """A scheduler with a stopwatch, so that the time of handing it TTIs does not count."""
+def require_scheduler(name: object, method: Any) -> Any:
+    """Return a scheduler, and refuse anything else with what to pass instead."""
+    if callable(getattr(method, "predict", None)) and hasattr(method, "observation_space"):
+        raise InputError(f"method {name} is a model: pass nomagym.from_policy(model) in its place")
+    if not callable(method):
+        raise InputError(f"method {name} is not a function from a TTI to an Allocation")
+    return method
+
+
+class _Watched:
+    """A scheduler with a stopwatch, whose answers are held against the given-power rule."""
 
     def __init__(self, scheduler: Any) -> None:
-        self._scheduler, self.seconds = scheduler, 0.0
+        self._scheduler, self.seconds, self.own_powers = scheduler, 0.0, False
         self.reset = getattr(scheduler, "reset", None)
+        self.takes_timelines = is_handed_timelines(scheduler)
 
     def __call__(self, problem: Any) -> Any:
         started = time.perf_counter()
         try:
-            return self._scheduler(problem)
+            answer = self._scheduler(problem)
         finally:
             self.seconds += time.perf_counter() - started
+        if isinstance(answer, Allocation) and not self.own_powers:
+            self.own_powers = not _at_given_power(problem, answer)
+        return answer
 
 
-def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, float]:
-    """A verified answer or the reason that there is none, and the scheduler's seconds.
+def _at_given_power(tti: TTI, allocation: Allocation) -> bool:
+    from nomagym.compiled import TTIBatch
+
+    requests = TTIBatch.of(tti, "given").requests[0]
+    given_w = dict(zip(request_names(tti), requests["power_w"].tolist(), strict=True))
+    return all(
+        isinstance(power_w, Real) and math.isclose(power_w, given_w.get((name, link), 0.0))
+        for name, link, _, power_w in allocation.grants
+    )
+
+
+def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, Outcome]:
+    """A verified answer, which is `None` after a failure, and its outcome.
 
     The answer is an allocation, a schedule, or from a yardstick a bare number.
     """
-    timed, function = _Timed(scheduler), getattr(scheduler, "func", scheduler)  # of a partial
-    yardstick = getattr(function, "sees_the_future", False) is True
-    kind = Schedule if isinstance(problem, Timeline) else Allocation
+    watched, illegal = _Watched(scheduler), getattr(scheduler, "illegal_actions", None)
+    answer, failure = None, None
     try:
-        stepwise = isinstance(problem, Timeline) and not yardstick
-        answer = problem.play(timed) if stepwise else timed(problem)  # type: ignore[union-attr]
-        if yardstick and isinstance(answer, Real):
-            return float(answer), timed.seconds
-        if not isinstance(answer, kind):
-            return f"returned {type(answer).__name__}, not an Allocation", timed.seconds
-        violations = verify(problem, answer)
+        answer = _verified(watched, problem)
     except InputError as error:
-        return str(error), timed.seconds
-    except Exception as error:  # one user's scheduler must not cost the others their results
-        return f"raised {type(error).__name__}: {error}", timed.seconds
-    if violations:
-        more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
-        return f"infeasible: {violations[0]}{more}", timed.seconds
-    return answer, timed.seconds
+        failure = str(error)
+    except (Exception, SystemExit) as error:  # one scheduler must not cost the others their results
+        failure = f"raised {type(error).__name__}: {error}"
+    seconds = watched.seconds / (len(problem.ttis) if isinstance(problem, Timeline) else 1)
+    if answer is None:
+        return None, Outcome(seconds, failure)
+    if isinstance(answer, Real):
+        return answer, Outcome(seconds, None, float(answer), proven=getattr(answer, "proven", None))
+    illegal = scheduler.illegal_actions - illegal if isinstance(illegal, int) else None
+    counted = _counted(answer, seconds, problem)
+    return answer, counted._replace(own_powers=watched.own_powers, illegal=illegal)
 
 
 def measure(scheduler: Any, problem: TTI | Timeline) -> Outcome:
-    return outcome_of(*attempt(scheduler, problem), problem)
+    return attempt(scheduler, problem)[1]
 
 
-def outcome_of(answer: Any, seconds: float, problem: TTI | Timeline) -> Outcome:
-    """Count what `attempt` gave."""
+def _verified(watched: _Watched, problem: TTI | Timeline) -> Any:
+    if isinstance(problem, Timeline):
+        answer: Any = problem.play(watched)
+        if isinstance(answer, Real):
+            return answer
+    else:
+        if callable(watched.reset) and watched.takes_timelines:  # here a TTI is a whole episode
+            watched.reset()
+        if not isinstance(answer := watched(problem), Allocation):
+            raise InputError(f"returned {type(answer).__name__}, not an Allocation")
+    if violations := verify(problem, answer):
+        more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
+        raise InputError(f"infeasible: {violations[0]}{more}")
+    return answer
+
+
+def _counted(answer: Any, seconds: float, problem: TTI | Timeline) -> Outcome:
     ttis = problem.ttis if isinstance(problem, Timeline) else (problem,)
-    seconds /= len(ttis)
-    if isinstance(answer, str):
-        return Outcome(seconds, answer)
-    if isinstance(answer, float):
-        return Outcome(seconds, None, answer)
     parts = answer.allocations if isinstance(answer, Schedule) else (answer,)
     slices = {device.id: device.slice for device in ttis[0].devices}
     counts = Counter(slices[name] for part in parts for name in part.admitted)

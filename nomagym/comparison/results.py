@@ -1,5 +1,6 @@
 """The outcomes of several schedulers on the same TTIs, and their statistics."""
 
+import math
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nomagym.basics import checks
-from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio, resampled_means
+from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio
 from nomagym.comparison.outcome import Outcome
 from nomagym.comparison.service import Service
 from nomagym.device import SLICES
 
 FORMAT = 2  # adds timelines; a comparison on TTIs is written as format 1
+_SPARSE = {"service": None, "own_powers": False, "illegal": None}  # left out with these values
 
 
 class Summary(NamedTuple):
@@ -31,6 +33,7 @@ class Summary(NamedTuple):
     pairs: float
     median_ms: float
     share_by_seed: tuple[float, ...]
+    illegal: float | None = None  # a policy's mean illegal actions on a problem
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,10 +47,12 @@ class Comparison:
     remarks: tuple[str, ...] = ()  # what the reader of a table must know about its methods
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Give the outcomes in a stored pickle any fields that they lack."""
+        """Give a stored pickle's outcomes any fields that they lack, and count them again."""
         methods = state["outcomes"].items()
         whole = {name: [[Outcome(*o) for o in run] for run in runs] for name, runs in methods}
         vars(self).update(state, outcomes=whole)
+        for cached in ("summaries", "services"):
+            vars(self).pop(cached, None)
 
     @property
     def ttis(self) -> int:
@@ -66,8 +71,12 @@ class Comparison:
     def _feasible(self, method: str) -> Any:
         return ~np.isnan(self._values(method, "objective")).any(0)
 
-    def _resampled(self, method: str, values: Floats) -> Floats:
-        return resampled_means(values, list(self.outcomes).index(method))
+    def uncovered(self, method: str) -> int:
+        """On how many problems a method left the given-power rule that the yardstick keeps to."""
+        yardstick = self.outcomes[self.optimum][0]
+        if self.optimum.startswith("optimal") or any(outcome.own_powers for outcome in yardstick):
+            return 0
+        return int(self._values(method, "own_powers").any(0).sum())
 
     @cached_property
     def summaries(self) -> dict[str, Summary | None]:
@@ -79,12 +88,15 @@ class Comparison:
         if not own.size:
             return None
         kept = self._feasible(method) & self._feasible(self.optimum)
-        means, shares = self._resampled(method, own), ratio(own, best[0])
+        shares, share = ratio(own, best[0]), float(ratio(own.mean(), best.mean()))
+        # To first order, the error of a ratio of means is that of this difference.
+        errors = [0 * own] if method == self.optimum else [own, -share * best]
+        illegal = self._values(method, "illegal")[:, kept].mean()
         admitted = self._values(method, "admitted")[:, kept].mean((0, 1))
         return Summary(
             scored=own.shape[1],
-            objective=estimate(means),
-            share=estimate(ratio(means, self._resampled(self.optimum, best))),
+            objective=estimate(own.mean(), own),
+            share=estimate(share, *(table / (best.mean() or math.inf) for table in errors)),
             exact=float((shares >= 1 - 1e-9).mean()),
             worst_gap=max(round(1 - float(shares.min()), 12), 0.0),
             devices=float(admitted.sum()),
@@ -92,6 +104,7 @@ class Comparison:
             pairs=float(self._values(method, "pairs")[:, kept].mean()),
             median_ms=1e3 * float(np.median(self._values(method, "seconds")[:, kept])),
             share_by_seed=tuple(ratio(own.mean(1), best[:1].mean(1)).tolist()),
+            illegal=None if np.isnan(illegal) else float(illegal),
         )
 
     @cached_property
@@ -105,14 +118,12 @@ class Comparison:
                     [[o.service for o in compress(run, kept)] for run in runs], float
                 )
                 result[method] = {
-                    name: self._defined_estimate(method, figures[:, :, index])
+                    name: _service_estimate(
+                        figures[:, :, index], math.inf if name == "delay" else 1.0
+                    )
                     for index, name in enumerate(Service._fields)
                 }
         return result
-
-    def _defined_estimate(self, method: str, values: Floats) -> Estimate | None:
-        defined = values[:, ~np.isnan(values).any(0)]
-        return estimate(self._resampled(method, defined)) if defined.size else None
 
     def difference(self, first: str, second: str) -> Estimate | None:
         """The paired difference in objective, `first` less `second`."""
@@ -121,7 +132,9 @@ class Comparison:
         one, other = self.paired_objectives(first, second)
         if not one.size:
             return None
-        return estimate(self._resampled(first, one) - self._resampled(second, other))
+        return estimate(
+            one.mean() - other.mean(), *([one, -other] if first != second else [0 * one])
+        )
 
     def differences(self) -> dict[tuple[str, str], Estimate]:
         """`difference` for every two methods."""
@@ -146,7 +159,7 @@ class Comparison:
         for method, service in self.services.items():
             methods[method]["service"] = {name: _plain(value) for name, value in service.items()}
         differences = [
-            {"first": first, "second": second, **value._asdict()}
+            {"first": first, "second": second, **_plain(value)}
             for (first, second), value in self.differences().items()
         ]
         version, unit = (FORMAT, "timelines") if self.traffic else (1, "ttis")
@@ -166,6 +179,14 @@ class Comparison:
         _views().save(self, Path(path))
 
 
+def _service_estimate(values: Floats, most: float) -> Estimate | None:
+    defined = values[:, ~np.isnan(values).any(0)]
+    if not defined.size:
+        return None
+    found = estimate(defined.mean(), defined)
+    return found._replace(low=max(found.low, 0.0), high=min(found.high, most))  # NaN stays
+
+
 def _views() -> Any:
     """The one import that goes against the layers, so that users can print and save results."""
     from nomagym.views import output
@@ -176,5 +197,11 @@ def _views() -> Any:
 def _plain(value: Any) -> Any:
     if hasattr(value, "_asdict"):
         fields = value._asdict().items()
-        return {key: _plain(item) for key, item in fields if item or key != "service"}
+        return {
+            key: _plain(item)
+            for key, item in fields
+            if key not in _SPARSE or item is not _SPARSE[key]
+        }
+    if isinstance(value, float) and math.isnan(value):
+        return None
     return list(value) if isinstance(value, tuple) else value

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -113,8 +114,8 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
                 rewards[n] = illegal[n] = False
         terminated = self.episodes.done()
         truncated = self._steps >= (self._max_steps or np.inf)
-        if self.episodes.traffic:  # its end is a limit of time
-            terminated, truncated = np.zeros_like(terminated), terminated | truncated
+        if self.episodes.traffic:  # programs loop on either flag
+            truncated |= terminated
         self._ended = terminated | truncated
         final = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
@@ -171,6 +172,16 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
         if self.render_mode == "human":
             self.render()
         return observation, _flagged(info, np.ones(self.num_envs, np.bool_))
+
+    def single(self) -> gym.Env[Any, Any]:
+        """A single environment that is observed and ends as each of these."""
+        env: Any = gym.make(
+            ("NomaSlice-v0", "NomaTraffic-v0")[self.episodes.traffic],
+            observe_mask=self._observe_mask,
+            max_episode_steps=self._max_steps,
+        )
+        env.unwrapped._episodes = self.episodes
+        return env  # type: ignore[no-any-return]
 
     def action_masks(self) -> Array:
         """Which actions are legal now, one boolean row an environment."""

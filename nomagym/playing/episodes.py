@@ -1,7 +1,10 @@
 """A batch that knows where its problems come from: what single and vector environments share."""
 
+import contextlib
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -19,19 +22,35 @@ from nomagym.sources import Source, SourceLike, gives_timelines, load_source
 from nomagym.tti import TTI, cell_fields, records_of
 
 _deal = unchecked(kernels.deal)
+_MEASURING_SINCE = ContextVar("measuring_since", default=0)
+
+
+@contextlib.contextmanager
+def refusing_others() -> Iterator[None]:
+    """Inside, a policy that looks at an episode begun earlier gets an error: it is not its own."""
+    token = _MEASURING_SINCE.set(time.perf_counter_ns())
+    try:
+        yield
+    finally:
+        _MEASURING_SINCE.reset(token)
 
 
 class Episodes(TTIBatch, ABC):
     """Episodes on problems drawn from `source`, or all on one fixed problem."""
 
     source: Source
-    _fixed: Any
+    fixed: Any
+    began = 0  # the clock at the last restart
     _playing: list[Any]  # each episode's problem, or its seed until someone asks for the object
 
     @staticmethod
     @abstractmethod
     def given(options: Mapping[str, Any]) -> Any:
         """The problem that the options of `reset` name, if any."""
+
+    @abstractmethod
+    def fixed_size(self, rows: int, power: str | None = None) -> "Episodes":
+        """One new episode of the same kind with so many rows, for problems that will be `fixed`."""
 
     @abstractmethod
     def _deal(self, n: int, seed: int) -> bool:
@@ -53,7 +72,7 @@ class Episodes(TTIBatch, ABC):
         self, n: int, rng: np.random.Generator, seed: int | None = None, problem: Any = None
     ) -> None:
         """Start episode `n`: on `problem`, on that of `seed`, or on a training one from `rng`."""
-        problem = problem or self._fixed
+        problem, self.began = problem or self.fixed, time.perf_counter_ns()
         if problem is None:
             seed = seeds.training_seed(rng) if seed is None else int(seed) % seeds.LIMIT
             if self._deal(n, seed):
@@ -65,6 +84,11 @@ class Episodes(TTIBatch, ABC):
 
     def require_started(self, n: int) -> None:
         """Raise an error before episode `n`'s first reset."""
+        if self.began < _MEASURING_SINCE.get():
+            raise InputError(
+                "policy: it reads an environment that is not being played; pass that one to "
+                "from_policy as env, or give the function an argument `info`, which has the mask"
+            )
         if self._playing[n] is None:
             raise RuntimeError("there is no TTI yet: call reset() first")
 
@@ -115,11 +139,14 @@ class Episodes(TTIBatch, ABC):
 class TTIEpisodes(Episodes):
     """An episode is one TTI."""
 
-    def __init__(self, size: int, scenario: SourceLike, power: str, tti: Any = None) -> None:
-        self.source, self._fixed = load_source(scenario), self.given({"tti": tti})
+    def __init__(
+        self, size: int, scenario: SourceLike, power: str, tti: Any = None, rows: int | None = None
+    ) -> None:
+        self.source, self.fixed = load_source(scenario), self.given({"tti": tti})
         if gives_timelines(self.source):
             raise InputError("scenario has traffic over many TTIs; play it in NomaTraffic-v0")
-        rows = self.source.max_requests if self._fixed is None else len(records_of(self._fixed))
+        if rows is None:
+            rows = self.source.max_requests if self.fixed is None else len(records_of(self.fixed))
         super().__init__(size, rows, power)
         self._playing, self._population = [None] * size, None
         if isinstance(self.source, Scenario) and self.source.channel == "paper":
@@ -133,6 +160,9 @@ class TTIEpisodes(Episodes):
         return (
             tti if tti is None or isinstance(tti, TTI) else TTI.from_dict(checks.stored("tti", tti))
         )
+
+    def fixed_size(self, rows: int, power: str | None = None) -> "TTIEpisodes":
+        return TTIEpisodes(1, "paper", power or self.power, rows=rows)
 
     def _deal(self, n: int, seed: int) -> bool:
         if self._population is None:

@@ -1,152 +1,188 @@
 """Any policy as a scheduler, so that it can be measured against the optimum."""
 
+import copy
 import inspect
-import operator
+import random
 from typing import Any
 
 import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from nomagym.allocation import Allocation, Scheduler
+from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import widths
-from nomagym.engine.layout import Observation
-from nomagym.playing import spaces
-from nomagym.playing.wrapping import Wrapping
-from nomagym.traffic.timeline import require_given_power
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import POWER_RULES, TTI, records_of
 
 _IDS = ("NomaSlice-v0", "NomaTraffic-v0")
+_FOR_TRAINING = ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger")
 
 
 def from_policy(
     policy: Any, env: Any = None, *, power: str | None = None, deterministic: bool = True
 ) -> Scheduler:
-    """A scheduler that plays each TTI with a policy.
+    """A scheduler that gets the score which the policy earns in its own environment.
+
+    It plays each problem in that environment, wrappers and all, and leaves it as it was. Where
+    that cannot be done, it raises an `InputError` that names the cause.
 
     Args:
         policy: a Stable-Baselines3 model, which is given the mask if it takes one, or any function
-            from an observation to an action.
+            from an observation to an action. A function with an argument `info` gets that too.
         env: the environment that it was trained on, with its wrappers, or the environment's id.
             By default it is a model's own, or else what its spaces fit, or else `NomaSlice-v0`.
         power: the power rule; by default that of `env`.
         deterministic: for a model.
     """
-    if env is None and callable(getattr(policy, "get_env", None)):
-        env = policy.get_env()
-        if "remotes" in vars(getattr(env, "unwrapped", object)):  # its wrappers are out of reach
-            raise InputError("env: this model's are in other processes, so pass one like them")
-    return _Playing(policy, env, power, checks.flag("deterministic", deterministic))
+    own = policy.get_env() if callable(getattr(policy, "get_env", None)) else None
+    chooser = _Chooser(policy, checks.flag("deterministic", deterministic))
+    return _Playing(chooser, own if env is None else env, power, own is not None and env is None)
 
 
-def _shapes(space: Any) -> Any:
-    if isinstance(space, gym.spaces.Dict):
-        return {key: part.shape for key, part in space.spaces.items()}
-    return space.shape
+class _Chooser:
+    """One way to ask a model or a function for an action."""
 
-
-class _Playing:
-    def __init__(self, policy: Any, env: Any, power: str | None, deterministic: bool) -> None:
-        self.__name__ = getattr(policy, "__name__", type(policy).__name__)
+    def __init__(self, policy: Any, deterministic: bool) -> None:
         self._predicts = callable(getattr(policy, "predict", None))
         if not (self._predicts or callable(policy)):
             raise InputError(f"policy must be a model or a function, not {checks.shown(policy)}")
-        # A model's own `policy` predicts the same, and holds no environment, buffer or log.
-        self._policy = getattr(policy, "policy", policy) if self._predicts else policy
-        self._deterministic = deterministic
-        self._masked = (
-            self._predicts and "action_masks" in inspect.signature(self._policy.predict).parameters
-        )
-        own_space = getattr(policy, "observation_space", None)
-        self._wrapping = None if env is None or isinstance(env, str) else Wrapping(env)
-        if self._wrapping is None:
-            own = _shapes(own_space) if isinstance(own_space, gym.spaces.Dict) else {}
-            shape = own.get("requests", ())
-            self._rows = shape[0] if shape else 0
-            self._traffic = shape[1:] == widths(True)[:1]
-            if env is not None:
-                self._traffic = checks.choice("env", env.rpartition(":")[2], _IDS) == _IDS[True]
-            self._observe_mask = not own or "action_mask" in own
-            space = spaces.observation_space(self._rows, self._traffic, self._observe_mask)
-        else:
-            self._rows, self._traffic = self._wrapping.rows, self._wrapping.traffic
-            self._observe_mask, space = self._wrapping.observe_mask, self._wrapping.space
-        usual = "given" if self._wrapping is None else self._wrapping.power
-        self.power = checks.choice("power", usual if power is None else power, POWER_RULES)
-        if self._traffic:
-            require_given_power(self.power)
-        self._any_size = own_space is None and (self._wrapping is None or self._wrapping.plain)
-        if own_space is not None:
-            self._check_spaces(own_space, getattr(policy, "action_space", None), space)
-        self.reset()
-
-    def _check_spaces(self, observations: Any, actions: Any, expected: Any) -> None:
-        if _shapes(observations) != _shapes(expected):
-            given = _shapes(expected) if self._rows else "a Dict of requests, cell and action_mask"
-            raise InputError(
-                f"policy: its observation space is {_shapes(observations)}, and "
-                f"{_IDS[self._traffic]} gives {given}; pass the environment that it was "
-                "trained on, with its wrappers, as env"
+        self.policy, self._deterministic, self.state = policy, deterministic, None
+        if self._predicts and hasattr(policy, "get_env"):  # the same weights, without the baggage
+            self.policy = copy.copy(policy)
+            vars(self.policy).update(dict.fromkeys(vars(policy).keys() & _FOR_TRAINING))
+            self.policy.action_space = copy.deepcopy(policy.action_space)
+        try:
+            self._takes = set(
+                inspect.signature(policy.predict if self._predicts else policy).parameters
             )
-        if actions is not None and getattr(actions, "n", None) != self._rows + 1:
-            raise InputError(
-                f"policy: its action space is {actions}, not Discrete({self._rows + 1})"
-            )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Policies and wrappers often hold lambdas, which workers need too."""
-        return _restored, (cloudpickle.dumps(vars(self)),)
+        except ValueError:  # a built-in function
+            self._takes = set()
 
     def reset(self) -> None:
-        """Begin an episode: under traffic, one lasts for a timeline."""
-        self._action: int | None = None
-        self._reward, self._index, self._state = 0.0, -1, None
+        self.state = None
+        if not self._predicts and callable(reset := getattr(self.policy, "reset", None)):
+            reset()
+        if hasattr(self.policy, "get_env"):  # DQN explores through its action space
+            self.policy.action_space.seed(random.getrandbits(31))
 
-    def __call__(self, tti: TTI) -> Allocation:
-        from nomagym.compiled import TTIBatch
+    def __call__(self, env: Any, observation: Any, info: dict[str, Any], first: bool) -> Any:
+        if not self._predicts:
+            return self.policy(observation, **({"info": info} if "info" in self._takes else {}))
+        options = {"deterministic": self._deterministic}
+        if "action_masks" in self._takes:
+            options["action_masks"] = env.get_wrapper_attr("action_masks")()
+        action, self.state = self.policy.predict(
+            observation, self.state, np.array([first]), **options
+        )
+        return action
 
-        requests = len(records_of(tti))
-        if requests > self._rows and not self._any_size:
+
+class _Playing:
+    def __init__(self, chooser: _Chooser, env: Any, power: str | None, own_env: bool) -> None:
+        from nomagym.playing import spaces, trained
+        from nomagym.playing.wrapping import Wrapping
+
+        policy, self._chooser, guessed = (
+            chooser.policy,
+            chooser,
+            env is None or isinstance(env, str),
+        )
+        self.__name__ = getattr(policy, "__name__", type(policy).__name__)
+        if guessed:
+            given = env and checks.choice("env", env.rpartition(":")[2], _IDS)
+            name, rows, observe_mask = trained.bare_env(policy, given)
+            env = gym.make(name, observe_mask=observe_mask).unwrapped
+        self._wrapping = wrapping = Wrapping(env)
+        traffic, usual = wrapping.episodes.traffic, wrapping.episodes.power
+        if guessed:
+            usual = trained.power_of(policy)
+            wrapping.spaces = [
+                spaces.observation_space(rows, traffic, observe_mask),
+                spaces.action_space(rows),
+            ]
+        self._rows = rows if guessed else wrapping.episodes.rows
+        self.power = checks.choice("power", usual if power is None else power, POWER_RULES)
+        wrapping.episodes = wrapping.episodes.fixed_size(self._rows, self.power)
+        self._any_size = wrapping.plain and not hasattr(policy, "observation_space")
+        if not self._any_size:
+            trained.check_spaces(policy, wrapping.spaces, _IDS[traffic], guessed)
+        if not own_env:
+            trained.check_statistics(policy, wrapping)
+        self.takes_timelines, self.illegal_actions = traffic, 0
+        self.reset()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Policies and wrappers often hold lambdas. A live environment's state stays here."""
+        with self._wrapping.borrowed():
+            return _restored, (cloudpickle.dumps(vars(self)),)
+
+    def reset(self) -> None:
+        """Begin a timeline that is handed over TTI by TTI."""
+        self._amid = False
+
+    def __call__(self, problem: TTI | Timeline) -> Any:
+        from nomagym.playing.episodes import refusing_others
+
+        whole = isinstance(problem, Timeline)
+        tti = problem.ttis[0] if isinstance(problem, Timeline) else problem
+        if (requests := len(records_of(tti))) > self._rows and not self._any_size:
             raise InputError(
                 f"policy: its spaces hold {self._rows} requests, and tti has {requests}"
             )
-        if not self._traffic:
-            self.reset()
-        self._index += 1
-        batch = TTIBatch.of(tti, self.power, rows=max(requests, self._rows), traffic=self._traffic)
-        observation, illegal = batch.step_first()[0], False
-        done = not observation["action_mask"][:-1].any()
-        while not done:
-            self._action = self._choose(observation, illegal)
-            observation, self._reward, done, illegal = batch.step_first(self._action)
-        return batch.allocation_of(0, tti)
+        if self.takes_timelines and not whole:
+            if self._amid and (self._wrapping.remembers or self._chooser.state is not None):
+                raise InputError(
+                    "policy: it or its wrappers remember earlier TTIs, so it needs whole "
+                    "timelines; pass from_policy's result itself, and not inside a function"
+                )
+            problem, self._amid = Timeline.of_one(tti), True
+        episodes = self._wrapping.episodes
+        if episodes.rows != (rows := max(requests, self._rows)):
+            episodes = episodes.fixed_size(rows)
+        episodes.fixed = problem
+        with self._wrapping.borrowed() as env, refusing_others():
+            self._play(env, episodes)
+            return env.unwrapped.schedule if whole else episodes.allocation_of(0, tti)
 
-    def _choose(self, observation: Observation, illegal: bool) -> int:
-        mask, seen = observation["action_mask"].copy(), observation
-        if not self._observe_mask:
-            del observation["action_mask"]
-        if self._wrapping is not None:
-            info = {"action_mask": mask, "illegal_action": illegal, "tti": self._index}
-            seen = self._wrapping.show(observation, self._action, self._reward, info)
-        if self._predicts:
-            options: dict[str, Any] = {"action_masks": mask > 0} if self._masked else {}
-            first = np.array([self._action is None])
-            action, self._state = self._policy.predict(
-                seen, self._state, first, deterministic=self._deterministic, **options
+    def _play(self, env: Any, episodes: Any) -> None:
+        base, chooser, wrapping = env.unwrapped, self._chooser, self._wrapping
+        chooser.reset()
+        (observation, info), illegal, steps = wrapping.reset(episodes), base.illegal_actions, 0
+        began, over = episodes.began, not base.action_masks()[:-1].any()
+        while not over:
+            action = chooser(env, observation, info, steps == 0)
+            if type(env.action_space) is gym.spaces.Discrete:
+                action = _index(
+                    action, episodes.rows if wrapping.plain else int(env.action_space.n) - 1
+                )
+            observation, _, terminated, truncated, info = env.step(action)
+            observation, over, steps = (
+                wrapping.shown(observation),
+                terminated or truncated,
+                steps + 1,
             )
-        else:
-            action = self._policy(seen)
-        try:
-            index = operator.index(action.item() if hasattr(action, "item") else action)
-        except (TypeError, ValueError, RuntimeError):
-            index = -1
-        if not 0 <= index < len(mask):
+            over = over or episodes.began != began
+            if truncated and not (terminated or episodes.done()[0]):
+                raise InputError(
+                    f"env: a wrapper such as TimeLimit cut the episode short after {steps} steps; "
+                    "pass the environment without it"
+                )
+        if episodes.began != began or episodes.problem(0) is not episodes.fixed:
             raise InputError(
-                f"policy must give an action from 0 to {len(mask) - 1}, not {checks.shown(action)}"
+                "env: a wrapper resets it, or picks its problems; pass it without that"
             )
-        return index
+        self.illegal_actions += base.illegal_actions - illegal
+
+
+def _index(action: Any, last: int) -> int:
+    try:
+        index = (action.item() if hasattr(action, "item") else action).__index__()
+    except (AttributeError, ValueError, RuntimeError):
+        index = -1
+    if not 0 <= index <= last:
+        raise InputError(f"policy must give an action from 0 to {last}, not {checks.shown(action)}")
+    return int(index)
 
 
 def _restored(state: bytes) -> _Playing:

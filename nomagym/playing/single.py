@@ -23,6 +23,7 @@ class SingleEnv(gym.Env[Observation, Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
     spec: Any = SpecAttribute()
+    illegal_actions = 0  # since it was made
 
     def __init__(
         self, episodes: Episodes, render_mode: str | None, on_illegal: str, observe_mask: bool
@@ -62,9 +63,11 @@ class SingleEnv(gym.Env[Observation, Any]):
         if (self._strict or self._mask is None) and not self.action_masks()[index]:
             raise episodes.refuse(0, index)
         observation, reward, done, illegal = episodes.step_first(index)
-        if done and episodes.traffic:  # the TTI is over; the episode's end is a limit of time
+        if illegal:
+            self.illegal_actions += 1
+        if done and episodes.traffic:  # the TTI is over
             observation, over = self._look()
-            return observation, reward, False, over, self._report(observation, illegal)
+            return observation, reward, over, over, self._report(observation, illegal)
         return observation, reward, done, False, self._report(observation, illegal)
 
     def _look(self) -> tuple[Observation, bool]:

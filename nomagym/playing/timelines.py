@@ -35,16 +35,23 @@ _advance = unchecked(traffic_kernels.advance)
 class TimelineEpisodes(Episodes):
     """Sampled timelines unfold in compiled code. Stored and measured ones are walked from here."""
 
-    def __init__(self, size: int, scenario: SourceLike, power: str, timeline: Any = None) -> None:
+    def __init__(
+        self,
+        size: int,
+        scenario: SourceLike,
+        power: str,
+        timeline: Any = None,
+        rows: int | None = None,
+    ) -> None:
         require_given_power(power)
-        self.source, self._fixed = load_source(scenario), self.given({"timeline": timeline})
-        if self._fixed is not None:
-            rows = len(records_of(self._fixed.ttis[0]))
+        self.source, self.fixed = load_source(scenario), self.given({"timeline": timeline})
+        if self.fixed is not None:
+            rows = len(records_of(self.fixed.ttis[0]))
         elif isinstance(self.source, Scenario | Trace):
             raise InputError(
                 f"scenario has no traffic: use {', '.join(NAMED)} or a file with a [traffic] table"
             )
-        else:
+        elif rows is None:
             rows = self.source.max_requests
         super().__init__(size, rows, power, traffic=True)
         self._playing = [None] * size
@@ -64,6 +71,9 @@ class TimelineEpisodes(Episodes):
         if value is None or isinstance(value, Timeline):
             return value
         return Timeline.from_dict(checks.stored("timeline", value))
+
+    def fixed_size(self, rows: int, power: str | None = None) -> "TimelineEpisodes":
+        return TimelineEpisodes(1, "traffic", power or self.power, rows=rows)
 
     def _deal(self, n: int, seed: int) -> bool:
         source = self.source

@@ -1,36 +1,41 @@
-"""The observations of a user's wrapped environment, for episodes that are played elsewhere."""
+"""A user's environment with its wrappers, borrowed to play on problems of our choice.
 
+The user's own objects play, so whatever refers to them sees the episode: a wrapper, a mask function
+or the policy itself. They do so on a copy of their state, and get their own back afterwards.
+"""
+
+import contextlib
 import copy
+import random
+from collections.abc import Iterator
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.engine.layout import Observation
+from nomagym.playing.batched import BatchedEnv
+from nomagym.playing.episodes import Episodes
+from nomagym.playing.single import SingleEnv
+from nomagym.views.viewer import Viewer
 
-# These leave observations alone, and some hold files or windows that cannot be copied.
-_BYSTANDERS = {
+# The libraries' wrappers that only watch. They are passed over, since some write files.
+_WATCHING = {
     *("Autoreset", "HumanRendering", "Monitor", "OrderEnforcing", "PassiveEnvChecker"),
-    *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit"),
+    *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "DictInfoToList"),
     *("VecCheckNan", "VecMonitor", "VecVideoRecorder"),
-    *("DictInfoToList", "NormalizeReward", "ClipReward", "TransformReward"),
 }
+# These fit a cell of any size, and show a policy nothing.
+_UNSEEN = {"NormalizeReward", "ClipReward", "TransformReward", "TimeLimit"}
+_SHARED = ("_cached_spec", "spec", "_saved_kwargs", "_episodes", "_viewer")
 
 
-class _Feeder(gym.Env[Any, Any]):
-    """Takes the environment's place under the wrappers, and returns what it has been given."""
-
-    def __init__(self, observation_space: Any, action_space: Any) -> None:
-        self.observation_space, self.action_space = observation_space, action_space
-        self.result: tuple[Any, float, dict[str, Any]] = None, 0.0, {}
-
-    def reset(self, **_: Any) -> tuple[Any, dict[str, Any]]:
-        return self.result[0], self.result[2]
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        return self.result[0], self.result[1], False, False, self.result[2]
+def _library_name(wrapper: Any) -> str:
+    """A wrapper's class name, if Gymnasium or Stable-Baselines3 made it."""
+    library = type(wrapper).__module__.partition(".")[0] in ("gymnasium", "stable_baselines3")
+    return type(wrapper).__name__ * library
 
 
 def _each(function: Any, observation: Any) -> Any:
@@ -39,76 +44,129 @@ def _each(function: Any, observation: Any) -> Any:
     return function(observation)
 
 
-def _restacked(env: Any) -> Any:
-    """The stack of a `VecFrameStack`, for one environment."""
-    stack = env.stacked_obs
-    parts = getattr(stack, "sub_stacked_observations", None)
-    order = _each(lambda part: "first" if part.channels_first else "last", parts or stack)
-    return type(stack)(1, stack.n_stack, stack.observation_space, order)
+class _Normalising:
+    """A `VecNormalize` for one environment, with its statistics frozen."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self._pickled, self.wrapper = pickled, cloudpickle.loads(pickled)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Normalising, (self._pickled,)  # once loaded, the wrapper does not pickle again
+
+    def __call__(self, observation: Any, first: bool) -> Any:
+        return self.wrapper.normalize_obs(observation)
+
+
+class _Stacking:
+    """A `VecFrameStack` for one environment."""
+
+    def __init__(self, stack: Any) -> None:
+        parts = getattr(stack, "sub_stacked_observations", None)
+        order = _each(lambda part: "first" if part.channels_first else "last", parts or stack)
+        self._stack = type(stack)(1, stack.n_stack, stack.observation_space, order)
+
+    def __call__(self, observation: Any, first: bool) -> Any:
+        stack, batch = self._stack, _each(lambda part: np.asarray(part)[None], observation)
+        stacked = stack.reset(batch) if first else stack.update(batch, np.zeros(1, bool), [{}])[0]
+        return _each(lambda part: part[0].copy(), stacked)
+
+
+def _unbatched(env: Any) -> tuple[Any, list[Any]]:
+    """One environment of a batch, and what the batch's wrappers do to its observations."""
+    outer: list[Any] = []
+    while isinstance(env, gym.vector.VectorWrapper) or "venv" in vars(env):
+        name, stock = _library_name(env), getattr(type(env), "step_wait", type(env)).__module__
+        if (inner := vars(env).get("venv", vars(env).get("env"))) is None:
+            raise InputError("env has no environment inside: pass VecNormalize.load(path, venv)")
+        if stock.endswith("vec_env.vec_frame_stack"):
+            outer.insert(0, _Stacking(env.stacked_obs))
+        elif stock.endswith("vec_env.vec_normalize"):
+            outer.insert(0, _Normalising(cloudpickle.dumps(env)))
+        elif name not in _WATCHING | _UNSEEN:
+            raise InputError(
+                f"env: the batch wrapper {type(env).__name__} cannot be applied to one episode; "
+                "pass one environment with wrappers that do the same"
+            )
+        env = inner
+    if {"remotes", "parent_pipes"} & vars(env).keys():
+        raise InputError(
+            "env: this batch's environments are in other processes; pass one environment like "
+            "them, with its wrappers, or a DummyVecEnv of it inside any VecNormalize"
+        )
+    env = vars(env).get("envs", [vars(env).get("_batch", env)])[0]
+    return env.single() if isinstance(env, BatchedEnv) else env, outer
+
+
+def _state_of(layer: Any, kept: dict[int, Any]) -> dict[str, Any]:
+    state = dict(vars(layer))
+    for name, value in state.items():
+        if name not in _SHARED:
+            with contextlib.suppress(TypeError, RuntimeError):  # an open file or a lock is shared
+                state[name] = copy.deepcopy(value, kept)
+    if "_update_running_mean" in state:
+        state["_update_running_mean"] = False
+    return state
 
 
 class Wrapping:
-    """Copies of the wrappers around one of our environments, with their statistics frozen.
-
-    They may be Gymnasium's, inside Stable-Baselines3's `VecNormalize` and `VecFrameStack`.
-    """
+    """`layers` are the environment and its wrappers, innermost first; `outer` are a batch's."""
 
     def __init__(self, env: Any) -> None:
-        self._outer: list[Any] = []
-        self.space = getattr(env, "single_observation_space", env.observation_space)
-        while "venv" in vars(env):
-            if "stacked_obs" in vars(env):
-                self._outer.insert(0, _restacked(env))
-            elif hasattr(type(env), "normalize_obs"):
-                self._outer.insert(0, copy.deepcopy(env))
-            elif type(env).__name__ not in _BYSTANDERS:
-                raise InputError(
-                    f"env: {type(env).__name__} is not supported; apply it in a function"
-                )
-            env = env.venv
-        while isinstance(env, gym.vector.VectorWrapper):
-            if type(env).__name__ not in _BYSTANDERS:
-                raise InputError("env: pass one environment with the wrappers of this batch")
-            env = env.env
-        env = getattr(env, "envs", [env])[0]
-        base = env.unwrapped if isinstance(env, gym.Env) else env
-        episodes = getattr(base, "episodes", None) or getattr(base, "_episodes", None)
-        if episodes is None:
-            raise InputError(
-                f"env must be NomaSlice-v0 or NomaTraffic-v0, not {checks.shown(base)}"
-            )
-        self.rows, self.traffic, self.power = episodes.rows, episodes.traffic, episodes.power
-        space: Any = getattr(base, "single_observation_space", base.observation_space)
-        self.observe_mask = "action_mask" in space.spaces
-        self._feeder = _Feeder(space, gym.spaces.Discrete(self.rows + 1))
-        self._inner = self._copied(env)
-        self.plain = self._inner is self._feeder and not self._outer
+        if not hasattr(env, "observation_space") and not hasattr(env, "venv"):
+            raise InputError(f"env must be an environment or its id, not {checks.shown(env)}")
+        single, self.outer = _unbatched(env)
+        self.spaces = [
+            getattr(env, f"single_{name}" if isinstance(env, gym.vector.VectorEnv) else name)
+            for name in ("observation_space", "action_space")
+        ]
+        chain = [single]
+        while isinstance(chain[0], gym.Wrapper):
+            chain.insert(0, chain[0].env)
+        if not isinstance(base := chain[0], SingleEnv):
+            raise InputError(f"env must be one of nomagym's, not {checks.shown(base)}")
+        self.episodes: Episodes = base._episodes.fixed_size(base._episodes.rows)
+        self.layers: list[Any] = [one for one in chain if _library_name(one) not in _WATCHING]
+        kept = {id(layer): layer for layer in chain}
+        self._states = [_state_of(layer, kept) for layer in self.layers]
+        for state, inner in zip(self._states[1:], self.layers, strict=False):
+            state["env"] = inner
+        self._states[0] |= {"_viewer": Viewer(None), "render_mode": None, "_strict": False}
+        self._states[0] |= {"_episodes": self.episodes, "spec": None}
+        seen = [layer for layer in self.layers[1:] if _library_name(layer) not in _UNSEEN]
+        self.plain = not (seen or self.outer)
+        # A wrapper with a memory clears it at a reset.
+        self.remembers = any(isinstance(wrapper, _Stacking) for wrapper in self.outer) or any(
+            not type(layer).reset.__module__.startswith("gymnasium.core") for layer in seen
+        )
 
-    def _copied(self, env: Any) -> Any:
-        if not isinstance(env, gym.Wrapper):
-            return self._feeder
-        inner = self._copied(env.env)
-        if type(env).__name__ in _BYSTANDERS:
-            return inner
-        if isinstance(env, gym.ActionWrapper) or env.action_space != inner.action_space:
-            raise InputError(f"env: {type(env).__name__} changes actions; apply it in a function")
-        wrapper = copy.deepcopy(env, {id(env.env): inner})
-        if hasattr(wrapper, "update_running_mean"):
-            wrapper.update_running_mean = False
-        return wrapper
+    def statistics(self) -> list[Any]:
+        """The running means of the wrappers that normalise observations."""
+        held = [*self._states, *(vars(o.wrapper) for o in self.outer if hasattr(o, "wrapper"))]
+        found = [s["obs_rms"] for s in held if s.get("norm_obs", True) and "obs_rms" in s]
+        return [one for each in found for one in (each.values() if type(each) is dict else [each])]
 
-    def show(self, observation: Observation, action: int | None, reward: float, info: Any) -> Any:
-        """What the wrappers make of an observation after `action`, or with `None` at a reset."""
-        self._feeder.result = observation, reward, info
-        seen = (self._inner.reset() if action is None else self._inner.step(action))[0]
-        for wrapper in self._outer:
-            if hasattr(type(wrapper), "normalize_obs"):
-                seen = wrapper.normalize_obs(seen)
-                continue
-            batch = _each(lambda part: part[None], seen)
-            if action is None:
-                stacked = wrapper.reset(batch)
-            else:
-                stacked = wrapper.update(batch, np.zeros(1, np.bool_), [{}])[0]
-            seen = _each(lambda part: part[0].copy(), stacked)
-        return seen
+    @contextlib.contextmanager
+    def borrowed(self) -> Iterator[Any]:
+        """Yield the outermost wrapper. Inside, the layers have our copy of their state."""
+        own = [vars(layer) for layer in self.layers]
+        try:
+            for layer, state in zip(self.layers, self._states, strict=True):
+                layer.__dict__ = state
+            yield self.layers[-1]
+        finally:
+            for layer, state in zip(self.layers, own, strict=True):
+                layer.__dict__ = state
+
+    def reset(self, episodes: Episodes) -> tuple[Any, dict[str, Any]]:
+        """While borrowed: begin the episode that `episodes` is fixed to."""
+        self.episodes = self.layers[0]._episodes = episodes
+        seed = random.getrandbits(31)  # a comparison seeds this generator
+        self.layers[-1].action_space.seed(seed)
+        observation, info = self.layers[-1].reset(seed=seed)
+        return self.shown(observation, True), info
+
+    def shown(self, observation: Any, first: bool = False) -> Any:
+        """What a batch's wrappers make of an observation."""
+        for wrapper in self.outer:
+            observation = wrapper(observation, first)
+        return observation

@@ -1,14 +1,12 @@
 """A trace as the channels of timelines, with training and held-out TTIs kept apart."""
 
 import dataclasses
-import logging
 from collections.abc import Mapping
 from statistics import fmean
 
 from nomagym.basics import seeds
-from nomagym.basics.checks import InputError
 from nomagym.trace import Trace
-from nomagym.traffic.timeline import check_size, same_devices
+from nomagym.traffic.timeline import check_deadlines, check_size, same_devices
 from nomagym.tti import TTI
 
 
@@ -21,12 +19,8 @@ class Measured:
         if trace.validation:  # otherwise every TTI is a test TTI, and tells a scheduler nothing
             ttis = _with_means(ttis, len(trace.training))
         self._trace, self._length = Trace(ttis), length
-        self._deadlines = [deadlines[device.slice] for device in ttis[0].devices] or [1]
-        if min(self._deadlines) <= len(trace.test) < min(max(self._deadlines), length):
-            logging.getLogger("nomagym").warning(
-                "the trace has only %d test TTIs, so slices with a longer deadline have no packets",
-                len(trace.test),
-            )
+        self._deadlines = {f"slice {d.slice}": deadlines[d.slice] for d in ttis[0].devices}
+        check_deadlines(self._deadlines, length)
 
     def window(self, seed: int) -> tuple[TTI, ...]:
         """The TTIs of a seed. Held-out seeds tile their part before any two runs overlap."""
@@ -36,10 +30,7 @@ class Measured:
                 ttis, name = tuple(self._trace.held_out(part, len(self._trace.ttis))), label
                 lap, tile = divmod(seed - part.start, max(len(ttis) // self._length, 1))
                 start = tile * self._length + lap
-        if len(ttis) < min(*self._deadlines, self._length):
-            raise InputError(
-                f"trace: its {name} part has {len(ttis)} TTIs, fewer than the shortest deadline"
-            )
+        check_deadlines(self._deadlines, len(ttis), f"trace: the count of ttis in its {name} part")
         start %= max(len(ttis) - self._length, 0) + 1
         return ttis[start : start + self._length]
 

@@ -13,11 +13,11 @@ from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.device import SLICES, sampled_devices
 from nomagym.engine import layout
-from nomagym.scenario import NAMED as CELLS, Scenario, path_gains, population_record
+from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario, path_gains, population_record
 from nomagym.scenario_file import resolve
 from nomagym.trace import Trace, named_trace
 from nomagym.traffic.measured import Measured
-from nomagym.traffic.timeline import MAX_TTIS, Packet, Timeline, check_size
+from nomagym.traffic.timeline import MAX_TTIS, Packet, Timeline, check_deadlines, check_size
 from nomagym.tti import TTI, unchecked_tti
 
 PATTERN = ("ttis", "correlation", "period", "deadline", "sporadic")
@@ -58,8 +58,17 @@ class Traffic:
                 )
         if self.trace is None:
             check_size(self.ttis, sum(self.scenario.devices))
+            counted = zip(SLICES, self.deadline, self.scenario.devices, strict=True)
+            check_deadlines({f"slice {s}": d for s, d, count in counted if count}, self.ttis)
         else:
             _ = self._measured  # so that a trace that will not do is refused now
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What a stored pickle holds of the trace's parts is worked out anew."""
+        vars(self).update({name: value for name, value in state.items() if name != "_measured"})
 
     @classmethod
     def load(
@@ -80,8 +89,8 @@ class Traffic:
         name = checks.choice("base", fields.pop("base", "paper"), [*CELLS, *NAMED])
         base = NAMED.get(name) or cls(scenario=CELLS[name])
         scenario, trace = named_trace(base.scenario.to_dict() | fields, folder)
-        if trace is not None and "correlation" in pattern:
-            raise InputError("traffic.correlation cannot be set: the trace has its own fading")
+        if trace is not None:
+            _refuse_correlation(pattern)
         return dataclasses.replace(base, scenario=scenario, trace=trace, **pattern)
 
     def to_dict(self) -> dict[str, Any]:
@@ -97,7 +106,12 @@ class Traffic:
     def replace(self, **changes: Any) -> "Traffic":
         """A copy with some fields changed: its own, or those of its `scenario`."""
         own = {name: changes.pop(name) for name in (*PATTERN, "trace") if name in changes}
-        scenario = Scenario.load(changes.pop("scenario", self.scenario)).replace(**changes)
+        whole = Scenario.load(changes.pop("scenario", self.scenario))
+        scenario, trace = whole.replace(**changes), own.get("trace", self.trace)
+        if isinstance(trace, Trace):
+            _refuse_correlation(own)
+            other = [f for f in FIELDS if getattr(whole, f) != getattr(self.scenario, f)]
+            own["trace"] = trace.replace(scenario, [*changes, *([] if "trace" in own else other)])
         return dataclasses.replace(self, scenario=scenario, **own)
 
     @property
@@ -143,6 +157,11 @@ class Traffic:
         return tuple(
             unchecked_tti(cell, sampled_devices(row, scenario.devices), row) for row in rows
         )
+
+
+def _refuse_correlation(changes: Mapping[str, Any]) -> None:
+    if "correlation" in changes:
+        raise InputError("traffic.correlation cannot be set: the trace has its own fading")
 
 
 def flow_record(traffic: Traffic) -> layout.Records:

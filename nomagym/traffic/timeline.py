@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from nomagym.allocation import Allocation, Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
+from nomagym.device import unchecked_devices
 from nomagym.engine.layout import Integers
 from nomagym.traffic.schedule import Schedule
-from nomagym.tti import POWER_RULES, TTI, ttis_from, with_ttis_left
+from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from, with_ttis_left
 
 FORMAT = 1
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,10 +42,16 @@ def require_given_power(power: str) -> None:
         raise InputError("power: traffic is played under given power only, not minimal")
 
 
-def sees_the_future(function: Function) -> Function:
-    """Mark a yardstick, to which `evaluate` hands a whole timeline instead of its TTIs."""
-    function.sees_the_future = True  # type: ignore[attr-defined]
+def takes_timelines(function: Function) -> Function:
+    """Mark a yardstick, or a policy in its environment, that is handed a timeline whole."""
+    function.takes_timelines = True  # type: ignore[attr-defined]
     return function
+
+
+def is_handed_timelines(scheduler: Any) -> bool:
+    """Whether a scheduler, or the function of a partial one, has that mark."""
+    function = scheduler.func if isinstance(scheduler, partial) else scheduler
+    return getattr(function, "takes_timelines", False) is True
 
 
 def check_size(ttis: int, devices: int) -> None:
@@ -54,6 +62,16 @@ def check_size(ttis: int, devices: int) -> None:
             f"{ttis:,} ttis of {devices:,} devices are over the size limit of {MAX_SIZE:,} "
             "for TTIs times devices"
         )
+
+
+def check_deadlines(deadlines: Mapping[str, int], ttis: int, limit: str = "ttis") -> None:
+    """Refuse a window that fits no timeline: its owner would have no packets, and lose none."""
+    for owner, deadline in deadlines.items():
+        if deadline > ttis:
+            raise InputError(
+                f"{limit} is {ttis}, less than the deadline of {owner}, {deadline}, "
+                "so it would have no packets"
+            )
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,6 +104,21 @@ class Timeline:
             arrivals[arrival, index[device]], free[device] = deadline, arrival + deadline
         vars(self).update(ttis=ttis, packets=tuple(packets), _index=index, _arrivals=arrivals)
 
+    @classmethod
+    def of_one(cls, tti: TTI) -> Self:
+        """One TTI as a scheduler is handed it, whose packets may outlive this timeline."""
+        timeline = cls(
+            (
+                dataclasses.replace(
+                    tti, devices=unchecked_devices(tti.devices, ttis_left=[None] * len(tti.devices))
+                ),
+            ),
+            (),
+        )
+        records = records_of(tti)
+        timeline._arrivals[0, records["device"]] = records["ttis_left"]
+        return timeline
+
     def __repr__(self) -> str:
         sizes = f"{len(self.ttis)} TTIs, {len(self._index)} devices, {len(self.packets)} packets"
         return f"<Timeline of {sizes}>"
@@ -95,6 +128,8 @@ class Timeline:
 
         A scheduler with a `reset()` method has it called first.
         """
+        if is_handed_timelines(scheduler):
+            return scheduler(self)  # type: ignore[arg-type, return-value]
         if callable(reset := getattr(scheduler, "reset", None)):
             reset()
         cursor, allocations = Cursor(self), []
@@ -106,6 +141,17 @@ class Timeline:
             allocations.append(allocation)
             cursor.advance(allocation.admitted)
         return Schedule.of(allocations)
+
+    def packets_during(self, span: range) -> list[Packet]:
+        """The packets whose windows meet these TTIs, in their order here."""
+        starts, ends = self._windows
+        meeting = (starts < span.stop) & (ends > span.start)
+        return [self.packets[number] for number in meeting.nonzero()[0].tolist()]
+
+    @cached_property
+    def _windows(self) -> tuple[Integers, Integers]:
+        starts = np.array([packet.arrival for packet in self.packets], np.int64)
+        return starts, starts + np.array([packet.deadline for packet in self.packets], np.int64)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""

@@ -1,16 +1,17 @@
 """A comparison as rows of a table, for the terminal, CSV and the HTML page."""
 
+import math
 from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from nomagym.comparison.intervals import RESAMPLES, Estimate
+from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.results import Comparison, Summary
 from nomagym.comparison.service import Service
 from nomagym.device import SLICES
 from nomagym.views.text import printable, table
 
-METHOD = f"Brackets hold 95% bootstrap intervals ({RESAMPLES} resamples). Times are medians."
+METHOD = "Brackets hold 95% intervals (Student's t); one problem gives none. Times are medians."
 
 # The heading and the style of each `Service` figure.
 SERVICE = {
@@ -22,6 +23,8 @@ SERVICE = {
 
 
 def interval(value: Estimate, style: str) -> str:
+    if math.isnan(value.low):
+        return f"{value.mean:{style}}"
     return f"{value.mean:{style}} [{value.low:{style}}, {value.high:{style}}]"
 
 
@@ -38,23 +41,36 @@ def summary_rows(comparison: Comparison) -> list[list[str]]:
     """The main table, header first."""
     header = ["method", "objective", f"share of {comparison.optimum}", "exact", "worst gap"]
     rows = [[*header, "packets" if comparison.traffic else "devices", *SLICES, "pairs", "ms/TTI"]]
+    policies = any(s and s.illegal is not None for s in comparison.summaries.values())
+    rows[0] += ["illegal actions"] * policies
     for method, summary in comparison.summaries.items():
-        label = method + " (!)" * bool(comparison.failures(method))
-        counted = not comparison.traffic or method in comparison.services
-        cells = ["-"] * (len(rows[0]) - 1) if summary is None else _cells(summary, counted)
-        rows.append([label, *cells])
+        cells = [] if summary is None else _cells(comparison, method, summary)
+        rows.append([label(comparison, method), *cells, *["-"] * (len(rows[0]) - 1 - len(cells))])
     return rows
 
 
-def _cells(summary: Summary, counted: bool) -> list[str]:
+def label(comparison: Comparison, method: str) -> str:
+    """A method's name, with the marks that the notes explain."""
+    marks = {" (!)": comparison.failures(method), " (*)": comparison.uncovered(method)}
+    return method + "".join(mark for mark, earned in marks.items() if earned)
+
+
+def _objective_style(comparison: Comparison, places: int) -> str:
+    best = comparison.summaries[comparison.optimum]
+    return ".2e" if best and 0 < best.objective.mean < 0.1 else f".{places}f"
+
+
+def _cells(comparison: Comparison, method: str, summary: Summary) -> list[str]:
+    counted = not comparison.traffic or method in comparison.services
     counts = [summary.devices, *summary.by_slice.values(), summary.pairs]
     return [
-        interval(summary.objective, ".2f"),
+        interval(summary.objective, _objective_style(comparison, 2)),
         interval(summary.share, ".2%"),
-        f"{summary.exact:.0%}",
+        "-" if comparison.uncovered(method) else f"{summary.exact:.0%}",
         f"{summary.worst_gap:.1%}",
         *(f"{count:.1f}" if counted else "-" for count in counts),
         f"{summary.median_ms:.2f}",
+        *([] if summary.illegal is None else [f"{summary.illegal:.1f}"]),
     ]
 
 
@@ -71,7 +87,7 @@ def difference_rows(comparison: Comparison, only_first: bool) -> list[list[str]]
     """The paired differences, header first: all of them, or those of the first method."""
     leader = next(iter(comparison.outcomes))
     return [["paired difference", "objective"]] + [
-        [f"{first} - {second}", interval(value, "+.3f")]
+        [f"{first} - {second}", interval(value, "+" + _objective_style(comparison, 3))]
         for (first, second), value in comparison.differences().items()
         if first == leader or not only_first
     ]
@@ -88,12 +104,22 @@ def notes(comparison: Comparison) -> list[str]:
                 f"(!) {method} failed on {count} of {comparison.ttis} {name}s, "
                 f"which are not scored. {name[0].upper()}{name[1:]} {index}: {reason}"
             )
+        if count := comparison.uncovered(method):
+            lines.append(
+                f"(*) {method} was not made under given power on {count} of {comparison.ttis} "
+                f"{name}s, so the yardstick {comparison.optimum} does not cover it."
+            )
         if unproven := sum(outcome.proven is False for run in runs for outcome in run):
-            effect = "; shares of it may be too high" * (method == comparison.optimum)
+            loose = comparison.traffic and method not in comparison.services  # a bare ceiling
+            effect = "it is looser there, so shares of it are too low"
+            effect = effect if loose else "shares of it may be too high"
+            effect = f"; {effect}" * (method == comparison.optimum)
             lines.append(f"{method} is unproven on {unproven} {name}s{effect}.")
         if len(runs) > 1 and (summary := comparison.summaries[method]):
             shares = ", ".join(f"{share:.2%}" for share in summary.share_by_seed)
             lines.append(f"{method}, by training seed: {shares}.")
+    if (best := comparison.summaries[comparison.optimum]) and best.objective.mean == 0:
+        lines.append(f"{comparison.optimum} is 0 on every {name}, so the shares mean nothing.")
     return lines
 
 
@@ -135,9 +161,8 @@ def csv_rows(comparison: Comparison) -> list[list[Any]]:
     header = ["method", "seeds", f"{unit(comparison).lower()}s", "failures", "scored"]
     header += [name + end for name in ("objective", "share", "difference") for end in ends]
     header += ["exact", "worst_gap", counted, *(f"{counted}_{s.lower()}" for s in SLICES)]
-    rows: list[list[Any]] = [
-        [*header, "pairs", "median_ms", *(n + e for n in served for e in ends)]
-    ]
+    header += ["pairs", "median_ms", *(name + end for name in served for end in ends)]
+    rows: list[list[Any]] = [[*header, "illegal_actions", "not_under_given_power"]]
     leader = next(iter(comparison.outcomes))
     for method, s in comparison.summaries.items():
         seeds, failures = len(comparison.outcomes[method]), len(comparison.failures(method))
@@ -149,5 +174,6 @@ def csv_rows(comparison: Comparison) -> list[list[Any]]:
             row += [s.exact, s.worst_gap, *(c if known else None for c in counts), s.median_ms]
             for figure in comparison.services.get(method, {}).values():
                 row += figure or [None] * 3
-        rows.append(row + [None] * (len(rows[0]) - len(row)))
+        row += [None] * (len(header) - len(row)) + [s and s.illegal, comparison.uncovered(method)]
+        rows.append([None if cell != cell else cell for cell in row])  # no NaN
     return rows

@@ -7,6 +7,7 @@ import pytest
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
@@ -139,3 +140,31 @@ def test_settings_that_do_not_fit_are_refused_before_a_folder_is_made(choices, m
     with pytest.raises(InputError, match=message):
         agents.train(Settings(**choices), tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_a_run_stopped_while_it_learns_packet_values_goes_on_from_there(tmp_path, monkeypatch):
+    fit, seen = value_iteration.ValueIteration._fit, []
+
+    def stopping(model, rng):
+        seen.append(model.num_timesteps)
+        if len(seen) == 4:
+            raise KeyboardInterrupt
+        fit(model, rng)
+
+    monkeypatch.setattr(value_iteration.ValueIteration, "_fit", stopping)
+    with pytest.raises(KeyboardInterrupt):
+        agents.train(Settings(scenario=SMALL, steps=1536, **QUICK), tmp_path, progress=False)
+    agents.resume(tmp_path, progress=False)
+    assert seen == [0, 32, 64, 96, 96, 128]
+    assert not (tmp_path / runs.VALUES_CHECKPOINT).exists()
+
+
+def test_stable_baselines_does_not_bootstrap_from_the_end_of_a_timeline():
+    for env in (
+        agents.make_vec_env(1, SMALL),
+        make_vec_env("NomaTraffic-v0", env_kwargs={"scenario": SMALL}),
+    ):
+        env.reset()
+        while not (result := env.step(np.array([SMALL.max_requests])))[2][0]:
+            pass
+        assert result[3][0]["TimeLimit.truncated"] is False

@@ -1,6 +1,7 @@
 """The optimum in hindsight, its bound, and the rules that call `ilp`. These need no torch."""
 
 import dataclasses
+import functools
 
 import gymnasium as gym
 import highspy
@@ -12,7 +13,9 @@ from cells import SEEDS, TIMELINES, device, timelines, unit_cell
 from hypothesis import given, settings
 
 import baselines
-from nomagym import InputError, Timeline, Traffic, verify
+from baselines.exact import clock
+from baselines.traffic import relaxation
+from nomagym import InputError, Scenario, Timeline, Traffic, evaluate, verify
 
 ONLINE = ["ilp", "priced", "greedy", "as-bep", "random", *baselines.TRAFFIC_NAMES[1:]]
 
@@ -128,3 +131,63 @@ def test_names_keep_to_their_kind_of_problem():
     for name, options in (("optimal", {}), ("oma", {}), ("greedy", {"power": "minimal"})):
         with pytest.raises(InputError, match="given power only"):
             baselines.solve(timeline, name, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_in_blocks_is_that_of_the_whole_program(seed, monkeypatch):
+    timeline = Traffic(ttis=330).replace(devices=(4, 4, 4), subcarriers=2).sample(seed)
+    in_blocks = baselines.bound(timeline)
+    monkeypatch.setattr(relaxation, "_LOOKS_A_BLOCK", 1000)
+    whole = baselines.bound(timeline)
+    assert in_blocks == pytest.approx(whole, rel=1e-4)
+    for name, value in (("_LOOKS_A_BLOCK", 2), ("_LEAST_AHEAD", 4), ("_DEADLINES_AHEAD", 0)):
+        monkeypatch.setattr(relaxation, name, value)
+    assert whole - 1e-6 <= baselines.bound(timeline) < 1.1 * whole  # poor prices are still safe
+
+
+def test_a_bound_that_runs_out_of_time_is_looser_and_says_so(monkeypatch, caplog):
+    timeline = Traffic(ttis=330).replace(devices=(4, 4, 4), subcarriers=1).sample(0)
+    tight, none = baselines.bound(timeline), baselines.bound(timeline, time_limit=1e-6)
+    block = relaxation._block
+
+    def one_block(program, end, prices):
+        if program.span.start:
+            raise clock.OutOfTimeError
+        return block(program, end, prices)
+
+    monkeypatch.setattr(relaxation, "_block", one_block)
+    assert tight < baselines.bound(timeline, time_limit=100) < none
+    assert none.proven is False
+    assert "covers only 165 of 330 TTIs" in caplog.text
+    hurried = {"bound": functools.partial(baselines.bound, time_limit=1e-6)}
+    assert "shares of it are too low" in str(evaluate(hurried, [timeline], optimum="bound"))
+
+
+def test_hindsight_refuses_a_limit_in_which_no_schedule_can_be_made(monkeypatch):
+    from baselines.traffic import hindsight
+
+    monkeypatch.setattr(hindsight, "_SETTLED_S", 0)
+    monkeypatch.setattr(hindsight, "_GRACE_S", 0)
+    with pytest.raises(InputError, match=r"time_limit is too short: .* 480 TTIs"):
+        baselines.solve(Traffic(ttis=480).sample(0), "hindsight", time_limit=1e-6)
+
+
+@pytest.mark.parametrize("heavy", [1e4, 1e10, 1e12])
+def test_one_very_heavy_device_hides_no_others(heavy):
+    tti, own = Scenario.load("tight").sample(0), np.random.default_rng(0).uniform(0.01, 1, 60)
+
+    def others(allocation):
+        return sum(own[i] for i, d in enumerate(tti.devices) if d.id in allocation.admitted)
+
+    def cell(weight):
+        weights = np.where(np.arange(60) == 25, weight, own)
+        devices = (
+            dataclasses.replace(d, weight=w) for d, w in zip(tti.devices, weights, strict=True)
+        )
+        return dataclasses.replace(tti, devices=tuple(devices))
+
+    timeline = Timeline([cell(heavy)], [(device.id, 0, 1) for device in tti.devices])
+    found, schedule = baselines.solve(cell(heavy), "ilp"), baselines.solve(timeline, "hindsight")
+    expected = others(baselines.solve(cell(100), "ilp"))
+    assert [others(found), others(schedule.allocations[0])] == pytest.approx([expected] * 2)
+    assert found.proven == schedule.proven == (heavy < 1e7)

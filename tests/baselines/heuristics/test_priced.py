@@ -1,9 +1,10 @@
 import dataclasses
+import json
 
 import numpy as np
 import oracle
 import pytest
-from cells import KNOWN, SEEDS, random_legal, ttis, weighted_ttis
+from cells import DATA, KNOWN, SEEDS, random_legal, ttis, weighted_ttis
 from hypothesis import given, settings
 
 import baselines
@@ -74,3 +75,23 @@ def test_contributions_are_what_the_optimum_would_lose(tti):
         idle = [dataclasses.replace(d, ttis_left=0) if d is device else d for d in tti.devices]
         without = oracle.optimum(dataclasses.replace(tti, devices=idle), "given")[0]
         assert added[index] == pytest.approx(best - without, abs=1e-6)
+
+
+def test_priced_finds_a_device_that_displaces_all_the_others():
+    tti = TTI.from_dict(json.loads((DATA / "priced_gap.json").read_text()))
+    assert baselines.solve(tti, "priced").objective == pytest.approx(
+        oracle.optimum(tti, "given")[0]
+    )
+
+
+@given(ttis(most=5), SEEDS)
+def test_priced_is_within_a_hundredth_on_small_cells_with_weights_far_apart(tti, seed):
+    rng = np.random.default_rng(seed)
+    devices = [dataclasses.replace(d, weight=10 ** rng.uniform(-3, 3)) for d in tti.devices]
+    tti = dataclasses.replace(tti, devices=devices)
+    found = baselines.solve(tti, "priced")
+    assert verify(tti, found) == []
+    assert found.objective >= 0.99 * baselines.solve(tti, "ilp").objective
+    for device in devices:
+        if oracle.feasible(tti, "given", [[(device, link)] for link in device.links]):
+            assert found.objective >= device.weight * (1 - 1e-11)

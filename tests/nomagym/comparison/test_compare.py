@@ -48,6 +48,32 @@ def test_the_spread_between_training_seeds_widens_the_interval():
     assert summary.share.low < 0.85 < summary.share.mean < 0.95 < summary.share.high
 
 
+@pytest.mark.parametrize(
+    ("seeds", "ttis", "spread"), [(2, 30, 2), (3, 30, 2), (1, 2, 0), (1, 5, 0)]
+)
+def test_intervals_cover_the_truth_95_times_in_100(seeds, ttis, spread):
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(500):
+        best = rng.normal(100, 5, ttis)
+        own = 0.9 * best + rng.normal(0, spread, (seeds, 1)) + rng.normal(0, 1, (seeds, ttis))
+        comparison = comparison_of(mine=own, best=best)
+        summary, gap = comparison.summaries["mine"], comparison.difference("best", "mine")
+        found = zip((summary.share, summary.objective, gap), (0.9, 90, 10), strict=True)
+        covered.append([estimate.low <= truth <= estimate.high for estimate, truth in found])
+    assert np.mean(covered, 0) == pytest.approx(0.955, abs=0.03)
+
+
+def test_one_problem_gives_no_interval(tmp_path):
+    comparison = comparison_of(mine=[9], best=[10])
+    assert np.isnan(comparison.summaries["mine"].share[1:]).all()
+    assert "90.00%" in str(comparison)
+    assert "[" not in str(comparison)
+    for name in ("a.json", "a.csv", "a.html"):
+        comparison.save(tmp_path / name)
+    assert comparison.to_dict()["methods"]["mine"]["summary"]["share"]["low"] is None
+    assert "nan" not in (tmp_path / "a.csv").read_text()
+
+
 def test_failures_are_reported_and_never_scored():
     ttis = [Scenario().sample(seed) for seed in range(4)]
 

@@ -6,9 +6,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import wrappers
-from sb3_contrib import MaskablePPO
+from gymnasium.utils.env_checker import data_equivalence
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import agents
 from nomagym import InputError, Scenario, Traffic, from_policy
@@ -117,7 +119,7 @@ def test_a_function_plays_any_cell_and_joins_a_comparison():
 def test_the_wrong_spaces_get_a_clear_error():
     model, tti = MaskablePPO("MultiInputPolicy", make("given")), Scenario().sample(0)
     for attempt, message in (
-        (lambda: from_policy(PPO("MlpPolicy", "CartPole-v1")), "env must be NomaSlice-v0 or"),
+        (lambda: from_policy(PPO("MlpPolicy", "CartPole-v1")), "env must be one of nomagym"),
         (lambda: from_policy(model, "NomaTraffic-v0"), "its observation space is"),
         (lambda: from_policy(model, gym.make("NomaSlice-v0")), "its observation space is"),
         (lambda: from_policy(model)(tti), "hold 14 requests, and tti has 80"),
@@ -127,3 +129,178 @@ def test_the_wrong_spaces_get_a_clear_error():
     ):
         with pytest.raises(InputError, match=message):
             attempt()
+
+
+def first_legal(observation, info):
+    return info["action_mask"].argmax()
+
+
+def uplinks_only(env):
+    mask = env.unwrapped.action_masks()
+    mask[:-1] &= [link == "uplink" for _, link in env.unwrapped.tti.requests]
+    return mask
+
+
+class ReadsTheProblem(gym.Wrapper):
+    """Its reward comes from the environment's attributes, and the policy sees that reward."""
+
+    def step(self, action):
+        before = len(self.unwrapped.tti.devices) + len(self.unwrapped.allocation.admitted)
+        observation, reward, *rest = self.env.step(action)
+        packets = len(getattr(getattr(self.unwrapped, "timeline", None), "packets", ()))
+        observation["cell"][0] = (before + packets + 7 * reward) % 3 / 3
+        return observation, reward, *rest
+
+
+class TakesTwoSteps(gym.Wrapper):
+    def step(self, action):
+        result = self.env.step(action)
+        return result if result[2] else self.env.step(result[4]["action_mask"].argmax())
+
+
+class EndsEarly(gym.Wrapper):
+    def step(self, action):
+        observation, reward, terminated, *rest = self.env.step(action)
+        return observation, reward, terminated or reward > 0, *rest
+
+
+WRAPPERS = {
+    "mask": lambda env: ActionMasker(env, uplinks_only),
+    "problem": ReadsTheProblem,
+    "two steps": TakesTwoSteps,
+    "actions": lambda env: wrappers.TransformAction(env, lambda a: a if a % 3 else 14, None),
+    "closure": lambda env: wrappers.TransformObservation(
+        env, lambda o: o | {"cell": o["cell"] * (env.unwrapped.action_masks().sum() % 2)}, None
+    ),
+    "limit": lambda env: wrappers.TimeLimit(wrappers.RecordEpisodeStatistics(env), 500),
+}
+
+
+@pytest.mark.parametrize("kind", ["given", "traffic"])
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_models_and_functions_earn_what_they_do_behind_any_wrapper(kind, wrapper):
+    env = WRAPPERS[wrapper](make(kind))
+    model = MaskablePPO("MultiInputPolicy", env, seed=0)
+
+    def predict(observation):
+        masks = env.get_wrapper_attr("action_masks")()
+        return model.predict(observation, deterministic=True, action_masks=masks)[0]
+
+    def function(observation):
+        legal = env.unwrapped.action_masks().nonzero()[0]
+        return legal[int(10 * abs(observation["cell"][0])) % max(len(legal) - 1, 1)]
+
+    for choose, scheduler in (
+        (predict, from_policy(model)),
+        (function, from_policy(function, env)),
+    ):
+        assert agrees(scheduler, env, choose)
+    assert agrees(pickle.loads(pickle.dumps(from_policy(model))), env, predict)
+
+
+def test_an_episode_that_a_wrapper_ends_counts_as_far_as_it_went():
+    env = EndsEarly(make("given"))
+    assert len(from_policy(first_legal, env)(CELL.sample(0)).admitted) == 1
+    with pytest.raises(InputError, match="TimeLimit cut the episode short after 2 steps"):
+        from_policy(first_legal, wrappers.TimeLimit(make("given"), 2))(CELL.sample(0))
+
+
+def test_a_recurrent_model_keeps_its_state_for_a_whole_timeline():
+    env, memory = make("traffic"), {}
+    model = RecurrentPPO("MultiInputLstmPolicy", env, n_steps=8, batch_size=8, seed=2)
+
+    def choose(observation):
+        if memory.get("timeline") is not env.unwrapped.timeline:
+            memory.update(timeline=env.unwrapped.timeline, state=None)
+        action, memory["state"] = model.predict(observation, memory["state"], deterministic=True)
+        return action
+
+    agrees(scheduler := from_policy(model), env, choose)
+    with pytest.raises(InputError, match="needs whole timelines"):
+        TRAFFIC.sample(0).play(lambda tti: scheduler(tti))
+
+
+def test_the_users_environment_is_left_as_it_was():
+    env, twin = (wrappers.FrameStackObservation(make("traffic"), 2) for _ in range(2))
+    env.reset(seed=4), twin.reset(seed=4)
+    assert TRAFFIC.sample(0).play(from_policy(first_legal, env)).objective > 0
+    assert data_equivalence(env.step(0), twin.step(0), exact=True)
+    assert env.reset()[0]["cell"].tolist() == twin.reset()[0]["cell"].tolist()
+
+
+def test_a_function_that_reads_another_environment_is_refused_and_one_may_simulate():
+    other, tti = make("given"), CELL.sample(0)
+    other.reset(seed=1)
+    with pytest.raises(InputError, match=r"not being played.*`info`"):
+        from_policy(lambda _: other.unwrapped.action_masks().argmax())(tti)
+
+    def simulating(observation, info):
+        other.reset(seed=1)
+        assert other.unwrapped.action_masks().any()
+        return first_legal(observation, info)
+
+    assert from_policy(simulating)(tti) == from_policy(first_legal)(tti)
+
+
+def test_a_traffic_policy_without_memory_also_plays_tti_by_tti():
+    scheduler, timeline = from_policy(first_legal, "NomaTraffic-v0"), TRAFFIC.sample(1)
+    assert timeline.play(lambda tti: scheduler(tti)) == timeline.play(scheduler)
+
+
+def test_tables_count_illegal_actions():
+    methods = {"stubborn": from_policy(lambda _: 0), "legal": from_policy(first_legal)}
+    comparison = agents.compare(methods, CELL, ttis=3)
+    counts = [summary.illegal for summary in comparison.summaries.values()]
+    assert counts[0] >= CELL.subcarriers - 1
+    assert counts[1:] == [0, None]
+    assert "illegal actions" in str(comparison)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_a_loaded_model_needs_its_normalising_statistics(algorithm, tmp_path):
+    def bare():
+        return DummyVecEnv([lambda: make("minimal")])
+
+    options = {"n_steps": 32, "batch_size": 32} if algorithm is PPO else {"buffer_size": 64}
+    loaded, tti = {}, CELL.sample(0)
+    for norm_obs in (False, True):
+        env = VecNormalize(bare(), norm_obs=norm_obs)
+        model = algorithm("MultiInputPolicy", env, seed=0, **options).learn(32)
+        model.save(tmp_path / "model"), env.save(tmp_path / "statistics")
+        loaded[norm_obs] = algorithm.load(tmp_path / "model")
+    assert from_policy(loaded[False]).power == "minimal"
+    for wrong in (None, make("minimal"), VecNormalize(bare())):
+        with pytest.raises(InputError, match=r"VecNormalize\.load"):
+            from_policy(loaded[True], wrong)
+    right = from_policy(loaded[True], VecNormalize.load(tmp_path / "statistics", bare()))
+    assert pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(right))))(tti) == from_policy(model)(
+        tti
+    )
+
+
+def test_a_sampling_model_gets_one_score_for_a_seed_with_any_workers():
+    env = VecNormalize(agents.make_vec_env(2, CELL, observe_mask=False))
+    model = MaskablePPO("MultiInputPolicy", env, n_steps=16, seed=0).learn(32)
+    explorer = DQN("MultiInputPolicy", make("given"), buffer_size=8)
+    explorer.exploration_rate = 1.0
+    methods = [from_policy(each, deterministic=False) for each in (model, explorer)]
+    first, again, other = (
+        agents.compare(methods, CELL, ttis=10, **options).differences()
+        for options in ({}, {"workers": 2}, {"seed": 1})
+    )
+    assert first == again
+    assert all(first[pair] != other[pair] for pair in first)
+
+
+def test_what_cannot_be_played_says_what_to_pass(refused):
+    model = MaskablePPO("MultiInputPolicy", make("given"))
+    batch = gym.make_vec("NomaSlice-v0", 1, "async")
+    for attempt, message in (
+        (lambda: from_policy(first_legal, batch), "other processes; pass one environment"),
+        (lambda: agents.compare([model]), r"pass nomagym\.from_policy\(model\)"),
+        (lambda: agents.compare({"mine": model.policy}), r"pass nomagym\.from_policy\(model\)"),
+    ):
+        with pytest.raises(InputError, match=message):
+            attempt()
+    batch.close()
+    assert "act = nomagym.from_policy(model)" in refused("compare", "best_model.zip")

@@ -32,7 +32,7 @@ def episode(env, seed, choosing=0):
     while not truncated:
         action = int(random_legal(observation["action_mask"], rng))
         observation, reward, terminated, truncated, info = env.step(action)
-        assert not terminated
+        assert terminated == truncated
         yield observation, reward, info
 
 
@@ -180,7 +180,7 @@ def test_gymnasiums_checker_passes_and_packets_are_shown(mode):
 def test_a_timeline_without_packets_ends_at_once():
     env = gym.make("NomaTraffic-v0", timeline=dataclasses.replace(SMALL.sample(0), packets=()))
     assert env.reset()[1]["action_mask"].tolist() == [0] * 12 + [1]
-    assert env.step(12)[1:4] == (0, False, True)
+    assert env.step(12)[1:4] == (0, True, True)
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,13 @@
 
 import dataclasses
 import json
+import tomllib
 from collections import defaultdict
 from functools import partial
 
 import numpy as np
 import pytest
-from cells import ROOT, TIMELINES, device, timelines, unit_cell
+from cells import DATA, ROOT, TIMELINES, device, timelines, unit_cell
 from hypothesis import given
 
 import baselines
@@ -65,7 +66,7 @@ def test_arrivals_have_the_stated_periods():
 
 @pytest.mark.parametrize("channel", ["paper", "indoor-factory"])
 def test_each_tti_is_the_cells_with_sets_over_all_devices(channel):
-    traffic = Traffic().replace(channel=channel, ttis=5)
+    traffic = Traffic().replace(channel=channel, ttis=6)
     timeline, single = traffic.sample(4), traffic.scenario.sample(4)
     bare = [dataclasses.replace(d, mean_gain=None) for d in timeline.ttis[0].devices]
     assert dataclasses.replace(timeline.ttis[0], devices=bare) == single
@@ -203,3 +204,32 @@ def test_packets_over_a_trace_keep_its_parts_apart(tmp_path):
     assert tests[0].ttis[0].devices[0].mean_gain == pytest.approx(mean, rel=1e-12, abs=0)
     with pytest.raises(InputError, match="TTI 1 has different devices"):
         Traffic(trace=Trace([TWO, unit_cell(TWO.devices[:1], 1)]))
+
+
+def test_replace_on_a_trace_is_applied_or_refused():
+    path = DATA / "format-2" / "hall.toml"
+    changes = {"subcarriers": 1, "bs_power_dbm": 20, "bandwidth_hz": 9000, "uplink_rate_kbps": 30}
+    traffic, fields = Traffic.load(path), {"format": 1} | tomllib.loads(path.read_text())
+    in_file = Traffic.from_dict(fields | changes, path.parent).sample(0)
+    for changed in (
+        traffic.replace(**changes),
+        traffic.replace(scenario=traffic.scenario.replace(**changes)),
+    ):
+        assert changed.sample(0).ttis[0].noise_w == pytest.approx(in_file.ttis[0].noise_w)
+        assert changed.sample(0).ttis[0].devices == in_file.ttis[0].devices
+        assert (changed.sample(0).ttis[0].subcarriers, changed.sample(0).ttis[0].bs_power_w) == (
+            1,
+            0.1,
+        )
+    for field, value in (("correlation", 0), ("radius_m", 9), ("uplink_rate_kbps", (1, 2))):
+        with pytest.raises(InputError, match=f"{field} cannot be set"):
+            traffic.replace(**{field: value})
+
+
+def test_a_deadline_that_fits_no_timeline_is_refused():
+    with pytest.raises(InputError, match="ttis is 5, less than the deadline of slice A"):
+        Traffic(ttis=5)
+    assert Traffic().replace(ttis=5, devices=(0, 3, 3)).sample(0).packets
+    measured = Traffic.load(DATA / "format-2" / "hall.toml")
+    with pytest.raises(InputError, match="ttis in its test part is 8, less than the deadline"):
+        measured.replace(ttis=20, period=9, deadline=(9, 2, 2)).sample(2**40)

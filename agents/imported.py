@@ -1,0 +1,104 @@
+"""A user's `module:function` or `path/file.py:function` as a scheduler."""
+
+import contextlib
+import importlib
+import importlib.util
+import sys
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from nomagym import InputError
+from nomagym.comparison.outcome import require_scheduler
+
+_OURS = ("nomagym", "nomagym_cli", "agents", "baselines", "__main__")
+
+
+class _Imports:
+    """What a script in `folder` would import, kept apart from every other script's modules."""
+
+    def __init__(self, folder: Path) -> None:
+        self._paths, self._modules = [str(folder)], dict[str, ModuleType]()
+        files = [*folder.glob("*.py"), *(path.parent for path in folder.glob("*/__init__.py"))]
+        self.names = {path.stem for path in files}.difference(_OURS)
+
+    def holds(self, name: str) -> bool:
+        """Whether a loaded top-level module was found through this script's own paths."""
+        spec = getattr(sys.modules.get(name), "__spec__", None)
+        places = getattr(spec, "submodule_search_locations", None) or [getattr(spec, "origin", "")]
+        return name not in _OURS and any(str(Path(p or "/").parent) in self._paths for p in places)
+
+    @contextlib.contextmanager
+    def in_force(self) -> Iterator[None]:
+        """Put the script's modules and paths in place of any others, for the duration."""
+        loaded, usual = sys.modules, list(sys.path)
+        rivals = {name for name in self.names if name in loaded and not self.holds(name)}
+        rivals |= self._modules.keys() & loaded.keys()
+        hidden = (
+            [name for name in list(loaded) if name.partition(".")[0] in rivals] if rivals else []
+        )
+        aside = {name: loaded.pop(name) for name in hidden}
+        before = len(loaded)
+        loaded.update(self._modules)
+        sys.path[:0] = self._paths
+        try:
+            yield
+        finally:
+            added = [path for path in sys.path if path not in usual and path not in self._paths]
+            installed = [path for path in added if str(path).startswith(sys.prefix)]
+            self._paths += [str(Path(path).absolute()) for path in added if path not in installed]
+            fresh = list(loaded)[before:] if len(loaded) > before else []
+            own = [n for n in fresh if n in self._modules or self.holds(n.partition(".")[0])]
+            self._modules = {name: loaded.pop(name) for name in own}
+            loaded.update(aside)
+            sys.path[:] = usual + installed
+
+
+class Imported:
+    """It runs with the imports that `python file.py` would give it. A copy loads it again."""
+
+    def __init__(self, spec: str, folder: str) -> None:
+        self._spec, self._folder = spec, folder
+        module, _, name = spec.rpartition(":")
+        path = Path(folder, module if module.endswith(".py") else f"{module}.py").absolute()
+        by_path = module.endswith(".py") or ("." not in module and path.is_file())
+        self._imports = _Imports(path.parent if by_path else Path(folder))
+        if by_path:  # a file called `random.py` may still import the standard library's
+            self._imports.names.discard(path.stem)
+        try:
+            with self._imports.in_force():
+                found = self._run(path) if by_path else importlib.import_module(module)
+                function = getattr(found, name)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"method {spec!r}: {type(error).__name__}: {error}") from error
+        self._function = require_scheduler(spec, function)
+
+    def _run(self, path: Path) -> ModuleType:
+        if self._imports.holds(path.stem):  # the caller has imported this very file
+            return sys.modules[path.stem]
+        taken = path.stem in sys.modules or path.stem in _OURS
+        name = f"{path.stem}_{uuid.uuid4().hex}" if taken else path.stem
+        spec: Any = importlib.util.spec_from_file_location(name, path)
+        code = compile(path.read_bytes(), path, "exec")  # cached code can miss a quick edit
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        exec(code, vars(module))
+        return module
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Imported, (self._spec, self._folder)
+
+    def __getattr__(self, name: str) -> Any:
+        """The function's own `power`, `reset` and so on."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        value = getattr(self._function, name)
+        return (lambda *arguments: self._call(value, *arguments)) if callable(value) else value
+
+    def __call__(self, problem: Any) -> Any:
+        return self._call(self._function, problem)
+
+    def _call(self, function: Any, *arguments: Any) -> Any:
+        with self._imports.in_force():
+            return function(*arguments)

@@ -1,0 +1,126 @@
+"""Users' own methods get their own scores, or one line that says why not."""
+
+import dataclasses
+import os
+import sys
+import threading
+import weakref
+
+import pytest
+
+import agents
+import baselines
+from agents import schedulers
+from nomagym import InputError, Scenario, Timeline, Traffic, verify
+
+SMALL = Traffic(ttis=8).replace(devices=(6, 6, 6), subcarriers=3)
+
+CALLS_ITS_HELPERS = """
+import baselines, helper
+def f(tti):
+    from parts import late
+    assert late.NAME == helper.NAME
+    return baselines.solve(tti, helper.NAME)
+"""
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_files_of_one_name_each_have_their_own_imports(workers, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = {"v1/sched.py": "greedy", "v2/sched.py": "as-bep", "v3/random.py": "priced"}
+    for path, name in files.items():
+        (folder := (tmp_path / path).parent).joinpath("parts").mkdir(parents=True)
+        (tmp_path / path).write_text(CALLS_ITS_HELPERS)
+        for helper in ("helper.py", "parts/late.py"):
+            (folder / helper).write_text(f"NAME = {name!r}")
+    usual = list(sys.path)
+    methods = [*(f"{path}:f" for path in files), *files.values()]
+    found = agents.compare(methods, "tight", ttis=6, workers=workers).summaries
+    assert [found[f"{path}:f"].share for path in files] == [found[n].share for n in files.values()]
+    assert sys.path == usual
+    assert "helper" not in sys.modules
+
+
+def test_an_edited_file_is_loaded_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("greedy", "as-bep"):
+        code = f"import baselines\nf = lambda tti: baselines.solve(tti, {name!r})"
+        (tmp_path / "mine.py").write_text(code)
+        found = agents.compare(["mine:f", name], "tight", ttis=2).summaries
+        assert found["mine:f"].share == found[name].share
+
+
+@pytest.mark.parametrize("scenario", ["paper-two-slice", SMALL], ids=["tti", "traffic"])
+def test_a_method_with_its_own_powers_is_marked(scenario):
+    def own(tti):
+        return baselines.solve(tti, "optimal")
+
+    comparison = agents.compare([own, "priced", "random", "as-bep", "ppo"], scenario, ttis=2)
+    assert [name for name in comparison.outcomes if comparison.uncovered(name)] == ["own"]
+    assert "own (*)" in str(comparison)
+    assert "own was not made under given power on 2 of 2" in str(comparison)
+    assert "(*)" not in str(agents.compare([own, "ilp"], ttis=2, power="minimal"))
+
+
+def test_a_function_does_not_become_the_yardstick_by_its_name():
+    def ilp(tti):
+        return baselines.solve(tti, "random")
+
+    assert agents.compare([ilp], ttis=2).summaries["ilp'"].share.mean < 0.8
+    assert "your own method" in str(agents.compare({"ilp": ilp}, ttis=2))
+
+
+def test_lambdas_reach_workers_and_what_cannot_gets_one_line():
+    one, two = (
+        agents.compare([lambda tti: baselines.solve(tti, "greedy")], ttis=6, workers=workers)
+        for workers in (1, 2)
+    )
+    assert one.differences() == two.differences()
+
+    class Lost:
+        __call__ = len
+
+        def __reduce__(self):
+            return __import__, ("a_module_that_workers_lack",)
+
+    lock = threading.Lock()
+    for method, message in (
+        (lambda tti: os._exit(1), "a worker died"),
+        (lambda tti: lock, "cannot be sent to another process"),
+        (Lost(), "cannot load .*a_module_that_workers_lack"),
+    ):
+        with pytest.raises(InputError, match=message):
+            agents.compare([method], ttis=6, workers=2)
+
+
+def test_timelines_are_held_one_at_a_time(monkeypatch):
+    alive, counts, sample = weakref.WeakValueDictionary(), [], Traffic.sample
+
+    def watched(traffic, seed):
+        alive[seed] = timeline = sample(traffic, seed)
+        counts.append(len(alive))
+        return timeline
+
+    monkeypatch.setattr(Traffic, "sample", watched)
+    assert agents.compare(["greedy"], SMALL, ttis=5).ttis == 5
+    assert max(counts) == 1
+
+
+def test_a_yardstick_of_nothing_says_so():
+    assert "mean nothing" in str(agents.compare(["random"], Timeline(SMALL.sample(0).ttis, ())))
+
+
+@pytest.mark.parametrize("method", ["ppo@32", "ppo-wide", "priced", "greedy"])
+def test_decisions_do_not_depend_on_the_scale_of_weights(method):
+    scheduler = schedulers.scheduler(method, schedulers.Options())
+    for tti in map(Scenario.load("tight").sample, range(6)):
+        found = set()
+        for scale in (1, 2**-40, 2**30):
+            weighted = (
+                dataclasses.replace(d, weight=scale * tti.weight_of(d)) for d in tti.devices
+            )
+            scaled = dataclasses.replace(tti, devices=tuple(weighted))
+            found.add((allocation := scheduler(scaled)).admitted)
+            boast = dataclasses.replace(allocation, objective=1.1 * allocation.objective)
+            assert verify(scaled, boast)
+        assert len(found) == 1
