@@ -12,7 +12,6 @@ from agents.acting import Agent
 from agents.learning.network import RequestNetwork
 from nomagym import InputError
 from nomagym.basics import files
-from nomagym.compiled import widths
 
 
 class _Actor(nn.Module):
@@ -31,7 +30,7 @@ def network_of(agent: Agent) -> RequestNetwork:
     """The agent's weights as a torch module."""
     if agent.settings.policy != "shared":
         raise InputError("policy: only shared policies export, and this run used mlp")
-    network = RequestNetwork(agent.settings.width, agent.traffic)
+    network = RequestNetwork(agent.settings.width, agent.kind)
     network.load_state_dict({name: torch.tensor(array) for name, array in agent.weights.items()})
     return network.eval()
 
@@ -40,7 +39,7 @@ def to_onnx(agent: Agent, path: Path) -> None:
     """Write one file that serves any batch size and cell size."""
     if not (importlib.util.find_spec("onnx") and importlib.util.find_spec("onnxscript")):
         raise InputError("export needs the onnx extra: in a clone, pip install '.[onnx]'")
-    columns, cell_columns = widths(agent.traffic)
+    columns, cell_columns = agent.kind.widths
     example = (
         torch.zeros(2, 5, columns),
         torch.zeros(2, cell_columns),

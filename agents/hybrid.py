@@ -13,7 +13,7 @@ from agents.settings import Settings
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.basics import files
-from nomagym.compiled import TTIBatch
+from nomagym.compiled import Kind, TTIBatch
 from nomagym.traffic.timeline import require_given_power
 
 
@@ -27,7 +27,10 @@ class Hybrid:
         self.settings, self._values, self._solve = settings, PacketValues(weights), solve
 
     def __call__(self, tti: TTI) -> Allocation:
-        batch, priorities = TTIBatch.of(tti, self.power, traffic=True), np.zeros(len(tti.devices))
+        batch, priorities = (
+            TTIBatch.of(tti, self.power, kind=Kind.TRAFFIC),
+            np.zeros(len(tti.devices)),
+        )
         requests = batch.requests[0]
         priorities[requests["device"]] = self._values(batch)[0] * (requests["ttis_left"] > 0)
         return by_priority(tti, priorities, self._solve)

@@ -20,7 +20,7 @@ from agents import run_source
 from agents.settings import FIELDS, Settings
 from nomagym import InputError
 from nomagym.basics import checks, files, seeds
-from nomagym.sources import Source, SourceLike, gives_timelines
+from nomagym.sources import Kind, Source, SourceLike, gives_timelines, kind_of
 from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
 
@@ -31,7 +31,6 @@ SETTINGS = "settings.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
 VALUES, VALUES_CHECKPOINT = "values.safetensors", "values-checkpoint.safetensors"
-_ENVIRONMENTS = ("NomaSlice-v0", "NomaTraffic-v0")
 
 SHIPPED = Path(__file__).parent / "shipped"
 SHIPPED_NAMES = ("ppo", "dqn", "ppo-wide", "ppo-traffic", "hybrid")
@@ -72,7 +71,9 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     folder = _create(out, settings)
     if arrays is not None:
         write_arrays(folder / VALUES, *arrays)
-    _write_settings(folder, settings, run_source.describe(settings.scenario, source), traffic)
+    _write_settings(
+        folder, settings, run_source.describe(settings.scenario, source), kind_of(source)
+    )
     return folder, source
 
 
@@ -86,7 +87,7 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
         if steps < settings.steps:
             raise InputError(f"steps can only be raised, and this run has {settings.steps}")
         settings = longer
-        _write_settings(folder, settings, record, gives_timelines(source))
+        _write_settings(folder, settings, record, kind_of(source))
     return settings, source
 
 
@@ -105,21 +106,21 @@ def _create(folder: Path | None, settings: Settings) -> Path:
 
 
 def _write_settings(
-    folder: Path, settings: Settings, source: Mapping[str, Any], traffic: bool
+    folder: Path, settings: Settings, source: Mapping[str, Any], kind: Kind
 ) -> None:
     """Record the settings, the source of TTIs and the versions in use."""
     versions = {"python": platform.python_version(), "nomagym": nomagym.__version__}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
     flags = (f"--{key.replace('_', '-')} {value}" for key, value in _changed(settings).items())
     newer = (
-        traffic
+        kind.timelines
         or isinstance(source.get("path"), dict)
         or _changed(settings).keys() & _FORMAT_2_FIELDS
     )
     fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
     record = {
         "format": SETTINGS_FORMAT if newer else 1,
-        "environment": _ENVIRONMENTS[traffic],
+        "environment": kind.value,
         "command": " ".join(["nomagym train", *flags]),
         "settings": fields,
         "source": dict(source),
@@ -144,9 +145,11 @@ def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
         return settings, checks.record("source", record["source"], ())
 
 
-def plays_traffic(folder: Path) -> bool:
-    """Whether a run, whose settings can be read, was trained on `NomaTraffic-v0`."""
-    return bool(files.read_json(folder / SETTINGS).get("environment") == _ENVIRONMENTS[True])
+def read_kind(folder: Path) -> Kind:
+    """The environment of a run whose settings can be read."""
+    with files.naming(folder / SETTINGS):
+        name = files.read_json(folder / SETTINGS).get("environment", Kind.SLICE.value)
+        return Kind(checks.choice("environment", name, [kind.value for kind in Kind]))
 
 
 def is_shipped(name: object) -> bool:

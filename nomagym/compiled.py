@@ -10,7 +10,7 @@ from nomagym.device import LINKS
 from nomagym.engine import grants
 from nomagym.engine.backlog import observe as observe_backlog
 from nomagym.engine.batch import Batch
-from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, SUBCARRIER_SCALE, widths
+from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, SUBCARRIER_SCALE, Kind
 from nomagym.engine.compiling import allocating, inner, kernel, reordering
 from nomagym.engine.layout import (
     NONE,
@@ -38,6 +38,7 @@ __all__ = [
     "Floats",
     "Floats32",
     "Integers",
+    "Kind",
     "Mask",
     "Observation",
     "Record",
@@ -52,7 +53,6 @@ __all__ = [
     "reordering",
     "scramble",
     "uniform",
-    "widths",
 ]
 
 _grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call for each
@@ -61,16 +61,16 @@ _grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call 
 class TTIBatch(Batch):
     """A batch that takes TTIs and gives allocations. Everything that plays goes through this."""
 
-    def __init__(self, size: int, rows: int, power: str, traffic: bool = False) -> None:
-        super().__init__(size, rows, traffic)
+    def __init__(self, size: int, rows: int, power: str, kind: Kind = Kind.SLICE) -> None:
+        super().__init__(size, rows, kind)
         self.power = checks.choice("power", power, POWER_RULES)
 
     @classmethod
     def of(
-        cls, tti: TTI, power: str, size: int = 1, rows: int | None = None, traffic: bool = False
+        cls, tti: TTI, power: str, size: int = 1, rows: int | None = None, kind: Kind = Kind.SLICE
     ) -> Self:
         """A batch whose episodes all start on one TTI, by default with no spare rows."""
-        batch = cls(size, len(records_of(tti)) if rows is None else rows, power, traffic)
+        batch = cls(size, len(records_of(tti)) if rows is None else rows, power, kind)
         for n in range(size):
             batch.load(n, tti)
         return batch

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
+from nomagym.engine.columns import Kind as Kind
 from nomagym.scenario import NAMED
 from nomagym.scenario_file import file_of, read_fields
 from nomagym.trace import TABLE_SUFFIXES, Trace, named_trace
@@ -84,6 +85,11 @@ SourceLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Source | Ti
 def gives_timelines(source: Source) -> bool:
     """Whether a source is one of traffic."""
     return isinstance(source, Traffic | OneTimeline | TrafficMixture)
+
+
+def kind_of(source: Source) -> Kind:
+    """The kind of observation that a source is played with."""
+    return Kind.TRAFFIC if gives_timelines(source) else Kind.SLICE
 
 
 def load_source(scenario: SourceLike) -> Source:

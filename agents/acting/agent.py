@@ -10,7 +10,7 @@ from agents.acting import rollout
 from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks, files
-from nomagym.compiled import NONE, Batch, Floats, Floats32, Integers, TTIBatch, widths
+from nomagym.compiled import NONE, Batch, Floats, Floats32, Integers, Kind, TTIBatch
 from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
 
@@ -36,8 +36,8 @@ class SharedPolicy:
 
     rows = None  # it plays any number of requests
 
-    def __init__(self, settings: Settings, weights: runs.Arrays, traffic: bool) -> None:
-        width, wide, (columns, cell) = settings.width, 2 * settings.width, widths(traffic)
+    def __init__(self, settings: Settings, weights: runs.Arrays, kind: Kind) -> None:
+        width, wide, (columns, cell) = settings.width, 2 * settings.width, kind.widths
         self._layers = rollout.Layers(
             checked_layer(weights, "request_in", columns, width, False),
             checked_layer(weights, "cell_in", cell, width, True),
@@ -69,8 +69,8 @@ class SharedPolicy:
 class _MlpPolicy:
     """Stable-Baselines3's stock network: two hidden layers on the flattened observation."""
 
-    def __init__(self, settings: Settings, weights: runs.Arrays, traffic: bool) -> None:
-        columns, cell = widths(traffic)
+    def __init__(self, settings: Settings, weights: runs.Arrays, kind: Kind) -> None:
+        columns, cell = kind.widths
         self.rows = max(weights.get("layers.2.bias", np.empty(0)).size - 1, 0)
         sizes = [self.rows + 1 + cell + self.rows * columns, 64, 64]
         sizes.append(self.rows + 1)
@@ -97,8 +97,6 @@ class _MlpPolicy:
 class Agent:
     """Plays a TTI `samples` times, the first time by its best actions, and keeps the best."""
 
-    traffic = False  # whether it sees the columns of `NomaTraffic-v0`
-
     def __init__(
         self,
         settings: Settings,
@@ -106,10 +104,10 @@ class Agent:
         power: str,
         samples: int = 1,
         seed: int = 0,
-        traffic: bool = False,
+        kind: Kind = Kind.SLICE,
     ) -> None:
-        self.settings, self.weights, self.traffic = settings, weights, traffic
-        if traffic:
+        self.settings, self.weights, self.kind = settings, weights, kind
+        if kind.timelines:
             require_given_power(power)
             if samples != 1:
                 raise InputError(
@@ -119,7 +117,7 @@ class Agent:
         self.samples = checks.integer("samples", samples, 1, MAX_SAMPLES)
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
         self._policy = (_MlpPolicy if settings.policy == "mlp" else SharedPolicy)(
-            settings, weights, traffic
+            settings, weights, kind
         )
         low, high = _TEMPERATURES[settings.algo]
         # Golden-ratio steps cover the range evenly, and more samples extend the same sequence.
@@ -134,7 +132,7 @@ class Agent:
             raise InputError(
                 f"this mlp policy was trained for {rows} requests, and tti has {len(tti.requests)}"
             )
-        batch = TTIBatch.of(tti, self.power, self.samples, rows, self.traffic)
+        batch = TTIBatch.of(tti, self.power, self.samples, rows, self.kind)
         returns = self._policy.play(batch, self._temperatures, self._seed)
         best = returns >= returns.max() * (1 - 1e-12)  # ties, but for the order of the sum
         return batch.allocation_of(int(best.argmax()), tti)
@@ -147,5 +145,6 @@ def load(name: str | os.PathLike[str], power: str | None, samples: int, seed: in
     with files.naming(name):
         if settings.algo == "hybrid":
             raise InputError("a hybrid calls a solver, so it is not a policy on its own")
-        traffic = runs.plays_traffic(folder)
-        return Agent(settings, weights, power or settings.power, samples, seed, traffic)
+        return Agent(
+            settings, weights, power or settings.power, samples, seed, runs.read_kind(folder)
+        )

@@ -80,9 +80,9 @@ class AdvisedPPO(MaskablePPO):
             episodes.requests["weight"] = self._values(episodes)
         start = episodes.copies(np.arange(episodes.size))
         weights = {k: v.numpy() for k, v in self.policy.network.state_dict().items()}
-        policy = SharedPolicy(self._settings, weights, episodes.traffic)
+        policy = SharedPolicy(self._settings, weights, episodes.kind)
         returns, played = policy.record(episodes, np.ones(episodes.size), int(rng.integers(2**63)))
-        if episodes.traffic:
+        if episodes.timelines:
             episodes.advance()
         lost = regrets(start.cells, start.requests, start.queue, played, returns)
         lost /= start.cells["top_weight"][:, None]

@@ -15,6 +15,7 @@ from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor
 
 from agents.learning.network import ILLEGAL, RequestNetwork
+from nomagym.compiled import Kind
 
 # Good actions differ by about this much in value.
 ADVANTAGE_SCALE = 0.1
@@ -33,10 +34,10 @@ class MaskedMlpPolicy(MultiInputPolicy):
 
 
 class _DuelingNetwork(QNetwork):
-    def __init__(self, width: int, traffic: bool, **arguments: Any) -> None:
+    def __init__(self, width: int, kind: Kind, **arguments: Any) -> None:
         super().__init__(**arguments)
         del self.q_net
-        self.network = RequestNetwork(width, traffic)
+        self.network = RequestNetwork(width, kind)
 
     def forward(self, obs: Any) -> Tensor:
         scores, values = self.network(obs)
@@ -48,8 +49,8 @@ class _DuelingNetwork(QNetwork):
 class SharedQPolicy(MultiInputPolicy):
     """A dueling Q-network on the shared-weight network."""
 
-    def __init__(self, *args: Any, width: int, traffic: bool = False, **kwargs: Any) -> None:
-        self.width, self.traffic = width, traffic
+    def __init__(self, *args: Any, width: int, kind: Kind = Kind.SLICE, **kwargs: Any) -> None:
+        self.width, self.kind = width, kind
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -58,7 +59,7 @@ class SharedQPolicy(MultiInputPolicy):
 
     def make_q_net(self) -> QNetwork:
         return _DuelingNetwork(
-            self.width, self.traffic, **self._update_features_extractor(self.net_args)
+            self.width, self.kind, **self._update_features_extractor(self.net_args)
         )
 
 

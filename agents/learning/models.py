@@ -33,7 +33,7 @@ def _minibatch(settings: Settings) -> int:
 def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = None) -> Model:
     """An untrained model. Under traffic, `priced` as the critic needs packet `values`."""
     shared = settings.policy == "shared"
-    network = {"width": settings.width, "traffic": env.episodes.traffic}
+    network = {"width": settings.width, "kind": env.episodes.kind}
     common: dict[str, Any] = {
         "learning_rate": LinearSchedule(settings.learning_rate, 0.0, 1.0),
         "batch_size": settings.batch_size,

@@ -37,7 +37,7 @@ class Monitor(BaseCallback):
         self.progress = Progress()
         self.best: runs.Arrays = {}
         self._folder, self._settings, self._ttis, self._optimum = folder, settings, ttis, optimum
-        self._show, self._traffic = show, isinstance(ttis[0], Timeline)
+        self._show, self._kind = show, runs.read_kind(folder)
 
     def _on_training_start(self) -> None:
         self._clock = time.perf_counter() - self.progress.seconds
@@ -76,7 +76,7 @@ class Monitor(BaseCallback):
         checkpoints.save(self._folder / runs.CHECKPOINT, self.model, self.progress, self.best)
         self.write_best()
         share = objective / self._optimum if self._optimum else 1.0
-        ceiling = "bound" if self._traffic else "optimum"
+        ceiling = "bound" if self._kind.timelines else "optimum"
         self.bar.set_postfix_str(f"{share:.2%} of the {ceiling}", refresh=False)
         self.logger.record("validation/objective", objective)
         self.logger.record("validation/share_of_optimum", share)
@@ -91,7 +91,7 @@ class Monitor(BaseCallback):
         settings = self._settings
         if settings.algo == "hybrid":  # `priced` is as good as `ilp` here, and far quicker
             return Hybrid(settings, weights, priced)
-        return Agent(settings, weights, settings.power, traffic=self._traffic)
+        return Agent(settings, weights, settings.power, kind=self._kind)
 
     def write_best(self) -> None:
         """Store the best weights so far as the run's weights."""

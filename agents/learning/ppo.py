@@ -9,17 +9,18 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
 from agents.learning.network import RequestNetwork
+from nomagym.compiled import Kind
 
 
 class SharedActorCritic(MaskableMultiInputActorCriticPolicy):
     """It reads the mask from the observation, so no caller can drop it."""
 
-    def __init__(self, *args: Any, width: int, traffic: bool = False, **kwargs: Any) -> None:
-        self.width, self.traffic = width, traffic
+    def __init__(self, *args: Any, width: int, kind: Kind = Kind.SLICE, **kwargs: Any) -> None:
+        self.width, self.kind = width, kind
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = RequestNetwork(self.width, self.traffic)
+        self.network = RequestNetwork(self.width, self.kind)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
     def forward(

@@ -99,7 +99,7 @@ class ValueIteration(BaseAlgorithm):
         weights, now, devices = np.array(requests["weight"]), values(episodes), requests["device"]
         held = waiting & (np.take_along_axis(rng.random(waiting.shape), devices, 1) < _HELD_SHARE)
         requests["weight"] = np.where(held, 1e-6 * now, now)
-        chosen, added = contributions(episodes.cells, requests, episodes.queue)
+        subcarriers, added = contributions(episodes.cells, requests, episodes.queue)
         worth = weights - now + np.take_along_axis(added, devices, 1)
         worth /= np.maximum(weights, 1e-300)
         ends = episodes.indices()[:, None] + requests["ttis_left"]
@@ -109,9 +109,9 @@ class ValueIteration(BaseAlgorithm):
             labels = np.clip(worth * alive, 0, 1)[rows].astype(np.float32)
             self._samples.append((inputs[~held[rows]], labels[~held[rows]]))
         first_links = requests["uplink"] | (requests["other"] < 0)
-        rows = waiting & first_links & (weights > 0) & ~np.take_along_axis(chosen, devices, 1)
+        rows = waiting & first_links & (weights > 0) & (subcarriers < 0)
         self._waited = rows, inputs_of(episodes, rows), ends
-        episodes.skip(chosen)
+        episodes.play_tti(subcarriers)
 
     def _fit(self, rng: np.random.Generator) -> None:
         inputs, labels = (

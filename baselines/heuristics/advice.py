@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from baselines.heuristics.knapsack import flip, knapsack, room
+from baselines.heuristics.knapsack import flip, knapsack, room, seat
 from baselines.heuristics.search import fill
 from nomagym.compiled import Flags, Floats, Integers, Record, Records, allocating, kernel, play
 
@@ -53,15 +53,17 @@ def regrets(
 
 
 @kernel
-def contributions(cells: Records, requests: Records, queues: Records) -> tuple[Flags, Floats]:
-    """The best devices of each episode, and the weight that would be lost without each of them."""
+def contributions(cells: Records, requests: Records, queues: Records) -> tuple[Integers, Floats]:
+    """Each episode's best sub-carriers by request, and by device the weight lost without it."""
+    subcarriers = np.empty(requests.shape, np.int64)
     chosen, added = np.zeros(requests.shape, np.bool_), np.zeros(requests.shape)
     plan = np.zeros(requests.shape[1], np.bool_)
     for n in range(len(cells)):
         best = _best(cells[n], requests[n], queues[n], chosen[n], math.inf)
+        subcarriers[n] = seat(cells[n], requests[n], queues[n], chosen[n])
         for device in chosen[n].nonzero()[0]:
             sacks, cuts, items = knapsack(cells[n], requests[n], queues[n])
             others = np.array([i for i, item in enumerate(items) if item.device != device])
             without = fill(sacks, cuts, items[others], plan, len(others) // 2, best)
             added[n, device] = max(best - without, 0.0)
-    return chosen, added
+    return subcarriers, added

@@ -7,7 +7,7 @@ fullest cut is what the link needs (König's theorem). A request counts in a ran
 
 import numpy as np
 
-from nomagym.compiled import NONE, Integers, Record, Records, allocating, inner
+from nomagym.compiled import NONE, Flags, Integers, Record, Records, allocating, inner
 
 ITEM = np.dtype(
     [
@@ -52,6 +52,25 @@ def lemma_3_order(cell: Record, queue: Records, link: int) -> Integers:
         else:
             order[index], host = host, host + 1
     return order
+
+
+@allocating
+def seat(cell: Record, requests: Records, queue: Records, chosen: Flags) -> Integers:
+    """A sub-carrier for each request of the `chosen` devices, with as many pairs as can be."""
+    subcarriers, seats, used = np.full(len(requests), NONE), np.empty(len(requests), np.int64), 0
+    for link in range(2):
+        open_seats = 0
+        for place in lemma_3_order(cell, queue, link):
+            action, host = queue[place].action, place < cell.starts[2 * link + 1]
+            if not chosen[requests[action].device]:
+                continue
+            if open_seats and not host:
+                open_seats -= 1
+                subcarriers[action] = seats[open_seats]
+            else:
+                subcarriers[action] = seats[open_seats] = used
+                used, open_seats = used + 1, open_seats + host
+    return subcarriers
 
 
 @inner

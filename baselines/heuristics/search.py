@@ -24,8 +24,21 @@ from nomagym.compiled import (
 )
 
 _CORE = 1024  # the devices nearest the margin, which alone may change
-_NOISE = 1 + 0.2 * (np.arange(128) ** 2 * 0.6180339887 % 1)
 _TINY = 1e-300
+_FORCE_TRIES = 40
+_FEWEST_ROUNDS, _MOST_ROUNDS = 30, 240  # of pricing; there is one more for every two devices
+_PUTTING_BACK, _TAKING, _ADMITTING, _TURNING = range(4)  # streams of random numbers
+
+# These were tuned on validation TTIs.
+_NOISES = 128  # factors from 1 to 1.2, which vary the order of eviction and refilling
+_NOISE = 1 + 0.2 * (np.arange(_NOISES) ** 2 * 0.6180339887 % 1)
+_EVENLY = 0.2  # at 1, forced changes would not favour the margin
+_PRICE_IN_RELIEF = 5  # how much a device's whole price counts beside the room that it frees
+_SURCHARGE, _SMALL_CELL = 3, 20  # on each link of a device, fading out above so many sub-carriers
+_AGAINST_PRICE = 0.3  # shortens the way to the margin of a device that is on the wrong side of it
+_MOST_TRUST = 1.5  # trust in prices is drawn up to this, and cut off at 1
+_PRICE_IN_SCORE = 0.5  # among equal weights, cheaper devices leave more room for the next change
+_LEEWAY = 0.05  # of the mean device's weight: how much worse a change may be, and still be kept
 
 
 class _Work(NamedTuple):
@@ -33,20 +46,53 @@ class _Work(NamedTuple):
 
     marginal: Integers  # the core, nearest the margin first
     forced: Flags
+    kept: Flags  # taken in the last state that was kept
     listed: Integers
+
+
+class _State(NamedTuple):
+    """All that a change can alter, but for the items' `taken`."""
+
+    sacks: Records
+    cuts: Integers
+
+
+@inner
+def _copy(source: _State, target: _State) -> None:
+    target.sacks[0] = source.sacks[0]
+    for cut in range(len(source.cuts)):
+        target.cuts[cut] = source.cuts[cut]
+
+
+@inner
+def _keep(now: _State, kept: _State, items: Records, work: _Work) -> None:
+    _copy(now, kept)
+    for index in work.marginal:
+        work.kept[index] = items[index].taken
+
+
+@inner
+def _go_back(now: _State, kept: _State, items: Records, work: _Work) -> None:
+    _copy(kept, now)
+    for index in work.marginal:
+        items[index].taken = work.kept[index]
 
 
 @inner
 def _force(sack: Record, cuts: Integers, items: Records, work: _Work, turn: int) -> None:
     """Put back up to two devices and take up to two, likelier those near the margin."""
-    for taking in range(2):
+    for index in work.marginal:
+        work.forced[index] = False
+    for taking in (_PUTTING_BACK, _TAKING):
         chance = uniform(np.uint64(taking), turn, 0)
         wanted = int(2 * chance + 0.5) if taking else int(3 * chance)
-        for draw in range(1, 40):
+        for draw in range(1, _FORCE_TRIES):
             if not wanted:
                 break
             chance = uniform(np.uint64(taking), turn, draw)
-            index = work.marginal[int(len(work.marginal) * chance * (0.2 + 0.8 * chance))]
+            index = work.marginal[
+                int(len(work.marginal) * chance * (_EVENLY + (1 - _EVENLY) * chance))
+            ]
             if items[index].taken != taking and not work.forced[index]:
                 flip(sack, cuts, items[index])
                 work.forced[index], wanted = True, wanted - 1
@@ -66,8 +112,8 @@ def _evict(sack: Record, cuts: Integers, items: Records, work: _Work, shift: int
         for index in work.listed[:size]:
             item = items[index]
             relief = per_subcarrier * crowding(sack, item) + per_watt * item.cost_w
-            relief += 5 * item.price * (relief > 0)
-            relief *= item.taken * _NOISE[(index + shift) & 127] / (item.weight + _TINY)
+            relief += _PRICE_IN_RELIEF * item.price * (relief > 0)
+            relief *= item.taken * _NOISE[(index + shift) & (_NOISES - 1)] / (item.weight + _TINY)
             if relief > most:
                 best, most = index, relief
         if best == NONE:
@@ -91,7 +137,7 @@ def _refill(
             item = items[index]
             added = sack.per_subcarrier * (crowding(sack, item) + 1) + sack.per_watt * item.cost_w
             cost = trust * item.price + (1 - trust) * added + _TINY
-            worth = item.weight * _NOISE[(index + shift) & 127] / cost
+            worth = item.weight * _NOISE[(index + shift) & (_NOISES - 1)] / cost
             if worth > most:
                 best, most = index, worth
         flip(sack, cuts, items[best])
@@ -121,16 +167,18 @@ def _admit(sack: Record, cuts: Integers, items: Records) -> Floats:
         # Prices make many devices tie. A small cell does best with the heavy ones first, and a
         # large one with the mix that the prices were found for.
         links = int(item.end[0] > 0) + int(item.end[1] > 0)
-        price = item.price + 3 * links * sack.per_subcarrier / (sack.subcarriers + 20)
+        price = item.price + _SURCHARGE * links * sack.per_subcarrier / (
+            sack.subcarriers + _SMALL_CELL
+        )
         keys[index] = price / (item.weight + _TINY)
-        keys[index] += FINAL_SOFTNESS * uniform(np.uint64(2), index, 0)
+        keys[index] += FINAL_SOFTNESS * uniform(np.uint64(_ADMITTING), index, 0)
     for index in np.argsort(keys):
         item = items[index]
         if fits(sack, item):
             flip(sack, cuts, item)
         keys[index] = abs(item.weight - item.price) / (item.weight + _TINY)
         if item.taken == (item.price > item.weight):
-            keys[index] *= 0.3
+            keys[index] *= _AGAINST_PRICE
     return keys
 
 
@@ -143,36 +191,32 @@ def fill(
     Mark the best devices found in `chosen`, by device, and return their weight.
     """
     sack = sacks[0]
-    sack.bound = set_prices(sack, cuts, items, min(30 + len(items) // 2, 240))
+    sack.bound = set_prices(sack, cuts, items, min(_FEWEST_ROUNDS + len(items) // 2, _MOST_ROUNDS))
     enough = min(enough, sack.bound * (1 + 1e-9) - _grain(items))
     marginal = np.argsort(_admit(sack, cuts, items))[:_CORE]
-    work = _Work(marginal, np.zeros(len(items), np.bool_), np.empty(len(marginal), np.int64))
-    kept_sacks, kept_cuts, kept_taken = sacks.copy(), cuts.copy(), np.empty(len(items), np.bool_)
+    flags = np.zeros((2, len(items)), np.bool_)
+    work = _Work(marginal, flags[0], flags[1], np.empty(len(marginal), np.int64))
+    now, kept = _State(sacks, cuts), _State(sacks.copy(), cuts.copy())
     for index, item in enumerate(items):
-        chosen[item.device] = kept_taken[index] = item.taken
-    best, kept, taken = sack.weight, -math.inf, kept_taken.sum()
-    leeway = 0.05 * best / max(taken, 1)
+        chosen[item.device] = work.kept[index] = item.taken
+    best, kept_score, taken, key = sack.weight, -math.inf, work.kept.sum(), np.uint64(_TURNING)
+    leeway = _LEEWAY * best / max(taken, 1)
     for turn in range(changes if taken < len(items) else 0):
         if best >= enough:
             break
-        shift, trust = int(128 * uniform(np.uint64(3), turn, 0)), uniform(np.uint64(3), turn, 1)
+        shift, trust = int(_NOISES * uniform(key, turn, 0)), _MOST_TRUST * uniform(key, turn, 1)
         _force(sack, cuts, items, work, turn)
-        feasible = _evict(sack, cuts, items, work, shift + 64)
+        feasible = _evict(sack, cuts, items, work, shift + _NOISES // 2)
         if feasible:
-            _refill(sack, cuts, items, work, shift, min(1.5 * trust, 1.0))
+            _refill(sack, cuts, items, work, shift, min(trust, 1.0))
         if feasible and sack.weight > best * (1 + 1e-12):
             best = sack.weight
             for index in marginal:
                 chosen[items[index].device] = items[index].taken
-        # Among equal weights, the cheaper devices leave more room for the next change.
-        score = sack.weight - 0.5 * sack.price
-        accepted = feasible and score >= kept - leeway * uniform(np.uint64(3), turn, 2)
-        for index in marginal:
-            item, work.forced[index] = items[index], False
-            item.taken = kept_taken[index] = item.taken if accepted else kept_taken[index]
-        if accepted:
-            kept, kept_sacks[0] = score, sack
-        sacks[0] = kept_sacks[0]
-        for cut in range(len(cuts)):
-            cuts[cut] = kept_cuts[cut] = cuts[cut] if accepted else kept_cuts[cut]
+        score = sack.weight - _PRICE_IN_SCORE * sack.price
+        if feasible and score >= kept_score - leeway * uniform(key, turn, 2):
+            kept_score = score
+            _keep(now, kept, items, work)
+        else:
+            _go_back(now, kept, items, work)
     return float(best)

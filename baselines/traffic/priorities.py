@@ -3,13 +3,14 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 
 import numpy as np
 
 from nomagym import TTI, Allocation, Scheduler
 from nomagym.allocation import rounded
 from nomagym.compiled import Floats
-from nomagym.tti import reweighted
+from nomagym.tti import device_weights, reweighted
 
 # Priorities are rounded up to this share of the highest, so that one solver run settles a TTI.
 _LEVELS = 10_000
@@ -37,8 +38,9 @@ class Rule(ABC):
         self.reset()
 
     def reset(self) -> None:
-        self._carried = np.zeros(0)  # the TTIs left of packets that still wait
-        self._deadline = self._rate = self._carried
+        self._left = self._deadline = self._rate = self._weights = np.zeros(0)  # by device
+        self._sent = np.zeros(0, np.bool_)  # delivered in the last TTI
+        self._ids: list[str] = []
         self._lost, self._delivered, self._ttis = 0.0, 0.0, 0
 
     @abstractmethod
@@ -46,22 +48,24 @@ class Rule(ABC):
         """By device. `ttis_left` is at least 1."""
 
     def __call__(self, tti: TTI) -> Allocation:
-        weights = np.array([tti.weight_of(device) for device in tti.devices])
         left = np.array([1 if d.ttis_left is None else d.ttis_left for d in tti.devices], float)
-        if len(left) != len(self._carried):
-            self._carried, self._deadline = np.zeros(len(left)), np.ones(len(left))
-            self._rate = np.full(len(left), _FIRST_RATE)
-        self._deadline = np.where(left > self._carried, left, self._deadline)
-        priorities = self.priorities(weights, np.maximum(left, 1)) * (left > 0)
-        allocation = by_priority(tti, priorities, self._solve)
-        admitted = set(allocation.admitted)
-        sent = np.array([device.id in admitted for device in tti.devices], np.bool_)
-        self._carried = np.where(sent, 0, np.maximum(left - 1, 0))
+        if not self._ttis:
+            self._left, self._deadline = np.zeros(len(left)), np.ones(len(left))
+            self._rate, self._sent = np.full(len(left), _FIRST_RATE), left > 0
+        new = (left > 0) & (self._sent | (left >= self._left))
+        self._deadline, self._left = np.where(new, left, self._deadline), left
+        self._weights, self._ids = device_weights(tti), [device.id for device in tti.devices]
+        priorities = self.priorities(self._weights, np.maximum(left, 1)) * (left > 0)
+        return by_priority(tti, priorities, self._solve)
+
+    def acknowledge(self, delivered: Collection[str]) -> None:
+        """Count what got through in the TTI that has just ended."""
+        through = set(delivered)
+        self._sent = sent = np.array([name in through for name in self._ids], np.bool_)
         self._rate += (sent - self._rate) / _MEMORY
         self._ttis += 1
-        self._delivered += allocation.objective
-        self._lost += float(weights[(left == 1) & ~sent].sum())
-        return allocation
+        self._delivered += rounded(math.fsum(self._weights[sent]))
+        self._lost += float(self._weights[(self._left == 1) & ~sent].sum())
 
 
 class EarliestDeadline(Rule):

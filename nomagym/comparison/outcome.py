@@ -49,6 +49,7 @@ class _Watched:
     def __init__(self, scheduler: Any) -> None:
         self._scheduler, self.seconds, self.own_powers = scheduler, 0.0, False
         self.reset = getattr(scheduler, "reset", None)
+        self.acknowledge = getattr(scheduler, "acknowledge", None)
         self.takes_timelines = is_handed_timelines(scheduler)
 
     def __call__(self, problem: Any) -> Any:

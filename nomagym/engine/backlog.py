@@ -15,10 +15,33 @@ from nomagym.engine.compiling import allocating, inner
 from nomagym.engine.fixed_columns import decibels, squash
 from nomagym.engine.layout import GROUPS, NONE, Floats, Floats32, Integers, Record, Records
 
-_HAS_PACKET, _WEIGHT, _URGENCY, _TIME_LEFT, _IN_REACH, _SET_MARGIN, _LINKS = range(7)
-_NEEDED, _FADE, _MARGIN, _TARGET, _A_LINK = range(5)  # from `_LINKS` on, for each link
-_BACKLOG, _PRESSURE = range(2)  # for each link
-_WEIGHT_WAITING, _EXPIRING, _BLOCKED, _POPULATION, _IDLE, _DEPTH, _WEAK_POWER = range(4, 11)
+_HAS_PACKET, _WEIGHT, _URGENCY, _TIME_LEFT, _IN_REACH, _SET_MARGIN = map(
+    PACKET_COLUMNS.index,
+    ("has_packet", "packet_weight", "urgency", "time_left", "in_reach", "set_margin"),
+)
+_WEIGHT_WAITING, _EXPIRING, _BLOCKED, _POPULATION, _IDLE, _DEPTH, _WEAK_POWER = map(
+    BACKLOG_COLUMNS.index,
+    (
+        "backlog_weight",
+        "expiring",
+        "blocked",
+        "population",
+        "idle_share",
+        "fading_depth",
+        "weak_power",
+    ),
+)
+# Each of these has a column for the uplink, and one for the downlink.
+_NEEDED, _FADE, _MARGIN, _TARGET, _BACKLOG, _PRESSURE = (
+    (columns.index(f"uplink_{name}"), columns.index(f"downlink_{name}"))
+    for columns, names in (
+        (PACKET_COLUMNS, ("needed", "fade", "margin", "target")),
+        (BACKLOG_COLUMNS, ("backlog", "pressure")),
+    )
+    for name in names
+)
+# A request's levels in decibels, in a table of their own so that the logarithms run as one loop.
+_SET_LEVEL, _FADE_LEVEL, _MARGIN_LEVEL, _TARGET_LEVEL, _LEVELS = range(5)
 
 _PACKET_START, _BACKLOG_START = len(REQUEST_COLUMNS), len(CELL_COLUMNS)
 _PACKET_SIZE, _BACKLOG_SIZE = len(PACKET_COLUMNS), len(BACKLOG_COLUMNS)
@@ -56,46 +79,45 @@ def _set_boundaries(cell: Record, requests: Records) -> tuple[float, float, floa
 @inner
 def _link_ratios(cell: Record, request: Record, ratios: Floats) -> None:
     usual_w = cell.device_power_w if request.uplink else cell.bs_power_w / cell.subcarriers
-    ratios[_FADE] = request.gain / request.mean_gain if request.mean_gain else 1.0
-    ratios[_MARGIN], ratios[_TARGET] = usual_w / request.least_w, request.sinr / 100.0
+    ratios[_FADE_LEVEL] = request.gain / request.mean_gain if request.mean_gain else 1.0
+    ratios[_MARGIN_LEVEL], ratios[_TARGET_LEVEL] = usual_w / request.least_w, request.sinr / 100.0
 
 
 @allocating
 def _levels(cell: Record, requests: Records, packets: Floats32) -> Floats32:
-    """For each request with a packet, its columns in decibels; `_NEEDED` holds its set margin."""
+    """For each request with a packet, its levels as the observation shows them."""
     boundaries, count = _set_boundaries(cell, requests), np.uintp(cell.packets)
-    ratios, levels = np.empty((count, _A_LINK)), np.empty((count, _A_LINK), np.float32)
+    ratios, levels = np.empty((count, _LEVELS)), np.empty((count, _LEVELS), np.float32)
     for index in range(count):
         request = requests[np.uintp(packets[index, _ACTION])]
         boundary = boundaries[np.intp(request.slice)]
-        ratios[index, _NEEDED] = request.gain / boundary if boundary > 0 else 1.0
+        ratios[index, _SET_LEVEL] = request.gain / boundary if boundary > 0 else 1.0
         _link_ratios(cell, request, ratios[index])
     for index in range(ratios.size):
         level = 10.0 / math.log(10.0) * series.log(min(max(ratios.flat[index], 1e-30), 1e30))
-        levels.flat[index] = squash(level, 5.0 if index % _A_LINK < _MARGIN else 10.0)
+        levels.flat[index] = squash(level, 5.0 if index % _LEVELS < _MARGIN_LEVEL else 10.0)
     return levels
 
 
 @inner
 def _describe_link(request: Record, levels: Floats32, row: Floats32) -> None:
-    first, own = _LINKS + _A_LINK * int(not request.uplink), levels[np.uintp(request.packet)]
-    row[first + _NEEDED] = 1.0
-    for column in range(_FADE, _A_LINK):
-        row[first + column] = own[column]
+    link, own = int(not request.uplink), levels[np.uintp(request.packet)]
+    row[_NEEDED[link]], row[_FADE[link]] = 1.0, own[_FADE_LEVEL]
+    row[_MARGIN[link]], row[_TARGET[link]] = own[_MARGIN_LEVEL], own[_TARGET_LEVEL]
 
 
 @inner
 def _describe_packet(
     cell: Record, requests: Records, request: Record, levels: Floats32, row: Floats32
 ) -> None:
-    for column in range(_LINKS, _PACKET_SIZE):
+    for column in range(_PACKET_SIZE):
         row[column] = 0.0
     row[_HAS_PACKET] = 1.0
     row[_WEIGHT] = request.weight / cell.top_weight
     row[_URGENCY] = 1.0 / request.ttis_left
     row[_TIME_LEFT] = squash(request.ttis_left - 1, 3.0)
     row[_IN_REACH] = request.place != NONE
-    row[_SET_MARGIN] = levels[np.uintp(request.packet), _NEEDED]
+    row[_SET_MARGIN] = levels[np.uintp(request.packet), _SET_LEVEL]
     _describe_link(request, levels, row)
     _describe_link(request if request.other == NONE else requests[request.other], levels, row)
 
@@ -126,9 +148,8 @@ def describe(cell: Record, requests: Records, packets: Floats32, summary: Floats
         else:  # its uplink has come first
             for column in range(_PACKET_SIZE):
                 row[column] = packets[np.uintp(requests[request.other].packet), column]
-        first = 2 * int(not request.uplink)
-        summary[first + _BACKLOG] += 0.5
-        summary[first + _PRESSURE] += row[_URGENCY]
+        summary[_BACKLOG[int(not request.uplink)]] += 0.5
+        summary[_PRESSURE[int(not request.uplink)]] += row[_URGENCY]
         summary[_EXPIRING] += request.ttis_left == 1
         summary[_BLOCKED] += request.place == NONE
     summary[_POPULATION] = cell.requests / 8

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nomagym.engine import grants, kernels, traffic_kernels
-from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, widths
+from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, Kind
 from nomagym.engine.compiling import unchecked
 from nomagym.engine.layout import (
     CELL,
@@ -26,21 +26,18 @@ _observe, _observe_traffic = unchecked(kernels.observe), unchecked(traffic_kerne
 
 
 class Batch:
-    """The state of `size` episodes with room for `rows` requests each. Outputs are always new.
+    """The state of `size` episodes with room for `rows` requests each. Outputs are always new."""
 
-    With `traffic`, observations have the columns of `NomaTraffic-v0`.
-    """
-
-    def __init__(self, size: int, rows: int, traffic: bool = False) -> None:
-        self.size, self.rows, self.traffic = size, rows, traffic
+    def __init__(self, size: int, rows: int, kind: Kind = Kind.SLICE) -> None:
+        self.size, self.rows, self.kind, self.timelines = size, rows, kind, kind.timelines
         self.cells: Records = np.zeros(size, CELL)
         self.requests: Records = np.zeros((size, rows), REQUEST)
         self.queue: Records = np.zeros((size, rows), ENTRY)
         # For each request with a packet, its columns and then its action.
-        self.packets = np.zeros((size, rows * traffic, len(PACKET_COLUMNS) + 1), np.float32)
+        self.packets = np.zeros((size, rows * kind.timelines, len(PACKET_COLUMNS) + 1), np.float32)
         self.backlogs = np.zeros((size, len(BACKLOG_COLUMNS)), np.float32)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
-        row_columns, self._cell_columns = widths(traffic)
+        row_columns, self._cell_columns = kind.widths
         self._row_shape = (rows, row_columns)
 
     @property
@@ -50,7 +47,7 @@ class Batch:
 
     def copies(self, episodes: Integers) -> "Batch":
         """A new batch with these episodes' TTIs, as far as they have been played."""
-        batch = Batch(len(episodes), self.rows, self.traffic)
+        batch = Batch(len(episodes), self.rows, self.kind)
         for source, target in zip(self.state, batch.state, strict=True):
             copied = source.reshape(self.size, -1).view(np.uint8)[episodes]  # records copy slowly
             target.view(np.uint8).ravel()[:] = copied.ravel()
@@ -60,7 +57,7 @@ class Batch:
         """Start episode `n` on a cell's fields and at most `rows` requests."""
         self.cells[n] = cell
         kernels.load(self.cells, self.requests, self.queue, n, requests)
-        if self.traffic:
+        if self.timelines:
             traffic_kernels.describe(self.cells, self.requests, self.packets, self.backlogs, n)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
@@ -74,7 +71,7 @@ class Batch:
         rows = np.empty((self.size, *self._row_shape), np.float32)
         cell = np.empty((self.size, self._cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
-        if self.traffic:
+        if self.timelines:
             _observe_traffic(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
         else:
             _observe(self.cells, self.queue, self.scratch, rows, cell, mask)
@@ -86,7 +83,7 @@ class Batch:
         cell = np.empty(self._cell_columns, np.float32)
         mask = np.empty(self.rows + 1, np.int8)
         cells, requests, queue, scratch = self.cells, self.requests, self.queue, self.scratch
-        if self.traffic:
+        if self.timelines:
             packets, backlogs = self.packets, self.backlogs
             reward, done, illegal = _step_traffic(
                 cells, requests, queue, packets, backlogs, scratch, action, rows, cell, mask

@@ -1,5 +1,7 @@
 """Names of the observation's columns, in order. docs/environment.md and traffic.md define them."""
 
+from enum import Enum
+
 REQUEST_COLUMNS = (
     "uplink",
     "host",
@@ -79,8 +81,25 @@ TRAFFIC_CELL_COLUMNS = CELL_COLUMNS + BACKLOG_COLUMNS
 SUBCARRIER_SCALE = 16.0
 
 
-def widths(traffic: bool) -> tuple[int, int]:
-    """The numbers of columns in `requests` and in `cell`."""
-    if traffic:
-        return len(TRAFFIC_REQUEST_COLUMNS), len(TRAFFIC_CELL_COLUMNS)
-    return len(REQUEST_COLUMNS), len(CELL_COLUMNS)
+class Kind(Enum):
+    """A kind of observation, by the id of the environment that gives it."""
+
+    SLICE = "NomaSlice-v0"
+    TRAFFIC = "NomaTraffic-v0"
+
+    @property
+    def widths(self) -> tuple[int, int]:
+        """The numbers of columns in `requests` and in `cell`."""
+        requests, cell = _COLUMNS[self]
+        return len(requests), len(cell)
+
+    @property
+    def timelines(self) -> bool:
+        """Whether its episodes are timelines."""
+        return self is not Kind.SLICE
+
+
+_COLUMNS = {
+    Kind.SLICE: (REQUEST_COLUMNS, CELL_COLUMNS),
+    Kind.TRAFFIC: (TRAFFIC_REQUEST_COLUMNS, TRAFFIC_CELL_COLUMNS),
+}

@@ -9,7 +9,7 @@ import numpy as np
 
 from nomagym.engine import series
 from nomagym.engine.compiling import allocating, inner, kernel
-from nomagym.engine.layout import NONE, Floats, Integers, Record, Records
+from nomagym.engine.layout import NONE, STREAM, Floats, Integers, Record, Records
 from nomagym.engine.sampling import FADING, draw_requests, mark_strong, scramble, uniform
 
 # Counters of a device's draws, above those of `sampling`. The last two have one for each link.
@@ -23,16 +23,24 @@ def _key(flow: Record, tti: int) -> np.uint64:
 
 
 @inner
-def _arrival_after(flow: Record, device: int, slice_: int, previous: int) -> int:
-    """When a device's next packet comes; its first one if `previous` is `NONE`."""
-    period, deadline = flow.period[slice_], flow.deadline[slice_]
-    if previous != NONE and (period == deadline or not flow.sporadic[slice_]):
-        return int(previous + period)
-    chance = uniform(_key(flow, previous), device, _ARRIVAL)
-    if previous == NONE:
-        return int(chance * period)
-    gap = math.log(chance) / math.log1p(-1.0 / (period - deadline + 1))
-    return int(previous + deadline + int(gap))
+def _begin_stream(flow: Record, stream: Record, device: int, slice_: int) -> None:
+    stream.period, stream.deadline = flow.period[slice_], flow.deadline[slice_]
+    stream.sporadic = flow.sporadic[slice_]
+    stream.next_arrival = int(uniform(_key(flow, NONE), device, _ARRIVAL) * stream.period)
+
+
+@inner
+def _arriving(flow: Record, stream: Record, device: int) -> int:
+    """The deadline of the packet that a device gets in the flow's current TTI, or 0."""
+    if stream.next_arrival != flow.tti:
+        return 0
+    period, deadline = stream.period, stream.deadline
+    stream.next_arrival += period
+    if stream.sporadic and period != deadline:
+        chance = uniform(_key(flow, flow.tti), device, _ARRIVAL)
+        gap = math.log(chance) / math.log1p(-1.0 / (period - deadline + 1))
+        stream.next_arrival = flow.tti + deadline + int(gap)
+    return int(deadline) if flow.tti + deadline <= flow.ttis else 0
 
 
 @allocating
@@ -58,14 +66,6 @@ def _fade(flow: Record, antennas: int, requests: Records, streams: Records) -> N
         requests[i].gain = streams[i].path_gain * max(sizes[i], _DEEPEST_FADE)
 
 
-@inner
-def _receive(flow: Record, request: Record, stream: Record) -> None:
-    if stream.next_arrival == flow.tti:
-        stream.next_arrival = _arrival_after(flow, request.device, request.slice, flow.tti)
-        if flow.tti + flow.deadline[request.slice] <= flow.ttis:
-            request.ttis_left = flow.deadline[request.slice]
-
-
 @allocating
 def first_tti(
     flow: Record, population: Record, seed: int, gains: Floats, requests: Records, streams: Records
@@ -78,20 +78,19 @@ def first_tti(
         stream.path_gain = mean = gains[int(not request.uplink), request.device]
         if request.other != NONE:
             mean = (gains[0, request.device] + gains[1, request.device]) / 2
-        request.mean_gain, request.ttis_left = mean * max(population.antennas, 1), 0
-        stream.next_arrival = _arrival_after(flow, request.device, request.slice, NONE)
-        _receive(flow, request, stream)
+        request.mean_gain = mean * max(population.antennas, 1)
+        _begin_stream(flow, stream, request.device, request.slice)
+        request.ttis_left = _arriving(flow, stream, request.device)
 
 
 @allocating
 def next_tti(flow: Record, population: Record, requests: Records, streams: Records) -> None:
-    """Let one TTI pass. A device whose packet was delivered must have `ttis_left` 0 by now."""
+    """Move the channels on by one TTI, and add its packets to those that still wait."""
     flow.tti += 1
     if population.antennas > 0 and flow.correlation < 1:
         _fade(flow, population.antennas, requests, streams)
     for i in range(len(requests)):
-        requests[i].ttis_left = max(requests[i].ttis_left - 1, 0)
-        _receive(flow, requests[i], streams[i])
+        requests[i].ttis_left += _arriving(flow, streams[i], requests[i].device)
     mark_strong(population, requests)
 
 
@@ -112,10 +111,10 @@ def draw_arrivals(flows: Records, seed: int, slices: Integers) -> Integers:
     """By TTI and device, the deadline of the packet that arrives, or 0."""
     flow = flows[0]
     flow.key = scramble(np.uint64(seed))
-    arrivals = np.zeros((flow.ttis, len(slices)), np.int64)
+    arrivals, streams = np.zeros((flow.ttis, len(slices)), np.int64), np.zeros(len(slices), STREAM)
     for device, slice_ in enumerate(slices):
-        tti = _arrival_after(flow, device, slice_, NONE)
-        while tti + flow.deadline[slice_] <= flow.ttis:
-            arrivals[tti, device] = flow.deadline[slice_]
-            tti = _arrival_after(flow, device, slice_, tti)
+        _begin_stream(flow, streams[device], device, slice_)
+        while streams[device].next_arrival < flow.ttis:
+            flow.tti = streams[device].next_arrival
+            arrivals[flow.tti, device] = _arriving(flow, streams[device], device)
     return arrivals

@@ -2,17 +2,23 @@
 
 import numpy as np
 
-from nomagym.engine.compiling import kernel
-from nomagym.engine.layout import GROUPS, NONE, Floats, Integers, Records
+from nomagym.engine.compiling import allocating, kernel
+from nomagym.engine.layout import GROUPS, NONE, Floats, Integers, Record, Records
+
+
+@allocating
+def seated(cell: Record, queue: Records) -> Integers:
+    """The sub-carrier of each request, by action; `NONE` if it has none."""
+    subcarriers = np.full(cell.requests, NONE)
+    for place in range(cell.starts[GROUPS]):
+        subcarriers[queue[place].action] = queue[place].subcarrier
+    return subcarriers
 
 
 @kernel
 def subcarriers_of(cells: Records, queue: Records, n: int) -> Integers:
-    """The sub-carrier of each request of episode `n`, by action; `NONE` if it has none."""
-    subcarriers = np.full(cells[n].requests, NONE)
-    for place in range(cells[n].starts[GROUPS]):
-        subcarriers[queue[n, place].action] = queue[n, place].subcarrier
-    return subcarriers
+    """`seated`, for episode `n`."""
+    return seated(cells[n], queue[n])
 
 
 @kernel

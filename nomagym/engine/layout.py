@@ -119,9 +119,19 @@ FLOW = np.dtype(
         ("ttis", "i8"),
         ("key", "u8"),
         ("tti", "i8"),
+        ("running", "?"),  # until its last TTI has ended
     ],
     align=True,
 )
 
-# What a sampled timeline remembers of each request.
-STREAM = np.dtype([("path_gain", "f8"), ("next_arrival", "i8")], align=True)
+# How a device's packets come. A sampled timeline keeps one for each request, with its channel.
+STREAM = np.dtype(
+    [
+        ("path_gain", "f8"),
+        ("next_arrival", "i8"),
+        ("period", "i4"),
+        ("deadline", "i4"),
+        ("sporadic", "?"),
+    ],
+    align=True,
+)

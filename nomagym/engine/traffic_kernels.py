@@ -1,10 +1,8 @@
 """The entry points for traffic: the same rules, with more columns and one TTI after another."""
 
-from nomagym.engine import backlog, flow, kernels, observation, rules
+from nomagym.engine import backlog, ending, flow, grants, kernels, observation, rules
 from nomagym.engine.compiling import allocating, kernel
 from nomagym.engine.layout import (
-    GROUPS,
-    NONE,
     Flags,
     Floats,
     Floats32,
@@ -63,20 +61,30 @@ def advance(
     flows: Records,
     populations: Records,
     streams: Records,
-    sampled: Flags,
     history: Integers,
+    earned: Floats,
 ) -> None:
     """Take each sampled timeline whose TTI is over to the next one with a legal request."""
     for n in range(len(cells)):
-        cell, own = cells[n], requests[n, : cells[n].requests]
-        while sampled[n] and cell.done and flows[n].tti + 1 < flows[n].ttis:
-            for entry in queue[n, : cell.starts[GROUPS]]:
-                other = entry if entry.other == NONE else queue[n, entry.other]
-                if entry.subcarrier != NONE and other.subcarrier != NONE:
-                    history[n, flows[n].tti, entry.action] = entry.subcarrier
-                    own[entry.action].ttis_left = 0
-            flow.next_tti(flows[n], populations[n], own, streams[n])
-            _open(cell, own, queue[n], packets[n], summaries[n])
+        cell, own, earned[n] = cells[n], requests[n, : cells[n].requests], 0.0
+        while cell.done and flows[n].running:
+            subcarriers = grants.seated(cell, queue[n])
+            delivered, ttis_left = ending.end_tti(cell, own, subcarriers)
+            flows[n].running = flows[n].tti + 1 < flows[n].ttis
+            for i in range(len(own)):
+                history[n, flows[n].tti, i] = subcarriers[i]
+                earned[n] += own[i].weight * (delivered[i] & (own[i].other < i))
+            if flows[n].running:
+                for i in range(len(own)):
+                    own[i].ttis_left = ttis_left[i]
+                flow.next_tti(flows[n], populations[n], own, streams[n])
+                _open(cell, own, queue[n], packets[n], summaries[n])
+
+
+@kernel
+def end(cells: Records, requests: Records, subcarriers: Integers) -> tuple[Flags, Integers]:
+    """`end_tti`, for a TTI of a stored timeline."""
+    return ending.end_tti(cells[0], requests, subcarriers)
 
 
 @kernel

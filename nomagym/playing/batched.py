@@ -65,7 +65,7 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
             "autoreset_mode": self.autoreset_mode,
         }
         self.single_observation_space = spaces.observation_space(
-            episodes.rows, episodes.traffic, observe_mask
+            episodes.rows, episodes.kind, observe_mask
         )
         self.single_action_space = spaces.action_space(episodes.rows)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -114,7 +114,7 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
                 rewards[n] = illegal[n] = False
         terminated = self.episodes.done()
         truncated = self._steps >= (self._max_steps or np.inf)
-        if self.episodes.traffic:  # programs loop on either flag
+        if self.episodes.timelines:  # programs loop on either flag
             truncated |= terminated
         self._ended = terminated | truncated
         final = {}
@@ -176,7 +176,7 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
     def single(self) -> gym.Env[Any, Any]:
         """A single environment that is observed and ends as each of these."""
         env: Any = gym.make(
-            ("NomaSlice-v0", "NomaTraffic-v0")[self.episodes.traffic],
+            self.episodes.kind.value,
             observe_mask=self._observe_mask,
             max_episode_steps=self._max_steps,
         )

@@ -12,10 +12,10 @@ import numpy as np
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
+from nomagym.engine.columns import Kind
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import POWER_RULES, TTI, records_of
 
-_IDS = ("NomaSlice-v0", "NomaTraffic-v0")
 _FOR_TRAINING = ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger")
 
 
@@ -90,15 +90,17 @@ class _Playing:
         )
         self.__name__ = getattr(policy, "__name__", type(policy).__name__)
         if guessed:
-            given = env and checks.choice("env", env.rpartition(":")[2], _IDS)
+            given = env and checks.choice(
+                "env", env.rpartition(":")[2], [kind.value for kind in Kind]
+            )
             name, rows, observe_mask = trained.bare_env(policy, given)
             env = gym.make(name, observe_mask=observe_mask).unwrapped
         self._wrapping = wrapping = Wrapping(env)
-        traffic, usual = wrapping.episodes.traffic, wrapping.episodes.power
+        kind, usual = wrapping.episodes.kind, wrapping.episodes.power
         if guessed:
             usual = trained.power_of(policy)
             wrapping.spaces = [
-                spaces.observation_space(rows, traffic, observe_mask),
+                spaces.observation_space(rows, kind, observe_mask),
                 spaces.action_space(rows),
             ]
         self._rows = rows if guessed else wrapping.episodes.rows
@@ -106,10 +108,10 @@ class _Playing:
         wrapping.episodes = wrapping.episodes.fixed_size(self._rows, self.power)
         self._any_size = wrapping.plain and not hasattr(policy, "observation_space")
         if not self._any_size:
-            trained.check_spaces(policy, wrapping.spaces, _IDS[traffic], guessed)
+            trained.check_spaces(policy, wrapping.spaces, kind.value, guessed)
         if not own_env:
             trained.check_statistics(policy, wrapping)
-        self.takes_timelines, self.illegal_actions = traffic, 0
+        self.takes_timelines, self.illegal_actions = kind.timelines, 0
         self.reset()
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -35,7 +35,7 @@ class SingleEnv(gym.Env[Observation, Any]):
         self._more_info: dict[str, int] = {}
         self.render_mode = render_mode
         self.observation_space = spaces.observation_space(
-            episodes.rows, episodes.traffic, observe_mask
+            episodes.rows, episodes.kind, observe_mask
         )
         self.action_space = spaces.action_space(episodes.rows)
 
@@ -65,7 +65,7 @@ class SingleEnv(gym.Env[Observation, Any]):
         observation, reward, done, illegal = episodes.step_first(index)
         if illegal:
             self.illegal_actions += 1
-        if done and episodes.traffic:  # the TTI is over
+        if done and episodes.timelines:  # the TTI is over
             observation, over = self._look()
             return observation, reward, over, over, self._report(observation, illegal)
         return observation, reward, done, False, self._report(observation, illegal)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from nomagym.engine.columns import widths
+from nomagym.engine.columns import Kind
 
 
-def observation_space(rows: int, traffic: bool = False, mask: bool = True) -> spaces.Dict:
-    row_columns, cell_columns = widths(traffic)
+def observation_space(rows: int, kind: Kind = Kind.SLICE, mask: bool = True) -> spaces.Dict:
+    row_columns, cell_columns = kind.widths
     parts: dict[str, spaces.Space[Any]] = {
         "action_mask": spaces.MultiBinary(rows + 1),
         "cell": spaces.Box(-1, 1, (cell_columns,), np.float32),

@@ -8,32 +8,22 @@ import numpy as np
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
-from nomagym.engine import traffic_kernels
-from nomagym.engine.compiling import unchecked
-from nomagym.engine.layout import (
-    FLOW,
-    NONE,
-    POPULATION,
-    STREAM,
-    Flags,
-    Floats,
-    Integers,
-    Records,
-)
+from nomagym.engine.columns import Kind
+from nomagym.engine.layout import NONE, Flags, Floats, Integers
 from nomagym.playing.episodes import Episodes
-from nomagym.scenario import Scenario, path_gains, population_record
+from nomagym.playing.flowing import Flowing
+from nomagym.scenario import Scenario
 from nomagym.sources import SourceLike, TrafficMixture, load_source
 from nomagym.trace import Trace
-from nomagym.traffic.pattern import NAMED, Traffic, flow_record
+from nomagym.traffic.cursor import Cursor
+from nomagym.traffic.pattern import NAMED, Traffic
 from nomagym.traffic.schedule import Schedule
-from nomagym.traffic.timeline import Cursor, Timeline, require_given_power
-from nomagym.tti import TTI, cell_fields, records_of, with_ttis_left
-
-_advance = unchecked(traffic_kernels.advance)
+from nomagym.traffic.timeline import Timeline, require_given_power
+from nomagym.tti import TTI, records_of, with_ttis_left
 
 
 class TimelineEpisodes(Episodes):
-    """Sampled timelines unfold in compiled code. Stored and measured ones are walked from here."""
+    """`Flowing` moves sampled timelines on, and a `Cursor` each stored or measured one."""
 
     def __init__(
         self,
@@ -53,15 +43,10 @@ class TimelineEpisodes(Episodes):
             )
         elif rows is None:
             rows = self.source.max_requests
-        super().__init__(size, rows, power, traffic=True)
-        self._playing = [None] * size
-        self._flows: Records = np.zeros(size, FLOW)
-        self._populations: Records = np.zeros(size, POPULATION)
-        self._streams: Records = np.zeros((size, rows), STREAM)
-        self._sampled = np.zeros(size, np.bool_)
-        self._cursors: dict[int, Cursor] = {}  # of the episodes that are not sampled
-        self._history: Records = np.empty((size, 0, rows), np.int32)  # sub-carriers, by TTI
-        self._last_dealt: tuple[Any, ...] = (None,)
+        super().__init__(size, rows, power, Kind.TRAFFIC)
+        self._playing, self._flowing = [None] * size, Flowing(size, rows)
+        self._cursors: dict[int, Cursor] = {}
+        self._earned = np.zeros(size)
 
     @staticmethod
     def given(options: Mapping[str, Any]) -> Timeline | None:
@@ -80,17 +65,8 @@ class TimelineEpisodes(Episodes):
         traffic = source.traffic_of(seed) if isinstance(source, TrafficMixture) else source
         if not isinstance(traffic, Traffic) or traffic.trace is not None:
             return False
-        if traffic is not self._last_dealt[0]:
-            cell = cell_fields(traffic.scenario.cell(), traffic.max_requests, self.power)
-            records = population_record(traffic.scenario), flow_record(traffic)
-            self._last_dealt = traffic, cell, *records
-        _, cell, population, flow = self._last_dealt
-        gains = path_gains(traffic.scenario, population, seed)
-        self.cells[n], self._populations[n], self._flows[n] = cell, population[0], flow[0]
-        self._forget(n, traffic.ttis, sampled=True)
-        traffic_kernels.deal(
-            *self.state, self._flows, self._populations, self._streams, n, seed, gains
-        )
+        self._cursors.pop(n, None)
+        self._flowing.deal(self, n, traffic, seed)
         if self.cells["done"][n]:
             self.advance()
         return True
@@ -103,61 +79,52 @@ class TimelineEpisodes(Episodes):
                 f"timeline has {requests} requests and the spaces hold {self.rows}; "
                 "pass it to gym.make as timeline= to size them"
             )
-        self._forget(n, len(problem.ttis), sampled=False)
-        self._cursors[n] = Cursor(problem)
+        self._flowing.drop(n)
+        self._cursors[n] = problem.cursor()
         self._open(n)
         self._walk(n)
 
-    def _forget(self, n: int, ttis: int, sampled: bool) -> None:
-        if (more := ttis - self._history.shape[1]) > 0:
-            self._history = np.pad(self._history, ((0, 0), (0, more), (0, 0)))
-        self._history[n, :ttis], self._sampled[n] = NONE, sampled
-        self._cursors.pop(n, None)
-
     def _open(self, n: int) -> None:
-        tti = self._cursors[n].tti()
+        tti = self._cursors[n].tti
         self.load(n, tti)
-        self._flows["tti"][n] = self._cursors[n].index
         servable = self.requests["place"][n, : len(records_of(tti))] != NONE
         self.cells["done"][n] = not servable.any()
 
     def _walk(self, n: int) -> None:
         cursor = self._cursors[n]
-        while self.cells["done"][n]:
-            past, subcarriers = cursor.index, self.subcarriers(n)
-            self._history[n, past, : len(subcarriers)] = subcarriers
-            if not cursor.advance(self.allocation_of(n, cursor.timeline.ttis[past]).admitted):
-                return
-            self._open(n)
+        while self.cells["done"][n] and not cursor.over:
+            cursor.finish(self.allocation_of(n, cursor.tti))
+            if not cursor.over:
+                self._open(n)
 
     def advance(self) -> None:
         """Take each episode whose TTI is over to the next one in which a request is legal."""
-        flowing = self._flows, self._populations, self._streams, self._sampled
-        _advance(*self.state, *flowing, self._history)
+        self._flowing.advance(self, self._earned)
         if self._cursors:
-            for n in (self.done() & ~self._sampled).nonzero()[0].tolist():
-                if n in self._cursors:
-                    self._walk(n)
-
-    def skip(self, delivered: Flags) -> None:
-        """For a trainer: end every TTI with these devices served, on any sub-carrier."""
-        served = np.take_along_axis(delivered, self.requests["device"], 1)
-        served = np.take_along_axis(served, self.queue["action"], 1)
-        self.queue["subcarrier"], self.cells["done"] = np.where(served, 0, NONE), True
-        self.advance()
+            for n in self._cursors.keys() & self.done().nonzero()[0].tolist():
+                self._walk(n)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         result = super().play(actions)
         self.advance()
         return result
 
+    def play_tti(self, subcarriers: Integers) -> None:
+        """For a trainer: end each episode's TTI with these sub-carriers for its requests."""
+        self.queue["subcarrier"] = np.take_along_axis(subcarriers, self.queue["action"], 1)
+        self.cells["done"] = True
+        self.advance()
+
     def indices(self) -> Integers:
         """The index of each episode's current TTI."""
-        return np.array(self._flows["tti"])
+        indices = np.array(self._flowing.flows["tti"])
+        for n, cursor in self._cursors.items():
+            indices[n] = cursor.index
+        return indices
 
     def index(self, n: int) -> int:
         """The index of episode `n`'s current TTI."""
-        return int(self._flows["tti"][n])
+        return self._cursors[n].index if n in self._cursors else int(self._flowing.flows["tti"][n])
 
     def tti(self, n: int) -> TTI:
         tti = self.problem(n).ttis[self.index(n)]
@@ -168,13 +135,13 @@ class TimelineEpisodes(Episodes):
 
     def schedule(self, n: int) -> Schedule:
         """What episode `n` has delivered so far. The TTIs to come are empty."""
-        ttis, now = self.problem(n).ttis, self.index(n)
-        history = self._history[n, : len(ttis), : len(records_of(ttis[0]))].astype(np.int64)
-        history[now] = self.subcarriers(n)
-        return Schedule.of(
-            TTIBatch.of(tti, self.power).allocation_of(0, tti, subcarriers)
-            for tti, subcarriers in zip(ttis, history, strict=True)
-        )
+        timeline, cursor = self.problem(n), self._cursors.get(n)
+        if cursor is None:
+            cursor = timeline.cursor()
+            for subcarriers in self._flowing.past(n, len(records_of(cursor.tti))):
+                batch = TTIBatch.of(cursor.tti, self.power)
+                cursor.finish(batch.allocation_of(0, cursor.tti, subcarriers))
+        return cursor.schedule(self.allocation_of(n, cursor.tti))
 
     def view(self, n: int) -> tuple[Timeline, Schedule, int]:
         return self.problem(n), self.schedule(n), self.index(n) + int(self.cells["done"][n])

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import CELL_COLUMNS, widths
+from nomagym.engine.columns import CELL_COLUMNS, Kind
 from nomagym.playing.wrapping import Wrapping
 
 _MINIMAL, _WEIGHTS = CELL_COLUMNS.index("minimal_power"), CELL_COLUMNS.index("weight_a")
@@ -24,7 +24,7 @@ def bare_env(policy: Any, name: str | None) -> tuple[str, int, bool]:
     space = getattr(policy, "observation_space", None)
     shapes = _shapes(space) if isinstance(space, gym.spaces.Dict) else {}
     shape = shapes.get("requests") or (0,)
-    fitting = "NomaTraffic-v0" if shape[1:] == widths(True)[:1] else "NomaSlice-v0"
+    fitting = next((kind for kind in Kind if shape[1:] == kind.widths[:1]), Kind.SLICE).value
     return name or fitting, shape[0], not shapes or "action_mask" in shapes
 
 
@@ -80,7 +80,7 @@ def _could_be_raw(observations: Any) -> bool:
     parts = observations if isinstance(observations, dict) else {"": observations}
     if any(np.abs(part).max(initial=0) > 1 for part in parts.values()):
         return False
-    if np.shape(parts.get("cell", 0))[-1:] not in [widths(each)[1:] for each in (False, True)]:
+    if np.shape(parts.get("cell", 0))[-1:] not in [kind.widths[1:] for kind in Kind]:
         return True
     weights = parts["cell"][..., _WEIGHTS : _WEIGHTS + 3]
     return bool((weights >= 0).all() and np.allclose(weights.sum(-1), weights.any(-1), atol=1e-3))

@@ -167,7 +167,16 @@ def _refuse_correlation(changes: Mapping[str, Any]) -> None:
 def flow_record(traffic: Traffic) -> layout.Records:
     """The pattern as the engine reads it: an array of one record."""
     sporadic = [name in traffic.sporadic for name in SLICES]
-    fields = traffic.period, traffic.deadline, sporadic, traffic.correlation, traffic.ttis, 0, 0
+    fields = (
+        traffic.period,
+        traffic.deadline,
+        sporadic,
+        traffic.correlation,
+        traffic.ttis,
+        0,
+        0,
+        True,
+    )
     return np.array([fields], layout.FLOW)
 
 

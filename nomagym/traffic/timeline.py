@@ -1,7 +1,7 @@
 """TTIs of the same devices in time order, and the packets that those devices have to send."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
@@ -14,7 +14,10 @@ from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
 from nomagym.engine.layout import Integers
 from nomagym.traffic.schedule import Schedule
-from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from, with_ttis_left
+from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from
+
+if TYPE_CHECKING:
+    from nomagym.traffic.cursor import Cursor
 
 FORMAT = 1
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -126,21 +129,29 @@ class Timeline:
     def play(self, scheduler: Scheduler) -> Schedule:
         """Hand the scheduler one TTI at a time, with all devices and their `ttis_left`.
 
-        A scheduler with a `reset()` method has it called first.
+        If the scheduler has these methods, `reset()` is called first, and `acknowledge(ids)` after
+        each TTI with the devices that were delivered.
         """
         if is_handed_timelines(scheduler):
             return scheduler(self)  # type: ignore[arg-type, return-value]
         if callable(reset := getattr(scheduler, "reset", None)):
             reset()
-        cursor, allocations = Cursor(self), []
-        for index in range(len(self.ttis)):
-            allocation: object = scheduler(cursor.tti())
+        cursor, acknowledge = self.cursor(), getattr(scheduler, "acknowledge", None)
+        while not cursor.over:
+            allocation: object = scheduler(cursor.tti)
             if not isinstance(allocation, Allocation):
-                found = type(allocation).__name__
-                raise InputError(f"TTI {index}: the scheduler returned {found}, not an Allocation")
-            allocations.append(allocation)
-            cursor.advance(allocation.admitted)
-        return Schedule.of(allocations)
+                found = f"the scheduler returned {type(allocation).__name__}"
+                raise InputError(f"TTI {cursor.index}: {found}, not an Allocation")
+            delivered = cursor.finish(allocation)
+            if callable(acknowledge):
+                acknowledge(delivered)
+        return cursor.schedule()
+
+    def cursor(self) -> "Cursor":
+        """A walk from its first TTI. This loads the engine."""
+        from nomagym.traffic.cursor import Cursor
+
+        return Cursor(self.ttis, self._arrivals)
 
     def packets_during(self, span: range) -> list[Packet]:
         """The packets whose windows meet these TTIs, in their order here."""
@@ -205,25 +216,3 @@ def _checked(packet: Any, index: Mapping[str, int], ttis: int) -> Packet:
             f"deadline {deadline} from TTI {arrival} runs past the timeline's {ttis} TTIs"
         )
     return Packet(device, arrival, int(deadline))
-
-
-class Cursor:
-    """A walk through a timeline, which keeps count of what still waits."""
-
-    def __init__(self, timeline: Timeline) -> None:
-        self.timeline, self.index = timeline, 0
-        self.ttis_left = timeline._arrivals[0].copy()  # by device
-
-    def tti(self) -> TTI:
-        """The current TTI, as a scheduler is handed it."""
-        return with_ttis_left(self.timeline.ttis[self.index], self.ttis_left)
-
-    def advance(self, delivered: Iterable[str]) -> bool:
-        """Go on to the next TTI, and say whether there was one."""
-        timeline = self.timeline
-        if self.index + 1 == len(timeline.ttis):
-            return False
-        self.ttis_left[[timeline._index[name] for name in delivered if name in timeline._index]] = 0
-        self.index += 1
-        self.ttis_left = np.maximum(self.ttis_left - 1, timeline._arrivals[self.index])
-        return True
