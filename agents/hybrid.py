@@ -1,4 +1,4 @@
-"""The one agent that calls a solver: learned packet values as priorities for `ilp`."""
+"""The hybrids: learned packet values as priorities for a scheduler of one TTI."""
 
 import os
 from functools import partial
@@ -10,6 +10,7 @@ import baselines
 from agents import acting, runs
 from agents.acting.values import PacketValues
 from agents.settings import Settings
+from baselines.heuristics.priced import priced
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.basics import files
@@ -21,32 +22,42 @@ class Hybrid:
     """Each TTI, `solve` admits the packets of the highest total value."""
 
     power = "given"
-    remark = "calls a solver in every TTI"
 
     def __init__(self, settings: Settings, weights: runs.Arrays, solve: Scheduler) -> None:
         self.settings, self._values, self._solve = settings, PacketValues(weights), solve
+        self.remark = None if solve is priced else "calls a solver in every TTI"
 
     def __call__(self, tti: TTI) -> Allocation:
-        batch, priorities = (
-            TTIBatch.of(tti, self.power, kind=Kind.TRAFFIC),
-            np.zeros(len(tti.devices)),
-        )
+        kind = Kind.STALE if self._values.stale else Kind.TRAFFIC
+        batch, priorities = TTIBatch.of(tti, self.power, kind=kind), np.zeros(len(tti.devices))
         requests = batch.requests[0]
         priorities[requests["device"]] = self._values(batch)[0] * (requests["ttis_left"] > 0)
         return by_priority(tti, priorities, self._solve)
 
 
 def load_any(
-    name: str | os.PathLike[str], power: str | None, samples: int, seed: int, **solving: Any
+    name: str | os.PathLike[str],
+    power: str | None,
+    samples: int,
+    seed: int,
+    split: bool = False,
+    **solving: Any,
 ) -> "acting.Agent | Hybrid":
-    """A shipped agent or a run, whether it is a hybrid or not. `solving` is for `ilp`."""
+    """A shipped agent or a run, whether it is a hybrid or not. `solving` is for its solver."""
     folder = runs.folder_of(name, power)
     settings, _ = runs.read_settings(folder)
     if settings.algo != "hybrid":
-        return acting.load(name, power, samples, seed)
+        return acting.load(name, power, samples, seed, split)
     weights, _ = runs.read_arrays(folder / runs.WEIGHTS)
+    solve: Scheduler = partial(baselines.solve, name="ilp", **solving)
+    if name == runs.HYBRID_PRICED and runs.is_shipped(name):
+        solve = priced
+    elif runs.read_kind(folder) is Kind.STALE:
+        from baselines.traffic.expected import Planner
+
+        solve = Planner(**solving)
     with files.naming(name):
         require_given_power(power or "given")
         if samples != 1:
             raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
-        return Hybrid(settings, weights, partial(baselines.solve, name="ilp", **solving))
+        return Hybrid(settings, weights, solve)

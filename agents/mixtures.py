@@ -8,12 +8,14 @@ import numpy as np
 from nomagym import TTI, Scenario, Timeline, Traffic
 from nomagym.basics.units import to_db
 from nomagym.scenario import NAMED
+from nomagym.traffic.fading import report_error_db
 from nomagym.traffic.pattern import NAMED as TRAFFIC
 from nomagym.tti import reweighted
 
 # `tight` gets the most episodes, since they are the shortest and the hardest to get right.
 _BASES = (("paper", 0.24), ("paper-two-slice", 0.14), ("tight", 0.5), ("dense", 0.12))
 _USUAL_REQUESTS = 200
+_CORRELATIONS = (1 - np.linspace(0, 1, 41) ** 3).tolist()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,16 +94,18 @@ class Mixture:
 
 @dataclass(frozen=True)
 class MixedTraffic:
-    """The three traffic scenarios, and in two fifths of the timelines variations on them."""
+    """Three traffic scenarios, and variations on them."""
 
     name: str
+    bases: tuple[str, str, str] = ("traffic", "traffic-reliable", "traffic-dense")
+    unvaried_share: float = 0.6
     max_requests: int = 400
 
     def traffic_of(self, seed: int) -> Traffic:
         """The traffic of a seed."""
         rng = np.random.default_rng(seed)
-        base = TRAFFIC[rng.choice(list(TRAFFIC), p=[0.38, 0.27, 0.35])]
-        if rng.random() < 0.6:
+        base = TRAFFIC[rng.choice(self.bases, p=[0.38, 0.27, 0.35])]
+        if rng.random() < self.unvaried_share:
             return base
         cell, periods = base.scenario, rng.integers(4, 10, 3)
         groups: list[dict[str, Any]] = [
@@ -115,6 +119,8 @@ class MixedTraffic:
             {"radius_m": rng.uniform(250, 600), "path_loss_slope_db": rng.uniform(32, 48)},
         ]
         changes = {k: value for group in groups if rng.random() < 0.5 for k, value in group.items()}
+        if base.report_delay:
+            changes |= _stale_fading(rng)
         growth = 2 ** rng.uniform(-1, 1) * (3 if rng.random() < 0.06 else 1)
         devices = rng.dirichlet([8, 8, 8]) * sum(cell.devices)
         growth = min(growth, self.max_requests / (devices.sum() + devices[0]))
@@ -134,9 +140,17 @@ class MixedTraffic:
         return [self.sample(seed) for seed in part[:count]]
 
 
+def _stale_fading(rng: np.random.Generator) -> dict[str, Any]:
+    """Antennas and a correlation whose report error is about uniform from 0 to 5.3 dB."""
+    antennas, error_db = int(rng.choice([1, 1, 2, 2, 3, 4, 4, 8])), rng.uniform(-0.2, 5.3)
+    fitting = (c for c in _CORRELATIONS if report_error_db(antennas, c) >= error_db)
+    return {"antennas": antennas, "correlation": next(fitting, rng.uniform(0, 0.7))}
+
+
 # A run folder records only the name, so a changed distribution needs a new one.
 _ALL: tuple[Mixture | MixedTraffic, ...] = (
     MixedTraffic("mixed-traffic"),
+    MixedTraffic("mixed-stale", ("stale", "stale-slow", "stale-dense"), unvaried_share=0.45),
     Mixture(
         name="mixed",
         max_requests=_USUAL_REQUESTS,

@@ -25,15 +25,17 @@ from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
 
 FORMAT = 1  # of weights and checkpoints
-# Format 2 adds traffic and these settings. A run that uses neither is written as format 1.
-SETTINGS_FORMAT, _FORMAT_2_FIELDS = 2, ("critic", "reward", "discount")
+# Format 2 adds traffic and these settings; format 3 adds stale reports, and changes to a scenario.
+# A run is written in the first format that holds it.
+SETTINGS_FORMAT, _FORMAT_2_FIELDS = 3, ("critic", "reward", "discount")
 SETTINGS = "settings.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
 VALUES, VALUES_CHECKPOINT = "values.safetensors", "values-checkpoint.safetensors"
 
 SHIPPED = Path(__file__).parent / "shipped"
-SHIPPED_NAMES = ("ppo", "dqn", "ppo-wide", "ppo-traffic", "hybrid")
+HYBRID_PRICED = "hybrid-priced"  # it has the weights of `hybrid`
+SHIPPED_NAMES = ("ppo", "dqn", "ppo-wide", "ppo-traffic", "hybrid", HYBRID_PRICED, "ppo-stale")
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -60,13 +62,20 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     elif settings.algo == "hybrid" or settings.reward != "values":
         field = "algo: hybrid" if settings.algo == "hybrid" else "reward"
         raise InputError(f"{field} is for traffic, such as --scenario traffic")
-    if settings.reward == "env" and settings.critic == "priced":
-        raise InputError("critic: priced looks at one TTI, so it needs packet values as the reward")
+    stale = kind_of(source) is Kind.STALE
+    if settings.critic == ("priced" if stale else "rollout"):
+        raise InputError("critic: rollout is for stale reports, and priced for fresh ones")
+    if settings.reward == "env" and settings.critic != "learned":
+        raise InputError(
+            f"critic: {settings.critic} looks at one TTI, so it needs packet values as the reward"
+        )
     if settings.reward not in ("values", "env"):
         with files.naming("reward"):
             values = folder_of(settings.reward, None)
             if read_settings(values)[0].algo != "hybrid":
                 raise InputError(f"{settings.reward} is not a hybrid")
+            if read_kind(values) is Kind.STALE and not stale:
+                raise InputError(f"{settings.reward} has values for stale reports only")
     arrays = None if values is None else read_arrays(values / WEIGHTS)
     folder = _create(out, settings)
     if arrays is not None:
@@ -119,7 +128,7 @@ def _write_settings(
     )
     fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
     record = {
-        "format": SETTINGS_FORMAT if newer else 1,
+        "format": 3 if kind is Kind.STALE else 2 if newer else 1,
         "environment": kind.value,
         "command": " ".join(["nomagym train", *flags]),
         "settings": fields,
@@ -164,7 +173,7 @@ def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
     if power is not None:
         checks.choice("power", power, POWER_RULES)
     if is_shipped(name):
-        folder = SHIPPED / f"{name}-{power or 'given'}"
+        folder = SHIPPED / f"{'hybrid' if name == HYBRID_PRICED else name}-{power or 'given'}"
         if not folder.is_dir():
             raise InputError(f"power: no {name} agent is shipped for {power} power; train one")
         return folder

@@ -11,7 +11,7 @@ from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 
 ALGORITHMS = ("ppo", "dqn", "hybrid")
-CRITICS = ("learned", "priced")
+CRITICS = ("learned", "priced", "rollout")
 POLICIES = ("shared", "mlp")
 WIDTH_STEP = 16
 
@@ -55,7 +55,7 @@ class Settings:
     test_ttis: int = _option(
         None, int, "TTIs or timelines in the closing comparison; 50 under traffic"
     )
-    critic: str = _option("learned", str, "PPO's critic: learned, or the heuristic priced")
+    critic: str = _option("learned", str, "PPO's critic: learned, priced or, if stale, rollout")
     reward: str = _option(
         "values", str, "under traffic: values, env, or a hybrid to take values from"
     )
@@ -90,8 +90,10 @@ class Settings:
         if self.width % WIDTH_STEP:
             raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
         usual = ("ppo", "shared", "given")
-        if self.critic == "priced" and (self.algo, self.policy, self.power) != usual:
-            raise InputError("critic: priced is for algo ppo, policy shared and power given")
+        if self.critic != "learned" and (self.algo, self.policy, self.power) != usual:
+            raise InputError(
+                f"critic: {self.critic} is for algo ppo, policy shared and power given"
+            )
         if self.algo == "hybrid" and (self.policy, self.reward) != ("shared", "values"):
             raise InputError("algo: hybrid learns packet values, and takes no policy or reward")
 

@@ -7,9 +7,10 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from nomagym.compiled import Observation
-from nomagym.sources import SourceLike, gives_timelines, load_source
-from nomagym.vector import NomaSliceVectorEnv, NomaTrafficVectorEnv
+from nomagym.compiled import Kind, Observation
+from nomagym.playing.batched import BatchedEnv
+from nomagym.sources import SourceLike, kind_of, load_source
+from nomagym.vector import BATCHES
 
 _PER_ENVIRONMENT = ("tti", "allocation", "timeline", "schedule")
 
@@ -17,13 +18,15 @@ _PER_ENVIRONMENT = ("tti", "allocation", "timeline", "schedule")
 class NomaVecEnv(VecEnv):
     """`num_envs` environments that offer MaskablePPO their masks.
 
-    Further arguments are those of `NomaSlice-v0`, or under traffic those of `NomaTraffic-v0`.
+    Further arguments are those of the environment that the scenario or timeline is played in.
     """
 
     def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
         source = load_source(scenario)
-        traffic = gives_timelines(source) or arguments.get("timeline") is not None
-        self._batch = (NomaTrafficVectorEnv if traffic else NomaSliceVectorEnv)(
+        kind = kind_of(source)
+        if (timeline := arguments.get("timeline")) is not None and kind is not Kind.STALE:
+            kind = kind_of(load_source(timeline))
+        self._batch: BatchedEnv = BATCHES[kind](
             num_envs, source, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
         self._actions: NDArray[Any] = np.zeros(num_envs, np.int64)

@@ -17,7 +17,7 @@ CEILING = {"given": "ilp", "minimal": "optimal"}
 _PAIRING = ("as-bep", "bep", "as-nfp", "nfp", "r-nfp")
 
 NAMES = (*EXACT, *_PAIRING, "oma", "greedy", "random", "priced")
-TRAFFIC_NAMES = ("hindsight", "edf", "pf", "m-lwdf", "urgency")
+TRAFFIC_NAMES = ("hindsight", "edf", "pf", "m-lwdf", "urgency", "stopping", "olla", "expected")
 
 # The rule of each baseline that has its own; `greedy` and `random` play under either.
 POWER_RULE = dict.fromkeys(("ilp", "ilp-printed", *_PAIRING, "priced"), "given")
@@ -75,9 +75,14 @@ def scheduler(
         from baselines.traffic import hindsight
 
         return partial(hindsight.solve, solver=solver, time_limit=time_limit)  # type: ignore[return-value]
-    from baselines.traffic.priorities import RULES
+    from baselines.traffic import adaptation, expected, priorities, stopping
 
-    return RULES[name](partial(_one_tti, "ilp", power, seed, time_limit, solver))
+    if name == "stopping":
+        return stopping.stopping
+    if name == "expected":
+        return priorities.Urgency(expected.Planner(solver, time_limit))
+    rule = adaptation.OuterLoop if name == "olla" else priorities.RULES[name]
+    return rule(partial(_one_tti, "ilp", power, seed, time_limit, solver))
 
 
 def _one_tti(

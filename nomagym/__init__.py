@@ -17,6 +17,8 @@ from nomagym.device import Device
 from nomagym.engine.columns import (
     CELL_COLUMNS,
     REQUEST_COLUMNS,
+    STALE_CELL_COLUMNS,
+    STALE_REQUEST_COLUMNS,
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
 )
@@ -35,6 +37,8 @@ __version__ = "0.1.0"
 __all__ = [
     "CELL_COLUMNS",
     "REQUEST_COLUMNS",
+    "STALE_CELL_COLUMNS",
+    "STALE_REQUEST_COLUMNS",
     "TRAFFIC_CELL_COLUMNS",
     "TRAFFIC_REQUEST_COLUMNS",
     "TTI",
@@ -62,13 +66,9 @@ sys.modules.update(
     {f"nomagym.{m.__name__.rpartition('.')[2]}": m for m in (checks, intervals, outcome)}
 )
 
-gymnasium.register(
-    "NomaSlice-v0",
-    entry_point="nomagym.env:NomaSliceEnv",
-    vector_entry_point="nomagym.vector:NomaSliceVectorEnv",
-)
-gymnasium.register(
-    "NomaTraffic-v0",
-    entry_point="nomagym.env:NomaTrafficEnv",
-    vector_entry_point="nomagym.vector:NomaTrafficVectorEnv",
-)
+for _name in ("NomaSlice", "NomaTraffic", "NomaStale"):
+    gymnasium.register(
+        f"{_name}-v0",
+        entry_point=f"nomagym.env:{_name}Env",
+        vector_entry_point=f"nomagym.vector:{_name}VectorEnv",
+    )

@@ -8,7 +8,6 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.device import LINKS
 from nomagym.engine import grants
-from nomagym.engine.backlog import observe as observe_backlog
 from nomagym.engine.batch import Batch
 from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, SUBCARRIER_SCALE, Kind
 from nomagym.engine.compiling import allocating, inner, kernel, reordering
@@ -24,8 +23,10 @@ from nomagym.engine.layout import (
     Records,
 )
 from nomagym.engine.observation import observe
+from nomagym.engine.prospects import expected_weight
 from nomagym.engine.rules import play
 from nomagym.engine.sampling import scramble, uniform
+from nomagym.engine.traffic_kernels import add_columns
 from nomagym.tti import POWER_RULES, TTI, cell_fields, records_of
 
 __all__ = [
@@ -44,11 +45,12 @@ __all__ = [
     "Record",
     "Records",
     "TTIBatch",
+    "add_columns",
     "allocating",
+    "expected_weight",
     "inner",
     "kernel",
     "observe",
-    "observe_backlog",
     "play",
     "reordering",
     "scramble",

@@ -1,5 +1,8 @@
 """The Gymnasium environments."""
 
+from typing import Any
+
+from nomagym.engine.columns import Kind
 from nomagym.engine.layout import Observation
 from nomagym.playing.episodes import TTIEpisodes
 from nomagym.playing.single import SingleEnv
@@ -61,6 +64,7 @@ class NomaTrafficEnv(SingleEnv):
     """
 
     _episodes: TimelineEpisodes
+    _KIND = Kind.TRAFFIC
 
     def __init__(
         self,
@@ -71,7 +75,7 @@ class NomaTrafficEnv(SingleEnv):
         on_illegal: str = "skip",
         observe_mask: bool = True,
     ) -> None:
-        episodes = TimelineEpisodes(1, scenario, power, timeline)
+        episodes = TimelineEpisodes(self._KIND, 1, scenario, power, timeline)
         super().__init__(episodes, render_mode, on_illegal, observe_mask)
 
     def _look(self) -> tuple[Observation, bool]:
@@ -89,3 +93,20 @@ class NomaTrafficEnv(SingleEnv):
     def schedule(self) -> Schedule:
         """What has been delivered so far. The TTIs to come are empty."""
         return self._episodes.schedule(0)
+
+
+class NomaStaleEnv(NomaTrafficEnv):
+    """Play a timeline on stale channel reports. What is admitted may fail, and then still waits.
+
+    Actions, masks, info and arguments: those of `NomaTraffic-v0`, on the reports.
+    Observation: `NomaTraffic-v0`'s, then the report error and margins. It has no actual gain.
+    Reward: the weight delivered in a TTI, at the step that ends it.
+    End: terminated after the last TTI.
+
+    docs/stale.md is the full reference.
+    """
+
+    _KIND = Kind.STALE
+
+    def __init__(self, scenario: SourceLike = "stale", *others: Any, **named: Any) -> None:
+        super().__init__(scenario, *others, **named)

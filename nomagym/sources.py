@@ -89,7 +89,12 @@ def gives_timelines(source: Source) -> bool:
 
 def kind_of(source: Source) -> Kind:
     """The kind of observation that a source is played with."""
-    return Kind.TRAFFIC if gives_timelines(source) else Kind.SLICE
+    if isinstance(source, OneTimeline):
+        return Kind.TRAFFIC if source.timeline.actual_gains is None else Kind.STALE
+    traffic = source.traffic_of(0) if isinstance(source, TrafficMixture) else source
+    if isinstance(traffic, Traffic):
+        return Kind.STALE if traffic.report_delay else Kind.TRAFFIC
+    return Kind.SLICE
 
 
 def load_source(scenario: SourceLike) -> Source:

@@ -19,7 +19,8 @@ from nomagym.device import (
 )
 from nomagym.engine.layout import NONE, REQUEST, Floats, Integers, Records
 
-FORMAT = 2  # a TTI whose devices use none of the fields that format 2 adds is written as format 1
+# Format 2 adds fields of a device, and 3 `report_error_db`. A TTI takes the first that holds it.
+FORMAT = 3
 POWER_RULES = ("given", "minimal")
 
 MAX_DEVICES = 100_000
@@ -44,7 +45,11 @@ def checked_weights(weights: Any) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class TTI:
-    """One scheduling problem. `noise_w` is the noise power in one sub-carrier."""
+    """One scheduling problem. `noise_w` is the noise power in one sub-carrier.
+
+    Where the gains are stale reports, `report_error_db` is the root mean square of the actual gain
+    over the reported one.
+    """
 
     subcarriers: int
     bandwidth_hz: float
@@ -55,6 +60,7 @@ class TTI:
     ftpc_tau: float
     ftpc_rho: float
     devices: tuple[Device, ...]
+    report_error_db: float | None = None
 
     if TYPE_CHECKING:
         _records: Records = None  # the devices again, as compiled code reads them
@@ -71,6 +77,10 @@ class TTI:
             "ftpc_rho": checks.number("ftpc_rho", self.ftpc_rho, 1, 1e6),
             "devices": tuple(checks.listed("devices", self.devices)),
         }
+        if self.report_error_db is not None:
+            checked["report_error_db"] = checks.number(
+                "report_error_db", self.report_error_db, 0, 500
+            )
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         checks.integer("the number of devices", len(self.devices), 0, MAX_DEVICES)
@@ -109,13 +119,17 @@ class TTI:
             for d in self.devices
         ]
         version = 2 if any(name in row for row in devices for name in _FORMAT_2_FIELDS) else 1
+        if self.report_error_db is None:
+            del data["report_error_db"]
+        else:
+            version = 3
         return {"format": version, **data, "weights": dict(self.weights), "devices": devices}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Read the JSON form."""
         names = [field.name for field in fields(cls)]
-        values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names, ())
+        values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names[:-1], names[-1:])
         rows = checks.listed("devices", values["devices"])
         checks.integer("the number of devices", len(rows), 0, MAX_DEVICES)
         values["devices"] = tuple(
@@ -174,7 +188,7 @@ def cell_fields(tti: TTI, requests: int, power: str) -> tuple[Any, ...]:
     weights = [tti.weights[name] for name in SLICES]
     radio = tti.bandwidth_hz, tti.noise_w, tti.device_power_w, tti.bs_power_w
     rule = tti.ftpc_tau, tti.ftpc_rho, weights, tti.subcarriers, requests, power == "minimal"
-    return *radio, *rule, False, 0, 0, NONE, 0.0, 0.0, 0.0, 0
+    return *radio, *rule, False, 0, 0, NONE, 0.0, 0.0, 0.0, 0, tti.report_error_db or 0.0
 
 
 def device_weights(tti: TTI) -> Floats:

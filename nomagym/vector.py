@@ -1,8 +1,11 @@
 """The native batches behind `gym.make_vec`. They take the single environments' arguments."""
 
+from typing import Any
+
 from gymnasium.vector import AutoresetMode
 
 from nomagym.basics import checks
+from nomagym.engine.columns import Kind
 from nomagym.engine.layout import Observation
 from nomagym.playing.batched import Array, BatchedEnv
 from nomagym.playing.episodes import TTIEpisodes
@@ -37,6 +40,7 @@ class NomaTrafficVectorEnv(BatchedEnv):
     """`num_envs` copies of `NomaTraffic-v0`, stepped in compiled code."""
 
     episodes: TimelineEpisodes
+    _KIND = Kind.TRAFFIC
 
     def __init__(
         self,
@@ -52,7 +56,7 @@ class NomaTrafficVectorEnv(BatchedEnv):
     ) -> None:
         size = checks.integer("num_envs", num_envs, 1)
         options = render_mode, on_illegal, observe_mask, autoreset_mode, max_episode_steps
-        super().__init__(TimelineEpisodes(size, scenario, power, timeline), *options)
+        super().__init__(TimelineEpisodes(self._KIND, size, scenario, power, timeline), *options)
 
     def _observe(self, illegal: Array) -> tuple[Observation, dict[str, Array]]:
         observation, info = super()._observe(illegal)
@@ -67,3 +71,21 @@ class NomaTrafficVectorEnv(BatchedEnv):
     def schedules(self) -> tuple[Schedule, ...]:
         """What each environment has delivered so far."""
         return tuple(self.episodes.schedule(n) for n in range(self.num_envs))
+
+
+class NomaStaleVectorEnv(NomaTrafficVectorEnv):
+    """`num_envs` copies of `NomaStale-v0`, stepped in compiled code."""
+
+    _KIND = Kind.STALE
+
+    def __init__(
+        self, num_envs: int = 1, scenario: SourceLike = "stale", *others: Any, **named: Any
+    ) -> None:
+        super().__init__(num_envs, scenario, *others, **named)
+
+
+BATCHES: dict[Kind, Any] = {
+    Kind.SLICE: NomaSliceVectorEnv,
+    Kind.TRAFFIC: NomaTrafficVectorEnv,
+    Kind.STALE: NomaStaleVectorEnv,
+}

@@ -5,7 +5,7 @@ Nothing here is shared with the action mask or the solvers, so each side checks 
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral, Real
 
 from nomagym.allocation import Allocation, Grant
@@ -40,29 +40,77 @@ def verify(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[str]:
 
 
 def deliveries(timeline: Timeline, schedule: Schedule) -> dict[Packet, list[int]]:
-    """For each packet, the TTIs of its window in which its device is admitted."""
-    admitted = [set(allocation.admitted) for allocation in schedule.allocations]
-    return {
-        packet: [t for t in packet.window if packet.device in admitted[t]]
-        for packet in timeline.packets
-    }
+    """For each packet, the TTIs of its window in which its device gets through."""
+    return _during(timeline, schedule.through)
+
+
+def failures(timeline: Timeline, schedule: Schedule) -> dict[Packet, list[int]]:
+    """For each packet, the TTIs of its window in which it is sent and does not get through."""
+    pairs = zip(schedule.allocations, schedule.through, strict=True)
+    return _during(timeline, [set(sent.admitted).difference(through) for sent, through in pairs])
+
+
+def _during(timeline: Timeline, names: Iterable[Iterable[str]]) -> dict[Packet, list[int]]:
+    sets = list(map(set, names))
+    return {p: [t for t in p.window if p.device in sets[t]] for p in timeline.packets}
 
 
 def _over_time(timeline: Timeline, schedule: Schedule) -> Iterator[str]:
-    if len(schedule.allocations) != len(timeline.ttis):
-        yield f"there are {len(schedule.allocations)} allocations for {len(timeline.ttis)} TTIs"
+    for what, parts in (("allocations", schedule.allocations), ("delivered", schedule.through)):
+        if len(parts) != len(timeline.ttis):
+            yield f"there are {len(parts)} {what} for {len(timeline.ttis)} TTIs"
+            return
+    if timeline.actual_gains is not None and schedule.delivered is None:
+        yield "the timeline is stale, and the schedule does not say who is delivered"
         return
-    sent = deliveries(timeline, schedule)
+    sent, weights = _during(timeline, (a.admitted for a in schedule.allocations)), []
     in_time = {(packet.device, t) for packet, times in sent.items() for t in times}
     for t, (tti, allocation) in enumerate(zip(timeline.ttis, schedule.allocations, strict=True)):
-        yield from (f"TTI {t}: {violation}" for violation in verify(tti, allocation))
+        violations, through = verify(tti, allocation), allocation.admitted
+        yield from (f"TTI {t}: {violation}" for violation in violations)
         for name in allocation.admitted:
             if (name, t) not in in_time:
                 yield f"TTI {t}: device {name!r} is admitted late or early: it has no packet then"
-    for (name, arrival, _), times in sent.items():
-        if len(times) > 1:
-            yield f"TTI {times[1]}: device {name!r} sends its packet of TTI {arrival} twice"
-    yield from _stated(schedule.objective, (a.objective for a in schedule.allocations))
+        if schedule.delivered is None:
+            weights.append(allocation.objective)
+            continue
+        stated = Counter(schedule.delivered[t])
+        weights += [tti.weight_of(device) for device in tti.devices if device.id in stated]
+        if timeline.actual_gains is not None and not violations:
+            through = _decoded(tti, allocation, timeline.actual_gains[t])
+        for name in () if violations else stated - Counter(through):
+            yield f"TTI {t}: device {name!r} is stated as delivered, and does not get through"
+        for name in () if violations else Counter(through) - stated:
+            yield f"TTI {t}: device {name!r} gets through, and is not stated as delivered"
+    for packet, done in deliveries(timeline, schedule).items():
+        if again := [t for t in sent[packet] if done and t > done[0]]:
+            name, arrival, _ = packet
+            yield f"TTI {again[0]}: device {name!r} sends its packet of TTI {arrival} twice"
+    yield from _stated(schedule.objective, weights)
+
+
+def _decoded(tti: TTI, allocation: Allocation, actual: Sequence[float]) -> tuple[str, ...]:
+    """The devices of a feasible allocation whose links are all decoded on the actual gains."""
+    devices, failed = {device.id: device for device in tti.devices}, set()
+    gains = {
+        (device.id, link): gain for (device, link), gain in zip(tti.requests, actual, strict=True)
+    }
+    for grants in _by_subcarrier(allocation).values():
+        link = grants[0].link
+        order = sorted(grants, key=lambda grant: devices[grant.device].strong != (link == "uplink"))
+        for place, wanted in enumerate(
+            order
+        ):  # its receiver decodes the host first, then the guest
+            heard_w = [
+                grant.power_w * gains[(grant if link == "uplink" else wanted).device, link]
+                for grant in order
+            ]
+            for step, grant in enumerate(order[: place + 1]):
+                bits = devices[grant.device].rate_bps(link) / tti.bandwidth_hz
+                sinr = heard_w[step] / (sum(heard_w[step + 1 :]) + tti.noise_w)
+                if sinr < math.expm1(bits * math.log(2)) * (1 - TOLERANCE):
+                    failed.add(wanted.device)
+    return tuple(name for name in allocation.admitted if name not in failed)
 
 
 def _stated(stated: float, weights: Iterable[float]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The flags of `solve` that describe the cell. A flag overrides the file and the scenario."""
 
+import dataclasses
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
@@ -61,7 +62,7 @@ def load(arguments: Namespace) -> dict[str, TTI] | Timeline:
             data = checks.record("TTI", files.read_json(arguments.file, arguments.encoding), ())
             if "packets" in data or "ttis" in data:
                 timeline = Timeline.from_dict(data)
-                return Timeline(applied(timeline.ttis), timeline.packets) if given else timeline
+                return dataclasses.replace(timeline, ttis=applied(timeline.ttis))
             ttis = applied([TTI.from_dict(data)])
         warn_if_none_is_in_reach(arguments.file, ttis)
         return {"0": ttis[0]}

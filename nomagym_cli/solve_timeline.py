@@ -9,7 +9,7 @@ from nomagym import Comparison, InputError, Schedule, Timeline
 from nomagym.basics import files
 from nomagym.comparison.outcome import attempt, measure
 from nomagym.traffic.timeline import require_given_power
-from nomagym.verification import deliveries
+from nomagym.verification import deliveries, failures
 from nomagym.views import text
 from nomagym_cli import options
 
@@ -18,7 +18,8 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
     if arguments.tti is not None:
         raise InputError("--tti is for a trace; a timeline is solved whole")
     require_given_power(arguments.power or "given")
-    method, outputs = arguments.method or "hindsight", {p: p.suffix.lower() for p in arguments.out}
+    method = arguments.method or ("hindsight" if timeline.actual_gains is None else "expected")
+    outputs = {path: path.suffix.lower() for path in arguments.out}
     scheduler = options.scheduler(method, arguments, traffic=True)
     for path in (path for path, suffix in outputs.items() if suffix in (".lp", ".mps")):
         baselines.export(timeline, method, path)
@@ -53,13 +54,11 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
 
 def _packet_rows(timeline: Timeline, schedule: Schedule) -> list[tuple[Any, ...]]:
     slices = {device.id: device.slice for device in timeline.ttis[0].devices}
-    return [("id", "slice", "arrival", "deadline", "status", "tti")] + [
-        (
-            name,
-            slices[name],
-            arrival,
-            deadline,
-            *(("delivered", sent[0]) if sent else ("lost", None)),
-        )
-        for (name, arrival, deadline), sent in deliveries(timeline, schedule).items()
+    failed, stale = failures(timeline, schedule), schedule.delivered is not None
+    rows: list[tuple[Any, ...]] = [
+        ("id", "slice", "arrival", "deadline", "status", "tti", "failed_attempts")
     ]
+    for packet, sent in deliveries(timeline, schedule).items():
+        fate = ("delivered", sent[0]) if sent else ("lost", None)
+        rows.append((packet.device, slices[packet.device], *packet[1:], *fate, len(failed[packet])))
+    return rows if stale else [row[:-1] for row in rows]

@@ -1,12 +1,13 @@
 """A policy's weights, checked and ready to play TTIs."""
 
 import os
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents import runs
-from agents.acting import rollout
+from agents.acting import exploring, rollout
 from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks, files
@@ -58,12 +59,21 @@ class SharedPolicy:
 
     def record(self, batch: Batch, temperatures: Floats, seed: int) -> tuple[Floats, Integers]:
         """Play each episode's TTI to its end. Return the returns, and the actions up to `NONE`."""
-        steps = batch.rows + int(batch.cells["subcarriers"].max())
-        played = np.full((batch.size, steps), NONE)
+        played = _unplayed(batch)
         returns = rollout.roll_out(
             *batch.state, batch.scratch, self._layers, temperatures, seed, played
         )
         return returns, played
+
+    def explore(self, batch: Batch, prospects: Any, seed: int) -> tuple[Floats, Integers]:
+        """The same under stale reports. Return each step's advantage, and the actions."""
+        played, chances = _unplayed(batch), (prospects.draws, prospects.spreading)
+        found = exploring.explore(*batch.state, batch.scratch, self._layers, *chances, seed, played)
+        return found, played
+
+
+def _unplayed(batch: Batch) -> Integers:
+    return np.full((batch.size, batch.rows + int(batch.cells["subcarriers"].max())), NONE)
 
 
 class _MlpPolicy:
@@ -138,7 +148,9 @@ class Agent:
         return batch.allocation_of(int(best.argmax()), tti)
 
 
-def load(name: str | os.PathLike[str], power: str | None, samples: int, seed: int) -> Agent:
+def load(
+    name: str | os.PathLike[str], power: str | None, samples: int, seed: int, split: bool = False
+) -> Agent:
     folder = runs.folder_of(name, power)
     settings, _ = runs.read_settings(folder)
     weights, _ = runs.read_arrays(folder / runs.WEIGHTS)

@@ -12,11 +12,13 @@ from nomagym.compiled import (
     Floats32,
     Integers,
     Mask,
+    Record,
     Records,
+    add_columns,
+    allocating,
     inner,
     kernel,
     observe,
-    observe_backlog,
     play,
     reordering,
     scramble,
@@ -40,8 +42,8 @@ class Layers(NamedTuple):
     move_on: Floats32
 
 
-class _Work(NamedTuple):
-    """Buffers: a row a request in the first three, a vector a row in the next."""
+class Work(NamedTuple):
+    """Buffers: a row a request in the first three, then vectors, choices and an observation."""
 
     inputs: Floats32
     first: Floats32
@@ -49,6 +51,29 @@ class _Work(NamedTuple):
     vectors: Floats32
     actions: Integers
     scores: Floats32
+    rows: Floats32
+    summary: Floats32
+    mask: Mask
+    scratch: Integers
+
+
+@allocating
+def workspace(layers: Layers, size: int, scratch: Integers) -> Work:
+    """Room for scoring up to `size` requests."""
+    columns, cell_columns = len(layers.request_in), len(layers.cell_in) - 1
+    room, width = size + TILE_ROWS, layers.key.shape[1]
+    return Work(
+        np.zeros((room, columns), np.float32),
+        np.zeros((room, width), np.float32),
+        np.zeros((room, width), np.float32),
+        np.zeros((4, 2 * width + cell_columns), np.float32),
+        np.zeros(room, np.int64),
+        np.zeros(room, np.float32),
+        np.empty((size, columns), np.float32),
+        np.empty(cell_columns, np.float32),
+        np.empty(size + 1, np.int8),
+        scratch,
+    )
 
 
 @reordering
@@ -66,10 +91,10 @@ def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> N
 
 @reordering
 def _score(
-    layers: Layers, rows: Floats32, cell: Floats32, mask: Mask, left: int, work: _Work
+    layers: Layers, rows: Floats32, cell: Floats32, mask: Mask, left: int, work: Work
 ) -> int:
     """Write the legal actions and their scores into `work`, and return their number."""
-    inputs, first, second, vectors, actions, scores = work
+    inputs, first, second, vectors, actions, scores = work[:6]
     width, count = layers.key.shape[1], 0
     bias, pooled, hidden, context = vectors[0], vectors[1], vectors[2], vectors[3]
     for action in range(len(rows)):
@@ -108,8 +133,27 @@ def _score(
     return legal + 1
 
 
+@allocating
+def score_actions(
+    cell: Record,
+    requests: Records,
+    queue: Records,
+    packets: Floats32,
+    backlog: Floats32,
+    layers: Layers,
+    work: Work,
+) -> int:
+    """Observe a state. Write its legal actions and their scores into `work`, and count them."""
+    rows = work.rows[: cell.requests]
+    observe(cell, queue, work.scratch, rows, work.summary, work.mask)
+    if len(packets):
+        add_columns(cell, requests, queue, packets, backlog, work.scratch, rows, work.summary)
+    return _score(layers, rows, work.summary, work.mask, cell.subcarriers - cell.subcarrier, work)
+
+
 @inner
-def _choose(scores: Floats32, count: int, temperature: float, chance: float) -> int:
+def choose(scores: Floats32, count: int, temperature: float, chance: float) -> int:
+    """The index of the best score, or of one drawn by `chance`, which spoils the scores."""
     best = 0
     for i in range(count):
         if scores[i] > scores[best]:
@@ -144,28 +188,15 @@ def roll_out(
 
     Temperature 0 takes the best action. `played` gets the actions that it has room for.
     """
-    columns, cell_columns = len(layers.request_in), len(layers.cell_in) - 1
-    size, width = requests.shape[1], layers.key.shape[1]
-    room = size + TILE_ROWS
-    work = _Work(
-        np.zeros((room, columns), np.float32),
-        np.zeros((room, width), np.float32),
-        np.zeros((room, width), np.float32),
-        np.zeros((4, 2 * width + cell_columns), np.float32),
-        np.zeros(room, np.int64),
-        np.zeros(room, np.float32),
-    )
-    rows, summary = np.empty((size, columns), np.float32), np.empty(cell_columns, np.float32)
-    mask, returns = np.empty(size + 1, np.int8), np.zeros(len(cells))
+    work, returns = workspace(layers, requests.shape[1], scratch), np.zeros(len(cells))
     key = scramble(np.uint64(seed))
     for n in range(len(cells)):
-        cell, step, used = cells[n], 0, rows[: cells[n].requests]
+        cell, step = cells[n], 0
         while not cell.done:
-            observe(cell, queue[n], scratch, used, summary, mask)
-            if packets.shape[1]:
-                observe_backlog(cell, queue[n], packets[n], backlogs[n], scratch, used, summary)
-            count = _score(layers, used, summary, mask, cell.subcarriers - cell.subcarrier, work)
-            chosen = _choose(work.scores, count, temperatures[n], uniform(key, step, n))
+            count = score_actions(
+                cell, requests[n], queue[n], packets[n], backlogs[n], layers, work
+            )
+            chosen = choose(work.scores, count, temperatures[n], uniform(key, step, n))
             if step < played.shape[1]:
                 played[n, step] = work.actions[chosen]
             returns[n] += play(cell, requests[n], queue[n], work.actions[chosen])[0]

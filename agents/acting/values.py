@@ -6,7 +6,8 @@ from agents import runs
 from agents.acting.agent import checked_layer
 from nomagym.compiled import BACKLOG_COLUMNS, PACKET_COLUMNS, Batch, Flags, Floats, Floats32
 
-INPUTS = len(PACKET_COLUMNS) + len(BACKLOG_COLUMNS)
+PACKET_SIZE = len(PACKET_COLUMNS)
+INPUTS = PACKET_SIZE + len(BACKLOG_COLUMNS)  # under stale reports, the report error follows
 LAYERS = 4
 
 _LEAST_SHARE = 1e-3  # so that every packet is worth sending where there is room
@@ -26,7 +27,7 @@ def inputs_of(batch: Batch, chosen: Flags) -> Floats32:
     episodes, rows = chosen.nonzero()
     return np.hstack(
         [
-            batch.packets[episodes, batch.requests["packet"][episodes, rows], :-1],
+            batch.packets[episodes, batch.requests["packet"][episodes, rows], :PACKET_SIZE],
             batch.backlogs[episodes],
         ]
     )
@@ -38,7 +39,8 @@ class PacketValues:
     def __init__(self, weights: runs.Arrays, sharpness: float = SHARPNESS) -> None:
         self._sharpness = sharpness
         width = weights.get("layers.0.bias", np.empty(1)).size
-        sizes = [INPUTS, *[width] * (LAYERS - 1), 1]
+        self.stale = weights.get("layers.0.weight", np.empty(0)).shape[1:] == (INPUTS + 1,)
+        sizes = [INPUTS + self.stale, *[width] * (LAYERS - 1), 1]
         self._layers = [
             checked_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True)
             for i in range(LAYERS)
@@ -47,7 +49,7 @@ class PacketValues:
     def __call__(self, batch: Batch) -> Floats:
         """By episode and request, its device's weight less what waiting would add."""
         waiting, values = can_wait(batch), np.array(batch.requests["weight"])
-        x = inputs_of(batch, waiting)
+        x = inputs_of(batch, waiting)[:, : INPUTS + self.stale]
         for layer in self._layers:
             scores = x @ layer[:-1] + layer[-1]
             x = np.maximum(scores, 0)

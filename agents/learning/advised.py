@@ -1,8 +1,9 @@
-"""PPO with the heuristic `priced` as its critic.
+"""PPO with a critic that is worked out, and not learned.
 
-The value of a state is the most that `priced` can still add to it. An action's advantage is then 0,
-or minus the weight that it put out of reach. So the blame is exact where a learned critic's is
-noisy, and only the few steps with any blame need a gradient.
+With `priced`, the value of a state is the most that this heuristic can still add to it. An action's
+advantage is then 0, or minus the weight that it put out of reach. With `rollout`, under stale
+reports, it is the expected weight that the policy's own best actions deliver from there. Either is
+exact where a learned critic is noisy, and only the steps with any advantage need a gradient.
 """
 
 from collections.abc import Iterator
@@ -19,14 +20,31 @@ from agents.acting.values import PacketValues
 from agents.learning.ppo import SharedActorCritic
 from agents.settings import Settings
 from baselines.heuristics.advice import regrets
-from nomagym.compiled import NONE
+from nomagym import REQUEST_COLUMNS
+from nomagym.compiled import NONE, Integers, Observation
 
 _MOST_MINIBATCHES = 8
+_WAITING = REQUEST_COLUMNS.index("waiting")
+_DRAWS = 256
+_ROUNDING = 1e-9
 
 
 def seeded_generator() -> np.random.Generator:
     """A generator that follows from the global one, which Stable-Baselines3 seeds."""
     return np.random.default_rng(np.random.randint(2**32, dtype=np.int64))
+
+
+def _without_empty_rows(seen: Observation, actions: Integers) -> tuple[Observation, Integers]:
+    """The same steps with the waiting requests moved up. The network reads no other rows."""
+    waiting = seen["requests"][:, :, _WAITING] > 0
+    rows = np.argsort(~waiting, 1, kind="stable")[:, : waiting.sum(1).max()]
+    kept = np.hstack([rows, np.full((len(rows), 1), waiting.shape[1])])  # and moving on
+    states = np.arange(len(rows))[:, None]
+    moved = {
+        "requests": seen["requests"][states, rows],
+        "action_mask": seen["action_mask"][states, kept],
+    }
+    return seen | moved, (kept == actions[:, None]).argmax(1)
 
 
 class _Blamed:
@@ -68,6 +86,7 @@ class AdvisedPPO(MaskablePPO):
         options |= {"n_epochs": 3, "clip_range": 0.3, "vf_coef": 0.0, **kwargs}
         super().__init__(SharedActorCritic, env, **options)
         self._settings, self._values = settings, values
+        self._prospects = env.episodes.prospects(_DRAWS) if settings.critic == "rollout" else None
 
     def collect_rollouts(
         self, env: Any, callback: Any, rollout_buffer: Any, *_: Any, **__: Any
@@ -81,12 +100,19 @@ class AdvisedPPO(MaskablePPO):
         start = episodes.copies(np.arange(episodes.size))
         weights = {k: v.numpy() for k, v in self.policy.network.state_dict().items()}
         policy = SharedPolicy(self._settings, weights, episodes.kind)
-        returns, played = policy.record(episodes, np.ones(episodes.size), int(rng.integers(2**63)))
+        seed = int(rng.integers(2**63))
+        if self._prospects is None:
+            returns, played = policy.record(episodes, np.ones(episodes.size), seed)
+            lost = regrets(start.cells, start.requests, start.queue, played, returns)
+            lost /= start.cells["top_weight"][:, None]
+            lost[:, :-1] += self.gae_lambda * lost[:, 1:]  # GAE, cut off after one more step
+        else:
+            self._prospects.draw(np.arange(episodes.size), rng)
+            advantages, played = policy.explore(episodes, self._prospects, seed)
+            lost = -advantages / start.cells["top_weight"][:, None]
+            lost[abs(lost) < _ROUNDING] = 0.0
         if episodes.timelines:
             episodes.advance()
-        lost = regrets(start.cells, start.requests, start.queue, played, returns)
-        lost /= start.cells["top_weight"][:, None]
-        lost[:, :-1] += self.gae_lambda * lost[:, 1:]  # GAE, cut off after one more step
         rollout_buffer.steps = self._steps(start, played, lost, rng) if lost.any() else ()
         self.num_timesteps += max(int((played != NONE).sum()), 1)
         callback.update_locals({"infos": []})
@@ -99,11 +125,17 @@ class AdvisedPPO(MaskablePPO):
         episodes, steps = blamed[: _MOST_MINIBATCHES * self.batch_size].T
         states = start.copies(episodes)
         rollout.repeat(states.cells, states.requests, states.queue, played[episodes], steps.copy())
-        observations = {key: torch.from_numpy(part) for key, part in states.observe().items()}
-        actions, blame = torch.from_numpy(played[episodes, steps]), lost[episodes, steps]
+        seen, taken = _without_empty_rows(states.observe(), played[episodes, steps])
+        observations = {key: torch.from_numpy(part) for key, part in seen.items()}
+        actions, blame = torch.from_numpy(taken), lost[episodes, steps]
         with torch.no_grad():
             log_probs = self.policy.evaluate_actions(observations, actions)[1]
-        return observations, actions, log_probs, torch.from_numpy(-blame / blame.mean()).float()
+        return (
+            observations,
+            actions,
+            log_probs,
+            torch.from_numpy(-blame / abs(blame).mean()).float(),
+        )
 
     def train(self) -> None:
         if self.rollout_buffer.steps:

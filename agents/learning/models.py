@@ -31,7 +31,7 @@ def _minibatch(settings: Settings) -> int:
 
 
 def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = None) -> Model:
-    """An untrained model. Under traffic, `priced` as the critic needs packet `values`."""
+    """An untrained model. Under traffic, a critic that is not learned needs packet `values`."""
     shared = settings.policy == "shared"
     network = {"width": settings.width, "kind": env.episodes.kind}
     common: dict[str, Any] = {
@@ -45,7 +45,7 @@ def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = Non
     common |= {"gamma": settings.discount, "policy_kwargs": network if shared else None}
     if settings.algo == "ppo":
         common |= {"gae_lambda": settings.gae_lambda, "ent_coef": settings.entropy}
-        if settings.critic == "priced":
+        if settings.critic != "learned":
             return AdvisedPPO(env, settings, values, **common)
         common["batch_size"] = _minibatch(settings)
         return MaskablePPO(

@@ -15,7 +15,7 @@ from agents.hybrid import Hybrid
 from agents.learning import checkpoints, models
 from agents.learning.checkpoints import Progress
 from agents.settings import Settings
-from baselines.heuristics.priced import priced
+from baselines.traffic.adaptation import priced_with_margin
 from nomagym import Scheduler, Timeline
 
 
@@ -90,7 +90,7 @@ class Monitor(BaseCallback):
     def _scheduler(self, weights: runs.Arrays) -> Scheduler:
         settings = self._settings
         if settings.algo == "hybrid":  # `priced` is as good as `ilp` here, and far quicker
-            return Hybrid(settings, weights, priced)
+            return Hybrid(settings, weights, priced_with_margin)
         return Agent(settings, weights, settings.power, kind=self._kind)
 
     def write_best(self) -> None:

@@ -17,16 +17,19 @@ from agents.acting.values import PacketValues
 from agents.hybrid import load_any
 from agents.learning import checkpoints, curve, models
 from agents.learning.monitor import Monitor, mean_objective
-from agents.learning.rewards import ValuedVecEnv
+from agents.learning.rewards import ExpectingVecEnv, ValuedVecEnv
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 from baselines import names
 from nomagym import Comparison, evaluate
 from nomagym.basics import files, seeds
-from nomagym.sources import Source, gives_timelines, held_out
+from nomagym.sources import Kind, Source, gives_timelines, held_out, kind_of
 
-_RIVALS = ("priced", "as-bep", "greedy", "random", "ilp")
-_TRAFFIC_RIVALS = ("urgency", "edf", "ilp", "priced", "as-bep")
+_RIVALS = {
+    Kind.SLICE: ("priced", "as-bep", "greedy", "random", "ilp"),
+    Kind.TRAFFIC: ("stopping", "urgency", "edf", "ilp", "priced", "as-bep"),
+    Kind.STALE: ("expected", "olla", "priced", "as-bep"),
+}
 _STEPS_A_VALUE_STEP, _MOST_VALUE_STEPS = 10, 400_000
 
 
@@ -47,7 +50,7 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
     """Train from the folder's checkpoint, if it has one, and compare on test TTIs."""
     traffic = gives_timelines(source)
     ceiling = "bound" if traffic else baselines.CEILING[settings.power]
-    listed = _TRAFFIC_RIVALS if traffic else (*_RIVALS, ceiling)
+    listed = (*_RIVALS[kind_of(source)], *[ceiling] * (not traffic))
     rivals = {
         name: names.scheduler(name, traffic, settings.power, 0, None, None) for name in listed
     }
@@ -118,7 +121,8 @@ def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> Non
 def _learn(folder: Path, settings: Settings, source: Source, monitor: Monitor, show: bool) -> None:
     if gives_timelines(source) and settings.algo != "hybrid" and settings.reward != "env":
         values = _packet_values(folder, settings, source, show)
-        env: NomaVecEnv = ValuedVecEnv(settings.envs, source, values)
+        valued = ExpectingVecEnv if kind_of(source) is Kind.STALE else ValuedVecEnv
+        env: NomaVecEnv = valued(settings.envs, source, values)
     else:
         values, env = None, NomaVecEnv(settings.envs, source, power=settings.power)
     model = models.build(settings, env, values)

@@ -2,6 +2,8 @@
 
 What a packet adds by waiting is what it will be worth in the next TTI: what it would add by
 waiting again, plus the value that that TTI's best allocation would lose without it.
+
+Under stale reports `priced` plans with a fixed margin, and a packet's worth allows for its chance.
 """
 
 import math
@@ -18,18 +20,21 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from agents.acting.values import INPUTS, LAYERS, PacketValues, can_wait, inputs_of
 from agents.learning.advised import seeded_generator
 from baselines.heuristics.advice import contributions
+from baselines.traffic.adaptation import usual_margin_db
+from nomagym.compiled import Flags, Floats, Kind
 
 _TTIS_A_ROUND, _ROUNDS_KEPT = 4, 12
 # Some packets are held back at random, or those that always go at once would never be seen waiting.
 _HELD_SHARE = 0.04
+_DRAWS = 32
 
 
 class _Network(nn.Module):
     """`PacketValues` computes the same from the same weights, without torch."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, stale: bool = False) -> None:
         super().__init__()
-        sizes = [INPUTS, *[width] * (LAYERS - 1), 1]
+        sizes = [INPUTS + stale, *[width] * (LAYERS - 1), 1]
         self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(sizes))
 
     def forward(self, x: Tensor) -> Tensor:
@@ -40,9 +45,9 @@ class _Network(nn.Module):
 
 
 class _Policy(nn.Module):
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, stale: bool) -> None:
         super().__init__()
-        self.network = _Network(width)
+        self.network = _Network(width, stale)
         self.optimizer = torch.optim.Adam(self.parameters(), fused=True)
 
 
@@ -56,12 +61,15 @@ class ValueIteration(BaseAlgorithm):
         self._batch_size, self._width = batch_size, width
         self._waited: tuple[Any, ...] | None = None
         self._samples: deque[tuple[Any, Any]] = deque(maxlen=_TTIS_A_ROUND * _ROUNDS_KEPT)
+        self._prospects = (
+            env.episodes.prospects(_DRAWS) if env.episodes.kind is Kind.STALE else None
+        )
         self._setup_model()
 
     def _setup_model(self) -> None:
         self._setup_lr_schedule()
         self.set_random_seed(self.seed)
-        self.policy = _Policy(self._width)
+        self.policy = _Policy(self._width, self._prospects is not None)
 
     def learn(  # type: ignore[override]
         self,
@@ -99,8 +107,8 @@ class ValueIteration(BaseAlgorithm):
         weights, now, devices = np.array(requests["weight"]), values(episodes), requests["device"]
         held = waiting & (np.take_along_axis(rng.random(waiting.shape), devices, 1) < _HELD_SHARE)
         requests["weight"] = np.where(held, 1e-6 * now, now)
-        subcarriers, added = contributions(episodes.cells, requests, episodes.queue)
-        worth = weights - now + np.take_along_axis(added, devices, 1)
+        added, waits = self._schedule(episodes, rng)
+        worth = weights - now + added
         worth /= np.maximum(weights, 1e-300)
         ends = episodes.indices()[:, None] + requests["ttis_left"]
         if self._waited is not None:
@@ -109,9 +117,28 @@ class ValueIteration(BaseAlgorithm):
             labels = np.clip(worth * alive, 0, 1)[rows].astype(np.float32)
             self._samples.append((inputs[~held[rows]], labels[~held[rows]]))
         first_links = requests["uplink"] | (requests["other"] < 0)
-        rows = waiting & first_links & (weights > 0) & (subcarriers < 0)
+        rows = waiting & first_links & (weights > 0) & waits
         self._waited = rows, inputs_of(episodes, rows), ends
-        episodes.play_tti(subcarriers)
+        episodes.advance()
+
+    def _schedule(self, episodes: Any, rng: np.random.Generator) -> tuple[Floats, Flags]:
+        """Grant each TTI. By request: what its device adds to it, and whether it is left out."""
+        plan, requests = episodes, episodes.requests
+        if self._prospects is not None:
+            self._prospects.draw(np.arange(episodes.size), rng)
+            plan = episodes.with_uplink_margins(
+                10 ** (usual_margin_db(episodes.cells["error_db"]) / 10)
+            )
+            plan.requests["weight"] = requests["weight"]
+        subcarriers, added = contributions(plan.cells, plan.requests, plan.queue)
+        added = np.take_along_axis(added, requests["device"], 1)
+        episodes.grant(subcarriers)
+        if self._prospects is not None:
+            chances = self._prospects.chances()  # at each device's last request
+            others = np.take_along_axis(chances, np.maximum(requests["other"], 0), 1)
+            chances += others * (requests["other"] >= 0)
+            added = np.maximum(added - (1 - chances) * requests["weight"], 0)
+        return added, subcarriers < 0
 
     def _fit(self, rng: np.random.Generator) -> None:
         inputs, labels = (

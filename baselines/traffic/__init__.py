@@ -1,1 +1,1 @@
-"""Baselines for timelines: the optimum in hindsight, and priority rules."""
+"""Baselines for timelines: hindsight, its bound, and rules for deadlines and stale reports."""

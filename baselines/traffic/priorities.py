@@ -56,7 +56,11 @@ class Rule(ABC):
         self._deadline, self._left = np.where(new, left, self._deadline), left
         self._weights, self._ids = device_weights(tti), [device.id for device in tti.devices]
         priorities = self.priorities(self._weights, np.maximum(left, 1)) * (left > 0)
-        return by_priority(tti, priorities, self._solve)
+        return by_priority(tti, priorities, self.solve)
+
+    def solve(self, tti: TTI) -> Allocation:
+        """The allocation of a TTI whose weights are the priorities."""
+        return self._solve(tti)
 
     def acknowledge(self, delivered: Collection[str]) -> None:
         """Count what got through in the TTI that has just ended."""

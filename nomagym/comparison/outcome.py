@@ -121,7 +121,8 @@ def _counted(answer: Any, seconds: float, problem: TTI | Timeline) -> Outcome:
     ttis = problem.ttis if isinstance(problem, Timeline) else (problem,)
     parts = answer.allocations if isinstance(answer, Schedule) else (answer,)
     slices = {device.id: device.slice for device in ttis[0].devices}
-    counts = Counter(slices[name] for part in parts for name in part.admitted)
+    through = answer.through if isinstance(answer, Schedule) else (answer.admitted,)
+    counts = Counter(slices[name] for names in through for name in names)
     pairs, proven, service = sum(part.pairs for part in parts), answer.proven, None
     if isinstance(problem, Timeline):
         pairs, service = pairs / len(ttis), service_of(problem, answer)

@@ -17,7 +17,8 @@ from nomagym.comparison.service import Service
 from nomagym.device import SLICES
 
 FORMAT = 2  # adds timelines; a comparison on TTIs is written as format 1
-_SPARSE = {"service": None, "own_powers": False, "illegal": None}  # left out with these values
+# These fields are left out of the JSON form where they have these values.
+_SPARSE = {"service": None, "own_powers": False, "illegal": None, "failed": None}
 
 
 class Summary(NamedTuple):
@@ -108,6 +109,13 @@ class Comparison:
         )
 
     @cached_property
+    def service_names(self) -> tuple[str, ...]:
+        """The `Service` figures that it has: `failed` only under stale reports."""
+        served = [o.service for runs in self.outcomes.values() for run in runs for o in run]
+        stale = any(service.failed is not None for service in served if service)
+        return (Service._fields if stale else Service._fields[:-1]) if self.traffic else ()
+
+    @cached_property
     def services(self) -> dict[str, dict[str, Estimate | None]]:
         """For each method that gave schedules, its `Service` figures over the timelines."""
         result = {}
@@ -121,7 +129,7 @@ class Comparison:
                     name: _service_estimate(
                         figures[:, :, index], math.inf if name == "delay" else 1.0
                     )
-                    for index, name in enumerate(Service._fields)
+                    for index, name in enumerate(self.service_names)
                 }
         return result
 

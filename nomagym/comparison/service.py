@@ -20,6 +20,7 @@ class Service(NamedTuple):
     delay: float | None  # the mean TTIs that a delivered packet waited; 0 if sent on arrival
     fairness: float | None  # Jain's index over the devices' delivery ratios
     double_losses: float | None  # the share of devices that lose two packets in a row
+    failed: float | None = None  # under stale reports, the share of transmissions that fail
 
 
 def _mean(values: list[bool] | list[int]) -> float | None:
@@ -37,4 +38,6 @@ def service_of(timeline: Timeline, schedule: Schedule) -> Service:
     fairness = fmean(ratios) ** 2 / fmean(r * r for r in ratios) if any(ratios) else None
     doubles = [any(not (a or b) for a, b in pairwise(fates)) for fates in by_device.values()]
     a, b, c = (_mean(by_slice[name]) for name in SLICES)
-    return Service(a, b, c, _mean(delays), fairness, _mean(doubles))
+    attempts = sum(len(allocation.admitted) for allocation in schedule.allocations)
+    failed = 1 - len(delays) / attempts if attempts and schedule.delivered is not None else None
+    return Service(a, b, c, _mean(delays), fairness, _mean(doubles), failed)

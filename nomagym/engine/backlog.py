@@ -8,6 +8,7 @@ from nomagym.engine import series
 from nomagym.engine.columns import (
     BACKLOG_COLUMNS,
     CELL_COLUMNS,
+    PACKET_ACTION,
     PACKET_COLUMNS,
     REQUEST_COLUMNS,
 )
@@ -45,7 +46,6 @@ _SET_LEVEL, _FADE_LEVEL, _MARGIN_LEVEL, _TARGET_LEVEL, _LEVELS = range(5)
 
 _PACKET_START, _BACKLOG_START = len(REQUEST_COLUMNS), len(CELL_COLUMNS)
 _PACKET_SIZE, _BACKLOG_SIZE = len(PACKET_COLUMNS), len(BACKLOG_COLUMNS)
-_ACTION = _PACKET_SIZE
 
 
 @inner
@@ -89,7 +89,7 @@ def _levels(cell: Record, requests: Records, packets: Floats32) -> Floats32:
     boundaries, count = _set_boundaries(cell, requests), np.uintp(cell.packets)
     ratios, levels = np.empty((count, _LEVELS)), np.empty((count, _LEVELS), np.float32)
     for index in range(count):
-        request = requests[np.uintp(packets[index, _ACTION])]
+        request = requests[np.uintp(packets[index, PACKET_ACTION])]
         boundary = boundaries[np.intp(request.slice)]
         ratios[index, _SET_LEVEL] = request.gain / boundary if boundary > 0 else 1.0
         _link_ratios(cell, request, ratios[index])
@@ -133,7 +133,7 @@ def describe(cell: Record, requests: Records, packets: Floats32, summary: Floats
             known += 1
         counted = not (request.uplink | request.strong)
         weak_w, weak = weak_w + request.power_w * counted, weak + counted
-        request.packet, packets[np.uintp(count), _ACTION] = count, i
+        request.packet, packets[np.uintp(count), PACKET_ACTION] = count, i
         count += request.ttis_left > 0
     cell.packets = count
     levels = _levels(cell, requests, packets)
@@ -141,7 +141,7 @@ def describe(cell: Record, requests: Records, packets: Floats32, summary: Floats
         summary[column] = 0.0
     for index in range(np.uintp(count)):
         row = packets[index]
-        request = requests[np.uintp(row[_ACTION])]
+        request = requests[np.uintp(row[PACKET_ACTION])]
         if _leads(request):
             _describe_packet(cell, requests, request, levels, row)
             summary[_WEIGHT_WAITING] += 0.5 * row[_WEIGHT]
@@ -185,7 +185,7 @@ def observe(
         return
     for index in range(np.uintp(cell.packets)):
         source = packets[index]
-        target = rows[np.uintp(np.int64(source[_ACTION])), _PACKET_START:]
+        target = rows[np.uintp(np.int64(source[PACKET_ACTION])), _PACKET_START:]
         for half in range(2):
             _copy_eight(source, target, half * (_PACKET_SIZE - 8))
     granted, count = scratch[0], 0

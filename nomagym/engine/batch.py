@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nomagym.engine import grants, kernels, traffic_kernels
-from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, Kind
+from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_ROW, Kind
 from nomagym.engine.compiling import unchecked
 from nomagym.engine.layout import (
     CELL,
@@ -33,9 +33,8 @@ class Batch:
         self.cells: Records = np.zeros(size, CELL)
         self.requests: Records = np.zeros((size, rows), REQUEST)
         self.queue: Records = np.zeros((size, rows), ENTRY)
-        # For each request with a packet, its columns and then its action.
-        self.packets = np.zeros((size, rows * kind.timelines, len(PACKET_COLUMNS) + 1), np.float32)
-        self.backlogs = np.zeros((size, len(BACKLOG_COLUMNS)), np.float32)
+        self.packets = np.zeros((size, rows * kind.timelines, PACKET_ROW), np.float32)
+        self.backlogs = np.zeros((size, len(BACKLOG_COLUMNS) + (kind is Kind.STALE)), np.float32)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
         row_columns, self._cell_columns = kind.widths
         self._row_shape = (rows, row_columns)
@@ -72,7 +71,7 @@ class Batch:
         cell = np.empty((self.size, self._cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
         if self.timelines:
-            _observe_traffic(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
+            _observe_traffic(*self.state, self.scratch, rows, cell, mask)
         else:
             _observe(self.cells, self.queue, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}
@@ -91,6 +90,14 @@ class Batch:
         else:
             reward, done, illegal = _step(cells, requests, queue, scratch, action, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}, reward, done, illegal
+
+    def with_uplink_margins(self, margins: Floats) -> "Batch":
+        """The same TTIs from their start, as if uplinks needed so many times their SINR."""
+        batch = self.copies(np.arange(self.size))
+        batch.requests["sinr"] *= np.where(batch.requests["uplink"], margins[:, None], 1.0)
+        for n in range(self.size):
+            kernels.load(batch.cells, batch.requests, batch.queue, n, batch.requests[n, :0])
+        return batch
 
     def done(self) -> Flags:
         """Which episodes have ended."""

@@ -1,4 +1,4 @@
-"""Names of the observation's columns, in order. docs/environment.md and traffic.md define them."""
+"""Names of the observation's columns, in order. Each environment's page in docs/ defines them."""
 
 from enum import Enum
 
@@ -77,6 +77,23 @@ BACKLOG_COLUMNS = (
 TRAFFIC_REQUEST_COLUMNS = REQUEST_COLUMNS + PACKET_COLUMNS
 TRAFFIC_CELL_COLUMNS = CELL_COLUMNS + BACKLOG_COLUMNS
 
+# The engine's row for a packet has its columns, and then these.
+PACKET_ACTION, PACKET_SLACK, PACKET_ROW = range(len(PACKET_COLUMNS), len(PACKET_COLUMNS) + 3)
+
+# What `NomaStale-v0` adds. They change from step to step.
+STALE_REQUEST_COLUMNS = (
+    *TRAFFIC_REQUEST_COLUMNS,
+    *("slack", "chance", "occupant_loss", "other_chance", "pair_chance", "claim"),
+)
+STALE_CELL_COLUMNS = (
+    *TRAFFIC_CELL_COLUMNS,
+    *("report_error", "claimed"),
+    *(
+        f"occupant_{name}"
+        for name in ("slack", "chance", "other_chance", "complete", "urgency", "fade")
+    ),
+)
+
 # `subcarriers_left` is n / (n + SUBCARRIER_SCALE).
 SUBCARRIER_SCALE = 16.0
 
@@ -86,6 +103,7 @@ class Kind(Enum):
 
     SLICE = "NomaSlice-v0"
     TRAFFIC = "NomaTraffic-v0"
+    STALE = "NomaStale-v0"
 
     @property
     def widths(self) -> tuple[int, int]:
@@ -102,4 +120,5 @@ class Kind(Enum):
 _COLUMNS = {
     Kind.SLICE: (REQUEST_COLUMNS, CELL_COLUMNS),
     Kind.TRAFFIC: (TRAFFIC_REQUEST_COLUMNS, TRAFFIC_CELL_COLUMNS),
+    Kind.STALE: (STALE_REQUEST_COLUMNS, STALE_CELL_COLUMNS),
 }

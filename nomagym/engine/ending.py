@@ -1,17 +1,147 @@
-"""The end of a TTI under traffic: what is sent, what gets through, and what still waits."""
+"""The end of a TTI under traffic: what is sent, what gets through, and what still waits.
+
+With fresh reports, whoever is admitted is delivered. With stale ones the base station spreads its
+spare power, and each link is then decoded on its actual gain.
+"""
+
+import math
 
 import numpy as np
 
-from nomagym.engine.compiling import allocating
-from nomagym.engine.layout import NONE, Flags, Integers, Record, Records
+from nomagym.engine.compiling import allocating, inner
+from nomagym.engine.layout import NONE, Flags, Floats, Integers, Record, Records
+
+_DECODING = 1 - 1e-9
+_AS_GRANTED = 1 - 1e-7  # more than `verify` forgives, so that whatever it accepts is spread
+
+
+@inner
+def is_host(request: Record) -> bool:
+    return bool(request.uplink == request.strong)
 
 
 @allocating
-def end_tti(cell: Record, requests: Records, subcarriers: Integers) -> tuple[Flags, Integers]:
-    """By request: whether its device is delivered, and the TTIs that its packet then has left."""
-    delivered, ttis_left = np.empty(cell.requests, np.bool_), np.empty(cell.requests, np.int64)
+def partners_of(cell: Record, requests: Records, subcarriers: Integers) -> Integers:
+    """For each request of a whole device, its partner or else itself. `NONE` for the others."""
+    partners, first = np.full(cell.requests, NONE), np.full(cell.subcarriers, NONE)
     for i in range(cell.requests):
         other = i if requests[i].other == NONE else requests[i].other
-        delivered[i] = (subcarriers[i] != NONE) & (subcarriers[other] != NONE)
-        ttis_left[i] = 0 if delivered[i] else max(requests[i].ttis_left - 1, 0)
-    return delivered, ttis_left
+        if subcarriers[i] != NONE and subcarriers[other] != NONE:
+            partners[i] = j = i if first[subcarriers[i]] == NONE else first[subcarriers[i]]
+            partners[j] = first[subcarriers[i]] = i
+    return partners
+
+
+@inner
+def shared_margin(cell: Record, host: Record, guest: Record) -> float:
+    """The margin x that two uplinks both get: the positive root of γ_guest·x² + x = P_D / p_min."""
+    room = cell.device_power_w / host.least_w
+    return float(2 * room / (1 + math.sqrt(1 + 4 * guest.sinr * room)))
+
+
+@inner
+def _downlink_cost_w(requests: Records, partners: Integers, i: int) -> float:
+    """What a downlink takes from the budget at no margin. A guest's host must outshout it."""
+    guest = partners[i] != i and not is_host(requests[i])
+    return float(requests[i].least_w * (1 + requests[partners[i]].sinr * guest))
+
+
+@inner
+def _level(cell: Record, requests: Records, partners: Integers) -> float:
+    """The λ at which margins of max(1, λ/√cost) use the whole budget."""
+    level = math.inf
+    while True:
+        left_w, claims = cell.bs_power_w, 0.0
+        for i in range(cell.requests):
+            if partners[i] != NONE and not requests[i].uplink:
+                cost_w = _downlink_cost_w(requests, partners, i)
+                if math.sqrt(cost_w) > level:
+                    left_w -= cost_w
+                else:
+                    claims += math.sqrt(cost_w)
+        if not (claims and left_w / claims < level):
+            return level if claims else 0.0
+        level = left_w / claims
+
+
+@inner
+def spread(cell: Record, requests: Records, partners: Integers, power_w: Floats) -> None:
+    """Write the power of each request that is sent. It follows from the reports alone."""
+    level = _level(cell, requests, partners)
+    for i in range(cell.requests):
+        request = requests[i]
+        if partners[i] == NONE:
+            continue
+        if not request.uplink:
+            margin = max(1.0, level / math.sqrt(_downlink_cost_w(requests, partners, i)))
+            power_w[i] = margin * request.least_w
+        elif partners[i] == i or is_host(request):
+            power_w[i] = cell.device_power_w
+        else:
+            margin = shared_margin(cell, requests[partners[i]], request)
+            power_w[i] = min(margin * request.least_w, cell.device_power_w)
+    for i in range(cell.requests):
+        if partners[i] not in (NONE, i) and not requests[i].uplink and is_host(requests[i]):
+            power_w[i] += requests[i].sinr * power_w[partners[i]]
+
+
+@inner
+def _heard(cell: Record, sinr: float, signal_w: float, interference_w: float) -> bool:
+    return bool(signal_w >= _DECODING * sinr * (interference_w + cell.noise_w))  # (1) to (6)
+
+
+@inner
+def decoded(
+    cell: Record, requests: Records, power_w: Floats, i: int, j: int, gain: float, other_gain: float
+) -> bool:
+    """Whether request `i` gets through beside `j`, which is `i` if it is alone, on these gains."""
+    own_w = power_w[i] * gain
+    other_w = power_w[j] * (other_gain if requests[i].uplink else gain) * (i != j)
+    if i == j or is_host(requests[i]):
+        return _heard(cell, requests[i].sinr, own_w, other_w)
+    cancelled = _heard(cell, requests[j].sinr, other_w, own_w)
+    return cancelled & _heard(cell, requests[i].sinr, own_w, 0.0)
+
+
+@inner
+def _sound(cell: Record, requests: Records, partners: Integers, power_w: Floats) -> bool:
+    """Whether granted powers do on the reports. Spreading must not rescue those that do not."""
+    downlink_w, sound = 0.0, True
+    for i in range(cell.requests):
+        request, j = requests[i], partners[i]
+        if j != NONE:
+            heard = (requests[j].gain if request.uplink else request.gain) * (i != j)
+            interference_w = power_w[j] * heard * is_host(request)
+            sound &= _heard(
+                cell, _AS_GRANTED * request.sinr, power_w[i] * request.gain, interference_w
+            )
+            sound &= not request.uplink or _AS_GRANTED * power_w[i] <= cell.device_power_w
+            downlink_w += power_w[i] * (not request.uplink)
+    return bool(sound and _AS_GRANTED * downlink_w <= cell.bs_power_w)
+
+
+@allocating
+def end_tti(
+    cell: Record,
+    requests: Records,
+    subcarriers: Integers,
+    power_w: Floats,
+    actual: Floats,
+    spreading: bool,
+) -> tuple[Flags, Integers]:
+    """By request: whether its device is delivered, and the TTIs that its packet then has left.
+
+    `actual` is empty if the reports are fresh. `power_w` goes from as granted to as transmitted.
+    """
+    through = subcarriers != NONE
+    if len(actual):
+        partners = partners_of(cell, requests, subcarriers)
+        if spreading and _sound(cell, requests, partners, power_w):
+            spread(cell, requests, partners, power_w)
+        for i, j in enumerate(partners):
+            through[i] = j != NONE and decoded(cell, requests, power_w, i, j, actual[i], actual[j])
+    ttis_left = np.empty(cell.requests, np.int64)
+    for i in range(cell.requests):
+        through[i] &= through[i if requests[i].other == NONE else requests[i].other]
+        ttis_left[i] = 0 if through[i] else max(requests[i].ttis_left - 1, 0)
+    return through, ttis_left

@@ -9,7 +9,7 @@ import numpy as np
 
 from nomagym.engine import series
 from nomagym.engine.compiling import allocating, inner, kernel
-from nomagym.engine.layout import NONE, STREAM, Floats, Integers, Record, Records
+from nomagym.engine.layout import ACTUAL, NONE, REPORTED, STREAM, Floats, Integers, Record, Records
 from nomagym.engine.sampling import FADING, draw_requests, mark_strong, scramble, uniform
 
 # Counters of a device's draws, above those of `sampling`. The last two have one for each link.
@@ -43,18 +43,14 @@ def _arriving(flow: Record, stream: Record, device: int) -> int:
     return int(deadline) if flow.tti + deadline <= flow.ttis else 0
 
 
-@allocating
-def _fade(flow: Record, antennas: int, requests: Records, streams: Records) -> None:
-    """Give each link its next ‖h‖² under h' = c·h + √(1 − c²)·z.
+@inner
+def fade(key: np.uint64, kept: float, antennas: int, links: Integers, sizes: Floats) -> None:
+    """Give each link, by its counter, its next ‖h‖² under h' = c·h + √(1 − c²)·z; c is `kept`.
 
     That depends on h only through ‖h‖², since z looks the same from every direction. So turn h
     onto the first antenna: only there does the new part meet the old one.
     """
-    key, kept, count = _key(flow, flow.tti), flow.correlation, np.uintp(len(requests))
-    fresh, sizes, links = 1.0 - kept * kept, np.empty(count), np.empty(count, np.int64)
-    for i in range(count):
-        sizes[i] = requests[i].gain / streams[i].path_gain
-        links[i] = requests[i].device + (int(not requests[i].uplink) << 32)  # the next counter
+    fresh, count = 1.0 - kept * kept, np.uintp(len(sizes))
     for i in range(count):
         new = -fresh * series.log(uniform(key, links[i], _SIZE))
         cosine = series.cosine(math.pi * uniform(key, links[i], _PHASE))
@@ -62,8 +58,23 @@ def _fade(flow: Record, antennas: int, requests: Records, streams: Records) -> N
     for antenna in range(antennas - 1):
         for i in range(count):
             sizes[i] -= fresh * series.log(uniform(key, links[i], FADING + 2 * antenna))
+
+
+@allocating
+def _move(
+    flow: Record, antennas: int, requests: Records, streams: Records, which: int, tti: int
+) -> None:
+    """Take the reported or the actual gains to a TTI. The latter run ahead on the same draws."""
+    if antennas == 0 or flow.correlation == 1:
+        return
+    count = np.uintp(len(requests))
+    sizes, links = np.empty(count), np.empty(count, np.int64)
     for i in range(count):
-        requests[i].gain = streams[i].path_gain * max(sizes[i], _DEEPEST_FADE)
+        sizes[i] = streams[i].gains[which] / streams[i].path_gain
+        links[i] = requests[i].device + (int(not requests[i].uplink) << 32)  # the next counter
+    fade(_key(flow, tti), flow.correlation, antennas, links, sizes)
+    for i in range(count):
+        streams[i].gains[which] = streams[i].path_gain * max(sizes[i], _DEEPEST_FADE)
 
 
 @allocating
@@ -81,29 +92,38 @@ def first_tti(
         request.mean_gain = mean * max(population.antennas, 1)
         _begin_stream(flow, stream, request.device, request.slice)
         request.ttis_left = _arriving(flow, stream, request.device)
+        stream.gains[REPORTED] = stream.gains[ACTUAL] = request.gain
+    for tti in range(1, flow.delay + 1):
+        _move(flow, population.antennas, requests, streams, ACTUAL, tti)
 
 
 @allocating
 def next_tti(flow: Record, population: Record, requests: Records, streams: Records) -> None:
     """Move the channels on by one TTI, and add its packets to those that still wait."""
     flow.tti += 1
-    if population.antennas > 0 and flow.correlation < 1:
-        _fade(flow, population.antennas, requests, streams)
+    for which in range(ACTUAL + 1 if flow.delay else ACTUAL):
+        _move(flow, population.antennas, requests, streams, which, flow.tti + which * flow.delay)
     for i in range(len(requests)):
+        requests[i].gain = streams[i].gains[REPORTED]
         requests[i].ttis_left += _arriving(flow, streams[i], requests[i].device)
     mark_strong(population, requests)
 
 
 @kernel
 def draw_ttis(
-    flows: Records, populations: Records, seed: int, gains: Floats, ttis: Records, streams: Records
-) -> None:
-    """Write a row of requests for each TTI."""
+    flows: Records, populations: Records, seed: int, gains: Floats, ttis: Records
+) -> Floats:
+    """Write a row of requests for each TTI. Return their actual gains, if reports are delayed."""
+    streams, actual = np.zeros(ttis.shape[1], STREAM), np.empty(ttis.shape)
     first_tti(flows[0], populations[0], seed, gains, ttis[0], streams)
-    for tti in range(1, len(ttis)):
+    for tti in range(len(ttis)):
+        if tti:
+            for i in range(ttis.shape[1]):
+                ttis[tti, i] = ttis[tti - 1, i]
+            next_tti(flows[0], populations[0], ttis[tti], streams)
         for i in range(ttis.shape[1]):
-            ttis[tti, i] = ttis[tti - 1, i]
-        next_tti(flows[0], populations[0], ttis[tti], streams)
+            actual[tti, i] = streams[i].gains[ACTUAL]
+    return actual
 
 
 @kernel

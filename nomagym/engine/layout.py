@@ -25,6 +25,7 @@ UPLINK_HOSTS, UPLINK_GUESTS, DOWNLINK_HOSTS, DOWNLINK_GUESTS = range(4)
 GROUPS = 4
 NONE = -1
 FIXED_COLUMNS = 8
+REPORTED, ACTUAL = range(2)
 
 # A tally counts three kinds of request in one integer: all, those of slice A, and started ones,
 # whose device has its other link.
@@ -51,6 +52,7 @@ CELL = np.dtype(
         ("top_weight", "f8"),  # the scale of weights in the observation
         ("shown_weights", "f4", (3,)),
         ("packets", "i8"),  # under traffic, the requests with a packet
+        ("error_db", "f8"),  # of the reports
     ],
     align=True,
 )
@@ -70,6 +72,7 @@ REQUEST = np.dtype(
         ("other", "i4"),  # the same device's other request
         ("place", "i4"),  # in the queue
         ("packet", "i4"),  # under traffic, its row among those with a packet
+        ("partner", "i4"),  # the request that has been granted the same sub-carrier
         ("slice", "i1"),
         ("uplink", "?"),
         ("strong", "?"),
@@ -117,6 +120,8 @@ FLOW = np.dtype(
         ("sporadic", "i8", (3,)),
         ("correlation", "f8"),
         ("ttis", "i8"),
+        ("delay", "i8"),  # of the reports, in TTIs
+        ("spreading", "?"),
         ("key", "u8"),
         ("tti", "i8"),
         ("running", "?"),  # until its last TTI has ended
@@ -128,6 +133,7 @@ FLOW = np.dtype(
 STREAM = np.dtype(
     [
         ("path_gain", "f8"),
+        ("gains", "f8", (2,)),  # `REPORTED` and `ACTUAL`
         ("next_arrival", "i8"),
         ("period", "i4"),
         ("deadline", "i4"),

@@ -71,7 +71,7 @@ def _sort_queue(cell: Record, requests: Records, queue: Records) -> None:
     sizes = np.zeros(GROUPS, np.int64)
     for i in range(cell.requests):
         request = requests[i]
-        request.place = NONE
+        request.place = request.partner = NONE
         other = requests[i if request.other == NONE else request.other]
         group = _group(request)
         members[group, sizes[group]] = i
@@ -192,6 +192,9 @@ def play(cell: Record, requests: Records, queue: Records, action: int) -> tuple[
         queue[entry.other].needed_w = queue[entry.other].cost_w
         queue[entry.other].tally += ONE_STARTED
     shared = cell.occupant != NONE
+    if shared:
+        partner = queue[cell.occupant].action
+        requests[action].partner, requests[partner].partner = partner, action
     cell.occupant = place
     if shared or not any_legal(cell, queue):
         _move_on(cell, queue)

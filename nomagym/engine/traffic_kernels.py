@@ -1,8 +1,12 @@
 """The entry points for traffic: the same rules, with more columns and one TTI after another."""
 
-from nomagym.engine import backlog, ending, flow, grants, kernels, observation, rules
-from nomagym.engine.compiling import allocating, kernel
+import numpy as np
+
+from nomagym.engine import backlog, ending, flow, grants, kernels, margins, observation, rules
+from nomagym.engine.columns import BACKLOG_COLUMNS, TRAFFIC_CELL_COLUMNS
+from nomagym.engine.compiling import allocating, inner, kernel
 from nomagym.engine.layout import (
+    ACTUAL,
     Flags,
     Floats,
     Floats32,
@@ -12,6 +16,32 @@ from nomagym.engine.layout import (
     Records,
 )
 
+_BACKLOG_WIDTH, _TRAFFIC_WIDTH = len(BACKLOG_COLUMNS), len(TRAFFIC_CELL_COLUMNS)
+
+
+@allocating
+def _describe(cell: Record, requests: Records, packets: Floats32, summary: Floats32) -> None:
+    backlog.describe(cell, requests, packets, summary)
+    if len(summary) > _BACKLOG_WIDTH:
+        margins.describe(cell, requests, packets, summary)
+
+
+@inner
+def add_columns(
+    cell: Record,
+    requests: Records,
+    queue: Records,
+    packets: Floats32,
+    summaries: Floats32,
+    scratch: Integers,
+    rows: Floats32,
+    summary: Floats32,
+) -> None:
+    """Extend a one-TTI observation with the columns that it has room for."""
+    backlog.observe(cell, queue, packets, summaries, scratch, rows, summary)
+    if len(summary) > _TRAFFIC_WIDTH:
+        margins.observe(cell, requests, queue, packets, rows, summary)
+
 
 @allocating
 def _open(
@@ -19,7 +49,7 @@ def _open(
 ) -> None:
     """Start a TTI. One in which no request is legal is over at once."""
     kernels.start(cell, requests, queue)
-    backlog.describe(cell, requests, packets, summary)
+    _describe(cell, requests, packets, summary)
     cell.done = not rules.any_legal(cell, queue)
 
 
@@ -28,7 +58,7 @@ def describe(
     cells: Records, requests: Records, packets: Floats32, summaries: Floats32, n: int
 ) -> None:
     """Add the traffic columns to a TTI that has been loaded."""
-    backlog.describe(cells[n], requests[n], packets[n], summaries[n])
+    _describe(cells[n], requests[n], packets[n], summaries[n])
 
 
 @kernel
@@ -69,7 +99,12 @@ def advance(
         cell, own, earned[n] = cells[n], requests[n, : cells[n].requests], 0.0
         while cell.done and flows[n].running:
             subcarriers = grants.seated(cell, queue[n])
-            delivered, ttis_left = ending.end_tti(cell, own, subcarriers)
+            power_w, actual = np.empty((2, len(own) if flows[n].delay else 0))
+            for i in range(len(actual)):
+                power_w[i], actual[i] = own[i].power_w, streams[n, i].gains[ACTUAL]
+            delivered, ttis_left = ending.end_tti(
+                cell, own, subcarriers, power_w, actual, flows[n].spreading
+            )
             flows[n].running = flows[n].tti + 1 < flows[n].ttis
             for i in range(len(own)):
                 history[n, flows[n].tti, i] = subcarriers[i]
@@ -82,14 +117,24 @@ def advance(
 
 
 @kernel
-def end(cells: Records, requests: Records, subcarriers: Integers) -> tuple[Flags, Integers]:
+def end(
+    cells: Records,
+    given: Records,
+    subcarriers: Integers,
+    power_w: Floats,
+    actual: Floats,
+    spreading: bool,
+) -> tuple[Flags, Integers]:
     """`end_tti`, for a TTI of a stored timeline."""
-    return ending.end_tti(cells[0], requests, subcarriers)
+    requests = given.copy()
+    rules.set_powers(cells[0], requests)
+    return ending.end_tti(cells[0], requests, subcarriers, power_w, actual, spreading)
 
 
 @kernel
 def observe(
     cells: Records,
+    requests: Records,
     queue: Records,
     packets: Floats32,
     summaries: Floats32,
@@ -101,7 +146,9 @@ def observe(
     """Write every episode's observation."""
     for n in range(len(cells)):
         observation.observe(cells[n], queue[n], scratch, rows[n], summary[n], mask[n])
-        backlog.observe(cells[n], queue[n], packets[n], summaries[n], scratch, rows[n], summary[n])
+        add_columns(
+            cells[n], requests[n], queue[n], packets[n], summaries[n], scratch, rows[n], summary[n]
+        )
 
 
 @kernel
@@ -122,5 +169,5 @@ def step_first(
     if action >= 0:
         reward, illegal = rules.play(cells[0], requests[0], queue[0], action)
     observation.observe(cells[0], queue[0], scratch, rows, summary, mask)
-    backlog.observe(cells[0], queue[0], packets[0], summaries[0], scratch, rows, summary)
+    add_columns(cells[0], requests[0], queue[0], packets[0], summaries[0], scratch, rows, summary)
     return reward, cells[0].done, illegal

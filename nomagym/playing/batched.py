@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
+from nomagym.engine.columns import Kind
 from nomagym.engine.layout import Observation
 from nomagym.playing import spaces
 from nomagym.playing.episodes import Episodes, raises_on_illegal
@@ -114,7 +115,7 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
                 rewards[n] = illegal[n] = False
         terminated = self.episodes.done()
         truncated = self._steps >= (self._max_steps or np.inf)
-        if self.episodes.timelines:  # programs loop on either flag
+        if self.episodes.kind is Kind.TRAFFIC:  # programs loop on either flag
             truncated |= terminated
         self._ended = terminated | truncated
         final = {}

@@ -15,10 +15,10 @@ from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine import kernels
 from nomagym.engine.compiling import unchecked
-from nomagym.engine.layout import NONE
+from nomagym.engine.layout import NONE, Floats
 from nomagym.problem import Problem
 from nomagym.scenario import Scenario, population_record
-from nomagym.sources import Source, SourceLike, gives_timelines, load_source
+from nomagym.sources import Source, SourceLike, gives_timelines, kind_of, load_source
 from nomagym.tti import TTI, cell_fields, records_of
 
 _deal = unchecked(kernels.deal)
@@ -40,12 +40,13 @@ class Episodes(TTIBatch, ABC):
 
     source: Source
     fixed: Any
+    earned: Floats  # under traffic, the weight that the TTIs last ended delivered
+    pays_late = False  # whether that is the reward, in place of the weight admitted
     began = 0  # the clock at the last restart
     _playing: list[Any]  # each episode's problem, or its seed until someone asks for the object
 
-    @staticmethod
     @abstractmethod
-    def given(options: Mapping[str, Any]) -> Any:
+    def given(self, options: Mapping[str, Any]) -> Any:
         """The problem that the options of `reset` name, if any."""
 
     @abstractmethod
@@ -144,7 +145,9 @@ class TTIEpisodes(Episodes):
     ) -> None:
         self.source, self.fixed = load_source(scenario), self.given({"tti": tti})
         if gives_timelines(self.source):
-            raise InputError("scenario has traffic over many TTIs; play it in NomaTraffic-v0")
+            raise InputError(
+                f"scenario has traffic over many TTIs; play it in {kind_of(self.source).value}"
+            )
         if rows is None:
             rows = self.source.max_requests if self.fixed is None else len(records_of(self.fixed))
         super().__init__(size, rows, power)
@@ -154,8 +157,7 @@ class TTIEpisodes(Episodes):
             self._cell = cell_fields(self.source.cell(), rows, power)
             self.cells[:] = self._cell
 
-    @staticmethod
-    def given(options: Mapping[str, Any]) -> TTI | None:
+    def given(self, options: Mapping[str, Any]) -> TTI | None:
         tti = options.get("tti")
         return (
             tti if tti is None or isinstance(tti, TTI) else TTI.from_dict(checks.stored("tti", tti))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
+from nomagym.engine.columns import Kind
 from nomagym.engine.layout import Observation
 from nomagym.playing import spaces
 from nomagym.playing.episodes import Episodes, raises_on_illegal
@@ -65,9 +66,13 @@ class SingleEnv(gym.Env[Observation, Any]):
         observation, reward, done, illegal = episodes.step_first(index)
         if illegal:
             self.illegal_actions += 1
+        if episodes.pays_late:
+            reward = 0.0
         if done and episodes.timelines:  # the TTI is over
             observation, over = self._look()
-            return observation, reward, over, over, self._report(observation, illegal)
+            reward += float(episodes.earned[0]) * episodes.pays_late
+            truncated = over and episodes.kind is Kind.TRAFFIC  # programs loop on either flag
+            return observation, reward, over, truncated, self._report(observation, illegal)
         return observation, reward, done, False, self._report(observation, illegal)
 
     def _look(self) -> tuple[Observation, bool]:

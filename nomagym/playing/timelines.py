@@ -1,6 +1,6 @@
 """Episodes that are whole timelines, played one TTI after another."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from nomagym.compiled import TTIBatch
 from nomagym.engine.columns import Kind
 from nomagym.engine.layout import NONE, Flags, Floats, Integers
 from nomagym.playing.episodes import Episodes
-from nomagym.playing.flowing import Flowing
+from nomagym.playing.flowing import Flowing, Prospects
 from nomagym.scenario import Scenario
-from nomagym.sources import SourceLike, TrafficMixture, load_source
+from nomagym.sources import SourceLike, TrafficMixture, kind_of, load_source
 from nomagym.trace import Trace
 from nomagym.traffic.cursor import Cursor
 from nomagym.traffic.pattern import NAMED, Traffic
@@ -25,15 +25,20 @@ from nomagym.tti import TTI, records_of, with_ttis_left
 class TimelineEpisodes(Episodes):
     """`Flowing` moves sampled timelines on, and a `Cursor` each stored or measured one."""
 
+    before_ending: Callable[[], None] | None = None  # a trainer's look at each step's grants
+
     def __init__(
         self,
+        kind: Kind,
         size: int,
         scenario: SourceLike,
         power: str,
         timeline: Any = None,
         rows: int | None = None,
     ) -> None:
+        """Given `rows`, it is for problems that are `fixed` later, and takes stale ones too."""
         require_given_power(power)
+        self.kind, self._any_timeline = kind, kind is Kind.STALE or rows is not None
         self.source, self.fixed = load_source(scenario), self.given({"timeline": timeline})
         if self.fixed is not None:
             rows = len(records_of(self.fixed.ttis[0]))
@@ -42,23 +47,30 @@ class TimelineEpisodes(Episodes):
                 f"scenario has no traffic: use {', '.join(NAMED)} or a file with a [traffic] table"
             )
         elif rows is None:
+            self._admit("scenario", kind_of(self.source) is Kind.STALE)
             rows = self.source.max_requests
-        super().__init__(size, rows, power, Kind.TRAFFIC)
+        super().__init__(size, rows, power, kind)
         self._playing, self._flowing = [None] * size, Flowing(size, rows)
         self._cursors: dict[int, Cursor] = {}
-        self._earned = np.zeros(size)
+        self.earned = np.zeros(size)
+        self.pays_late = kind is Kind.STALE
 
-    @staticmethod
-    def given(options: Mapping[str, Any]) -> Timeline | None:
+    def _admit(self, field: str, stale: bool) -> None:
+        if stale and not self._any_timeline:
+            raise InputError(f"{field} has stale reports; play it in {Kind.STALE.value}")
+
+    def given(self, options: Mapping[str, Any]) -> Timeline | None:
         if "tti" in options:
-            raise InputError("options: NomaTraffic-v0 takes a timeline, not a tti")
-        value = options.get("timeline")
-        if value is None or isinstance(value, Timeline):
-            return value
-        return Timeline.from_dict(checks.stored("timeline", value))
+            raise InputError(f"options: {self.kind.value} takes a timeline, not a tti")
+        timeline: Timeline | None = options.get("timeline")
+        if timeline is not None:
+            if not isinstance(timeline, Timeline):
+                timeline = Timeline.from_dict(checks.stored("timeline", timeline))
+            self._admit("timeline", timeline.actual_gains is not None)
+        return timeline
 
     def fixed_size(self, rows: int, power: str | None = None) -> "TimelineEpisodes":
-        return TimelineEpisodes(1, "traffic", power or self.power, rows=rows)
+        return TimelineEpisodes(self.kind, 1, "traffic", power or self.power, rows=rows)
 
     def _deal(self, n: int, seed: int) -> bool:
         source = self.source
@@ -79,7 +91,9 @@ class TimelineEpisodes(Episodes):
                 f"timeline has {requests} requests and the spaces hold {self.rows}; "
                 "pass it to gym.make as timeline= to size them"
             )
-        self._flowing.drop(n)
+        self._admit("scenario", stale := problem.actual_gains is not None)
+        self.pays_late = stale or self.kind is Kind.STALE
+        self._flowing.drop(n, problem.spread_power)
         self._cursors[n] = problem.cursor()
         self._open(n)
         self._walk(n)
@@ -94,26 +108,32 @@ class TimelineEpisodes(Episodes):
         cursor = self._cursors[n]
         while self.cells["done"][n] and not cursor.over:
             cursor.finish(self.allocation_of(n, cursor.tti))
+            self.earned[n] += cursor.earned[-1]
             if not cursor.over:
                 self._open(n)
 
     def advance(self) -> None:
         """Take each episode whose TTI is over to the next one in which a request is legal."""
-        self._flowing.advance(self, self._earned)
+        self._flowing.advance(self, self.earned)
         if self._cursors:
             for n in self._cursors.keys() & self.done().nonzero()[0].tolist():
                 self._walk(n)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
-        result = super().play(actions)
+        rewards, illegal = super().play(actions)
+        if self.before_ending is not None:
+            self.before_ending()
         self.advance()
-        return result
+        return self.earned.copy() if self.pays_late else rewards, illegal
 
-    def play_tti(self, subcarriers: Integers) -> None:
-        """For a trainer: end each episode's TTI with these sub-carriers for its requests."""
+    def grant(self, subcarriers: Integers) -> None:
+        """For a trainer: give the requests these sub-carriers, so that each TTI is ready to end."""
         self.queue["subcarrier"] = np.take_along_axis(subcarriers, self.queue["action"], 1)
         self.cells["done"] = True
-        self.advance()
+
+    def prospects(self, count: int) -> Prospects:
+        """For a trainer: room for so many draws of the channel that each request may meet."""
+        return Prospects(self, self._flowing, count)
 
     def indices(self) -> Integers:
         """The index of each episode's current TTI."""

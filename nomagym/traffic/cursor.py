@@ -1,10 +1,13 @@
 """A walk through a timeline's TTIs, for schedulers and for environments alike."""
 
+import dataclasses
+import math
 from collections.abc import Sequence
+from numbers import Integral, Real
 
 import numpy as np
 
-from nomagym.allocation import Allocation
+from nomagym.allocation import Allocation, Grant, rounded
 from nomagym.engine import traffic_kernels
 from nomagym.engine.layout import CELL, NONE, Integers
 from nomagym.traffic.schedule import Schedule
@@ -16,32 +19,68 @@ _NOTHING = Allocation(0.0, (), ())
 class Cursor:
     """`arrivals` has, by TTI and device, the deadline of the packet that comes, or 0."""
 
-    def __init__(self, ttis: Sequence[TTI], arrivals: Integers) -> None:
-        self._ttis, self._arrivals = ttis, arrivals
+    def __init__(
+        self,
+        ttis: Sequence[TTI],
+        arrivals: Integers,
+        actual_gains: Sequence[Sequence[float]] | None,
+        spreading: bool,
+    ) -> None:
+        self._ttis, self._arrivals, self._actual = ttis, arrivals, actual_gains
+        self._spreading = spreading
         self._actions = {name: action for action, name in enumerate(request_names(ttis[0]))}
         self._allocations: list[Allocation] = []
+        self._delivered: list[tuple[str, ...]] = []
+        self.earned: list[float] = []  # the weight delivered in each TTI that is over
         self.index, self.over = 0, False
         self.tti = with_ttis_left(ttis[0], arrivals[0])  # as a scheduler is handed it
 
     def finish(self, allocation: Allocation) -> tuple[str, ...]:
         """End the current TTI and go on to the next, if there is one. Return who is delivered."""
         tti, requests = self.tti, records_of(self.tti)
-        subcarriers = np.full(len(requests), NONE)
-        for name, link, subcarrier, _ in allocation.grants:  # `verify` reports any that is odd
-            if (name, link) in self._actions and subcarrier in range(tti.subcarriers):
-                subcarriers[self._actions[name, link]] = subcarrier
+        subcarriers, power_w = np.full(len(requests), NONE), np.zeros(len(requests))
+        actions = [self._action(grant) for grant in allocation.grants]
+        for action, grant in zip(actions, allocation.grants, strict=True):
+            if action is not None:
+                subcarriers[action], power_w[action] = grant[2:]
         cells = np.array([cell_fields(tti, len(requests), "given")], CELL)
-        _, left = traffic_kernels.end(cells, requests, subcarriers)
+        actual = np.array(() if self._actual is None else self._actual[self.index], np.float64)
+        spreading = self._spreading and None not in actions
+        through, left = traffic_kernels.end(
+            cells, requests, subcarriers, power_w, actual, spreading
+        )
+        delivered, earned = allocation.admitted, allocation.objective
+        if self._actual is not None:
+            devices = [tti.devices[i] for i in np.unique(requests["device"][through]).tolist()]
+            delivered = tuple(device.id for device in devices)
+            earned = math.fsum(map(tti.weight_of, devices))
+            if spreading:
+                sent = zip(allocation.grants, power_w[actions].tolist(), strict=True)  # type: ignore[index]
+                grants = tuple(Grant(*grant[:3], power) for grant, power in sent)
+                allocation = dataclasses.replace(allocation, grants=grants)
         self._allocations.append(allocation)
+        self._delivered.append(delivered)
+        self.earned.append(earned)
         self.over = self.index + 1 == len(self._ttis)
         if not self.over:
             self.index += 1
             ttis_left = self._arrivals[self.index].copy()
             ttis_left[requests["device"]] += left
             self.tti = with_ttis_left(self._ttis[self.index], ttis_left)
-        return allocation.admitted
+        return delivered
+
+    def _action(self, grant: Grant) -> int | None:
+        """The request of a grant; `None` for a malformed one, which `verify` will report."""
+        name, link, subcarrier, power_w = grant
+        numbers = isinstance(subcarrier, int | Integral) and isinstance(power_w, float | Real)
+        sound = numbers and 0 <= subcarrier < self.tti.subcarriers
+        return self._actions.get((name, link)) if sound else None
 
     def schedule(self, unfinished: Allocation = _NOTHING) -> Schedule:
-        """The TTIs that are over, then what the current one has so far, then empty ones."""
-        padded = [*self._allocations, unfinished, *[_NOTHING] * len(self._ttis)]
-        return Schedule.of(padded[: len(self._ttis)])
+        """The TTIs that are over, then empty ones. With fresh reports, the current one's so far."""
+        to_come = len(self._ttis) - len(self._allocations)
+        if self._actual is None:
+            return Schedule.of(self._allocations + [unfinished, *[_NOTHING] * to_come][:to_come])
+        allocations, delivered = self._allocations + [_NOTHING] * to_come, self._delivered
+        objective = rounded(math.fsum(self.earned))
+        return Schedule(objective, tuple(allocations), delivered=(*delivered, *[()] * to_come))

@@ -11,16 +11,19 @@ import numpy as np
 
 from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
-from nomagym.device import SLICES, sampled_devices
+from nomagym.device import SLICES
 from nomagym.engine import layout
-from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario, path_gains, population_record
+from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario
 from nomagym.scenario_file import resolve
 from nomagym.trace import Trace, named_trace
+from nomagym.traffic import fading
 from nomagym.traffic.measured import Measured
 from nomagym.traffic.timeline import MAX_TTIS, Packet, Timeline, check_deadlines, check_size
-from nomagym.tti import TTI, unchecked_tti
+from nomagym.tti import TTI
 
-PATTERN = ("ttis", "correlation", "period", "deadline", "sporadic")
+PATTERN = ("ttis", "correlation", "period", "deadline", "sporadic", "report_delay", "spread_power")
+FORMAT = 2  # adds the last two of those, which are written only if they are not the defaults
+MAX_DELAY = 10_000
 
 _CELL = Scenario(
     subcarriers=8, antennas=2, ftpc_rho=4, downlink_rate_kbps=(38, 60), weights=(0.5, 0.25, 0.25)
@@ -41,6 +44,8 @@ class Traffic:
     deadline: tuple[int, int, int] = (6, 2, 4)
     sporadic: tuple[str, ...] = ("B",)
     trace: Trace | None = None
+    report_delay: int = 0
+    spread_power: bool = True
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -50,6 +55,8 @@ class Traffic:
             period=_by_slice("period", self.period),
             deadline=_by_slice("deadline", self.deadline),
             sporadic=_slices(self.sporadic),
+            report_delay=checks.integer("report_delay", self.report_delay, 0, MAX_DELAY),
+            spread_power=checks.flag("spread_power", self.spread_power),
         )
         for name, period, deadline in zip(SLICES, self.period, self.deadline, strict=True):
             if deadline > period:
@@ -82,7 +89,7 @@ class Traffic:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Traffic":
         """Read the stored form: a scenario's, with a `traffic` table. A `trace` is in `folder`."""
-        fields = checks.record("scenario", data, ["format"])
+        fields = checks.versioned("scenario", data, FORMAT)
         if not has_traffic(fields):
             raise InputError("scenario has no [traffic] table, and no traffic scenario as its base")
         pattern = checks.record("traffic", fields.pop("traffic", {}), (), PATTERN)
@@ -101,6 +108,10 @@ class Traffic:
         if self.trace is not None:
             data["trace"] = self.trace.to_dict()
             del pattern["correlation"]
+        if self.report_delay == 0 and self.spread_power:
+            del pattern["report_delay"], pattern["spread_power"]
+        else:
+            data["format"] = FORMAT
         return data | {"traffic": pattern}
 
     def replace(self, **changes: Any) -> "Traffic":
@@ -119,44 +130,50 @@ class Traffic:
         """The number of requests in each of its TTIs."""
         return (self.trace or self.scenario).max_requests
 
+    @property
+    def report_error_db(self) -> float | None:
+        """That of its TTIs: from the fading model, or from a trace's training part."""
+        if not self.report_delay:
+            return None
+        if self.trace is not None:
+            return self._measured.report_error_db
+        antennas = self.scenario.antennas * self.scenario.fading
+        return fading.report_error_db(antennas, self.correlation**self.report_delay)
+
+    def cell(self) -> TTI:
+        """A TTI with its cell's parameters, and no devices."""
+        return dataclasses.replace(self.scenario.cell(), report_error_db=self.report_error_db)
+
     @cached_property
     def _measured(self) -> Measured:
         if not isinstance(self.trace, Trace):
             raise InputError(f"trace must be a Trace, not {checks.shown(self.trace)}")
-        return Measured(self.trace, self.ttis, dict(zip(SLICES, self.deadline, strict=True)))
+        deadlines = dict(zip(SLICES, self.deadline, strict=True))
+        return Measured(self.trace, self.ttis, deadlines, self.report_delay)
 
     def sample(self, seed: int) -> Timeline:
         """The timeline of this seed."""
         from nomagym.engine import flow
 
         seed = checks.integer("seed", seed, 0) % seeds.LIMIT
-        ttis = self._sampled_ttis(seed) if self.trace is None else self._measured.window(seed)
+        if self.trace is None:
+            ttis, actual = fading.sampled(self.scenario, self.cell(), flow_record(self), seed)
+        else:
+            ttis, actual = self._measured.window(seed)
         devices, flows = ttis[0].devices, flow_record(self)
         flows["ttis"] = len(ttis)
         slices = np.array([SLICES.index(device.slice) for device in devices], np.int64)
         arrivals = flow.draw_arrivals(flows, seed, slices)
         when, whose = arrivals.nonzero()
         names = [devices[index].id for index in whose.tolist()]
+        packets = tuple(map(Packet, names, when.tolist(), arrivals[when, whose].tolist()))
         return Timeline(
-            ttis, tuple(map(Packet, names, when.tolist(), arrivals[when, whose].tolist()))
+            ttis, packets, actual.tolist() if self.report_delay else None, self.spread_power
         )
 
     def held_out(self, part: range, count: int) -> list[Timeline]:
         """The first timelines of `seeds.TEST` or `seeds.VALIDATION`."""
         return [self.sample(seed) for seed in part[:count]]
-
-    def _sampled_ttis(self, seed: int) -> tuple[TTI, ...]:
-        from nomagym.engine import flow
-
-        scenario, population = self.scenario, population_record(self.scenario)
-        rows = np.zeros((self.ttis, scenario.max_requests), layout.REQUEST)
-        gains = path_gains(scenario, population, seed)
-        streams = np.zeros(rows.shape[1], layout.STREAM)
-        flow.draw_ttis(flow_record(self), population, seed, gains, rows, streams)
-        rows["ttis_left"], cell = 1, scenario.cell()
-        return tuple(
-            unchecked_tti(cell, sampled_devices(row, scenario.devices), row) for row in rows
-        )
 
 
 def _refuse_correlation(changes: Mapping[str, Any]) -> None:
@@ -167,17 +184,9 @@ def _refuse_correlation(changes: Mapping[str, Any]) -> None:
 def flow_record(traffic: Traffic) -> layout.Records:
     """The pattern as the engine reads it: an array of one record."""
     sporadic = [name in traffic.sporadic for name in SLICES]
-    fields = (
-        traffic.period,
-        traffic.deadline,
-        sporadic,
-        traffic.correlation,
-        traffic.ttis,
-        0,
-        0,
-        True,
-    )
-    return np.array([fields], layout.FLOW)
+    pattern = traffic.period, traffic.deadline, sporadic, traffic.correlation, traffic.ttis
+    reports = traffic.report_delay, traffic.spread_power
+    return np.array([(*pattern, *reports, 0, 0, True)], layout.FLOW)
 
 
 def has_traffic(fields: Mapping[str, Any]) -> bool:
@@ -216,4 +225,9 @@ NAMED = {
     "traffic-dense": Traffic(correlation=0.9, period=(4, 6, 8), deadline=(4, 3, 8)).replace(
         devices=(40, 40, 40), subcarriers=16, antennas=4
     ),
+}
+NAMED |= {
+    "stale": NAMED["traffic"].replace(report_delay=1),
+    "stale-slow": NAMED["traffic-reliable"].replace(report_delay=1, correlation=0.95),
+    "stale-dense": NAMED["traffic-dense"].replace(report_delay=1),
 }

@@ -8,7 +8,7 @@ from typing import Any, Self
 from nomagym.allocation import Allocation, read_claims, rounded, with_proof
 from nomagym.basics import checks, files
 
-FORMAT = 1
+FORMAT = 2  # adds `delivered`; a schedule without it is written as format 1
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,8 @@ class Schedule:
     """An allocation for each TTI. `nomagym.verify` tells whether it is feasible.
 
     `hindsight` also sets `proven` and `bound`, an upper limit on the optimum.
-    `extra` keeps any other keys of the JSON form.
+    `extra` keeps any other keys of the JSON form. Under stale reports, `delivered` has for each
+    TTI the devices that got through, and the objective is their weight.
     """
 
     objective: float
@@ -24,9 +25,19 @@ class Schedule:
     proven: bool | None = None
     bound: float | None = None
     extra: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    delivered: tuple[tuple[str, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "allocations", tuple(self.allocations))
+        if self.delivered is not None:
+            object.__setattr__(self, "delivered", tuple(map(tuple, self.delivered)))
+
+    @property
+    def through(self) -> tuple[tuple[str, ...], ...]:
+        """For each TTI, the devices that got through: with fresh reports, all those admitted."""
+        if self.delivered is None:
+            return tuple(allocation.admitted for allocation in self.allocations)
+        return self.delivered
 
     @classmethod
     def of(cls, allocations: Iterable[Allocation]) -> Self:
@@ -37,7 +48,9 @@ class Schedule:
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         allocations = [allocation.to_dict() for allocation in self.allocations]
-        data = {"format": FORMAT, "objective": float(self.objective), "allocations": allocations}
+        data = {"format": 1, "objective": float(self.objective), "allocations": allocations}
+        if self.delivered is not None:
+            data |= {"format": FORMAT, "delivered": [list(names) for names in self.delivered]}
         return with_proof(data, self.proven, self.bound, self.extra)
 
     @classmethod
@@ -50,4 +63,12 @@ class Schedule:
         for index, part in enumerate(checks.listed("allocations", rest.pop("allocations"))):
             with files.naming(f"allocations[{index}]"):
                 allocations.append(Allocation.from_dict(part))
-        return cls(objective, tuple(allocations), proven, bound, rest)
+        delivered = None
+        if data["format"] > 1 and "delivered" in rest:  # in format 1 it would be a user's own key
+            delivered = tuple(
+                tuple(
+                    checks.text(f"delivered[{t}]", i) for i in checks.listed(f"delivered[{t}]", ids)
+                )
+                for t, ids in enumerate(checks.listed("delivered", rest.pop("delivered")))
+            )
+        return cls(objective, tuple(allocations), proven, bound, rest, delivered)

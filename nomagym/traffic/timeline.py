@@ -11,15 +11,15 @@ import numpy as np
 from nomagym.allocation import Allocation, Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
-from nomagym.device import unchecked_devices
+from nomagym.device import GAIN_RANGE, unchecked_devices
 from nomagym.engine.layout import Integers
 from nomagym.traffic.schedule import Schedule
-from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from
+from nomagym.tti import POWER_RULES, TTI, records_of, request_names, ttis_from
 
 if TYPE_CHECKING:
     from nomagym.traffic.cursor import Cursor
 
-FORMAT = 1
+FORMAT = 2  # adds stale reports; a timeline without them is written as format 1
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 MAX_TTIS = 100_000
@@ -79,18 +79,29 @@ def check_deadlines(deadlines: Mapping[str, int], ttis: int, limit: str = "ttis"
 
 @dataclass(frozen=True, repr=False)
 class Timeline:
-    """One problem of traffic. Every TTI has all the devices, and none has `ttis_left`."""
+    """One problem of traffic. Every TTI has all the devices, and none has `ttis_left`.
+
+    With `actual_gains` it is stale: `ttis` are reports, and each has a row here with the gain that
+    each of its requests meets. `spread_power` counts only then.
+    """
 
     ttis: tuple[TTI, ...]
     packets: tuple[Packet, ...]
+    actual_gains: tuple[tuple[float, ...], ...] | None = None
+    spread_power: bool = True
 
     if TYPE_CHECKING:
         _index: dict[str, int] = dataclasses.field(init=False)  # of each device, by id
         _arrivals: Integers = dataclasses.field(init=False)  # deadlines, by TTI and device
 
     def __post_init__(self) -> None:
-        ttis = same_devices(checks.listed("ttis", self.ttis))
+        ttis = same_devices(given := checks.listed("ttis", self.ttis))
         check_size(len(ttis), len(ttis[0].devices))
+        spreading = checks.flag("spread_power", self.spread_power)
+        actual = (
+            None if self.actual_gains is None else _checked_gains(self.actual_gains, given, ttis)
+        )
+        vars(self).update(actual_gains=actual, spread_power=spreading or actual is None)
         index = {device.id: i for i, device in enumerate(ttis[0].devices)}
         packets = []
         for number, packet in enumerate(checks.listed("packets", self.packets)):
@@ -124,7 +135,7 @@ class Timeline:
 
     def __repr__(self) -> str:
         sizes = f"{len(self.ttis)} TTIs, {len(self._index)} devices, {len(self.packets)} packets"
-        return f"<Timeline of {sizes}>"
+        return f"<Timeline of {sizes}{', stale' * (self.actual_gains is not None)}>"
 
     def play(self, scheduler: Scheduler) -> Schedule:
         """Hand the scheduler one TTI at a time, with all devices and their `ttis_left`.
@@ -151,7 +162,7 @@ class Timeline:
         """A walk from its first TTI. This loads the engine."""
         from nomagym.traffic.cursor import Cursor
 
-        return Cursor(self.ttis, self._arrivals)
+        return Cursor(self.ttis, self._arrivals, self.actual_gains, self.spread_power)
 
     def packets_during(self, span: range) -> list[Packet]:
         """The packets whose windows meet these TTIs, in their order here."""
@@ -167,18 +178,22 @@ class Timeline:
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         packets = [packet._asdict() for packet in self.packets]
-        return {"format": FORMAT, "ttis": [tti.to_dict() for tti in self.ttis], "packets": packets}
+        data = {"format": 1, "ttis": [tti.to_dict() for tti in self.ttis], "packets": packets}
+        if self.actual_gains is not None:
+            gains = [list(row) for row in self.actual_gains]
+            data |= {"format": FORMAT, "spread_power": self.spread_power, "actual_gains": gains}
+        return data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Read the JSON form."""
         fields = checks.versioned("timeline", data, FORMAT)
-        checks.record("timeline", fields, ["ttis", "packets"], ())
+        checks.record("timeline", fields, ["ttis", "packets"], ["actual_gains", "spread_power"])
         rows, ttis = checks.listed("ttis", fields["ttis"]), []
         for tti in ttis_from(rows):
             check_size(len(rows), len(tti.devices))
             ttis.append(tti)
-        return cls(tuple(ttis), fields["packets"])
+        return cls(**fields | {"ttis": ttis})
 
 
 def same_devices(ttis: Sequence[Any], labels: Sequence[str] | None = None) -> tuple[TTI, ...]:
@@ -201,6 +216,30 @@ def same_devices(ttis: Sequence[Any], labels: Sequence[str] | None = None) -> tu
             raise InputError(f"{place}: a device has ttis_left, which here the packets decide")
         result.append(tti)
     return tuple(result)
+
+
+def _checked_gains(
+    rows: Any, given: Sequence[TTI], ttis: Sequence[TTI]
+) -> tuple[tuple[float, ...], ...]:
+    """Actual gains for the TTIs as `given`, in the order of the requests that they have now."""
+    rows = checks.listed("actual_gains", rows.tolist() if isinstance(rows, np.ndarray) else rows)
+    if len(rows) != len(ttis):
+        raise InputError(f"actual_gains has {len(rows)} rows, and there are {len(ttis)} TTIs")
+    checked, (low, high) = [], GAIN_RANGE
+    for t, (row, before, tti) in enumerate(zip(rows, given, ttis, strict=True)):
+        field, count = f"actual_gains[{t}]", len(records_of(tti))
+        if (
+            len(row := checks.listed(field, row.tolist() if isinstance(row, np.ndarray) else row))
+            != count
+        ):
+            raise InputError(f"{field} has {len(row)} gains, and its TTI has {count} requests")
+        if not all(type(gain) is float and low <= gain <= high for gain in row):
+            row = [checks.number(f"{field}[{i}]", gain, low, high) for i, gain in enumerate(row)]
+        if before is not tti:
+            by_name = dict(zip(request_names(before), row, strict=True))
+            row = [by_name[name] for name in request_names(tti)]
+        checked.append(tuple(row))
+    return tuple(checked)
 
 
 def _checked(packet: Any, index: Mapping[str, int], ttis: int) -> Packet:

@@ -7,7 +7,6 @@ from typing import Any
 
 from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.results import Comparison, Summary
-from nomagym.comparison.service import Service
 from nomagym.device import SLICES
 from nomagym.views.text import printable, table
 
@@ -19,6 +18,7 @@ SERVICE = {
     "delay": ("mean delay (TTIs)", ".2f"),
     "fairness": ("Jain's fairness", ".3f"),
     "double_losses": ("lose two in a row", ".1%"),
+    "failed": ("transmissions that fail", ".1%"),
 }
 
 
@@ -124,9 +124,8 @@ def notes(comparison: Comparison) -> list[str]:
 
 
 def _tables(comparison: Comparison, only_first: bool) -> list[list[list[str]]]:
-    services = (
-        service_rows(comparison, names) for names in (Service._fields[:3], Service._fields[3:])
-    )
+    names = comparison.service_names
+    services = (service_rows(comparison, part) for part in (names[:3], names[3:]))
     tables = [summary_rows(comparison), *services, difference_rows(comparison, only_first)]
     return [rows for rows in tables if len(rows) > 1]
 
@@ -156,7 +155,7 @@ def _html_table(rows: list[list[str]]) -> str:
 
 def csv_rows(comparison: Comparison) -> list[list[Any]]:
     """One row a method, unrounded. Differences are from the first method."""
-    ends, served = ("", "_low", "_high"), Service._fields if comparison.traffic else ()
+    ends, served = ("", "_low", "_high"), comparison.service_names
     counted = "packets" if comparison.traffic else "devices"
     header = ["method", "seeds", f"{unit(comparison).lower()}s", "failures", "scored"]
     header += [name + end for name in ("objective", "share", "difference") for end in ends]

@@ -8,7 +8,7 @@ from nomagym.device import SLICES
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
-from nomagym.verification import deliveries
+from nomagym.verification import deliveries, failures
 
 
 def printable(text: str) -> str:
@@ -77,24 +77,30 @@ def allocation_grid(tti: TTI, allocation: Allocation) -> str:
 
 def delivery_headline(timeline: Timeline, schedule: Schedule) -> str:
     """The objective, and the packets delivered."""
-    delivered = sum(len(allocation.admitted) for allocation in schedule.allocations)
+    delivered = sum(map(len, schedule.through))
+    failed = sum(len(allocation.admitted) for allocation in schedule.allocations) - delivered
     return (
         f"objective {schedule.objective:.6g}: {delivered} of {len(timeline.packets)} packets "
         f"delivered in {len(timeline.ttis)} TTIs"
-    )
+    ) + f", {failed} attempts failed" * (schedule.delivered is not None)
 
 
 def packet_grid(timeline: Timeline, schedule: Schedule, played: int | None = None) -> str:
     """The `ansi` view of traffic: a line a device and a letter a TTI, of which so many are over."""
     played = len(timeline.ttis) if played is None else played
     lines = {device.id: ["."] * len(timeline.ttis) for device in timeline.ttis[0].devices}
+    failed = failures(timeline, schedule)
     for packet, sent in deliveries(timeline, schedule).items():
         line, end = lines[packet.device], sent[0] if sent else packet.window[-1]
         line[packet.arrival : end] = "-" * (end - packet.arrival)
         line[end] = "#" if sent else "x" if end < played else "-"
+        for tti in failed[packet]:
+            line[tti] = "X" if tti == end else "!"
     names = [printable(name) for name in lines]
     width = max(map(len, names), default=0)
     rows = [
         f"{name:{width}}  {''.join(line)}" for name, line in zip(names, lines.values(), strict=True)
     ]
-    return "\n".join([delivery_headline(timeline, schedule), *rows, "- waits, # delivered, x lost"])
+    key = "- waits, # delivered, x lost"
+    key += ", ! fails, X fails and is lost" * (schedule.delivered is not None)
+    return "\n".join([delivery_headline(timeline, schedule), *rows, key])

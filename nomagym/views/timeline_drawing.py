@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
-from nomagym.verification import deliveries
+from nomagym.verification import deliveries, failures
 from nomagym.views import text
 from nomagym.views.drawing import FIGURE, SLICE_COLOURS, literal
 
@@ -16,6 +16,7 @@ _MOST_LABELS = 30
 _FATES: dict[str, dict[str, Any]] = {
     "delivered": {"marker": "o", "color": "black"},
     "lost": {"marker": "x", "color": "#d50000"},
+    "failed attempt": {"marker": "s", "color": "#d50000", "markerfacecolor": "none"},
 }
 
 
@@ -39,11 +40,17 @@ def draw(
         colours.append(SLICE_COLOURS[devices[row].slice])
         if sent or last < played:
             marks["delivered" if sent else "lost"].append((sent[0] if sent else last, row))
+    failed = failures(timeline, schedule).items()
+    marks["failed attempt"] = [
+        (tti, row_of[packet.device]) for packet, ttis in failed for tti in ttis
+    ]
+    if schedule.delivered is None:
+        del marks["failed attempt"]
     height = min(190 / max(len(devices), 1), 9)
     axes.add_collection(LineCollection(windows, colors=colours, linewidths=height, alpha=0.5))
     for fate, points in marks.items():
         x, y = [tti for tti, _ in points], [row for _, row in points]
-        axes.plot(x, y, linestyle="", markersize=height + (fate == "lost"), **_FATES[fate])
+        axes.plot(x, y, linestyle="", markersize=height + (fate != "delivered"), **_FATES[fate])
     if played < length:
         axes.axvspan(played + 0.5, length, color="white", alpha=0.6, zorder=3)
         axes.axvline(played, color="grey", linewidth=0.8)
@@ -57,7 +64,7 @@ def draw(
         f"window, slice {s}": {"color": c, "linewidth": 5, "alpha": 0.5}
         for s, c in SLICE_COLOURS.items()
     }
-    keys |= {fate: {"linestyle": "", **style} for fate, style in _FATES.items()}
+    keys |= {fate: {"linestyle": "", **_FATES[fate]} for fate in marks}
     lines = [Line2D([], [], **style) for style in keys.values()]  # type: ignore[arg-type]
     figure.legend(lines, keys, loc="lower center", ncols=len(keys), frameon=False, fontsize="small")
     return figure

@@ -1,0 +1,130 @@
+"""`expected`: the singles and pairs of the most expected weight, with errors normal in decibels.
+
+A binary stands for each bundle that is legal under given power. An uplink bundle's margins follow
+from spreading. A downlink one's depend on the level λ, which depends on all the others. So the
+program is solved at a level, with the budget that this level needs, and a few levels are tried.
+"""
+
+import contextlib
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pulp
+
+from baselines.bundles import Plan
+from baselines.exact import backend, clock
+from baselines.exact.model import POWER_UNITS, Model, total
+from baselines.traffic.adaptation import priced_with_margin
+from nomagym import TTI, Allocation, Problem, Request
+from nomagym.problem import Bundle
+
+# These were tuned on validation timelines of the three stale scenarios.
+_LEVELS = (0.45, 0.7, 1.1)  # of √(P_B / S) / λ, which is the claims a sub-carrier
+_MOST_PARTNERS = 24  # of one host, spread over those that it may share with
+
+
+class _Option(NamedTuple):
+    """A bundle, with its host first. Its `costs_w` are its downlinks' at no margin."""
+
+    bundle: Bundle
+    least_w: list[float]
+    costs_w: list[float]
+
+
+def _option(tti: TTI, bundle: Bundle) -> _Option:
+    link = "uplink" if bundle[0].uplink else "downlink"
+    least_w = [request.sinr * tti.noise_w / request.device.gain(link) for request in bundle]
+    costs_w = [least_w[0], *(watts * (1 + bundle[0].sinr) for watts in least_w[1:])]
+    return _Option(bundle, least_w, [] if bundle[0].uplink else costs_w)
+
+
+def _options(problem: Problem, requests: list[Request]) -> list[_Option]:
+    bundles: list[Bundle] = [(request,) for request in requests]
+    guests = sorted((r for r in requests if not r.host), key=lambda request: request.threshold)
+    for number, host in enumerate(r for r in requests if r.host):
+        partners = [guest for guest in guests if problem.may_share(host, guest)]
+        stride = (len(partners) - 1) // _MOST_PARTNERS + 1 or 1
+        bundles += [(host, guest) for guest in partners[number % stride :: stride]]
+    return [_option(problem.tti, bundle) for bundle in bundles]
+
+
+def _chances(tti: TTI, option: _Option, level: float) -> list[float]:
+    """That each request of a bundle is decoded."""
+    deviation = (tti.report_error_db or 0.0) * math.log(10) / 10 + 1e-9
+
+    def holds(margin: float, spread: float = 1.0) -> float:
+        return 0.5 * math.erfc(-math.log(margin * (1 + 1e-6)) / (deviation * spread * math.sqrt(2)))
+
+    (host, *guests), least_w = option.bundle, option.least_w
+    if not host.uplink:
+        margins = [max(1.0, level / math.sqrt(cost_w)) for cost_w in option.costs_w]
+        for guest in guests:  # it must decode the host's signal too
+            stronger = guest.device.gain("downlink") / host.device.gain("downlink")
+            margins[1] = (
+                min(margins[1], margins[0] * stronger) if tti.report_error_db else margins[1]
+            )
+        return [holds(margin) for margin in margins]
+    room = tti.device_power_w / least_w[0]
+    if not guests:
+        return [holds(room)]
+    margin = 2 * room / (1 + math.sqrt(1 + 4 * guests[0].sinr * room))
+    margin = min(margin, tti.device_power_w / least_w[1])
+    heard = margin * guests[0].sinr  # in units of noise; that share of it brings the guest's error
+    first = holds(room / (heard + 1), math.hypot(1, heard / (heard + 1)))
+    return [first, max(first + holds(margin) - 1, 0.0)]  # the two failures seldom coincide
+
+
+def _worth(tti: TTI, option: _Option, level: float) -> float:
+    """An A device's chance is taken as the sum of its links', less 1."""
+    pairs = zip(option.bundle, _chances(tti, option, level), strict=True)
+    return sum(r.weight * (chance - 0.5 * (r.other is not None)) for r, chance in pairs)
+
+
+def _spread_w(option: _Option, level: float) -> float:
+    return sum(max(cost_w, level * math.sqrt(cost_w)) for cost_w in option.costs_w)
+
+
+def _solve(problem: Problem, options: list[_Option], level: float, solver: Any) -> list[_Option]:
+    model, tti, uses = Model("expected", problem), problem.tti, defaultdict(list)
+    taken = [model.binary(f"bundle_{index}") for index in range(len(options))]
+    for variable, option in zip(taken, options, strict=True):
+        for request in option.bundle:
+            uses[request.action].append(variable)
+    for action, admitted in model.admitted.items():
+        model.require(f"once_{action}", pulp.lpSum(uses[action]) == admitted)
+    model.require("subcarriers", pulp.lpSum(taken) <= tti.subcarriers)
+    model.power = [(model.admitted[request.action], request.cost_w) for request in model.requests]
+    model.limit_power("given_power", margin=1e-8)
+    model.power = [(x, _spread_w(option, level)) for x, option in zip(taken, options, strict=True)]
+    model.limit_power("spread_power")
+    worths = (POWER_UNITS * _worth(tti, option, level) for option in options)
+    model.program.setObjective(total(zip(taken, worths, strict=True)))
+    found = backend.run(model.program, solver, presolve=False).found
+    return [o for x, o in zip(taken, options, strict=True) if found and (x.varValue or 0) > 0.5]
+
+
+def _true_worth(tti: TTI, chosen: list[_Option]) -> float:
+    claims = sum(math.sqrt(cost_w) for option in chosen for cost_w in option.costs_w)
+    return sum(_worth(tti, option, tti.bs_power_w / (claims or 1)) for option in chosen)
+
+
+@dataclass(frozen=True)
+class Planner:
+    """A scheduler for the most expected weight. `time_limit` is for each TTI."""
+
+    solver: Any = None
+    time_limit: float | None = None
+
+    def __call__(self, tti: TTI) -> Allocation:
+        problem = Problem(tti)
+        options = _options(problem, [request for request in problem.requests if request.servable])
+        found, unit = [], math.sqrt(tti.bs_power_w / tti.subcarriers)
+        with clock.limit(self.time_limit), contextlib.suppress(clock.OutOfTimeError):
+            for claims in _LEVELS if options else ():
+                found.append(_solve(problem, options, unit / claims, self.solver))
+        for chosen in sorted(filter(None, found), key=lambda each: -_true_worth(tti, each)):
+            if Plan(problem).add(bundles := [option.bundle for option in chosen]):
+                return problem.allocation(bundles)
+        return priced_with_margin(tti)

@@ -1,0 +1,106 @@
+"""For trainers: the chance that grants are delivered, over draws of the channel that they meet.
+
+A draw is one way that the channel could have moved. None of them is the way that it did.
+"""
+
+import math
+
+import numpy as np
+
+from nomagym.engine import ending, flow, grants
+from nomagym.engine.compiling import allocating, kernel
+from nomagym.engine.layout import GROUPS, NONE, Flags, Floats, Floats32, Integers, Record, Records
+from nomagym.engine.sampling import scramble, uniform
+
+
+@kernel
+def draw(
+    cells: Records,
+    requests: Records,
+    queue: Records,
+    flows: Records,
+    populations: Records,
+    streams: Records,
+    episodes: Integers,
+    seed: int,
+    draws: Floats32,
+) -> None:
+    """Write gains by episode, place and draw: by the fading model, or else normal in decibels."""
+    sizes, links = np.empty(draws.shape[2]), np.arange(draws.shape[2])
+    for n in episodes:
+        for place in range(cells[n].starts[GROUPS]):
+            action = queue[n, place].action
+            key = scramble(np.uint64(seed) + np.uint64(n * requests.shape[1] + place))
+            gain, kept = requests[n, action].gain, flows[n].correlation ** flows[n].delay
+            if flows[n].running and populations[n].antennas:
+                scale = streams[n, action].path_gain
+                sizes[:] = gain / scale
+                flow.fade(key, kept, populations[n].antennas, links, sizes)
+            else:
+                scale, deviation = gain, cells[n].error_db * math.log(10.0) / 10.0
+                for k in range(len(sizes)):
+                    radius = math.sqrt(-2 * math.log(uniform(key, k, 0)))
+                    sizes[k] = math.exp(deviation * radius * math.cos(math.pi * uniform(key, k, 1)))
+            for k in range(len(sizes)):
+                draws[n, place, k] = scale * sizes[k]
+
+
+@allocating
+def chances(
+    cell: Record, requests: Records, queue: Records, draws: Floats32, spreading: bool
+) -> Floats:
+    """For the last request of each whole device, the share of the draws that deliver it."""
+    partners = ending.partners_of(cell, requests, grants.seated(cell, queue))
+    power_w, found = np.empty(cell.requests), np.zeros(cell.requests)
+    for i in range(cell.requests):
+        power_w[i] = requests[i].power_w
+    if spreading:
+        ending.spread(cell, requests, partners, power_w)
+    through = np.empty(draws.shape[1], np.bool_)
+    for last in range(cell.requests):
+        if partners[last] != NONE and requests[last].other < last:
+            through[:] = True
+            for link in range(1 + (requests[last].other != NONE)):
+                i = requests[last].other if link else last
+                _decode(cell, requests, power_w, i, partners[i], draws, through)
+            found[last] = through.sum() / len(through)
+    return found
+
+
+@allocating
+def _decode(
+    cell: Record,
+    requests: Records,
+    power_w: Floats,
+    i: int,
+    j: int,
+    draws: Floats32,
+    through: Flags,
+) -> None:
+    own, other = draws[requests[i].place], draws[requests[j].place]
+    for k in range(len(through)):
+        through[k] &= ending.decoded(cell, requests, power_w, i, j, own[k], other[k])
+
+
+@allocating
+def expected_weight(
+    cell: Record, requests: Records, queue: Records, draws: Floats32, spreading: bool
+) -> float:
+    """The mean weight that the grants so far deliver."""
+    total = 0.0
+    for i, chance in enumerate(chances(cell, requests, queue, draws, spreading)):
+        total += chance * requests[i].weight
+    return total
+
+
+@kernel
+def all_chances(
+    cells: Records, requests: Records, queue: Records, draws: Floats32, spreading: Flags
+) -> Floats:
+    """`chances`, by episode."""
+    found = np.zeros(requests.shape)
+    for n in range(len(cells)):
+        found[n, : cells[n].requests] = chances(
+            cells[n], requests[n], queue[n], draws[n], spreading[n]
+        )
+    return found
