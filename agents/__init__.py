@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 from agents.settings import Settings
 from nomagym import Comparison, Scheduler
+from nomagym.changes import changed, parsed
 from nomagym.comparison.evaluation import progress_bar
 from nomagym.sources import SourceLike
 
 if TYPE_CHECKING:
     from agents.schedulers import Method
     from agents.vec_env import NomaVecEnv
+    from nomagym.views.sweep import Sweep
 
-__all__ = ["Settings", "compare", "export_onnx", "load", "make_vec_env", "resume", "train"]
+__all__ = ["Settings", "compare", "export_onnx", "load", "make_vec_env", "resume", "sweep", "train"]
 
 
 def load(
@@ -26,16 +28,17 @@ def load(
     samples: int = 1,
     *,
     seed: int = 0,
+    split: bool = False,
 ) -> Scheduler:
     """A shipped agent, or a run's best weights, as a scheduler.
 
-    The shipped ones are `"ppo"`, `"dqn"`, `"ppo-wide"`, `"ppo-traffic"` and `"hybrid"`.
+    docs/agents.md lists the shipped ones. With `split`, a policy plays a large cell in parts.
     `power` picks among the shipped agents; a run defaults to the rule that it was trained under.
     With `samples`, it keeps the best of that many rollouts, drawn from `seed`.
     """
     from agents.hybrid import load_any
 
-    return load_any(name_or_run_folder, power, samples, seed)
+    return load_any(name_or_run_folder, power, samples, seed, split)
 
 
 def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = True) -> Comparison:
@@ -77,6 +80,8 @@ def compare(
     seed: int = 0,
     time_limit: float | None = None,
     solver: Any = None,
+    split: bool = False,
+    changes: Mapping[str, Any] | Iterable[str] | None = None,
     workers: int = 1,
     ray: str | None = None,
     progress: bool = False,
@@ -87,14 +92,49 @@ def compare(
     there are 200 TTIs or 50 timelines.
 
     A method is a scheduler, or anything that `nomagym compare` takes. A mapping names them,
-    and a list in it holds the training seeds of one agent.
+    and a list in it holds the training seeds of one agent. `changes` sets fields of the scenario.
     """
-    from agents import schedulers as resolving
+    from agents import run_source, schedulers
 
-    options = resolving.Options(power, samples, seed, time_limit, solver)
-    trial = resolving.trial(methods, scenario, ttis, options)
+    options, changes = (
+        schedulers.Options(power, samples, seed, time_limit, solver, split),
+        parsed(changes),
+    )
+    source, name = (
+        changed(run_source.resolve(scenario), changes),
+        run_source.name_of(scenario, changes),
+    )
+    trial = schedulers.trial(methods, source, name, ttis, options)
     with progress_bar("comparing", [trial], progress) as advance:
         return trial.run(workers, ray, advance)
+
+
+def sweep(
+    methods: "Iterable[Method] | Mapping[str, Method | list[Method]]",
+    scenario: SourceLike,
+    field: str,
+    values: Iterable[Any],
+    *,
+    metric: str = "objective",
+    ttis: int | None = None,
+    changes: Mapping[str, Any] | Iterable[str] | None = None,
+    workers: int = 1,
+    ray: str | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> "Sweep":
+    """What `compare` gives at each value of one field of the scenario or of its traffic.
+
+    It takes all of `compare`'s options. `metric` is the column that its figure shows. After Ctrl-C
+    or a failing value it warns, and returns the values that are finished.
+    """
+    from agents import schedulers, sweeping
+
+    built = schedulers.Options(**options)
+    prepared = sweeping.prepare(
+        methods, scenario, field, values, metric, ttis, built, parsed(changes)
+    )
+    return sweeping.warn_of_gaps(sweeping.run(*prepared, workers, ray, progress))
 
 
 def export_onnx(

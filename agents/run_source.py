@@ -8,6 +8,7 @@ from typing import Any
 
 from agents.mixtures import MIXTURES, MixedTraffic, Mixture
 from nomagym import InputError, Scenario, Trace, Traffic
+from nomagym.changes import changed, words_of
 from nomagym.scenario_file import read_fields
 from nomagym.sources import Source, SourceLike, gives_timelines, load_source
 from nomagym.trace import TABLE_SUFFIXES
@@ -21,10 +22,11 @@ def resolve(scenario: SourceLike) -> Source:
     return load_source(scenario)
 
 
-def name_of(scenario: SourceLike) -> str:
-    """The scenario's name or path; `custom` for a Python object."""
+def name_of(scenario: SourceLike, changes: Mapping[str, Any] | None = None) -> str:
+    """The scenario's name or path, or `custom` for a Python object; then any changes to it."""
     named = scenario.get("trace") if isinstance(scenario, Mapping) else scenario
-    return str(named) if isinstance(named, str | os.PathLike) else "custom"
+    name = str(named) if isinstance(named, str | os.PathLike) else "custom"
+    return f"{name} with {' '.join(words_of(changes))}" if changes else name
 
 
 def is_traffic(scenario: SourceLike) -> bool:
@@ -60,8 +62,10 @@ def describe(scenario: SourceLike, source: Source) -> dict[str, Any]:
     return {"kind": source.name if isinstance(source, Mixture | MixedTraffic) else "custom"}
 
 
-def recover(record: Mapping[str, Any], scenario: SourceLike | None) -> Source:
-    """The recorded source; or `scenario`, if it is the same."""
+def recover(
+    record: Mapping[str, Any], scenario: SourceLike | None, changes: Mapping[str, Any]
+) -> Source:
+    """The recorded source; or `scenario`, if with the run's `changes` it is the same."""
     kind = record.get("kind")
     if scenario is None:
         if kind == "scenario" and not record["scenario"]["channel"].startswith("function "):
@@ -69,7 +73,7 @@ def recover(record: Mapping[str, Any], scenario: SourceLike | None) -> Source:
         scenario = kind if isinstance(kind, str) and kind in MIXTURES else record.get("path")
         if scenario is None:
             raise InputError("scenario: this run used a Python object; pass it to resume() again")
-    source = resolve(scenario)
+    source = changed(resolve(scenario), changes)
     if {**describe(scenario, source), "path": None} != {**record, "path": None}:
         raise InputError("scenario: it differs from the one that this run was trained on")
     return source

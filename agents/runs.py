@@ -5,6 +5,7 @@ import importlib.metadata
 import json
 import os
 import platform
+import shlex
 from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
@@ -20,6 +21,7 @@ from agents import run_source
 from agents.settings import FIELDS, Settings
 from nomagym import InputError
 from nomagym.basics import checks, files, seeds
+from nomagym.changes import changed, parsed
 from nomagym.sources import Kind, Source, SourceLike, gives_timelines, kind_of
 from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
@@ -53,7 +55,7 @@ _PACKAGES = (
 
 def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     """Check everything, and only then make the run's folder."""
-    source = run_source.resolve(settings.scenario)
+    source = changed(run_source.resolve(settings.scenario), parsed(settings.changes))
     for part in (seeds.VALIDATION, seeds.TEST):
         source.held_out(part, 1)
     traffic, values = gives_timelines(source), None
@@ -89,7 +91,7 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
 def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tuple[Settings, Source]:
     """The settings and source of a run that is to go on, to `steps` in all if given."""
     settings, record = read_settings(folder)
-    source = run_source.recover(record, scenario)
+    source = run_source.recover(record, scenario, parsed(settings.changes))
     files.clear_partial(folder)
     if steps is not None and steps != settings.steps:
         longer = dataclasses.replace(settings, steps=steps)
@@ -120,7 +122,8 @@ def _write_settings(
     """Record the settings, the source of TTIs and the versions in use."""
     versions = {"python": platform.python_version(), "nomagym": nomagym.__version__}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
-    flags = (f"--{key.replace('_', '-')} {value}" for key, value in _changed(settings).items())
+    flags = [f"--{key.replace('_', '-')} {value}" for key, value in _changed(settings).items()]
+    flags += [f"--set {shlex.quote(word)}" for word in settings.changes]
     newer = (
         kind.timelines
         or isinstance(source.get("path"), dict)
@@ -128,7 +131,7 @@ def _write_settings(
     )
     fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
     record = {
-        "format": 3 if kind is Kind.STALE else 2 if newer else 1,
+        "format": 3 if kind is Kind.STALE or settings.changes else 2 if newer else 1,
         "environment": kind.value,
         "command": " ".join(["nomagym train", *flags]),
         "settings": fields,
@@ -139,7 +142,8 @@ def _write_settings(
 
 
 def _changed(settings: Settings) -> dict[str, Any]:
-    usual = Settings(algo=settings.algo, scenario=settings.scenario).to_dict()
+    chosen = {name: getattr(settings, name) for name in ("algo", "scenario", "changes")}
+    usual = Settings(**chosen).to_dict()
     defaults = usual | {"algo": None, "steps": None, "scenario": FIELDS["scenario"].default}
     return {key: value for key, value in settings.to_dict().items() if value != defaults[key]}
 

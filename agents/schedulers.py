@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import baselines
-from agents import acting, run_source, runs
+from agents import acting, runs
 from agents.hybrid import Hybrid, load_any
 from agents.imported import Imported
 from agents.settings import TEST_COUNTS
 from baselines import names
+from baselines.errors import NO_HINDSIGHT
 from nomagym import InputError, Scheduler
 from nomagym.basics import checks, seeds
 from nomagym.comparison.evaluation import Trial
 from nomagym.comparison.outcome import require_scheduler
-from nomagym.sources import SourceLike, gives_timelines, held_out
+from nomagym.sources import Kind, Source, gives_timelines, held_out, kind_of
 from nomagym.traffic.timeline import is_handed_timelines, require_given_power
 
 _BASELINES = baselines.NAMES + baselines.TRAFFIC_NAMES
@@ -37,6 +38,7 @@ class Options:
     seed: int = 0
     time_limit: float | None = None
     solver: Any = None
+    split: bool = False
     traffic: bool = False
 
 
@@ -57,7 +59,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         name, samples = stem, int(suffix)
     if runs.is_shipped(name) or os.path.isdir(name):
         exact = {"time_limit": options.time_limit, "solver": options.solver}
-        return load_any(name, options.power, samples, options.seed, **exact)
+        return load_any(name, options.power, samples, options.seed, options.split, **exact)
     if ":" in name:
         return Imported(name, os.getcwd())
     if name.endswith((".zip", ".pt", ".pth")):
@@ -109,7 +111,8 @@ def listed(methods: Any) -> list[Method]:
 
 def trial(
     methods: Iterable[Method] | Mapping[str, Method | list[Method]],
-    scenario: SourceLike,
+    source: Source,
+    name: str,
     ttis: int | None,
     options: Options,
 ) -> Trial:
@@ -118,7 +121,6 @@ def trial(
         checks.integer("ttis", ttis, 1, 1_000_000)
     if options.power is not None:
         checks.choice("power", options.power, baselines.CEILING)
-    source = run_source.resolve(scenario)
     options = dataclasses.replace(options, traffic=gives_timelines(source))
     if isinstance(methods, Mapping):
         named = {
@@ -127,6 +129,8 @@ def trial(
         }
     else:
         named = _grouped(listed(methods), options)
+    if kind_of(source) is Kind.STALE and "hindsight" in named:
+        raise baselines.NotApplicableError(NO_HINDSIGHT)
     rules = [str(getattr(s, "power", None)) for group in named.values() for s in group]
     power = options.power or ("minimal" if "minimal" in rules else "given")
     if options.traffic:
@@ -134,7 +138,7 @@ def trial(
     ceiling = BOUND if options.traffic else baselines.CEILING[power]
     named.setdefault(ceiling, [scheduler(ceiling, options)])
     problems = held_out(source, seeds.TEST, ttis or TEST_COUNTS[options.traffic])
-    title = f"{run_source.name_of(scenario)}, {power} power"
+    title = f"{name}, {power} power"
     made = Trial(named, problems, ceiling, title, options.seed)
     if isinstance(methods, Mapping) and methods.get(ceiling, ceiling) not in (
         ceiling,

@@ -7,6 +7,7 @@ from typing import Any
 from agents import run_source
 from nomagym import InputError
 from nomagym.basics import checks
+from nomagym.changes import parsed, words_of
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 
@@ -60,6 +61,7 @@ class Settings:
         "values", str, "under traffic: values, env, or a hybrid to take values from"
     )
     discount: float = _option(1.0, float, "for each step")
+    changes: Any = _option((), str, "to the scenario's fields, as `FIELD=VALUE` or a mapping")
 
     def __post_init__(self) -> None:
         checks.choice("algo", self.algo, ALGORITHMS)
@@ -67,6 +69,7 @@ class Settings:
         checks.choice("power", self.power, POWER_RULES)
         checks.choice("critic", self.critic, CRITICS)
         checks.text("reward", self.reward)
+        object.__setattr__(self, "changes", words_of(parsed(self.changes)))
         defaults = dict(_BY_ALGORITHM[self.algo])
         if None in (self.validation_ttis, self.test_ttis):
             traffic = run_source.is_traffic(self.scenario)
@@ -103,8 +106,9 @@ class Settings:
         return run_source.name_of(self.scenario)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, with the scenario by name."""
-        return {name: getattr(self, name) for name in FIELDS} | {"scenario": self.scenario_name}
+        """The fields, with the scenario by name, and `changes` only if there are any."""
+        fields = {name: getattr(self, name) for name in FIELDS if name != "changes" or self.changes}
+        return fields | {"scenario": self.scenario_name}
 
 
 FIELDS = {item.name: item for item in dataclasses.fields(Settings)}

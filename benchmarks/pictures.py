@@ -1,4 +1,4 @@
-"""The docs' pictures: `ppo` on the first test TTI of `paper`, and `hybrid` on a timeline."""
+"""The docs' pictures: `ppo` on a TTI of `paper`, `ppo-stale` on a timeline, and a sweep."""
 
 from pathlib import Path
 
@@ -30,7 +30,11 @@ images[0].save(
     folder / "episode.gif", save_all=True, append_images=images[1:], duration=durations, loop=0
 )
 
-timeline = Traffic.load("traffic").sample(seeds.TEST[0])
-drawing.save(
-    timeline_drawing.draw(timeline, timeline.play(agents.load("hybrid"))), folder / "timeline.png"
+timeline = Traffic.load("stale").sample(seeds.TEST[0])
+schedule = timeline.play(agents.load("ppo-stale"))
+drawing.save(timeline_drawing.draw(timeline, schedule), folder / "timeline.png")
+
+methods, correlations = ["ppo-stale", "olla", "urgency"], [0.5, 0.7, 0.8, 0.9, 0.99]
+agents.sweep(methods, "stale", "correlation", correlations, metric="share", ttis=20).save(
+    folder / "sweep.png"
 )

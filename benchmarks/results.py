@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import hashlib
 import json
+import re
 from functools import partial
 from pathlib import Path
 
@@ -11,8 +12,11 @@ import numpy as np
 
 import agents
 import baselines
+from baselines.traffic.adaptation import priced_with_margin
+from baselines.traffic.priorities import Urgency
 from nomagym import Allocation, Scenario, Traffic
 from nomagym.basics import files
+from nomagym.tti import device_weights, reweighted
 
 PAPER, TIGHT, TRAFFIC = Scenario.load("paper"), Scenario.load("tight"), Traffic.load("traffic")
 
@@ -29,6 +33,25 @@ class UniformWeights:
 
     def held_out(self, part, count):
         return [self.sample(seed) for seed in part[:count]]
+
+
+def ties_by_deadline(tti):
+    """`ilp`, and among its optima the one of the most urgent packets."""
+    weights = device_weights(tti)
+    urgency = np.array([1 / max(device.ttis_left, 1) for device in tti.devices])
+    found = baselines.solve(reweighted(tti, weights + 1e-3 * urgency), "ilp")
+    objective = sum(w for w, d in zip(weights, tti.devices, strict=True) if d.id in found.admitted)
+    return Allocation(objective, found.admitted, found.grants)
+
+
+def grown(name, factor):
+    """A cell with so many times its devices, sub-carriers and budget."""
+    cell = Scenario.load(name)
+    return cell.replace(
+        devices=[factor * count for count in cell.devices],
+        subcarriers=factor * cell.subcarriers,
+        bs_power_dbm=cell.bs_power_dbm + 10 * np.log10(factor),
+    )
 
 
 def quoted(*names):
@@ -62,6 +85,18 @@ UNSEEN_TRAFFICS = {
         devices=(200,) * 3, subcarriers=80, bs_power_dbm=40
     ),
 }
+STALE, STALES = Traffic.load("stale"), quoted("stale", "stale-slow", "stale-dense")
+# These were fixed before any result on them, and lie outside `mixed-stale`.
+UNSEEN_STALES = {
+    "a delay of 3 TTIs": STALE.replace(report_delay=3),
+    "`factory` with S = 12": STALE.replace(scenario="factory", subcarriers=12),
+    "600 devices, S = 80, P_B = 40 dBm": STALE.replace(
+        devices=(200,) * 3, subcarriers=80, bs_power_dbm=40
+    ),
+}
+LARGE_CELLS = {
+    f"`{name}` × {k}": grown(name, k) for name in ("paper", "factory") for k in (10, 100)
+}
 
 # By name: the methods, the scenarios, the problems in each, and the power rule.
 TABLES = {
@@ -78,16 +113,37 @@ TABLES = {
         200,
         "minimal",
     ),
+    "large": (
+        {"`ppo-wide`, split": agents.load("ppo-wide", split=True), **quoted("priced")},
+        LARGE_CELLS,
+        10,
+        "given",
+    ),
     "traffic": (
-        quoted(
-            "hybrid", "ppo-traffic", "urgency", "m-lwdf", "edf", "pf", "ilp", "ppo-wide", "as-bep"
-        ),
+        quoted("hybrid", "hybrid-priced", "ppo-traffic", "stopping", "urgency")
+        | {"`ilp`, ties to the nearest deadline": ties_by_deadline}
+        | quoted("m-lwdf", "edf", "pf", "ilp", "ppo-wide", "as-bep"),
         TRAFFICS,
         50,
         "given",
     ),
     "hindsight": (quoted("hindsight"), TRAFFICS, 5, "given"),
-    "traffic-unseen": (quoted("ppo-traffic", "ilp"), UNSEEN_TRAFFICS, 50, "given"),
+    "traffic-unseen": (quoted("ppo-traffic", "stopping", "ilp"), UNSEEN_TRAFFICS, 50, "given"),
+    "as-granted": (
+        {"`priced`, with powers as granted": "priced"},
+        {label: Traffic.load(name).replace(spread_power=False) for label, name in STALES.items()},
+        50,
+        "given",
+    ),
+    "stale": (
+        quoted("priced", "urgency", "ppo-traffic", "olla")
+        | {"a fixed margin": Urgency(priced_with_margin)}
+        | quoted("expected", "ppo-stale"),
+        STALES,
+        50,
+        "given",
+    ),
+    "stale-unseen": (quoted("ppo-stale", "olla"), UNSEEN_STALES, 50, "given"),
 }
 
 
@@ -99,9 +155,9 @@ def exact(tti, name, cache):
     return Allocation.from_dict(files.read_json(path))
 
 
-def shares(methods, scenario, count, power, arguments):
+def shares(title, methods, scenario, count, power, arguments):
     named = dict(methods)
-    if not isinstance(scenario, Traffic) and scenario not in TRAFFICS.values():
+    if not isinstance(scenario, Traffic) and scenario not in (TRAFFICS | STALES).values():
         ceiling = baselines.CEILING[power]
         named[ceiling] = partial(exact, name=ceiling, cache=arguments.cache)
     comparison = agents.compare(named, scenario, ttis=count, power=power, workers=arguments.workers)
@@ -111,6 +167,8 @@ def shares(methods, scenario, count, power, arguments):
     for label in methods:
         share = None if comparison.failures(label) else comparison.summaries[label].share
         cells[label] = f"{share.mean:.2%} ± {50 * (share.high - share.low):.2f}" if share else "-"
+    if arguments.reports:
+        comparison.save(arguments.reports / ("-".join(re.findall(r"\w+", title)) + ".json"))
     return comparison.optimum, cells
 
 
@@ -118,7 +176,9 @@ def print_table(name, arguments):
     methods, scenarios, count, power = TABLES[name]
     methods = methods | {Path(run).name: run for run in arguments.runs}
     found = {
-        label: shares(methods, scenario, arguments.count or count, power, arguments)
+        label: shares(
+            f"{name} {label}", methods, scenario, arguments.count or count, power, arguments
+        )
         for label, scenario in scenarios.items()
     }
     corner = f"share of `{next(iter(found.values()))[0]}`"
@@ -137,6 +197,7 @@ def main():
     parser.add_argument("--count", type=int, help="test problems a scenario, in place of the usual")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--cache", type=Path, default=Path("runs/optima"))
+    parser.add_argument("--reports", type=Path, help="a folder for each comparison in full")
     arguments = parser.parse_args()
     for name in arguments.only or TABLES:
         print_table(name, arguments)

@@ -1,7 +1,6 @@
 """How solvers and heuristics scale, and the small exact models against the printed ones."""
 
 import argparse
-import math
 import multiprocessing
 import resource
 import statistics
@@ -9,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+from results import grown
 from timing import heading, row, seconds, solve_time
 
 import agents
@@ -43,15 +43,42 @@ def growth():
     """The heuristics against `ilp` as `paper` grows, with its sub-carriers and its budget."""
     ppo = agents.load("ppo")
     for factor, count in ((1, 101), (10, 21), (100, 5)):
-        dbm = 30 + 10 * math.log10(factor)
-        cell = Scenario(devices=(20 * factor,) * 3, subcarriers=30 * factor, bs_power_dbm=dbm)
-        ttis = [cell.sample(seed) for seed in range(count)]
+        ttis = [grown("paper", factor).sample(seed) for seed in range(count)]
         ilp = solve_time("ilp", ttis)
         agent = statistics.median(seconds(ppo, tti) for tti in ttis)
         for name, target in (("priced", 8), ("greedy", 10), ("ppo", None)):
             own = agent if name == "ppo" else solve_time(name, ttis)
             measured = f"{own * 1e3:,.2f} against {ilp * 1e3:,.1f} ms"
             row(f"`{name}` against `ilp` at {60 * factor:,} devices", measured, ilp / own, target)
+
+
+def in_parts():
+    agent = agents.load("ppo-wide", split=True)
+    for name in ("paper", "factory"):
+        times = []
+        for factor, count in ((10, 11), (100, 3)):
+            ttis = [grown(name, factor).sample(seed) for seed in range(count)]
+            times.append(own := statistics.median(seconds(agent, tti) for tti in ttis))
+            ilp = solve_time("ilp", ttis)
+            what = f"`ppo-wide`, split, against `ilp` on `{name}` × {factor}"
+            row(what, f"{own * 1e3:,.1f} against {ilp * 1e3:,.1f} ms", ilp / own, at_least=1)
+        measured = f"{times[1] * 1e3:,.0f} against {times[0] * 1e3:,.1f} ms"
+        row(
+            f"`ppo-wide`, split, on `{name}` × 100 against × 10",
+            measured,
+            times[1] / times[0],
+            at_most=12,
+        )
+
+
+def long_bound():
+    short, long = (seconds(baselines.bound, Traffic(ttis=ttis).sample(0)) for ttis in (333, 3333))
+    row(
+        "`bound` at 3,333 TTIs against 333",
+        f"{long:.1f} against {short:.2f} s",
+        long / short,
+        at_most=12,
+    )
 
 
 def time_limit():
@@ -77,6 +104,8 @@ def main():
     arguments = parser.parse_args()
     heading()
     growth()
+    in_parts()
+    long_bound()
     time_limit()
     for dbm in (30, 50):  # the paper's budget, and one grown with the cell
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -57,25 +58,38 @@ def single():
     row("traffic: single environment against `CartPole-v1`", measured, pole / flowing, at_least=1)
 
 
+def batch_step_time(env, latest, rng):
+    """Seconds a step of a batch, from the observation in `latest`. Only `step` is timed."""
+    total = 0.0
+    for _ in range(300):
+        mask = latest[0]["action_mask"]
+        actions = ((1 + rng.random(mask.shape, np.float32)) * mask).argmax(1)
+        started = time.perf_counter()
+        latest[0] = env.step(actions)[0]
+        total += time.perf_counter() - started
+    return total / 300
+
+
+def stale():
+    names, rng = ("NomaStale-v0", "NomaTraffic-v0"), np.random.default_rng(0)
+    singles = [partial(step_time, gym.make(name), 30_000) for name in names]
+    envs = [gym.make_vec(name, num_envs=256) for name in names]
+    batches = [partial(batch_step_time, env, [env.reset(seed=0)[0]], rng) for env in envs]
+    for what, count, pair in (("single environment", 1, singles), ("batch of 256", 256, batches)):
+        own, fresh = interleaved(9, *pair)
+        measured = f"{count / own:,.0f} against {count / fresh:,.0f} steps/s"
+        row(f"stale: {what} against traffic's", measured, fresh / own, at_least=0.7)
+
+
 def batch(name="NomaSlice-v0", label=""):
     env, rng = gym.make_vec(name, num_envs=256), np.random.default_rng(0)
     latest = [env.reset(seed=0)[0]]
-
-    def stepping():
-        total = 0.0
-        for _ in range(300):
-            mask = latest[0]["action_mask"]
-            actions = ((1 + rng.random(mask.shape, np.float32)) * mask).argmax(1)
-            started = time.perf_counter()
-            latest[0] = env.step(actions)[0]
-            total += time.perf_counter() - started
-        return total / 300
 
     def copying():
         parts = list(latest[0].values())
         return seconds(lambda: [[part.copy().size for part in parts] for _ in range(300)]) / 300
 
-    step, copy = interleaved(9, stepping, copying)
+    step, copy = interleaved(9, partial(batch_step_time, env, latest, rng), copying)
     measured = f"{256 / step:,.0f} against {256 / copy:,.0f} steps/s"
     row(
         f"{label}batch of 256 against copying its observations",
@@ -112,11 +126,45 @@ def long_timelines():
 
 
 def traffic_schedulers():
-    for name in ("traffic", "traffic-reliable", "traffic-dense"):
-        summaries = agents.compare(["ppo-traffic", "urgency"], name, ttis=7).summaries
-        own, rule = (summaries[method].median_ms for method in ("ppo-traffic", "urgency"))
-        measured = f"{own:.2f} against {rule:.2f} ms a TTI"
-        row(f"`ppo-traffic` against `urgency` on `{name}`", measured, rule / own, at_least=5)
+    for agent, rule, names in (
+        ("ppo-traffic", "urgency", ("traffic", "traffic-reliable", "traffic-dense")),
+        ("ppo-stale", "expected", ("stale", "stale-slow", "stale-dense")),
+    ):
+        for name in names:
+            summaries = agents.compare([agent, rule], name, ttis=3).summaries
+            own, other = (summaries[method].median_ms for method in (agent, rule))
+            measured = f"{own:.2f} against {other:.2f} ms a TTI"
+            row(f"`{agent}` against `{rule}` on `{name}`", measured, other / own, at_least=5)
+
+
+def long_logs():
+    """20 nodes, each with about one sample a TTI. Each size is read in a process of its own."""
+    script = """
+import resource, sys, time, nomagym
+used = lambda: (time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+before = used()
+nomagym.Trace.load(sys.argv[1], {"uplink_rate_kbps": 40}, slice="B", tx_power_dbm=0, tti_seconds=1)
+print(*(after - earlier for after, earlier in zip(used(), before)))
+"""
+    rng, found = np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (100_000, 1_000_000):
+            times = 1.7e9 + np.sort(rng.uniform(0, rows / 20, rows))
+            table = np.c_[times, rng.integers(20, size=rows), rng.normal(-90, 5, rows)]
+            path = Path(folder, "log.csv")
+            np.savetxt(path, table, "%.3f,n%d,%.1f", header="tti,id,rssi_dbm", comments="")
+            done = subprocess.run(
+                [sys.executable, "-c", script, path], capture_output=True, check=True
+            )
+            found.append(
+                np.array(done.stdout.split(), float)
+                / [1, 2**20 if sys.platform == "darwin" else 2**10]
+            )
+    for (what, unit), short, long in zip(
+        (("time", "s"), ("peak memory", "MiB")), *found, strict=True
+    ):
+        measured = f"{long:,.1f} against {short:,.1f} {unit}"
+        row(f"a log of a million rows against a tenth, {what}", measured, long / short, at_most=12)
 
 
 def memory():
@@ -196,5 +244,5 @@ if __name__ == "__main__":
     heading()
     for benchmark in (single, batch, memory, schedulers, start_up, training_share):
         benchmark()
-    for benchmark in (traffic_batch, long_timelines, traffic_schedulers):
+    for benchmark in (traffic_batch, long_timelines, stale, traffic_schedulers, long_logs):
         benchmark()

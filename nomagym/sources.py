@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
 from nomagym.engine.columns import Kind as Kind
-from nomagym.scenario import NAMED
+from nomagym.scenario import NAMED, Scenario
 from nomagym.scenario_file import file_of, read_fields
 from nomagym.trace import TABLE_SUFFIXES, Trace, named_trace
 from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, Traffic, has_traffic
@@ -74,8 +74,10 @@ class Sampled(Sequence[Any]):
 
 
 def held_out(source: Source, part: range, count: int) -> Sequence[Any]:
-    """As the source's own method; but timelines are large, so they are made one at a time."""
-    lazy = isinstance(source, Traffic | TrafficMixture)
+    """As the source's own method; but ours are made one at a time, since they can be large."""
+    lazy = isinstance(source, Traffic | TrafficMixture) or (
+        isinstance(source, Scenario) and isinstance(source.channel, str)
+    )
     return Sampled(source, part[:count]) if lazy else source.held_out(part, count)
 
 
@@ -124,4 +126,4 @@ def _stored(fields: Mapping[str, Any], folder: Path) -> Source:
     if has_traffic(fields):
         return Traffic.from_dict(fields, folder)
     scenario, trace = named_trace(fields, folder)
-    return trace or scenario
+    return scenario if trace is None else trace.as_single_ttis()

@@ -1,37 +1,43 @@
 """Recorded TTIs as a source, split so that training never sees the ones that it is tested on."""
 
+import copy
 import dataclasses
+import logging
 import os
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
-from nomagym.device import LINKS, unchecked_devices
+from nomagym.device import Device
+from nomagym.recorded import overridden
 from nomagym.scenario import NAMED, Scenario, ScenarioLike
 from nomagym.scenario_file import file_of, read_fields
+from nomagym.tables.shapes import log_advice
+from nomagym.tables.streams import Stream
 from nomagym.tti import TTI, records_of, ttis_from
 
-FORMAT = 1
+FORMAT = 2  # adds `streams`; a trace without any is written as format 1
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 # How to read a table, as a scenario file may say it.
-READING = ("encoding", "decimal", "columns", "slice", "tx_power_dbm")
-_RATES = tuple(f"{link}_rate_kbps" for link in LINKS)
-# The field of a TTI that each of these fields of a scenario sets.
-_CELL_FIELDS = {
-    **{name: name for name in ("subcarriers", "bandwidth_hz", "weights", "ftpc_tau", "ftpc_rho")},
-    **dict.fromkeys(("noise_density_dbm_hz", "noise_figure_db"), "noise_w"),
-    "device_power_dbm": "device_power_w",
-    "bs_power_dbm": "bs_power_w",
-}
+READING = ("encoding", "decimal", "columns", "slice", "tx_power_dbm", "tti_seconds")
 
 
 class Trace:
     """TTIs in time order: the first 70% for training, 10% for validation, the last 20% for tests.
 
     Fewer than three cannot be split. They can be played and compared on, but not trained on.
+    Under traffic, a single TTI is a site survey.
     """
+
+    # What a table said beside its TTIs; `tables.devices.Table` explains them.
+    streams: Mapping[str, Stream] = MappingProxyType({})
+    cell = Scenario()
+    _arrayed: Collection[tuple[str, str]] = ()
+    _problem = ""
+    _remarks: Sequence[str] = ()
 
     def __init__(self, ttis: Sequence[TTI], labels: Sequence[str] | None = None) -> None:
         self.ttis = tuple(ttis)
@@ -62,39 +68,63 @@ class Trace:
         columns: Mapping[str, str] | Sequence[str] | None = None,
         slice: str | None = None,
         tx_power_dbm: float | None = None,
+        tti_seconds: float | None = None,
     ) -> "Trace":
         """Read a device table (CSV or xlsx), with or without a `tti` column, or a TTI in JSON.
 
         `cell` gives what a table does not: the cell's parameters, and any missing rates.
         `encoding` and `decimal` (`"."` or `","`) settle what a CSV file leaves ambiguous.
         `columns` maps our column names to the table's own. `slice` and `tx_power_dbm` stand for
-        columns with one value throughout.
+        columns with one value throughout. With `tti_seconds`, the `tti` column holds a log's times.
         """
-        from nomagym.tables import devices, reach
+        scenario, stated = cell_and_reading(cell)
+        given = zip(
+            READING, (encoding, decimal, columns, slice, tx_power_dbm, tti_seconds), strict=True
+        )
+        return _read(
+            Path(path), scenario, stated | {k: v for k, v in given if v is not None}
+        ).as_single_ttis()
 
-        path, (scenario, stated) = Path(path), cell_and_reading(cell)
-        given = zip(READING, (encoding, decimal, columns, slice, tx_power_dbm), strict=True)
-        reading = devices.Reading(**stated | {k: v for k, v in given if v is not None})
-        with files.naming(path):
-            if path.suffix.lower() == ".json":
-                found = {"0": TTI.from_dict(files.read_json(path, reading.encoding))}
-            else:
-                found = devices.read(path, scenario, reading)
-        reach.warn_if_none_is_in_reach(path, list(found.values()))
-        return cls(list(found.values()), list(found))
+    def as_single_ttis(self) -> "Trace":
+        """Itself, after a warning if it seems to be a log. Under traffic that is an error."""
+        if advice := log_advice(self.ttis):
+            self.say(f"trace: {advice}")
+        return self
+
+    def check_for_traffic(self) -> None:
+        """Say what the table's reader held back, since it matters only under traffic."""
+        if self._problem:
+            raise InputError(f"trace: {self._problem}")
+        for remark in self._remarks:
+            self.say(f"trace: {remark}")
+
+    def say(self, warning: str) -> None:
+        """Once for a trace and its copies."""
+        if warning not in (said := vars(self).setdefault("_said", set())):
+            said.add(warning)
+            logging.getLogger("nomagym").warning("%s", warning)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        ttis = [tti.to_dict() for tti in self.ttis]
-        return {"format": FORMAT, "labels": list(self.labels), "ttis": ttis}
+        data = {"format": 1, "labels": list(self.labels), "ttis": [t.to_dict() for t in self.ttis]}
+        if self.streams:
+            streams = {name: stream.to_dict() for name, stream in self.streams.items()}
+            data |= {"format": FORMAT, "streams": streams}
+        return data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Trace":
         """Read the JSON form."""
         fields = checks.versioned("trace", data, FORMAT)
-        checks.record("trace", fields, ["labels", "ttis"], ())
+        checks.record("trace", fields, ["labels", "ttis"], ["streams"])
         ttis = ttis_from(checks.listed("ttis", fields["ttis"]))
-        return cls(list(ttis), checks.listed("labels", fields["labels"]))
+        trace = cls(list(ttis), checks.listed("labels", fields["labels"]))
+        ids = {device.id for tti in trace.ttis for device in tti.devices}
+        stored = checks.record("streams", fields.get("streams", {}), (), ids)
+        trace.streams = {
+            name: Stream.from_dict(f"streams.{name}", each) for name, each in stored.items()
+        }
+        return trace
 
     def sample(self, seed: int) -> TTI:
         """A training TTI, unless the seed lies in a held-out range."""
@@ -116,33 +146,41 @@ class Trace:
 
     def replace(self, cell: Scenario, fields: Collection[str]) -> "Trace":
         """A copy in which these fields of `cell` hold for every TTI."""
-        return Trace(overridden(self.ttis, cell, fields), self.labels) if fields else self
+        return self._with(overridden(self.ttis, cell, fields)) if fields else self
 
+    def with_array_gain(self, factor: float) -> "Trace":
+        """A survey as it would have been read with so many times the antennas."""
 
-def overridden(ttis: Sequence[TTI], cell: Scenario, fields: Collection[str]) -> tuple[TTI, ...]:
-    """Recorded TTIs with some of a scenario's fields. Those for drawing TTIs are refused."""
-    rates, like = {}, cell.cell()
-    for name in fields:
-        if name in _RATES and len(ends := set(getattr(cell, name))) == 1:
-            rates[name.removesuffix("_rate_kbps")] = 1e3 * ends.pop()
-        elif name not in _CELL_FIELDS:
-            advice = "give one rate" if name in _RATES else "its devices and gains are as recorded"
-            raise InputError(f"{name} cannot be set on a trace: {advice}")
-    changes = {field: getattr(like, field) for name in fields if (field := _CELL_FIELDS.get(name))}
+        def scaled(device: Device) -> Device:
+            links = (link for link in device.links if (device.id, link) in self._arrayed)
+            gains: Any = {f"{link}_gain": factor * device.gain(link) for link in links}
+            return dataclasses.replace(device, **gains)
 
-    def changed(tti: TTI) -> TTI:
-        noisy = like if "noise_w" in changes else tti  # noise grows with the bandwidth
-        noise_w = noisy.noise_w * (
-            changes.get("bandwidth_hz", tti.bandwidth_hz) / noisy.bandwidth_hz
+        return self._with(
+            [dataclasses.replace(t, devices=tuple(map(scaled, t.devices))) for t in self.ttis]
         )
-        columns = {
-            f"{link}_rate_bps": [rate if link in device.links else None for device in tti.devices]
-            for link, rate in rates.items()
-        }
-        devices = unchecked_devices(tti.devices, **columns)
-        return dataclasses.replace(tti, devices=devices, **changes | {"noise_w": noise_w})
 
-    return tuple(map(changed, ttis) if fields else ttis)
+    def _with(self, ttis: Sequence[TTI]) -> "Trace":
+        vars(self).setdefault("_said", set())
+        Trace.__init__(other := copy.copy(self), ttis, self.labels)
+        return other
+
+
+def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
+    from nomagym.tables import devices, reach
+    from nomagym.tables.reading import Reading
+
+    reading = Reading(**options)
+    with files.naming(path):
+        if path.suffix.lower() == ".json":
+            table = devices.Table({"0": TTI.from_dict(files.read_json(path, reading.encoding))})
+        else:
+            table = devices.read(path, cell, reading)
+    trace = Trace(list(table.ttis.values()), list(table.ttis))
+    reach.warn_if_none_is_in_reach(path, trace.ttis)
+    trace.streams, trace.cell, trace._arrayed = table.streams, cell, table.arrayed
+    trace._problem, trace._remarks = table.problem, table.remarks
+    return trace
 
 
 def cell_and_reading(cell: ScenarioLike) -> tuple[Scenario, dict[str, Any]]:
@@ -167,4 +205,4 @@ def named_trace(
         return scenario, None
     if isinstance(table := fields["trace"], Mapping):
         return scenario, Trace.from_dict(table)
-    return scenario, Trace.load(Path(folder, checks.text("trace", table)), scenario, **reading)
+    return scenario, _read(Path(folder, checks.text("trace", table)), scenario, reading)

@@ -1,7 +1,7 @@
 """One transmission interval: the cell's resources and the devices that ask for them."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
@@ -175,6 +175,14 @@ def reweighted(tti: TTI, weights: Floats) -> TTI:
 def with_ttis_left(tti: TTI, ttis_left: Integers) -> TTI:
     """The TTI with `ttis_left` for each device, which must be valid."""
     return _with(tti, "ttis_left", ttis_left)
+
+
+def with_means(tti: TTI, means: Sequence[float | None]) -> TTI:
+    """The TTI with a `mean_gain` for each device that has none, which must be valid or `None`."""
+    own = [device.mean_gain or mean for device, mean in zip(tti.devices, means, strict=True)]
+    records = tti._records.copy()
+    records["mean_gain"] = np.array([mean or 0.0 for mean in own])[records["device"]]
+    return unchecked_tti(tti, unchecked_devices(tti.devices, mean_gain=own), records)
 
 
 def _with(tti: TTI, field: str, values: Floats | Integers) -> TTI:

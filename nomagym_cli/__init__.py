@@ -8,13 +8,14 @@ from typing import NoReturn
 
 import nomagym
 from nomagym.views.text import printable
-from nomagym_cli import compare, export, reproduce, solve, stopping, train
+from nomagym_cli import compare, export, reproduce, solve, stopping, sweep, train
 
 __all__ = ["main"]
 
 _COMMANDS = {
     "train": train,
     "compare": compare,
+    "sweep": sweep,
     "solve": solve,
     "reproduce": reproduce,
     "export": export,

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from nomagym import TTI, InputError, Timeline, Trace
 from nomagym.basics import checks, files
+from nomagym.recorded import overridden
 from nomagym.tables.reach import warn_if_none_is_in_reach
-from nomagym.trace import cell_and_reading, overridden
+from nomagym.trace import cell_and_reading
 from nomagym_cli import reading
 
 # By scenario field: the flag's type and its help.
@@ -56,7 +57,7 @@ def load(arguments: Namespace) -> dict[str, TTI] | Timeline:
 
     if arguments.file.suffix.lower() == ".json":
         if arguments.scenario or "antennas" in given or options.keys() - {"encoding", "decimal"}:
-            flags = "--scenario, --antennas, --column, --slice and --tx-power-dbm"
+            flags = "--scenario, --antennas, --column, --slice, --tx-power-dbm and --tti-seconds"
             raise InputError(f"{flags} are for tables; a JSON TTI has its own values")
         with files.naming(arguments.file):
             data = checks.record("TTI", files.read_json(arguments.file, arguments.encoding), ())

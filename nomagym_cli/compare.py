@@ -7,25 +7,11 @@ import agents
 from nomagym.views.output import SUFFIXES
 from nomagym_cli import options, reading
 
-_PASSED_ON = ("ttis", "power", "samples", "seed", "time_limit", "solver", "workers", "ray")
+_PASSED_ON = (*options.METHOD_OPTIONS, "ttis", "changes", "workers", "ray")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("methods", nargs="+", metavar="METHOD", help=options.METHOD)
-    parser.add_argument(
-        "--scenario", default="paper", help="a name, a TOML file, a trace or a timeline"
-    )
-    parser.add_argument(
-        "--ttis",
-        "--timelines",
-        type=int,
-        help="how many test TTIs (default: 200), or timelines (50)",
-    )
-    options.add_method_options(parser)
-    options.add_parallel_options(parser, workers=1)
-    options.add_outputs(parser, SUFFIXES)
-    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    reading.add_arguments(parser, rates=True)
+    options.add_comparison(parser, SUFFIXES)
 
 
 def run(arguments: Namespace) -> None:

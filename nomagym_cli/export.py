@@ -8,7 +8,7 @@ from nomagym_cli import options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("agent", help="ppo, dqn, ppo-wide, ppo-traffic or a run folder")
+    parser.add_argument("agent", help="a shipped agent that is no hybrid, or a run folder")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="an .onnx file")
     parser.add_argument("--power", help="given (the default) or minimal: which shipped agent")
 

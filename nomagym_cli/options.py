@@ -4,9 +4,15 @@ import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from nomagym import InputError, Scheduler
+from nomagym_cli import reading
 
+if TYPE_CHECKING:
+    from agents.schedulers import Options
+
+METHOD_OPTIONS = ("power", "samples", "seed", "time_limit", "solver", "split")
 METHOD = "a baseline, a shipped agent, a run folder or module:function; AGENT@N takes N samples"
 
 
@@ -16,16 +22,40 @@ def add_method_options(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="for random, oma and sampled rollouts")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for exact solvers")
     parser.add_argument("--solver", help="a solver that PuLP knows (default: HiGHS)")
+    parser.add_argument("--split", action="store_true", help="agents play a large cell in parts")
+
+
+def method_options(arguments: Namespace, traffic: bool = False) -> "Options":
+    from agents.schedulers import Options
+
+    return Options(**{name: getattr(arguments, name) for name in METHOD_OPTIONS}, traffic=traffic)
 
 
 def scheduler(method: str, arguments: Namespace, traffic: bool) -> Scheduler:
     """A method, built with those options."""
     from agents import schedulers
 
-    given = (
-        getattr(arguments, name) for name in ("power", "samples", "seed", "time_limit", "solver")
-    )
-    return schedulers.scheduler(method, schedulers.Options(*given, traffic))  # type: ignore[call-arg]
+    return schedulers.scheduler(method, method_options(arguments, traffic))
+
+
+def add_changes(parser: ArgumentParser) -> None:
+    text = "change a field of the scenario or of its traffic, as in subcarriers=20; may be repeated"
+    parser.add_argument("--set", dest="changes", action="append", metavar="FIELD=VALUE", help=text)
+
+
+def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
+    """What `compare` and `sweep` both take."""
+    parser.add_argument("methods", nargs="+", metavar="METHOD", help=METHOD)
+    text = "a name, a TOML file, a trace or a timeline"
+    parser.add_argument("--scenario", default="paper", help=text)
+    add_changes(parser)
+    text = "how many test TTIs (default: 200), or timelines (50)"
+    parser.add_argument("--ttis", "--timelines", type=int, help=text)
+    add_method_options(parser)
+    add_parallel_options(parser, workers=1)
+    add_outputs(parser, suffixes)
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    reading.add_arguments(parser, rates=True)
 
 
 def add_parallel_options(parser: ArgumentParser, workers: int) -> None:

@@ -21,6 +21,8 @@ def add_arguments(parser: ArgumentParser, rates: bool) -> None:
     group.add_argument("--column", dest="columns", action="append", metavar="OURS=YOURS", help=text)
     group.add_argument("--slice", help="A, B or C: of every device")
     group.add_argument("--tx-power-dbm", type=float, metavar="X", help="for rssi_dbm or rsrp_dbm")
+    text = "the length of a TTI: for a log's times, and for columns in ms"
+    group.add_argument("--tti-seconds", type=float, metavar="X", help=text)
     group.add_argument("--encoding", help="of a text file, if not Unicode or Windows-1252")
     group.add_argument("--decimal", metavar="MARK", help="'.' or ',', if the table is ambiguous")
     for name in _RATES if rates else ():

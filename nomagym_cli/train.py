@@ -7,8 +7,9 @@ from pathlib import Path
 from agents import runs
 from agents.settings import FIELDS, Settings
 from nomagym import InputError
+from nomagym.changes import parsed
 from nomagym.sources import Source
-from nomagym_cli import reading
+from nomagym_cli import options, reading
 
 
 def _flag(name: str) -> str:
@@ -25,11 +26,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="continue this run, or that of --out",
     )
     ppo, dqn = Settings(algo="ppo").to_dict(), Settings(algo="dqn").to_dict()
-    for name, field in FIELDS.items():
+    options.add_changes(parser)
+    for name in ppo:
         same = ppo[name] == dqn[name] or name == "algo"
         default = ppo[name] if same else f"{ppo[name]} for ppo, {dqn[name]} for dqn"
-        text = f"{field.metadata['help']} (default: {default})"
-        parser.add_argument(_flag(name), type=field.metadata["type"], help=text)
+        text = f"{FIELDS[name].metadata['help']} (default: {default})"
+        parser.add_argument(_flag(name), type=FIELDS[name].metadata["type"], help=text)
     reading.add_arguments(parser, rates=True)
 
 
@@ -46,6 +48,9 @@ def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
     folder = folders.pop()
     steps, scenario = given.pop("steps", None), given.pop("scenario", None)
     saved = runs.read_settings(folder)[0].to_dict()
+    if (changes := given.pop("changes", None)) and parsed(changes) != parsed(saved.get("changes")):
+        had = " ".join(saved.get("changes", ["none"]))
+        raise InputError(f"--set cannot change on --resume; the run has {had}")
     for name, value in given.items():
         if value != saved[name]:
             raise InputError(f"{_flag(name)} cannot change on --resume; the run has {saved[name]}")

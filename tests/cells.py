@@ -85,6 +85,12 @@ def traffics(draw, most=4, longest=8):
     )
 
 
+@st.composite
+def stale_traffics(draw, most=4, longest=8):
+    reports = {"report_delay": draw(st.integers(1, 3)), "spread_power": draw(st.integers(0, 3)) < 3}
+    return draw(traffics(most, longest)).replace(**reports)
+
+
 def timelines(most=4, longest=8):
     return st.builds(Traffic.sample, traffics(most, longest), SEEDS)
 

@@ -122,7 +122,7 @@ def test_stored_traffic_runs_resume(run, tmp_path):
 
 
 def test_a_run_from_a_later_release_asks_for_an_upgrade(tmp_path):
-    files.write_json(tmp_path / runs.SETTINGS, {**stored("ppo-shared/settings.json"), "format": 3})
+    files.write_json(tmp_path / runs.SETTINGS, {**stored("ppo-shared/settings.json"), "format": 4})
     with pytest.raises(InputError, match="upgrade"):
         agents.load(tmp_path)
 

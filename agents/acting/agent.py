@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents import runs
-from agents.acting import exploring, rollout
+from agents.acting import exploring, rollout, splitting
 from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks, files
@@ -51,7 +51,7 @@ class SharedPolicy:
             checked_layer(weights, "move_on", wide, 1, True),
         )
 
-    def play(self, batch: TTIBatch, temperatures: Floats, seed: int) -> Floats:
+    def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
         unrecorded = np.empty((batch.size, 0), np.int64)
         return rollout.roll_out(
             *batch.state, batch.scratch, self._layers, temperatures, seed, unrecorded
@@ -89,7 +89,7 @@ class _MlpPolicy:
         ]
         self._tanh = settings.algo == "ppo"
 
-    def play(self, batch: TTIBatch, temperatures: Floats, seed: int) -> Floats:
+    def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
         rng, returns = np.random.default_rng(seed), np.zeros(batch.size)
         while not batch.done().all():
             observation = batch.observe()
@@ -115,7 +115,11 @@ class Agent:
         samples: int = 1,
         seed: int = 0,
         kind: Kind = Kind.SLICE,
+        split: bool = False,
     ) -> None:
+        self.split = checks.flag("split", split)
+        if split and settings.policy == "mlp":
+            raise InputError("split needs a shared policy, and this run used mlp")
         self.settings, self.weights, self.kind = settings, weights, kind
         if kind.timelines:
             require_given_power(power)
@@ -142,10 +146,14 @@ class Agent:
             raise InputError(
                 f"this mlp policy was trained for {rows} requests, and tti has {len(tti.requests)}"
             )
+        if self.split and splitting.count_parts(tti) > 1:
+            return splitting.in_parts(tti, self.power, self.kind, self.samples, self._best)
         batch = TTIBatch.of(tti, self.power, self.samples, rows, self.kind)
+        return batch.allocation_of(self._best(batch), tti)
+
+    def _best(self, batch: Batch) -> int:
         returns = self._policy.play(batch, self._temperatures, self._seed)
-        best = returns >= returns.max() * (1 - 1e-12)  # ties, but for the order of the sum
-        return batch.allocation_of(int(best.argmax()), tti)
+        return int((returns >= returns.max() * (1 - 1e-12)).argmax())  # ties, but for rounding
 
 
 def load(
@@ -158,5 +166,5 @@ def load(
         if settings.algo == "hybrid":
             raise InputError("a hybrid calls a solver, so it is not a policy on its own")
         return Agent(
-            settings, weights, power or settings.power, samples, seed, runs.read_kind(folder)
+            settings, weights, power or settings.power, samples, seed, runs.read_kind(folder), split
         )

@@ -12,7 +12,7 @@ from stable_baselines3.common.logger import Logger, configure
 from tqdm import tqdm
 
 import baselines
-from agents import runs
+from agents import run_source, runs
 from agents.acting.values import PacketValues
 from agents.hybrid import load_any
 from agents.learning import checkpoints, curve, models
@@ -23,6 +23,7 @@ from agents.vec_env import NomaVecEnv
 from baselines import names
 from nomagym import Comparison, evaluate
 from nomagym.basics import files, seeds
+from nomagym.changes import parsed
 from nomagym.sources import Kind, Source, gives_timelines, held_out, kind_of
 
 _RIVALS = {
@@ -30,6 +31,7 @@ _RIVALS = {
     Kind.TRAFFIC: ("stopping", "urgency", "edf", "ilp", "priced", "as-bep"),
     Kind.STALE: ("expected", "olla", "priced", "as-bep"),
 }
+_SLOW = "expected"  # it is left out of the learning curve
 _STEPS_A_VALUE_STEP, _MOST_VALUE_STEPS = 10, 400_000
 
 
@@ -55,7 +57,8 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
         name: names.scheduler(name, traffic, settings.power, 0, None, None) for name in listed
     }
     ttis = held_out(source, seeds.VALIDATION, settings.validation_ttis)
-    levels = {name: mean_objective(rival, ttis) for name, rival in rivals.items()}
+    ttis = ttis if traffic else list(ttis)
+    levels = {name: mean_objective(rival, ttis) for name, rival in rivals.items() if name != _SLOW}
     if traffic:
         levels[ceiling] = fmean(map(baselines.bound, ttis))
     monitor = Monitor(folder, settings, ttis, levels[ceiling], show)
@@ -63,11 +66,12 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
         _learn(folder, settings, source, monitor, show)
     curve.save(folder, settings.algo, monitor.progress.curve, levels)
     yardstick = {ceiling: baselines.bound} if traffic else {}
+    name = run_source.name_of(settings.scenario, parsed(settings.changes))
     comparison = evaluate(
         {settings.algo: load_any(folder, None, 1, 0), **rivals, **yardstick},
         held_out(source, seeds.TEST, settings.test_ttis),
         optimum=ceiling,
-        title=f"{settings.scenario_name}, {settings.power} power",
+        title=f"{name}, {settings.power} power",
         progress=show,
     )
     comparison.save(folder / "comparison.json")

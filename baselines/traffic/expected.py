@@ -2,7 +2,8 @@
 
 A binary stands for each bundle that is legal under given power. An uplink bundle's margins follow
 from spreading. A downlink one's depend on the level λ, which depends on all the others. So the
-program is solved at a level, with the budget that this level needs, and a few levels are tried.
+program is solved at a level, with the budget that this level needs, and at neighbouring
+levels for as long as the answer improves.
 """
 
 import contextlib
@@ -21,7 +22,8 @@ from nomagym import TTI, Allocation, Problem, Request
 from nomagym.problem import Bundle
 
 # These were tuned on validation timelines of the three stale scenarios.
-_LEVELS = (0.45, 0.7, 1.1)  # of √(P_B / S) / λ, which is the claims a sub-carrier
+_FIRST_LEVEL, _STEP, _MOST_STEPS = 2.0, 1.35, 5  # of λ / √(P_B / S)
+_GAP = 0.002  # the model is rougher than this
 _MOST_PARTNERS = 24  # of one host, spread over those that it may share with
 
 
@@ -120,10 +122,19 @@ class Planner:
     def __call__(self, tti: TTI) -> Allocation:
         problem = Problem(tti)
         options = _options(problem, [request for request in problem.requests if request.servable])
-        found, unit = [], math.sqrt(tti.bs_power_w / tti.subcarriers)
+        found: list[list[_Option]] = []
+        first = _FIRST_LEVEL * math.sqrt(tti.bs_power_w / tti.subcarriers)
+        solver = backend.configure(self.solver)
+        if self.solver is None:
+            solver.gapRel = _GAP
         with clock.limit(self.time_limit), contextlib.suppress(clock.OutOfTimeError):
-            for claims in _LEVELS if options else ():
-                found.append(_solve(problem, options, unit / claims, self.solver))
+            best = 0.0
+            for step in (1 / _STEP, _STEP) if options else ():
+                for power in range(bool(found), _MOST_STEPS):
+                    found.append(_solve(problem, options, first * step**power, solver))
+                    if (worth := _true_worth(tti, found[-1])) <= best * (1 + _GAP) and power:
+                        break
+                    best = worth
         for chosen in sorted(filter(None, found), key=lambda each: -_true_worth(tti, each)):
             if Plan(problem).add(bundles := [option.bundle for option in chosen]):
                 return problem.allocation(bundles)

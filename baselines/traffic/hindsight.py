@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pulp
 
-from baselines.errors import NotApplicableError
+from baselines.errors import NO_HINDSIGHT, NotApplicableError
 from baselines.exact import clock
 from baselines.exact.compact import GivenPower
 from baselines.exact.model import Model, Term
@@ -99,10 +99,7 @@ def _quick_schedule(timeline: Timeline) -> Schedule:
 @takes_timelines
 def solve(timeline: Timeline, solver: Any = None, time_limit: float | None = None) -> Schedule:
     if timeline.actual_gains is not None:
-        raise NotApplicableError(
-            "hindsight is not for stale reports, where it would know which attempts fail; "
-            "the ceiling there is baselines.bound"
-        )
+        raise NotApplicableError(NO_HINDSIGHT)
     found, proven, ceiling = [], False, math.inf
     with clock.limit(time_limit), contextlib.suppress(clock.OutOfTimeError):
         if time_limit is not None:  # first, since it takes time on a long timeline

@@ -2,7 +2,8 @@
 
 A packet with n TTIs left is worth V(n) if it waits, so `priced` gets the priority w − V(n). V(1) is
 0, and V(n) = V(n − 1) + a·E[max(w − cost − V(n − 1), 0)]. The mean is over the fades that the
-cell's links show now. A link costs less the more partners it would have at that fade.
+cell's links show now. A link costs less the more partners it would have at that fade, and the
+less power it would take.
 """
 
 import numpy as np
@@ -10,46 +11,63 @@ import numpy as np
 from baselines.heuristics.priced import priced
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Floats, Record, Records, TTIBatch
+from nomagym.compiled import NONE, Flags, Floats, Record, Records, TTIBatch
 
 # These were tuned on validation timelines of the three traffic scenarios.
-_TAKEN = 0.4  # a, the share of a later TTI's gain that is counted
-_PRICE = 0.8  # of a link without partners, over the mean weight of a link
-_DISCOUNT = 0.8  # on that price, for a link that could pair with anyone
+_TAKEN = 0.5  # a, the share of a later TTI's gain that is counted
+_PRICE = 0.77  # of a link without partners, over the mean weight of a link
+_DISCOUNT = 0.9  # on that price, for a link that could pair with anyone
+_POWER_PRICE = 0.18  # of one sub-carrier's share of the budget, over that price
 _FADES, _HORIZON = 12, 32
+_NEVER = 1e9  # the cost of a link that would not work
 
 
-def _link_costs(cell: Record, requests: Records, fades: Floats) -> Floats:
-    """By request and fade, a link's cost in prices. It is infinite where it would not work."""
-    up, strong, sinr = (requests[name][:, None] for name in ("uplink", "strong", "sinr"))
-    means = np.where(requests["mean_gain"] > 0, requests["mean_gain"], requests["gain"])
-    least_w = sinr * cell["noise_w"] / (means[:, None] * fades)
-    weak_downlinks = ~(requests["uplink"] | requests["strong"])
+def _link_costs(cell: Record, requests: Records, gains: Floats, strong: bool) -> Floats:
+    """By request and gain, what a link would cost in that set, as a multiple of the price."""
+    weak_downlinks, costs = ~(requests["uplink"] | requests["strong"]), np.empty(gains.shape)
     weak_w = requests["power_w"][weak_downlinks].mean() if weak_downlinks.any() else 0.0
-    gains = means[:, None] * fades
-    shares = np.zeros(least_w.shape)
-    # The sets go by rank, so a device's set at another fade follows from its slice's boundary.
-    leads, boundary = requests["uplink"] | (requests["other"] == NONE), np.zeros(len(requests))
-    for index in range(3):
-        members = requests["slice"] == index
-        boundary[members] = requests["gain"][members & leads & requests["strong"]].min(
-            initial=np.inf
-        )
-    strong = gains >= boundary[:, None]
-    thresholds = np.where(
-        up,
-        np.where(strong, cell["device_power_w"] / least_w - 1, sinr),
-        np.where(strong, least_w, (weak_w - least_w) / sinr),
-    )
     for uplink in (True, False):
-        for host in (True, False):
-            theirs = (requests["uplink"] == uplink) & (requests["strong"] == (uplink != host))
-            opposite = np.sort(requests["threshold"][theirs & requests["works"]])
-            own = (up == uplink) & (strong == (uplink == host))
-            below = np.searchsorted(opposite, thresholds[own])
-            shares[own] = (below if host else len(opposite) - below) / max(theirs.sum(), 1)
-    limit_w = np.where(up, cell["device_power_w"], np.where(strong, cell["bs_power_w"], weak_w))
-    return np.where(least_w <= limit_w, 1 - _DISCOUNT * np.sqrt(shares), np.inf)
+        own = requests["uplink"] == uplink
+        sinr = requests["sinr"][own, None]
+        least_w = sinr * cell["noise_w"] / gains[own]
+        limit_w = cell["device_power_w"] if uplink else cell["bs_power_w"] if strong else weak_w
+        theirs = requests[own & (requests["strong"] != strong)]
+        opposite = np.sort(theirs["threshold"][theirs["works"]])
+        if uplink == strong:  # a host, by Lemma 3
+            partners = np.searchsorted(
+                opposite, (limit_w - least_w) / (least_w if uplink else sinr)
+            )
+        else:
+            partners = len(opposite) - np.searchsorted(opposite, sinr if uplink else least_w)
+        power_w = 0.0 if uplink else least_w if strong else weak_w
+        cost = 1 - _DISCOUNT * np.sqrt(partners / max(len(theirs), 1))
+        cost = cost + _POWER_PRICE * power_w * cell["subcarriers"] / cell["bs_power_w"]
+        costs[own] = np.where(least_w <= limit_w, cost, _NEVER)
+    return costs
+
+
+def _device_costs(cell: Record, requests: Records, leads: Flags) -> Floats:
+    """By device, in the order of their first links, its cost at each pair of fades."""
+    known = requests[requests["mean_gain"] > 0]
+    seen = known["gain"] / known["mean_gain"] if len(known) else np.ones(1)
+    fades = np.quantile(seen, (np.arange(_FADES) + 0.5) / _FADES)
+    gains = (
+        np.where(requests["mean_gain"] > 0, requests["mean_gain"], requests["gain"])[:, None]
+        * fades
+    )
+    weak, strong = (_link_costs(cell, requests, gains, each) for each in (False, True))
+    # Sets go by the first link's rank, so a device's set at another fade follows from the boundary.
+    first, others = requests[leads], requests["other"][leads]
+    boundaries = [
+        first["gain"][first["strong"] & (first["slice"] == s)].min(initial=np.inf) for s in range(3)
+    ]
+    is_strong = (gains[leads] >= np.array(boundaries)[first["slice"], None])[:, :, None]
+    second = (
+        np.where(is_strong, strong[others, None], weak[others, None])
+        * (others != NONE)[:, None, None]
+    )
+    costs = np.where(is_strong, strong[leads, :, None], weak[leads, :, None]) + second
+    return costs.reshape(len(first), -1)  # type: ignore[no-any-return]
 
 
 def priorities(tti: TTI) -> Floats:
@@ -58,19 +76,14 @@ def priorities(tti: TTI) -> Floats:
     requests = batch.requests[0]
     if not len(requests):
         return found
-    weights, left, others = requests["weight"], requests["ttis_left"], requests["other"]
-    known = requests[requests["mean_gain"] > 0]
-    seen = known["gain"] / known["mean_gain"] if len(known) else np.ones(1)
-    fades = np.quantile(seen, (np.arange(_FADES) + 0.5) / _FADES)
-    price = _PRICE * np.mean(weights / (1 + (others != NONE)))
-    costs = np.nan_to_num(_link_costs(batch.cells[0], requests, fades), posinf=1e9) * price
-    # The two links of a device fade independently.
-    second = np.where((others != NONE)[:, None], costs[others], 0.0)
-    gains = weights[:, None] - (costs[:, :, None] + second[:, None]).reshape(len(costs), -1)
-    waiting = np.zeros(len(requests))
+    leads = requests["uplink"] | (requests["other"] == NONE)
+    weights, left = requests["weight"][leads], requests["ttis_left"][leads]
+    price = _PRICE * weights.sum() / len(requests)
+    gains = weights[:, None] - price * _device_costs(batch.cells[0], requests, leads)
+    waiting = np.zeros(len(weights))
     for n in range(2, min(left.max(), _HORIZON) + 1):
         waiting += _TAKEN * np.maximum(gains - waiting[:, None], 0).mean(1) * (left >= n)
-    found[requests["device"]] = (weights - waiting) * (left > 0)
+    found[requests["device"][leads]] = (weights - waiting) * (left > 0)
     return found
 
 

@@ -26,6 +26,7 @@ from nomagym.basics.checks import InputError
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+MAX_WORKERS = 4096
 _MOST_ON_WINDOWS = 61  # processes that one process can wait for
 _STOPPING_S = 1.0
 
@@ -39,7 +40,7 @@ def run(
     function: Callable[[Task], Result], tasks: Sequence[Task], workers: int, ray: str | None
 ) -> Generator[tuple[int, Result], None, None]:
     """Yield each task's index and result, in the order that they finish. Closing it stops them."""
-    checks.integer("workers", workers, 1, 4096)
+    checks.integer("workers", workers, 1, MAX_WORKERS)
     if ray is not None:
         yield from _on_ray(function, tasks, ray)
     elif workers == 1 or len(tasks) < 2:

@@ -133,6 +133,16 @@ class Comparison:
                 }
         return result
 
+    def count(self, method: str, slices: slice | None) -> Estimate:
+        """The mean devices or packets of some slices; with `None`, the mean pairs."""
+        counts = (
+            self._values(method, "admitted")[..., slices].sum(2)
+            if slices
+            else self._values(method, "pairs")
+        )
+        scored = counts[:, self._feasible(method) & self._feasible(self.optimum)]
+        return estimate(scored.mean(), scored)
+
     def difference(self, first: str, second: str) -> Estimate | None:
         """The paired difference in objective, `first` less `second`."""
         for name in (first, second):
@@ -183,7 +193,7 @@ class Comparison:
         return str(_views().as_html(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write CSV, JSON or one self-contained HTML page, by the path's suffix."""
+        """Write CSV, JSON, LaTeX or one self-contained HTML page, by the path's suffix."""
         _views().save(self, Path(path))
 
 

@@ -14,7 +14,7 @@ from nomagym.engine.columns import (
 )
 from nomagym.engine.compiling import allocating, inner
 from nomagym.engine.fixed_columns import decibels, squash
-from nomagym.engine.layout import GROUPS, NONE, Floats, Floats32, Integers, Record, Records
+from nomagym.engine.layout import GROUPS, NO_GAIN, NONE, Floats, Floats32, Integers, Record, Records
 
 _HAS_PACKET, _WEIGHT, _URGENCY, _TIME_LEFT, _IN_REACH, _SET_MARGIN = map(
     PACKET_COLUMNS.index,
@@ -66,7 +66,8 @@ def _set_boundaries(cell: Record, requests: Records) -> tuple[float, float, floa
     high_a = high_b = high_c = 0.0
     for i in range(np.uintp(cell.requests)):
         request = requests[i]
-        low, high = (request.gain, 0.0) if request.strong else (math.inf, request.gain)
+        strong = request.strong & (request.gain > NO_GAIN)
+        low, high = (request.gain, 0.0) if strong else (math.inf, request.gain)
         if request.slice == 0 and request.uplink:
             low_a, high_a = min(low_a, low), max(high_a, high)
         elif request.slice == 1:
@@ -179,10 +180,13 @@ def observe(
     scratch: Integers,
     rows: Floats32,
     summary: Floats32,
-) -> None:
-    """Add these columns to an observation, for every request with a packet and no grant."""
+) -> int:
+    """Add these columns for every request with a packet and no grant.
+
+    Return the number with a grant, whose places then begin `scratch`.
+    """
     if cell.done:
-        return
+        return 0
     for index in range(np.uintp(cell.packets)):
         source = packets[index]
         target = rows[np.uintp(np.int64(source[PACKET_ACTION])), _PACKET_START:]
@@ -190,10 +194,12 @@ def observe(
             _copy_eight(source, target, half * (_PACKET_SIZE - 8))
     granted, count = scratch[0], 0
     for place in range(np.uintp(cell.starts[GROUPS])):  # listed without a branch
-        granted[np.uintp(count)] = queue[place].action
+        granted[np.uintp(count)] = place
         count += queue[place].subcarrier != NONE
     for index in range(np.uintp(count)):
+        action = queue[np.uintp(granted[index])].action
         for column in range(_PACKET_SIZE):
-            rows[np.uintp(granted[index]), _PACKET_START + column] = 0.0
+            rows[action, _PACKET_START + column] = 0.0
     for column in range(_BACKLOG_SIZE):
         summary[_BACKLOG_START + column] = backlog[column]
+    return count

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nomagym.engine import grants, kernels, traffic_kernels
-from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_ROW, Kind
+from nomagym.engine.columns import BACKLOG_COLUMNS, MARGIN_NOTES, PACKET_ACTION, Kind
 from nomagym.engine.compiling import unchecked
 from nomagym.engine.layout import (
     CELL,
@@ -33,7 +33,10 @@ class Batch:
         self.cells: Records = np.zeros(size, CELL)
         self.requests: Records = np.zeros((size, rows), REQUEST)
         self.queue: Records = np.zeros((size, rows), ENTRY)
-        self.packets = np.zeros((size, rows * kind.timelines, PACKET_ROW), np.float32)
+        notes = MARGIN_NOTES * (kind is Kind.STALE)
+        self.packets = np.zeros(
+            (size, rows * kind.timelines, PACKET_ACTION + 1 + notes), np.float32
+        )
         self.backlogs = np.zeros((size, len(BACKLOG_COLUMNS) + (kind is Kind.STALE)), np.float32)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
         row_columns, self._cell_columns = kind.widths
@@ -52,7 +55,7 @@ class Batch:
             target.view(np.uint8).ravel()[:] = copied.ravel()
         return batch
 
-    def start(self, n: int, cell: tuple[Any, ...], requests: Records) -> None:
+    def start(self, n: int, cell: Any, requests: Records) -> None:
         """Start episode `n` on a cell's fields and at most `rows` requests."""
         self.cells[n] = cell
         kernels.load(self.cells, self.requests, self.queue, n, requests)

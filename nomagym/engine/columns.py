@@ -77,8 +77,8 @@ BACKLOG_COLUMNS = (
 TRAFFIC_REQUEST_COLUMNS = REQUEST_COLUMNS + PACKET_COLUMNS
 TRAFFIC_CELL_COLUMNS = CELL_COLUMNS + BACKLOG_COLUMNS
 
-# The engine's row for a packet has its columns, and then these.
-PACKET_ACTION, PACKET_SLACK, PACKET_ROW = range(len(PACKET_COLUMNS), len(PACKET_COLUMNS) + 3)
+# The engine's row for a packet has its columns, then its action, then the notes of `outlook`.
+PACKET_ACTION, MARGIN_NOTES = len(PACKET_COLUMNS), 12
 
 # What `NomaStale-v0` adds. They change from step to step.
 STALE_REQUEST_COLUMNS = (

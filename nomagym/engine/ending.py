@@ -21,22 +21,27 @@ def is_host(request: Record) -> bool:
 
 
 @allocating
-def partners_of(cell: Record, requests: Records, subcarriers: Integers) -> Integers:
-    """For each request of a whole device, its partner or else itself. `NONE` for the others."""
-    partners, first = np.full(cell.requests, NONE), np.full(cell.subcarriers, NONE)
-    for i in range(cell.requests):
-        other = i if requests[i].other == NONE else requests[i].other
-        if subcarriers[i] != NONE and subcarriers[other] != NONE:
-            partners[i] = j = i if first[subcarriers[i]] == NONE else first[subcarriers[i]]
-            partners[j] = first[subcarriers[i]] = i
-    return partners
+def pairs_of(cell: Record, requests: Records, subcarriers: Integers) -> tuple[Integers, Integers]:
+    """The requests of whole devices, and by action the partner of each, or else itself."""
+    sent, count = np.empty(cell.requests + 1, np.int64), 0
+    for i in range(np.uintp(cell.requests)):  # listed without a branch
+        other = np.int64(i) if requests[i].other == NONE else requests[i].other
+        sent[count] = i
+        count += (subcarriers[i] != NONE) & (subcarriers[other] != NONE)
+    partners, first = np.empty(cell.requests, np.int64), np.full(cell.subcarriers, NONE)
+    for i in sent[:count]:
+        partners[i] = j = i if first[subcarriers[i]] == NONE else first[subcarriers[i]]
+        partners[j] = first[subcarriers[i]] = i
+    return sent[:count], partners
 
 
 @inner
-def shared_margin(cell: Record, host: Record, guest: Record) -> float:
-    """The margin x that two uplinks both get: the positive root of γ_guest·x² + x = P_D / p_min."""
-    room = cell.device_power_w / host.least_w
-    return float(2 * room / (1 + math.sqrt(1 + 4 * guest.sinr * room)))
+def shared_margin(room: float, guest_sinr: float) -> float:
+    """The margin x that two uplinks both get, where `room` is the host's P_D / p_min.
+
+    It is the positive root of γ_guest·x² + x = room.
+    """
+    return 2 * room / (1 + math.sqrt(1 + 4 * guest_sinr * room))
 
 
 @inner
@@ -47,13 +52,13 @@ def _downlink_cost_w(requests: Records, partners: Integers, i: int) -> float:
 
 
 @inner
-def _level(cell: Record, requests: Records, partners: Integers) -> float:
+def _level(cell: Record, requests: Records, sent: Integers, partners: Integers) -> float:
     """The λ at which margins of max(1, λ/√cost) use the whole budget."""
     level = math.inf
     while True:
         left_w, claims = cell.bs_power_w, 0.0
-        for i in range(cell.requests):
-            if partners[i] != NONE and not requests[i].uplink:
+        for i in sent:
+            if not requests[i].uplink:
                 cost_w = _downlink_cost_w(requests, partners, i)
                 if math.sqrt(cost_w) > level:
                     left_w -= cost_w
@@ -65,23 +70,25 @@ def _level(cell: Record, requests: Records, partners: Integers) -> float:
 
 
 @inner
-def spread(cell: Record, requests: Records, partners: Integers, power_w: Floats) -> None:
+def spread(
+    cell: Record, requests: Records, sent: Integers, partners: Integers, power_w: Floats
+) -> None:
     """Write the power of each request that is sent. It follows from the reports alone."""
-    level = _level(cell, requests, partners)
-    for i in range(cell.requests):
+    level = _level(cell, requests, sent, partners)
+    for i in sent:
         request = requests[i]
-        if partners[i] == NONE:
-            continue
         if not request.uplink:
             margin = max(1.0, level / math.sqrt(_downlink_cost_w(requests, partners, i)))
             power_w[i] = margin * request.least_w
         elif partners[i] == i or is_host(request):
             power_w[i] = cell.device_power_w
         else:
-            margin = shared_margin(cell, requests[partners[i]], request)
+            margin = shared_margin(
+                cell.device_power_w / requests[partners[i]].least_w, request.sinr
+            )
             power_w[i] = min(margin * request.least_w, cell.device_power_w)
-    for i in range(cell.requests):
-        if partners[i] not in (NONE, i) and not requests[i].uplink and is_host(requests[i]):
+    for i in sent:
+        if partners[i] != i and not requests[i].uplink and is_host(requests[i]):
             power_w[i] += requests[i].sinr * power_w[partners[i]]
 
 
@@ -104,19 +111,19 @@ def decoded(
 
 
 @inner
-def _sound(cell: Record, requests: Records, partners: Integers, power_w: Floats) -> bool:
+def _sound(
+    cell: Record, requests: Records, sent: Integers, partners: Integers, power_w: Floats
+) -> bool:
     """Whether granted powers do on the reports. Spreading must not rescue those that do not."""
     downlink_w, sound = 0.0, True
-    for i in range(cell.requests):
+    for i in sent:
         request, j = requests[i], partners[i]
-        if j != NONE:
-            heard = (requests[j].gain if request.uplink else request.gain) * (i != j)
-            interference_w = power_w[j] * heard * is_host(request)
-            sound &= _heard(
-                cell, _AS_GRANTED * request.sinr, power_w[i] * request.gain, interference_w
-            )
-            sound &= not request.uplink or _AS_GRANTED * power_w[i] <= cell.device_power_w
-            downlink_w += power_w[i] * (not request.uplink)
+        heard = (requests[j].gain if request.uplink else request.gain) * (i != j) * is_host(request)
+        sound &= _heard(
+            cell, _AS_GRANTED * request.sinr, power_w[i] * request.gain, power_w[j] * heard
+        )
+        sound &= not request.uplink or _AS_GRANTED * power_w[i] <= cell.device_power_w
+        downlink_w += power_w[i] * (not request.uplink)
     return bool(sound and _AS_GRANTED * downlink_w <= cell.bs_power_w)
 
 
@@ -135,11 +142,12 @@ def end_tti(
     """
     through = subcarriers != NONE
     if len(actual):
-        partners = partners_of(cell, requests, subcarriers)
-        if spreading and _sound(cell, requests, partners, power_w):
-            spread(cell, requests, partners, power_w)
-        for i, j in enumerate(partners):
-            through[i] = j != NONE and decoded(cell, requests, power_w, i, j, actual[i], actual[j])
+        sent, partners = pairs_of(cell, requests, subcarriers)
+        if spreading and _sound(cell, requests, sent, partners, power_w):
+            spread(cell, requests, sent, partners, power_w)
+        for i in sent:
+            j = partners[i]
+            through[i] = decoded(cell, requests, power_w, i, j, actual[i], actual[j])
     ttis_left = np.empty(cell.requests, np.int64)
     for i in range(cell.requests):
         through[i] &= through[i if requests[i].other == NONE else requests[i].other]

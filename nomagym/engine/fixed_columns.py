@@ -13,7 +13,7 @@ _UPLINK, _HOST, _TWO_LINKS, _WEIGHT, _THRESHOLD, _OTHER_THRESHOLD, _POWER, _SINR
 
 
 @inner
-def squash(value: float, scale: float | np.float32) -> np.float32:
+def squash(value: float | np.float32, scale: float | np.float32) -> np.float32:
     """Map any number into (-1, 1), and `scale` to one half."""
     return np.float32(value) / (abs(np.float32(value)) + np.float32(scale))
 

@@ -23,10 +23,8 @@ def _key(flow: Record, tti: int) -> np.uint64:
 
 
 @inner
-def _begin_stream(flow: Record, stream: Record, device: int, slice_: int) -> None:
-    stream.period, stream.deadline = flow.period[slice_], flow.deadline[slice_]
-    stream.sporadic = flow.sporadic[slice_]
-    stream.next_arrival = int(uniform(_key(flow, NONE), device, _ARRIVAL) * stream.period)
+def _first_arrival(flow: Record, stream: Record, device: int) -> int:
+    return int(uniform(_key(flow, NONE), device, _ARRIVAL) * stream.period)
 
 
 @inner
@@ -90,7 +88,9 @@ def first_tti(
         if request.other != NONE:
             mean = (gains[0, request.device] + gains[1, request.device]) / 2
         request.mean_gain = mean * max(population.antennas, 1)
-        _begin_stream(flow, stream, request.device, request.slice)
+        stream.period, stream.deadline = flow.period[request.slice], flow.deadline[request.slice]
+        stream.sporadic = flow.sporadic[request.slice]
+        stream.next_arrival = _first_arrival(flow, stream, request.device)
         request.ttis_left = _arriving(flow, stream, request.device)
         stream.gains[REPORTED] = stream.gains[ACTUAL] = request.gain
     for tti in range(1, flow.delay + 1):
@@ -101,7 +101,10 @@ def first_tti(
 def next_tti(flow: Record, population: Record, requests: Records, streams: Records) -> None:
     """Move the channels on by one TTI, and add its packets to those that still wait."""
     flow.tti += 1
-    for which in range(ACTUAL + 1 if flow.delay else ACTUAL):
+    caught_up = flow.delay == 1  # then the new reports are the last actual gains
+    for i in range(len(requests) * caught_up):
+        streams[i].gains[REPORTED] = streams[i].gains[ACTUAL]
+    for which in range(ACTUAL if caught_up else REPORTED, 1 + (flow.delay > 0)):
         _move(flow, population.antennas, requests, streams, which, flow.tti + which * flow.delay)
     for i in range(len(requests)):
         requests[i].gain = streams[i].gains[REPORTED]
@@ -127,14 +130,15 @@ def draw_ttis(
 
 
 @kernel
-def draw_arrivals(flows: Records, seed: int, slices: Integers) -> Integers:
+def draw_arrivals(flows: Records, seed: int, streams: Records) -> Integers:
     """By TTI and device, the deadline of the packet that arrives, or 0."""
     flow = flows[0]
     flow.key = scramble(np.uint64(seed))
-    arrivals, streams = np.zeros((flow.ttis, len(slices)), np.int64), np.zeros(len(slices), STREAM)
-    for device, slice_ in enumerate(slices):
-        _begin_stream(flow, streams[device], device, slice_)
-        while streams[device].next_arrival < flow.ttis:
-            flow.tti = streams[device].next_arrival
-            arrivals[flow.tti, device] = _arriving(flow, streams[device], device)
+    arrivals = np.zeros((flow.ttis, len(streams)), np.int64)
+    for device, stream in enumerate(streams):
+        if stream.next_arrival == NONE:
+            stream.next_arrival = _first_arrival(flow, stream, device)
+        while stream.next_arrival < flow.ttis:
+            flow.tti = stream.next_arrival
+            arrivals[flow.tti, device] = _arriving(flow, stream, device)
     return arrivals

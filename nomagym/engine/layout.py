@@ -25,6 +25,7 @@ UPLINK_HOSTS, UPLINK_GUESTS, DOWNLINK_HOSTS, DOWNLINK_GUESTS = range(4)
 GROUPS = 4
 NONE = -1
 FIXED_COLUMNS = 8
+NO_GAIN = 1e-40  # of a log's node before its first sample
 REPORTED, ACTUAL = range(2)
 
 # A tally counts three kinds of request in one integer: all, those of slice A, and started ones,

@@ -1,24 +1,49 @@
-"""The observation's columns for stale reports: the margin that spreading would leave each grant.
-
-They come from the reports and the size of their error, never from an actual gain. A *slack* here is
-the natural logarithm of a margin.
-"""
+"""The observation's columns for stale reports: what `outlook` says of each request."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from nomagym.engine import series
+from nomagym.engine import outlook, series
 from nomagym.engine.columns import (
+    PACKET_ACTION,
     PACKET_COLUMNS,
-    PACKET_SLACK,
     STALE_CELL_COLUMNS,
     STALE_REQUEST_COLUMNS,
 )
 from nomagym.engine.compiling import inner
-from nomagym.engine.ending import is_host, shared_margin
+from nomagym.engine.ending import is_host
 from nomagym.engine.fixed_columns import squash
-from nomagym.engine.layout import DOWNLINK_HOSTS, GROUPS, NONE, Floats32, Record, Records
+from nomagym.engine.layout import (
+    DOWNLINK_GUESTS,
+    DOWNLINK_HOSTS,
+    NONE,
+    UPLINK_GUESTS,
+    UPLINK_HOSTS,
+    Floats32,
+    Integers,
+    Record,
+    Records,
+)
+from nomagym.engine.outlook import (
+    HOST,
+    KEPT_CHANCE,
+    KEPT_CLAIM,
+    KEPT_PAIR,
+    KEPT_PARTNER,
+    KEPT_SLACK,
+    OUTSHOUTING,
+    PACKET_AT,
+    RAW_SLACK,
+    ROOM,
+    SINR,
+    UPLINK,
+    ZERO,
+    Scales,
+    Single,
+)
+from nomagym.engine.rules import candidates
 
 _WAITING, _SLACK, _CHANCE, _OCCUPANT_LOSS, _OTHER_CHANCE, _PAIR_CHANCE, _CLAIM = map(
     STALE_REQUEST_COLUMNS.index,
@@ -35,87 +60,140 @@ _URGENCY, _UPLINK_FADE, _DOWNLINK_FADE = map(
     PACKET_COLUMNS.index, ("urgency", "uplink_fade", "downlink_fade")
 )
 _NEPERS_A_DB = math.log(10.0) / 10.0
-_ERROR_SCALE_DB = 3.0
+_ERROR_SCALE_DB, _SLACK_SCALE = 3.0, 5 * _NEPERS_A_DB
+_MOST = 1e18  # so that products of notes fit single precision
 _CLAIM_TO_COME = 0.5  # what each sub-carrier that is still to fill is taken to claim
+
+
+class _Step(NamedTuple):
+    """One episode's state, and the observation that is being written."""
+
+    requests: Records
+    queue: Records
+    packets: Floats32
+    rows: Floats32
+    out: Floats32
+
+
+@inner
+def _variance(cell: Record) -> Single:
+    return Single((_NEPERS_A_DB * cell.error_db) ** 2 + 1e-6)
 
 
 @inner
 def describe(cell: Record, requests: Records, packets: Floats32, summary: Floats32) -> None:
-    """Note each packet's slack alone: at P_D, or on the downlink with claims of 1 a sub-carrier.
-
-    The report error ends the backlog's summary, where packet values read it.
-    """
+    """Take each packet's notes. The report error ends the summary, where packet values read it."""
     summary[-1] = squash(cell.error_db, _ERROR_SCALE_DB)
-    for i in range(np.uintp(cell.requests)):
-        request = requests[i]
+    even_w, per_bps = cell.bs_power_w / cell.subcarriers, 0.5 * math.log(2.0) / cell.bandwidth_hz
+    for index in range(np.uintp(cell.packets)):
+        notes = packets[index]
+        request = requests[np.uintp(np.int64(notes[PACKET_ACTION]))]
+        room = (cell.device_power_w if request.uplink else even_w) / request.least_w
+        notes[ROOM] = room = min(max(room, 1 / _MOST), _MOST)
+        notes[RAW_SLACK] = series.log(room) * (1.0 if request.uplink else 0.5)
+        notes[UPLINK], notes[HOST] = request.uplink, is_host(request)
         if request.place != NONE:
-            usual_w = cell.device_power_w if request.uplink else cell.bs_power_w / cell.subcarriers
-            slack = series.log(min(usual_w / request.least_w, 1e100))
-            packets[np.uintp(request.packet), PACKET_SLACK] = slack if request.uplink else slack / 2
-
-
-@inner
-def _chance(slack: float, variance: float) -> float:
-    """Near the normal distribution function, with heavier tails and no exponential to compute."""
-    return 0.5 + 0.5 * slack / math.sqrt(slack * slack + variance)
-
-
-@inner
-def _outlook(
-    cell: Record, requests: Records, packets: Floats32, level: float, i: int, j: int
-) -> tuple[float, float]:
-    """The slack and the chance of request `i` beside `j`, or with `NONE` alone."""
-    request, variance = requests[np.uintp(i)], (_NEPERS_A_DB * cell.error_db) ** 2 + 1e-6
-    slack = packets[np.uintp(request.packet), PACKET_SLACK] - (0.0 if request.uplink else level)
-    if j != NONE:
-        partner = requests[np.uintp(j)]
-        if request.uplink and is_host(request):  # the errors of both gains count
-            slack = series.log(shared_margin(cell, request, partner))
-            return slack, _chance(slack, 2 * variance)
+            packets[request.place, PACKET_AT] = index
+        notes[SINR], notes[OUTSHOUTING] = min(request.sinr, _MOST), per_bps * request.rate_bps
+        notes[KEPT_PARTNER], notes[KEPT_CLAIM] = NONE, 0.0
         if request.uplink:
-            shared = series.log(shared_margin(cell, partner, request))
-            slack = min(slack, shared)
-            return slack, _chance(slack, variance) * _chance(shared, 2 * variance)
-        if not is_host(request):
-            slack -= 0.5 * math.log(2.0) * partner.rate_bps / cell.bandwidth_hz  # √(1 + γ_host)
-            if request.gain < partner.gain:  # it must also decode the host's signal
-                hosts = max(packets[np.uintp(partner.packet), PACKET_SLACK] - level, 0.0)
-                slack = min(max(slack, 0.0), hosts + series.log(request.gain / partner.gain))
-                return slack, _chance(slack, variance)
-    return max(slack, 0.0), _chance(max(slack, 0.0), variance)
+            slack, notes[KEPT_CHANCE] = outlook.alone(notes, Scales(ZERO, _variance(cell)))
+            notes[KEPT_SLACK] = squash(slack, _SLACK_SCALE)
+        else:
+            notes[KEPT_CLAIM] = squash(outlook.claim(notes, ZERO), 1.0)
 
 
 @inner
-def _claim(cell: Record, requests: Records, i: int, j: int) -> float:
-    """√(c / (P_B / S)) of a downlink beside `j`, where c is what it costs at no margin."""
-    guest = j != NONE and not is_host(requests[i])
-    cost_w = requests[i].least_w * (1 + requests[j].sinr if guest else 1.0)
-    return math.sqrt(cost_w * cell.subcarriers / cell.bs_power_w)
+def _packet(step: _Step, place: int) -> int:
+    return int(np.uintp(np.int64(step.packets[np.uintp(place), PACKET_AT])))
 
 
 @inner
-def _other_chance(
-    cell: Record, requests: Records, packets: Floats32, level: float, i: int
-) -> float:
-    other = requests[np.uintp(i)].other
-    if other == NONE:
-        return 1.0
-    return _outlook(cell, requests, packets, level, other, requests[np.uintp(other)].partner)[1]
+def _partner(step: _Step, place: int) -> int:
+    partner = step.requests[step.queue[np.uintp(place)].action].partner
+    return NONE if partner == NONE else int(step.requests[np.uintp(partner)].place)
 
 
 @inner
-def _action(queue: Records, place: int) -> int:
-    """Signed, so that it can stand beside `NONE`."""
-    return int(np.int64(queue[place].action))
+def _scales(cell: Record, step: _Step, granted: Integers) -> Scales:
+    claimed = _CLAIM_TO_COME * (cell.subcarriers - cell.subcarrier)
+    for place in granted:
+        host_sinr = ZERO
+        if place >= cell.starts[DOWNLINK_GUESTS] and _partner(step, place) != NONE:
+            host_sinr = step.packets[_packet(step, _partner(step, place)), SINR]
+        claim = outlook.claim(step.packets[_packet(step, place)], host_sinr)
+        claimed += float(claim) * (place >= cell.starts[DOWNLINK_HOSTS])
+    step.out[_ERROR] = squash(cell.error_db, _ERROR_SCALE_DB)
+    step.out[_CLAIMED] = squash(claimed, cell.subcarriers)
+    return Scales(Single(series.log(claimed / cell.subcarriers)), _variance(cell))
 
 
 @inner
-def _easiest(cell: Record, queue: Records, rows: Floats32, group: int) -> int:
-    """The first place of a group whose request waits."""
-    place = cell.starts[group]
-    while place < cell.starts[group + 1] and not rows[queue[place].action, _WAITING]:
-        place += 1
-    return int(place)
+def _show_group(cell: Record, step: _Step, scales: Scales, group: int) -> None:
+    """Its rows as if each link were alone, and with the easiest partner that waits."""
+    queue, rows, downlink = step.queue, step.rows, group >= DOWNLINK_HOSTS
+    easiest, end = cell.starts[group ^ 1], cell.starts[(group ^ 1) + 1]
+    while easiest < end and not rows[queue[easiest].action, _WAITING]:
+        easiest += 1
+    pairing = easiest < end and cell.occupant == NONE
+    partner = step.packets[_packet(step, easiest * pairing)]
+    for place in range(np.uintp(cell.starts[group]), np.uintp(cell.starts[group + 1])):
+        entry, own = queue[place], step.packets[_packet(step, place)]
+        row, shown, chance = rows[entry.action], own[KEPT_SLACK], own[KEPT_CHANCE]
+        waiting, single = row[_WAITING], entry.other == NONE
+        if downlink:
+            slack, chance = outlook.alone(own, scales)
+            shown, row[_CLAIM] = squash(slack, _SLACK_SCALE), own[KEPT_CLAIM] * waiting
+        row[_SLACK], row[_CHANCE] = shown * waiting, chance * waiting
+        # Without a branch: a device of one link is its own other, with a chance of 1.
+        other = rows[queue[np.uintp(entry.other + (np.int64(place) + 1) * single)].action]
+        other[_OTHER_CHANCE] = other[_WAITING] * max(chance, Single(single))
+        if pairing:
+            guest, host = (own, partner) if group & 1 else (partner, own)
+            if own[KEPT_PARTNER] != easiest:
+                kept = (
+                    outlook.weaker(guest, host)
+                    if downlink
+                    else outlook.beside(guest, host, scales)[1]
+                )
+                own[KEPT_PAIR], own[KEPT_PARTNER] = kept, easiest
+            chance = own[KEPT_PAIR]
+            if downlink:
+                chance = outlook.downlink_guest(guest, host, own[KEPT_PAIR], scales)[1]
+            row[_PAIR_CHANCE] = chance * waiting * Single(easiest < entry.reach)
+
+
+@inner
+def _chance_as_it_stands(step: _Step, scales: Scales, place: int) -> Single:
+    own, partner = step.packets[_packet(step, place)], _partner(step, place)
+    if partner == NONE:
+        return outlook.alone(own, scales)[1]
+    return outlook.beside(own, step.packets[_packet(step, partner)], scales)[1]
+
+
+@inner
+def _show_occupant(cell: Record, step: _Step, scales: Scales) -> None:
+    """Its columns in `cell`, and the rows of the requests that may join it."""
+    queue, out, entry = step.queue, step.out, step.queue[cell.occupant]
+    occupant, (first, end) = step.packets[_packet(step, cell.occupant)], candidates(cell, queue)
+    slack, chance = outlook.alone(occupant, scales)
+    out[_OWN_SLACK], out[_OWN_CHANCE] = squash(slack, _SLACK_SCALE), chance
+    out[_OWN_URGENCY] = occupant[_URGENCY]
+    out[_OWN_FADE] = occupant[_UPLINK_FADE if occupant[UPLINK] else _DOWNLINK_FADE]
+    out[_OWN_OTHER] = out[_OWN_WHOLE] = 1.0
+    if entry.other != NONE:
+        out[_OWN_OTHER] = _chance_as_it_stands(step, scales, entry.other)
+        out[_OWN_WHOLE] = queue[entry.other].subcarrier != NONE
+    for place in range(np.uintp(first), np.uintp(end)):
+        own, row = step.packets[_packet(step, place)], step.rows[queue[place].action]
+        if row[_WAITING]:
+            slack, row[_CHANCE] = outlook.beside(own, occupant, scales)
+            row[_SLACK] = squash(slack, _SLACK_SCALE)
+            row[_OCCUPANT_LOSS] = chance - outlook.beside(occupant, own, scales)[1]
+            if not own[UPLINK]:
+                host, guest = (own, occupant) if own[HOST] else (occupant, own)
+                both = outlook.claim(host, ZERO) + outlook.claim(guest, host[SINR])
+                row[_CLAIM] = squash(both - outlook.claim(occupant, ZERO), 1.0)
 
 
 @inner
@@ -124,54 +202,22 @@ def observe(
     requests: Records,
     queue: Records,
     packets: Floats32,
+    granted: Integers,
     rows: Floats32,
     out: Floats32,
 ) -> None:
-    """Add these columns to an observation that has all the others."""
+    """Add these columns to an observation that has all the others. `granted` holds places."""
     if cell.done:
         return
-    claimed = _CLAIM_TO_COME * (cell.subcarriers - cell.subcarrier)
-    for place in range(cell.starts[DOWNLINK_HOSTS], cell.starts[GROUPS]):
-        if queue[place].subcarrier != NONE:
-            action = _action(queue, place)
-            claimed += _claim(cell, requests, action, requests[action].partner)
-    level, occupant, alone = series.log(claimed / cell.subcarriers), NONE, 0.0
-    out[_ERROR], out[_CLAIMED] = (
-        squash(cell.error_db, _ERROR_SCALE_DB),
-        squash(claimed, cell.subcarriers),
-    )
+    step = _Step(requests, queue, packets, rows, out)
+    scales = _scales(cell, step, granted)
+    _show_group(cell, step, scales, UPLINK_HOSTS)  # one by one, so that each compiles for itself
+    _show_group(cell, step, scales, UPLINK_GUESTS)
+    _show_group(cell, step, scales, DOWNLINK_HOSTS)
+    _show_group(cell, step, scales, DOWNLINK_GUESTS)
+    for place in granted:  # a started device's first link may have a partner by now
+        other = queue[np.uintp(max(queue[place].other, 0))]
+        if (queue[place].other != NONE) & (rows[other.action, _WAITING] > 0):
+            rows[other.action, _OTHER_CHANCE] = _chance_as_it_stands(step, scales, place)
     if cell.occupant != NONE:
-        entry = queue[cell.occupant]
-        occupant = _action(queue, cell.occupant)
-        slack, alone = _outlook(cell, requests, packets, level, occupant, NONE)
-        out[_OWN_SLACK], out[_OWN_CHANCE] = squash(slack, 5 * _NEPERS_A_DB), alone
-        out[_OWN_OTHER] = _other_chance(cell, requests, packets, level, occupant)
-        out[_OWN_WHOLE] = entry.other == NONE or queue[entry.other].subcarrier != NONE
-        own = packets[requests[occupant].packet]
-        out[_OWN_URGENCY] = own[_URGENCY]
-        out[_OWN_FADE] = own[_UPLINK_FADE if requests[occupant].uplink else _DOWNLINK_FADE]
-    for group in range(GROUPS):
-        easiest = _easiest(cell, queue, rows, group ^ 1)
-        for place in range(np.uintp(cell.starts[group]), np.uintp(cell.starts[group + 1])):
-            entry = queue[place]
-            i, row = _action(queue, place), rows[entry.action]
-            if not row[_WAITING]:
-                continue
-            joins = occupant != NONE and cell.starts[group ^ 1] <= cell.occupant < entry.reach
-            beside = occupant if joins else NONE
-            slack, row[_CHANCE] = _outlook(cell, requests, packets, level, i, beside)
-            row[_SLACK] = squash(slack, 5 * _NEPERS_A_DB)
-            row[_OTHER_CHANCE] = _other_chance(cell, requests, packets, level, i)
-            claim = _claim(cell, requests, i, beside) if group >= DOWNLINK_HOSTS else 0.0
-            if joins:
-                shared = _outlook(cell, requests, packets, level, occupant, i)[1]
-                row[_OCCUPANT_LOSS] = alone - shared
-                if group == DOWNLINK_HOSTS:  # its guest then needs more too
-                    claim += _claim(cell, requests, occupant, i) - _claim(
-                        cell, requests, occupant, NONE
-                    )
-            if occupant == NONE and easiest < entry.reach:
-                j = _action(queue, easiest)
-                guest, host = (i, j) if group & 1 else (j, i)
-                row[_PAIR_CHANCE] = _outlook(cell, requests, packets, level, guest, host)[1]
-            row[_CLAIM] = squash(claim, 1.0)
+        _show_occupant(cell, step, scales)

@@ -50,15 +50,15 @@ def chances(
     cell: Record, requests: Records, queue: Records, draws: Floats32, spreading: bool
 ) -> Floats:
     """For the last request of each whole device, the share of the draws that deliver it."""
-    partners = ending.partners_of(cell, requests, grants.seated(cell, queue))
+    sent, partners = ending.pairs_of(cell, requests, grants.seated(cell, queue))
     power_w, found = np.empty(cell.requests), np.zeros(cell.requests)
     for i in range(cell.requests):
         power_w[i] = requests[i].power_w
     if spreading:
-        ending.spread(cell, requests, partners, power_w)
+        ending.spread(cell, requests, sent, partners, power_w)
     through = np.empty(draws.shape[1], np.bool_)
-    for last in range(cell.requests):
-        if partners[last] != NONE and requests[last].other < last:
+    for last in sent:
+        if requests[last].other < last:
             through[:] = True
             for link in range(1 + (requests[last].other != NONE)):
                 i = requests[last].other if link else last

@@ -38,9 +38,9 @@ def add_columns(
     summary: Floats32,
 ) -> None:
     """Extend a one-TTI observation with the columns that it has room for."""
-    backlog.observe(cell, queue, packets, summaries, scratch, rows, summary)
+    granted = backlog.observe(cell, queue, packets, summaries, scratch, rows, summary)
     if len(summary) > _TRAFFIC_WIDTH:
-        margins.observe(cell, requests, queue, packets, rows, summary)
+        margins.observe(cell, requests, queue, packets, scratch[0, :granted], rows, summary)
 
 
 @allocating

@@ -33,7 +33,9 @@ NUMBERS = {name for link in LINKS for name in GAINS[link] + RATES[link]} | {
     "tx_power_dbm",
     "weight",
 }
-KNOWN = {"id", "slice", "tti", *SETS, *NUMBERS}
+STREAMS = ("period", "deadline", "offset")
+STREAM_COLUMNS = (*STREAMS, *(f"{name}_ms" for name in STREAMS))
+KNOWN = {"id", "slice", "tti", *SETS, *NUMBERS, *STREAM_COLUMNS}
 
 _SYNONYMS = ("device", "device_id")  # of `id`, where there is none
 _MOST_LISTED = 20

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 from nomagym.basics.checks import InputError, choice, shown
@@ -35,6 +36,13 @@ class NumberReader:
     def read(self, cell: Any) -> float:
         if isinstance(cell, int | float) and not isinstance(cell, bool):
             return float(cell)
+        return float(self._plain(cell))
+
+    def exact(self, text: str) -> Decimal:
+        """For times, whose last digits a float would lose."""
+        return Decimal(text if text.isdecimal() else self._plain(text))
+
+    def _plain(self, cell: Any) -> str:
         text = str(cell).translate(_SPACES)
         plain = self._separator == "," and "," not in text
         if self._mark is None and not plain and _EITHER.fullmatch(text):
@@ -44,4 +52,4 @@ class NumberReader:
             mixed = any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
             reason = f" with this table's decimal mark, {mark!r}" if mixed else ""
             raise InputError(f"{shown(cell)} is not a number{reason}")
-        return float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+        return re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", ".")

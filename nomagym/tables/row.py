@@ -31,10 +31,10 @@ class Row:
     """One row's cells by column name. Its errors say where they are."""
 
     def __init__(self, number: int, cells: Fields, numbers: NumberReader, cell: Scenario) -> None:
-        self._number, self._cells, self._numbers, self._cell = number, cells, numbers, cell
+        self.number, self._cells, self._numbers, self._cell = number, cells, numbers, cell
 
     def error(self, column: str, message: str) -> InputError:
-        return InputError(f"row {self._number}, column {column}: {message}")
+        return InputError(f"row {self.number}, column {column}: {message}")
 
     def text(self, column: str) -> str:
         value = self._cells[column]
@@ -42,7 +42,8 @@ class Row:
             raise self.error(column, "the value is missing")
         return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
-    def device(self, gains: Mapping[str, Sequence[str]]) -> Fields:
+    def device(self, gains: Mapping[str, Sequence[str]], number: int) -> Fields:
+        self._cells.setdefault("id", number)
         name = slice_name(self.text("slice"))
         if name not in SLICES:
             raise self.error("slice", f"must be A, B or C, not {shown(self.text('slice'))}")
@@ -65,10 +66,22 @@ class Row:
     def _has(self, column: str) -> bool:
         return str(self._cells.get(column, "")).lower() not in _EMPTY
 
+    def has_any(self, columns: Sequence[str]) -> bool:
+        return any(map(self._has, columns))
+
+    def optional(self, columns: Sequence[str]) -> tuple[str, float] | None:
+        """As `_first`, where there may be none."""
+        return self._first(columns) if self.has_any(columns) else None
+
+    def arrayed_links(self, gains: Mapping[str, Sequence[str]]) -> list[str]:
+        """The links whose gain is a path gain times the antennas."""
+        links = LINKS_OF[slice_name(self.text("slice"))]
+        return [link for link in links if "_gain" not in self._first(gains[link])[0]]
+
     def _first(self, columns: Sequence[str]) -> tuple[str, float]:
         """The first of these columns that has a value, and the value."""
         for name in filter(self._has, columns):
-            with files.naming(f"row {self._number}, column {name}"):
+            with files.naming(f"row {self.number}, column {name}"):
                 return name, self._numbers.read(self._cells[name])
         raise self.error(columns[0], "the value is missing, and this device's slice needs it")
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from nomagym.basics import files
 from nomagym.basics.checks import InputError
+from nomagym.tables import shapes
 from nomagym.tables.header import clean, likelihood, listing
 
 MAX_ROWS = 1_000_000
@@ -47,14 +48,18 @@ def read(path: Path, encoding: str | None, renamed: Mapping[str, str]) -> Sheet:
     ]
     scores = [likelihood(cells, renamed) for _, _, cells in splits]
     if not any(scores):
-        raise _no_header(max((cells for _, _, cells in splits), key=len, default=[]))
+        first, separator, _ = max(splits, key=lambda split: len(split[2]), default=(0, ",", []))
+        raise _no_header([cells for i, mark, cells in splits if i >= first and mark == separator])
     index, separator, _ = splits[scores.index(max(scores))]
     return _sheet(_csv_rows(lines[index:], index, separator), separator)
 
 
-def _no_header(cells: Sequence[Any]) -> InputError:
-    if not any(map(clean, cells)):
+def _no_header(rows: Sequence[Sequence[Any]]) -> InputError:
+    cells = list(map(clean, rows[0])) if rows else []
+    if not any(cells):
         return InputError("no header: the table is empty")
+    shapes.refuse_if_headless(cells)
+    shapes.refuse_if_wide(cells, [list(map(clean, row)) for row in rows[1:]])
     return InputError(
         f"no header with a known column in the first {_HEADER_SEARCH_ROWS} rows; name yours as in "
         f"--column path_loss_db=NAME ({listing(cells)})"
@@ -92,7 +97,7 @@ def _read_workbook(path: Path, renamed: Mapping[str, str]) -> Sheet:
             first = found[names[0]][1]
             rows = enumerate(map(list, book[names[0]].iter_rows(first, values_only=True)), first)
             if top <= 0:
-                raise _no_header(next(rows, (first, []))[1])
+                raise _no_header([cells for _, cells in islice(rows, _HEADER_SEARCH_ROWS)])
             if len(names) > 1:
                 raise InputError(f"the sheets {names[0]!r} and {names[1]!r} both list devices")
             return _sheet(rows, None)

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from nomagym.device import sampled_devices
+from nomagym.device import LINKS, SLICES, sampled_devices, unchecked_devices
 from nomagym.engine import layout
 from nomagym.scenario import Scenario, path_gains, population_record
-from nomagym.tti import TTI, unchecked_tti
+from nomagym.tti import TTI, records_of, unchecked_tti
 
 # The reports, and by TTI and request the actual gains.
 Channels = tuple[tuple[TTI, ...], layout.Floats]
@@ -33,7 +33,7 @@ def report_error_db(antennas: int, correlation: float) -> float:
     return round(10 / math.log(10) * math.sqrt(max(2 * (variance - covariance), 0)), 6)
 
 
-def faded(
+def _faded(
     scenario: Scenario, flows: layout.Records, seed: int, gains: layout.Floats | None = None
 ) -> tuple[layout.Records, layout.Floats]:
     """By TTI, the requests and their actual gains. `gains` replace the scenario's path gains."""
@@ -49,5 +49,31 @@ def faded(
 
 def sampled(scenario: Scenario, cell: TTI, flows: layout.Records, seed: int) -> Channels:
     """A seed's devices and channels, in TTIs like `cell`."""
-    rows, actual = faded(scenario, flows, seed)
+    rows, actual = _faded(scenario, flows, seed)
     return tuple(unchecked_tti(cell, sampled_devices(r, scenario.devices), r) for r in rows), actual
+
+
+def surveyed(scenario: Scenario, survey: TTI, flows: layout.Records, seed: int) -> Channels:
+    """A seed's fading over a survey's gains, which are the means. Sets go by each TTI's gains."""
+    records, devices = records_of(survey), survey.devices
+    slices = np.array([SLICES.index(device.slice) for device in devices])
+    places = np.argsort(np.argsort(slices, kind="stable"))[
+        records["device"]
+    ]  # sampling has A first
+    links, means = (~records["uplink"]).astype(np.int64), np.empty((2, len(devices)))
+    means[:, places] = records["gain"]
+    means[links, places] = records["gain"]
+    drawn = scenario.replace(devices=np.bincount(slices, minlength=len(SLICES)).tolist())
+    rows, actual = _faded(drawn, flows, seed, means / (scenario.antennas if scenario.fading else 1))
+    order = np.argsort(np.lexsort((places, links)))  # of each request among the sampled ones
+    ttis, leads = [], np.empty(len(devices), np.int64)
+    leads[records["device"]] = order
+    for row in rows:
+        own, gains = records.copy(), np.full((2, len(devices)), None)
+        for field in ("gain", "strong", "mean_gain"):
+            own[field] = row[field][order]
+        gains[links, records["device"]] = own["gain"].tolist()
+        columns = {f"{link}_gain": gains[index] for index, link in enumerate(LINKS)}
+        columns |= {field: row[field][leads].tolist() for field in ("strong", "mean_gain")}
+        ttis.append(unchecked_tti(survey, unchecked_devices(devices, **columns), own))
+    return tuple(ttis), actual[:, order]

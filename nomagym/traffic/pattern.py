@@ -16,14 +16,16 @@ from nomagym.engine import layout
 from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario
 from nomagym.scenario_file import resolve
 from nomagym.trace import Trace, named_trace
-from nomagym.traffic import fading
+from nomagym.traffic import arrivals, fading
+from nomagym.traffic.limits import MAX_TTIS, check_deadlines, check_size, same_devices
 from nomagym.traffic.measured import Measured
-from nomagym.traffic.timeline import MAX_TTIS, Packet, Timeline, check_deadlines, check_size
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 
 PATTERN = ("ttis", "correlation", "period", "deadline", "sporadic", "report_delay", "spread_power")
 FORMAT = 2  # adds the last two of those, which are written only if they are not the defaults
 MAX_DELAY = 10_000
+_OF_FADING = ("antennas", "fading", "strong_share")  # what a survey takes from the scenario
 
 _CELL = Scenario(
     subcarriers=8, antennas=2, ftpc_rho=4, downlink_rate_kbps=(38, 60), weights=(0.5, 0.25, 0.25)
@@ -34,7 +36,8 @@ _CELL = Scenario(
 class Traffic:
     """The defaults are the scenario `traffic`; docs/traffic.md describes every field.
 
-    With a `trace`, its TTIs take the place of `scenario` and `correlation`.
+    With a `trace`, its TTIs take the place of `scenario` and `correlation`. A trace of one TTI is a
+    survey: its gains fade by `correlation` and the scenario's `antennas`.
     """
 
     scenario: Scenario = _CELL
@@ -52,9 +55,9 @@ class Traffic:
             scenario=Scenario.load(self.scenario),
             ttis=checks.integer("ttis", self.ttis, 1, MAX_TTIS),
             correlation=checks.number("correlation", self.correlation, -1, 1),
-            period=_by_slice("period", self.period),
-            deadline=_by_slice("deadline", self.deadline),
-            sporadic=_slices(self.sporadic),
+            period=arrivals.by_slice("period", self.period),
+            deadline=arrivals.by_slice("deadline", self.deadline),
+            sporadic=arrivals.sporadic_slices(self.sporadic),
             report_delay=checks.integer("report_delay", self.report_delay, 0, MAX_DELAY),
             spread_power=checks.flag("spread_power", self.spread_power),
         )
@@ -67,8 +70,13 @@ class Traffic:
             check_size(self.ttis, sum(self.scenario.devices))
             counted = zip(SLICES, self.deadline, self.scenario.devices, strict=True)
             check_deadlines({f"slice {s}": d for s, d, count in counted if count}, self.ttis)
-        else:
-            _ = self._measured  # so that a trace that will not do is refused now
+            return
+        if not isinstance(self.trace, Trace):
+            raise InputError(f"trace must be a Trace, not {checks.shown(self.trace)}")
+        self.trace.check_for_traffic()
+        check_deadlines(self._spans, self.ttis)
+        if self._measured is None:  # making it refuses a trace that will not do
+            check_size(self.ttis, len(same_devices(self.trace.ttis)[0].devices))
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -97,7 +105,7 @@ class Traffic:
         base = NAMED.get(name) or cls(scenario=CELLS[name])
         scenario, trace = named_trace(base.scenario.to_dict() | fields, folder)
         if trace is not None:
-            _refuse_correlation(pattern)
+            _refuse_correlation(trace, pattern)
         return dataclasses.replace(base, scenario=scenario, trace=trace, **pattern)
 
     def to_dict(self) -> dict[str, Any]:
@@ -107,7 +115,8 @@ class Traffic:
         pattern, data = dict(zip(PATTERN, plain, strict=True)), self.scenario.to_dict()
         if self.trace is not None:
             data["trace"] = self.trace.to_dict()
-            del pattern["correlation"]
+            if not _is_survey(self.trace):
+                del pattern["correlation"]
         if self.report_delay == 0 and self.spread_power:
             del pattern["report_delay"], pattern["spread_power"]
         else:
@@ -120,9 +129,14 @@ class Traffic:
         whole = Scenario.load(changes.pop("scenario", self.scenario))
         scenario, trace = whole.replace(**changes), own.get("trace", self.trace)
         if isinstance(trace, Trace):
-            _refuse_correlation(own)
+            _refuse_correlation(trace, own)
             other = [f for f in FIELDS if getattr(whole, f) != getattr(self.scenario, f)]
-            own["trace"] = trace.replace(scenario, [*changes, *([] if "trace" in own else other)])
+            fields = [*changes, *([] if "trace" in own else other)]
+            if _is_survey(trace):
+                if "trace" not in own:
+                    trace = trace.with_array_gain(_antennas(scenario) / _antennas(self.scenario))
+                fields = [field for field in fields if field not in _OF_FADING]
+            own["trace"] = trace.replace(scenario, fields)
         return dataclasses.replace(self, scenario=scenario, **own)
 
     @property
@@ -135,38 +149,38 @@ class Traffic:
         """That of its TTIs: from the fading model, or from a trace's training part."""
         if not self.report_delay:
             return None
-        if self.trace is not None:
+        if self._measured is not None:
             return self._measured.report_error_db
         antennas = self.scenario.antennas * self.scenario.fading
         return fading.report_error_db(antennas, self.correlation**self.report_delay)
 
     def cell(self) -> TTI:
-        """A TTI with its cell's parameters, and no devices."""
-        return dataclasses.replace(self.scenario.cell(), report_error_db=self.report_error_db)
+        """A TTI with its cell's parameters, and a survey's devices or none."""
+        cell = self.scenario.cell() if self.trace is None else self.trace.ttis[0]
+        return dataclasses.replace(cell, report_error_db=self.report_error_db)
+
+    @property
+    def _spans(self) -> dict[str, int]:
+        trace: Any = self.trace
+        return arrivals.spans(flow_record(self), trace.ttis[-1].devices, trace.streams)
 
     @cached_property
-    def _measured(self) -> Measured:
-        if not isinstance(self.trace, Trace):
-            raise InputError(f"trace must be a Trace, not {checks.shown(self.trace)}")
-        deadlines = dict(zip(SLICES, self.deadline, strict=True))
-        return Measured(self.trace, self.ttis, deadlines, self.report_delay)
+    def _measured(self) -> Measured | None:
+        if self.trace is None or _is_survey(self.trace):
+            return None
+        return Measured(self.trace, self.ttis, self._spans, self.report_delay)
 
     def sample(self, seed: int) -> Timeline:
         """The timeline of this seed."""
-        from nomagym.engine import flow
-
-        seed = checks.integer("seed", seed, 0) % seeds.LIMIT
-        if self.trace is None:
-            ttis, actual = fading.sampled(self.scenario, self.cell(), flow_record(self), seed)
+        seed, first = checks.integer("seed", seed, 0) % seeds.LIMIT, 0
+        if self._measured is not None:
+            (ttis, actual), first = self._measured.window(seed)
         else:
-            ttis, actual = self._measured.window(seed)
-        devices, flows = ttis[0].devices, flow_record(self)
+            draw = fading.sampled if self.trace is None else fading.surveyed
+            ttis, actual = draw(self.scenario, self.cell(), flow_record(self), seed)
+        flows, streams = flow_record(self), {} if self.trace is None else self.trace.streams
         flows["ttis"] = len(ttis)
-        slices = np.array([SLICES.index(device.slice) for device in devices], np.int64)
-        arrivals = flow.draw_arrivals(flows, seed, slices)
-        when, whose = arrivals.nonzero()
-        names = [devices[index].id for index in whose.tolist()]
-        packets = tuple(map(Packet, names, when.tolist(), arrivals[when, whose].tolist()))
+        packets = arrivals.packets(flows, seed, ttis[0].devices, streams, first)
         return Timeline(
             ttis, packets, actual.tolist() if self.report_delay else None, self.spread_power
         )
@@ -176,8 +190,16 @@ class Traffic:
         return [self.sample(seed) for seed in part[:count]]
 
 
-def _refuse_correlation(changes: Mapping[str, Any]) -> None:
-    if "correlation" in changes:
+def _is_survey(trace: Trace) -> bool:
+    return len(trace.ttis) == 1 and bool(trace.ttis[0].devices)
+
+
+def _antennas(scenario: Scenario) -> int:
+    return scenario.antennas if scenario.fading else 1
+
+
+def _refuse_correlation(trace: Trace, changes: Mapping[str, Any]) -> None:
+    if "correlation" in changes and not _is_survey(trace):
         raise InputError("traffic.correlation cannot be set: the trace has its own fading")
 
 
@@ -192,25 +214,6 @@ def flow_record(traffic: Traffic) -> layout.Records:
 def has_traffic(fields: Mapping[str, Any]) -> bool:
     """Whether a scenario's stored form is one of traffic."""
     return "traffic" in fields or any(fields.get("base") == name for name in NAMED)
-
-
-def _by_slice(field: str, value: Any) -> tuple[int, ...]:
-    """Three counts of TTIs, from one for all slices, a list of three, or a table by slice."""
-    if isinstance(value, Mapping):
-        value = [checks.record(field, value, SLICES, ())[name] for name in SLICES]
-    values = value if isinstance(value, list | tuple) else [value] * len(SLICES)
-    if len(values) != len(SLICES):
-        raise InputError(f"{field} must be 3 counts, for A, B and C, not {checks.shown(value)}")
-    named = zip(SLICES, values, strict=True)
-    return tuple(checks.integer(f"{field}.{name}", count, 1, MAX_TTIS) for name, count in named)
-
-
-def _slices(value: Any) -> tuple[str, ...]:
-    """The sporadic slices, from their names or from a flag for each slice."""
-    items = [value] if isinstance(value, str) else checks.listed("sporadic", value)
-    if len(items) == len(SLICES) and all(isinstance(item, bool) for item in items):
-        return tuple(name for name, flag in zip(SLICES, items, strict=True) if flag)
-    return tuple(sorted({checks.choice("sporadic slice", item, SLICES) for item in items}))
 
 
 NAMED = {

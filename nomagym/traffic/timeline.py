@@ -1,7 +1,7 @@
 """TTIs of the same devices in time order, and the packets that those devices have to send."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
@@ -11,19 +11,17 @@ import numpy as np
 from nomagym.allocation import Allocation, Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
-from nomagym.device import GAIN_RANGE, unchecked_devices
+from nomagym.device import unchecked_devices
 from nomagym.engine.layout import Integers
+from nomagym.traffic.limits import check_size, checked_gains, same_devices
 from nomagym.traffic.schedule import Schedule
-from nomagym.tti import POWER_RULES, TTI, records_of, request_names, ttis_from
+from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from
 
 if TYPE_CHECKING:
     from nomagym.traffic.cursor import Cursor
 
 FORMAT = 2  # adds stale reports; a timeline without them is written as format 1
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-MAX_TTIS = 100_000
-MAX_SIZE = 2_000_000  # TTIs times devices
 
 
 class Packet(NamedTuple):
@@ -57,26 +55,6 @@ def is_handed_timelines(scheduler: Any) -> bool:
     return getattr(function, "takes_timelines", False) is True
 
 
-def check_size(ttis: int, devices: int) -> None:
-    """Refuse a timeline past the size limit."""
-    checks.integer("the number of ttis", ttis, 1, MAX_TTIS)
-    if ttis * devices > MAX_SIZE:
-        raise InputError(
-            f"{ttis:,} ttis of {devices:,} devices are over the size limit of {MAX_SIZE:,} "
-            "for TTIs times devices"
-        )
-
-
-def check_deadlines(deadlines: Mapping[str, int], ttis: int, limit: str = "ttis") -> None:
-    """Refuse a window that fits no timeline: its owner would have no packets, and lose none."""
-    for owner, deadline in deadlines.items():
-        if deadline > ttis:
-            raise InputError(
-                f"{limit} is {ttis}, less than the deadline of {owner}, {deadline}, "
-                "so it would have no packets"
-            )
-
-
 @dataclass(frozen=True, repr=False)
 class Timeline:
     """One problem of traffic. Every TTI has all the devices, and none has `ttis_left`.
@@ -99,7 +77,7 @@ class Timeline:
         check_size(len(ttis), len(ttis[0].devices))
         spreading = checks.flag("spread_power", self.spread_power)
         actual = (
-            None if self.actual_gains is None else _checked_gains(self.actual_gains, given, ttis)
+            None if self.actual_gains is None else checked_gains(self.actual_gains, given, ttis)
         )
         vars(self).update(actual_gains=actual, spread_power=spreading or actual is None)
         index = {device.id: i for i, device in enumerate(ttis[0].devices)}
@@ -194,52 +172,6 @@ class Timeline:
             check_size(len(rows), len(tti.devices))
             ttis.append(tti)
         return cls(**fields | {"ttis": ttis})
-
-
-def same_devices(ttis: Sequence[Any], labels: Sequence[str] | None = None) -> tuple[TTI, ...]:
-    """The TTIs with their devices in the first one's order. They must all have the same."""
-    if not ttis or not all(isinstance(tti, TTI) for tti in ttis):
-        raise InputError("ttis must hold at least one TTI, and nothing else")
-    first, result = [(device.id, device.slice) for device in ttis[0].devices], []
-    for index, tti in enumerate(ttis):
-        place = f"ttis[{index}]" if labels is None else f"TTI {labels[index]}"
-        own = [(device.id, device.slice) for device in tti.devices]
-        if own != first:
-            if odd := set(own) ^ set(first):
-                raise InputError(
-                    f"{place} has different devices from the first TTI: device "
-                    f"{shown(min(odd)[0])} of slice {min(odd)[1]} is in only one of them"
-                )
-            by_key = dict(zip(own, tti.devices, strict=True))
-            tti = dataclasses.replace(tti, devices=[by_key[key] for key in first])
-        if any(device.ttis_left is not None for device in tti.devices):
-            raise InputError(f"{place}: a device has ttis_left, which here the packets decide")
-        result.append(tti)
-    return tuple(result)
-
-
-def _checked_gains(
-    rows: Any, given: Sequence[TTI], ttis: Sequence[TTI]
-) -> tuple[tuple[float, ...], ...]:
-    """Actual gains for the TTIs as `given`, in the order of the requests that they have now."""
-    rows = checks.listed("actual_gains", rows.tolist() if isinstance(rows, np.ndarray) else rows)
-    if len(rows) != len(ttis):
-        raise InputError(f"actual_gains has {len(rows)} rows, and there are {len(ttis)} TTIs")
-    checked, (low, high) = [], GAIN_RANGE
-    for t, (row, before, tti) in enumerate(zip(rows, given, ttis, strict=True)):
-        field, count = f"actual_gains[{t}]", len(records_of(tti))
-        if (
-            len(row := checks.listed(field, row.tolist() if isinstance(row, np.ndarray) else row))
-            != count
-        ):
-            raise InputError(f"{field} has {len(row)} gains, and its TTI has {count} requests")
-        if not all(type(gain) is float and low <= gain <= high for gain in row):
-            row = [checks.number(f"{field}[{i}]", gain, low, high) for i, gain in enumerate(row)]
-        if before is not tti:
-            by_name = dict(zip(request_names(before), row, strict=True))
-            row = [by_name[name] for name in request_names(tti)]
-        checked.append(tuple(row))
-    return tuple(checked)
 
 
 def _checked(packet: Any, index: Mapping[str, int], ttis: int) -> Packet:

@@ -1,10 +1,12 @@
 """A picture of an allocation: the cell with its pairs, the sub-carrier grid and the power used."""
 
+import io
 import math
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -39,10 +41,16 @@ def pixels(figure: Figure) -> NDArray[np.uint8]:
     return np.asarray(canvas.buffer_rgba())[:, :, :3]
 
 
+def png(figure: Figure) -> bytes:
+    figure.savefig(picture := io.BytesIO(), format="png")
+    return picture.getvalue()
+
+
 def save(figure: Figure, path: Path) -> None:
     suffix = checks.choice("picture type", path.suffix.lower(), SUFFIXES)
     undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
-    with files.replacing(path) as scratch:
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with files.replacing(path) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(scratch, metadata=undated.get(suffix))
 
 

@@ -6,7 +6,7 @@ from nomagym.basics import checks, files
 from nomagym.comparison import Comparison
 from nomagym.views import report
 
-SUFFIXES = (".csv", ".json", ".html")
+SUFFIXES = (".csv", ".json", ".html", ".tex")
 
 
 def as_text(comparison: Comparison) -> str:
@@ -23,6 +23,8 @@ def save(comparison: Comparison, path: Path) -> None:
         files.write_json(path, comparison.to_dict())
     elif suffix == ".csv":
         files.write_csv(path, report.csv_rows(comparison))
+    elif suffix == ".tex":
+        files.write(path, report.latex(comparison))
     else:
         from nomagym.views.page import html
 

@@ -1,7 +1,6 @@
-"""A comparison as one HTML page that needs no other file and runs no script."""
+"""Results as one HTML page that needs no other file and runs no script."""
 
 import base64
-import io
 from collections.abc import Callable
 from html import escape
 
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 from nomagym.comparison.intervals import ratio
 from nomagym.comparison.results import Comparison, Summary
 from nomagym.views import report
-from nomagym.views.drawing import SLICE_COLOURS, literal
+from nomagym.views.drawing import SLICE_COLOURS, literal, png
 
 Scored = dict[str, Summary]
 
@@ -22,9 +21,11 @@ body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto
 h3 { font-size: 1.6rem }
 div { overflow-x: auto; margin: 1rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #d8dde3;
-  white-space: nowrap }
-th:first-child, td:first-child { text-align: left }
+th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #d8dde3 }
+td { white-space: nowrap; line-height: 1.25 }
+th:first-child, td:first-child { text-align: left; white-space: normal;
+  min-width: 9rem; overflow-wrap: anywhere }
+small { color: #5b6570 }
 img { width: 34rem; max-width: 100% }
 """
 
@@ -39,30 +40,37 @@ def html(comparison: Comparison) -> str:
         "Time per TTI": _times,
     }
     images = [_image(title, plot, comparison, scored) for title, plot in plots.items() if scored]
-    title = escape(report.heading(comparison))
+    return whole(
+        report.heading(comparison), report.html(comparison, only_first=False, pictures=images)
+    )
+
+
+def whole(title: str, body: str) -> str:
     return "\n".join(
         [
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>nomagym: {title}</title><style>{_STYLE}</style></head><body>",
-            report.html(comparison, only_first=False, pictures=images),
+            f"<title>nomagym: {escape(title)}</title><style>{_STYLE}</style></head><body>",
+            body,
             "</body></html>\n",
         ]
     )
 
 
+def image(title: str, figure: Figure) -> str:
+    encoded = base64.b64encode(png(figure)).decode()
+    return f'<img alt="{escape(title)}" src="data:image/png;base64,{encoded}">'
+
+
 def _image(
     title: str, plot: Callable[[Axes, Comparison, Scored], None], data: Comparison, scored: Scored
 ) -> str:
-    figure = Figure(figsize=(6, max(3.2, 1.2 + 0.3 * len(scored))), layout="constrained")
+    figure = Figure(figsize=(6, max(3.2, 1.2 + 0.3 * len(scored))), dpi=150, layout="constrained")
     axes = figure.subplots()
     axes.set_title(title)
     axes.spines[["top", "right"]].set_visible(False)
     plot(axes, data, scored)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=150)
-    encoded = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{title}" src="data:image/png;base64,{encoded}">'
+    return image(title, figure)
 
 
 def _label(name: str) -> str:

@@ -21,6 +21,15 @@ SERVICE = {
     "failed": ("transmissions that fail", ".1%"),
 }
 
+_LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "&%$#_{}"}
+    | {
+        mark: f"{{{mark}}}" for mark in "[]*"
+    }  # at the start of a row they would belong to its break
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+
 
 def interval(value: Estimate, style: str) -> str:
     if math.isnan(value.low):
@@ -40,19 +49,20 @@ def heading(comparison: Comparison) -> str:
 def summary_rows(comparison: Comparison) -> list[list[str]]:
     """The main table, header first."""
     header = ["method", "objective", f"share of {comparison.optimum}", "exact", "worst gap"]
-    rows = [[*header, "packets" if comparison.traffic else "devices", *SLICES, "pairs", "ms/TTI"]]
+    rows = [[*header, "packets" if comparison.traffic else "devices", *SLICES]]
+    rows[0] += ["pairs/TTI" if comparison.traffic else "pairs", "ms/TTI"]
     policies = any(s and s.illegal is not None for s in comparison.summaries.values())
     rows[0] += ["illegal actions"] * policies
     for method, summary in comparison.summaries.items():
         cells = [] if summary is None else _cells(comparison, method, summary)
-        rows.append([label(comparison, method), *cells, *["-"] * (len(rows[0]) - 1 - len(cells))])
+        rows.append([label(method, comparison), *cells, *["-"] * (len(rows[0]) - 1 - len(cells))])
     return rows
 
 
-def label(comparison: Comparison, method: str) -> str:
-    """A method's name, with the marks that the notes explain."""
-    marks = {" (!)": comparison.failures(method), " (*)": comparison.uncovered(method)}
-    return method + "".join(mark for mark, earned in marks.items() if earned)
+def label(method: str, *comparisons: Comparison) -> str:
+    """A method's name, with the marks that the notes of any of these explain."""
+    failed = any(comparison.failures(method) for comparison in comparisons)
+    return method + " (!)" * failed + " (*)" * any(c.uncovered(method) for c in comparisons)
 
 
 def _objective_style(comparison: Comparison, places: int) -> str:
@@ -120,6 +130,10 @@ def notes(comparison: Comparison) -> list[str]:
             lines.append(f"{method}, by training seed: {shares}.")
     if (best := comparison.summaries[comparison.optimum]) and best.objective.mean == 0:
         lines.append(f"{comparison.optimum} is 0 on every {name}, so the shares mean nothing.")
+    if comparison.traffic:
+        lines.append(
+            "The objective and the packets delivered, also of A, B and C, are per timeline."
+        )
     return lines
 
 
@@ -137,7 +151,7 @@ def text(comparison: Comparison) -> str:
 
 def html(comparison: Comparison, only_first: bool, pictures: Sequence[str] = ()) -> str:
     """The same as a part of a page. Pictures go before the paired differences."""
-    tables = [_html_table(rows) for rows in _tables(comparison, only_first)]
+    tables = [html_table(rows) for rows in _tables(comparison, only_first)]
     last = [tables.pop()] if len(tables) > 1 and comparison.differences() else []
     remarks = (f"<p>{escape(note)}</p>" for note in [*notes(comparison), METHOD])
     return "\n".join(
@@ -145,12 +159,32 @@ def html(comparison: Comparison, only_first: bool, pictures: Sequence[str] = ())
     )
 
 
-def _html_table(rows: list[list[str]]) -> str:
-    lines = (
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-        for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)
+def html_table(rows: list[list[str]]) -> str:
+    """An interval goes below its mean, so that wide tables fit a page."""
+
+    def content(cell: str, column: int) -> str:
+        mean, bracket, rest = cell.partition(" [") if column else (cell, "", "")
+        return escape(mean) + f"<br><small>[{escape(rest)}</small>" * bool(bracket)
+
+    head = "".join(f"<th>{escape(cell)}</th>" for cell in rows[0])
+    body = ("".join(f"<td>{content(c, i)}</td>" for i, c in enumerate(row)) for row in rows[1:])
+    return (
+        "<div><table>" + "".join(f"<tr>{line}</tr>\n" for line in (head, *body)) + "</table></div>"
     )
-    return "<div><table>" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table></div>"
+
+
+def latex(comparison: Comparison) -> str:
+    """Its tables as `tabular`s that need no package, with the notes below."""
+
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(printable(cell).translate(_LATEX) for cell in cells)
+
+    parts = [f"% {line([heading(comparison)])}"]
+    for header, *rows in _tables(comparison, only_first=True):
+        parts += [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline"]
+        parts += [rf"{line(header)} \\ \hline", *(rf"{line(row)} \\" for row in rows)]
+        parts += [r"\hline", r"\end{tabular}", ""]
+    return "\n".join([*parts, *(line([note]) for note in [*notes(comparison), METHOD]), ""])
 
 
 def csv_rows(comparison: Comparison) -> list[list[Any]]:

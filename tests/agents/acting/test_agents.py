@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import gymnasium as gym
@@ -8,6 +9,7 @@ from cells import KNOWN, POWERS, python, ttis, unit_cell
 from hypothesis import given
 
 import agents
+import baselines
 from agents import Settings, acting, runs
 from agents.export import network_of
 from agents.learning import models
@@ -170,3 +172,37 @@ def test_a_users_run_folder_keeps_its_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(runs.folder_of("dqn", None), "hybrid")
     assert agents.load("hybrid").settings.algo == "dqn"
+
+
+@pytest.mark.parametrize(
+    ("name", "power", "changes"),
+    [
+        ("ppo-wide", "given", {}),
+        ("ppo-wide", "given", {"ftpc_tau": 0.5, "subcarriers": 101}),
+        ("ppo", "minimal", {}),
+    ],
+)
+def test_a_cell_in_parts_keeps_the_whole_cells_powers_and_nearly_its_score(name, power, changes):
+    cell = Scenario(devices=(250, 230, 240), subcarriers=360, bs_power_dbm=40).replace(**changes)
+    whole, split = (agents.load(name, power, split=each) for each in (False, True))
+    tti, small = cell.sample(0), Scenario.load("dense").sample(0)
+    found = split(tti)
+    assert verify(tti, found) == []
+    assert baselines.to_actions(tti, found, power)
+    assert found != whole(tti)
+    assert found.objective > 0.985 * whole(tti).objective
+    assert split(small) == whole(small)
+
+
+def test_split_reaches_traffic_and_the_command_line(command):
+    words = (
+        "compare ppo-stale --scenario stale --timelines 1 --set devices=480 --set subcarriers=64"
+    )
+    words += " --set bs_power_dbm=39 --set ttis=6 --json"
+    whole, split = (
+        json.loads(command(*words.split(), *more)[1])["methods"]["ppo-stale"]["summary"]["share"][
+            "mean"
+        ]
+        for more in ([], ["--split"])
+    )
+    assert whole != split > whole - 0.04

@@ -1,10 +1,12 @@
 import csv
 import json
+import shutil
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from cells import DATA
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
@@ -137,6 +139,9 @@ def test_no_minibatch_is_left_with_one_step(tmp_path):
         ({"scenario": "traffic", "reward": "env", "critic": "priced"}, "needs packet values"),
         ({"scenario": SMALL.sample(0)}, "not a single timeline"),
         ({"algo": "dqn", "critic": "priced"}, "critic: priced is for algo ppo"),
+        ({"scenario": "traffic", "critic": "rollout"}, "rollout is for stale reports"),
+        ({"scenario": "stale", "critic": "priced"}, "priced for fresh ones"),
+        ({"scenario": "mixed", "changes": ["subcarriers=3"]}, "subcarriers cannot be set"),
     ],
 )
 def test_settings_that_do_not_fit_are_refused_before_a_folder_is_made(choices, message, tmp_path):
@@ -171,3 +176,46 @@ def test_stable_baselines_does_not_bootstrap_from_the_end_of_a_timeline():
         while not (result := env.step(np.array([SMALL.max_requests])))[2][0]:
             pass
         assert result[3][0]["TimeLimit.truncated"] is False
+
+
+STALE = SMALL.replace(report_delay=1)
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        {},
+        {"critic": "rollout", "reward": "hybrid"},
+        {"algo": "dqn"},
+        {"algo": "hybrid"},
+        {"reward": "env"},
+    ],
+    ids=str,
+)
+def test_a_stale_run_ends_with_its_table_and_resumes(choices, tmp_path):
+    settings = Settings(scenario=STALE.replace(ttis=8), steps=512, **QUICK, **choices)
+    agents.train(settings, tmp_path, progress=False)
+    table = agents.resume(tmp_path, steps=1024, progress=False)
+    assert {settings.algo, "olla", "expected", "bound"} <= set(table.outcomes)
+    assert not any(map(table.failures, table.outcomes))
+    record = json.loads((tmp_path / runs.SETTINGS).read_text())
+    assert (record["format"], record["environment"]) == (3, "NomaStale-v0")
+
+
+def test_ppo_learns_margins_with_its_own_rollouts_as_the_critic(tmp_path):
+    quick = {"validation_ttis": 2, "test_ttis": 10, "envs": 64, "learning_rate": 0.005}
+    settings = Settings(scenario=STALE, steps=80_000, critic="rollout", reward="hybrid", **quick)
+    found = shares(agents.train(settings, tmp_path, progress=False))
+    assert found["ppo"] > found["priced"] + 0.03
+
+
+def test_a_run_records_its_changes_and_resumes_with_them(command, refused, tmp_path):
+    shutil.copy(DATA / "format-2" / "hall.csv", tmp_path)
+    shutil.copy(DATA / "format-2" / "hall.toml", tmp_path)
+    words = "--steps 64 --envs 2 --test-ttis 1 --validation-ttis 1 --reward hybrid --out run"
+    changes = "--set subcarriers=1 --set report_delay=1"
+    status, out, _ = command("train", "--scenario", "hall.toml", *f"{words} {changes}".split())
+    assert (status, "hall.toml with subcarriers=1 report_delay=1" in out) == (0, True)
+    assert json.loads((tmp_path / "run" / runs.SETTINGS).read_text())["command"].endswith(changes)
+    assert "olla" in command("train", "--resume", "run", "--steps", 128)[1]
+    assert "--set cannot change" in refused("train", "--resume", "run", "--set", "subcarriers=2")

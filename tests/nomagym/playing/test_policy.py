@@ -21,6 +21,7 @@ ENVS = {
     "given": ("NomaSlice-v0", {"scenario": CELL}),
     "minimal": ("NomaSlice-v0", {"scenario": CELL, "power": "minimal", "observe_mask": False}),
     "traffic": ("NomaTraffic-v0", {"scenario": TRAFFIC}),
+    "stale": ("NomaStale-v0", {"scenario": TRAFFIC.replace(report_delay=1)}),
 }
 
 
@@ -176,7 +177,7 @@ WRAPPERS = {
 }
 
 
-@pytest.mark.parametrize("kind", ["given", "traffic"])
+@pytest.mark.parametrize("kind", ["given", "traffic", "stale"])
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 def test_models_and_functions_earn_what_they_do_behind_any_wrapper(kind, wrapper):
     env = WRAPPERS[wrapper](make(kind))
@@ -304,3 +305,10 @@ def test_what_cannot_be_played_says_what_to_pass(refused):
             attempt()
     batch.close()
     assert "act = nomagym.from_policy(model)" in refused("compare", "best_model.zip")
+
+
+@pytest.mark.parametrize("name", ["NomaSlice-v0", "NomaTraffic-v0"])
+def test_policies_of_the_other_environments_play_stale_timelines(name):
+    assert agrees(
+        from_policy(first_legal, name), make("stale"), lambda o: o["action_mask"].argmax()
+    )

@@ -138,7 +138,7 @@ def test_verify_finds_late_repeated_and_miscounted_packets():
         (lambda d: d["ttis"][1]["devices"][0].update(weight=-1), r"ttis\[1\]: .* weight"),
         (lambda d: d.update(ttis=[]), "at least one TTI"),
         (lambda d: d.update(ttis=d["ttis"][:1] * 100_001), "number of ttis"),
-        (lambda d: d.update(format=2), "upgrade"),
+        (lambda d: d.update(format=3), "upgrade"),
     ],
 )
 def test_a_bad_timeline_is_named(change, message):

@@ -1,0 +1,92 @@
+"""Running a comparison at each value of one field."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from agents import run_source, schedulers
+from nomagym import InputError
+from nomagym.basics import checks, cluster, files, parallel
+from nomagym.changes import changed, field_named, plain, text_of
+from nomagym.comparison.evaluation import Trial, progress_bar
+from nomagym.sources import Kind, SourceLike, kind_of
+from nomagym.views import metrics
+from nomagym.views.sweep import Sweep
+
+INTERRUPTED = "interrupted"
+
+
+def prepare(
+    methods: Any,
+    scenario: SourceLike,
+    field: str,
+    values: Iterable[Any],
+    metric: str,
+    ttis: int | None,
+    options: schedulers.Options,
+    changes: Mapping[str, Any],
+) -> tuple[Sweep, list[tuple[Any, Trial]]]:
+    """An empty sweep and its trials. Whatever is wrong with any value is refused here."""
+    field, source = field_named(field), run_source.resolve(scenario)
+    if field in changes:
+        raise InputError(f"{field} is both set and varied")
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    if not (values := [plain(value) for value in values] if several else []):
+        raise InputError(f"values must list at least one value of {field}")
+    sources = []
+    for index, value in enumerate(values):
+        with files.naming(f"{field}={text_of(value)}"):
+            if value in values[:index]:
+                raise InputError("it is listed twice")
+            sources.append(changed(source, {**changes, field: value}))
+    kinds = {kind_of(each) for each in sources}
+    metric = metrics.named(metric, Kind.SLICE not in kinds, Kind.STALE in kinds)
+    methods, trials = methods if isinstance(methods, Mapping) else schedulers.listed(methods), []
+    for value, each in zip(values, sources, strict=True):
+        name = run_source.name_of(scenario, {**changes, field: value})
+        trials.append((value, schedulers.trial(methods, each, name, ttis, options)))
+    return Sweep(run_source.name_of(scenario, changes), field, metric), trials
+
+
+def run(
+    sweep: Sweep,
+    trials: list[tuple[Any, Trial]],
+    workers: int,
+    ray: str | None,
+    progress: bool,
+    after_each: Callable[[], None] = lambda: None,
+) -> Sweep:
+    """Fill in the sweep. Ctrl-C or a failing value is raised only if no value is finished."""
+    checks.integer("workers", workers, 1, parallel.MAX_WORKERS)
+    sweep.unfinished = {text_of(value): INTERRUPTED for value, _ in trials}
+    errors: list[BaseException] = []
+    try:
+        with (
+            contextlib.nullcontext() if ray is None else cluster.session(ray, parallel.cores()),
+            progress_bar("sweeping", [trial for _, trial in trials], progress) as advance,
+        ):
+            for value, trial in trials:
+                try:
+                    comparison = trial.run(workers, ray, advance)
+                except Exception as error:  # in making its problems, or a worker's death
+                    errors.append(error)
+                    sweep.unfinished[text_of(value)] = str(error) or type(error).__name__
+                    continue
+                sweep.comparisons, sweep.values = (
+                    [*sweep.comparisons, comparison],
+                    [*sweep.values, value],
+                )
+                sweep.unfinished.pop(text_of(value), None)
+                after_each()
+    except KeyboardInterrupt as stop:
+        errors.append(stop)
+    if not sweep.comparisons:
+        raise errors[-1]
+    return sweep
+
+
+def warn_of_gaps(sweep: Sweep) -> Sweep:
+    for value, why in sweep.unfinished.items():
+        logging.getLogger("nomagym").warning("sweep: %s=%s is missing: %s", sweep.field, value, why)
+    return sweep

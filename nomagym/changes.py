@@ -1,0 +1,117 @@
+"""Changes to a scenario's fields, as `--set` and `--vary` write them, on any kind of source."""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.recorded import overridden
+from nomagym.scenario import FIELDS, Scenario
+from nomagym.sources import OneTimeline, Source
+from nomagym.trace import Trace
+from nomagym.traffic.pattern import PATTERN, Traffic
+from nomagym.tti import MAX_DEVICES
+
+_BETWEEN_PARTS = re.compile(r"[,:/\s]+|\.\.|(?<=\d)[-\u2013](?=[\d.])")
+_BETWEEN_VALUES = re.compile(r",(?![^\[(]*[\])])")  # a comma outside brackets
+
+
+def field_named(name: Any) -> str:
+    """A field of a scenario or of its traffic, also when written as a flag or a TOML key."""
+    plain = checks.text("field", name).strip().removeprefix("traffic.").replace("-", "_")
+    return checks.choice("field", plain, (*FIELDS, *PATTERN))
+
+
+def _single(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return {"true": True, "false": False}.get(text.lower(), text.strip("\"'"))
+
+
+def value_of(text: str) -> Any:
+    """A number, a flag or a word; or several, as in `38:60`, `20,20,20` or `[38, 60]`."""
+    parts = [_single(part) for part in _BETWEEN_PARTS.split(text.strip(" []()")) if part]
+    return parts[0] if len(parts) == 1 and text.strip()[0] not in "[(" else tuple(parts)
+
+
+def plain(value: Any) -> Any:
+    """A value with Python's own types in place of NumPy's, and a tuple for any sequence."""
+    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    return tuple(map(plain, value)) if isinstance(value, list | tuple) else value
+
+
+def text_of(value: Any) -> str:
+    """What `value_of` reads back."""
+    if isinstance(value := plain(value), tuple):
+        return (
+            ":".join(map(text_of, value)) if len(value) > 1 else f"[{''.join(map(text_of, value))}]"
+        )
+    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", str(value))
+
+
+def _assignment(word: Any, example: str) -> tuple[str, str]:
+    name, _, text = checks.text("a change", word).partition("=")
+    if not text.strip():
+        raise InputError(f"a change must be as in {example}, not {checks.shown(word)}")
+    return field_named(name), text
+
+
+def varied(word: str) -> tuple[str, list[Any]]:
+    """The field and the values of `FIELD=VALUE,VALUE`."""
+    field, text = _assignment(word, "bs_power_dbm=24,27,30")
+    if not all(parts := [part.strip() for part in _BETWEEN_VALUES.split(text)]):
+        raise InputError(f"{field} has an empty value in {checks.shown(text)}")
+    return field, [value_of(part) for part in parts]
+
+
+def parsed(given: Mapping[str, Any] | Iterable[str] | None) -> dict[str, Any]:
+    """Values by field, from a mapping or from words `FIELD=VALUE`."""
+    if isinstance(given, Mapping):
+        return {field_named(name): plain(value) for name, value in given.items()}
+    words = [given] if isinstance(given, str) else checks.listed("changes", given or ())
+    pairs = [_assignment(word, "subcarriers=20") for word in words]
+    if len(dict(pairs)) < len(pairs):
+        twice = max((field for field, _ in pairs), key=[field for field, _ in pairs].count)
+        raise InputError(f"{twice} is set twice")
+    return {field: value_of(text) for field, text in pairs}
+
+
+def words_of(changes: Mapping[str, Any]) -> tuple[str, ...]:
+    """What `parsed` reads back."""
+    return tuple(f"{field}={text_of(value)}" for field, value in changes.items())
+
+
+def changed(source: Source, changes: Mapping[str, Any]) -> Source:
+    """The source with these values. One number for `devices` is a total, in its proportions."""
+    if not changes:
+        return source
+    if isinstance(source, Scenario | Traffic) and isinstance(changes.get("devices"), int | float):
+        counts = (source.scenario if isinstance(source, Traffic) else source).devices
+        changes = {**changes, "devices": _shared_out(changes["devices"], counts)}
+    if isinstance(source, Traffic):
+        return source.replace(**changes)
+    if odd := [field for field in changes if field in PATTERN]:
+        raise InputError(f"{odd[0]} can be set only in a scenario of traffic, such as `traffic`")
+    if isinstance(source, Scenario):
+        return source.replace(**changes)
+    if isinstance(source, Trace):
+        return source.replace(source.cell.replace(**changes), changes)
+    if isinstance(source, OneTimeline):
+        ttis = overridden(source.timeline.ttis, Scenario().replace(**changes), changes)
+        return OneTimeline(dataclasses.replace(source.timeline, ttis=ttis))
+    raise InputError(f"{next(iter(changes))} cannot be set: this scenario is a mixture of others")
+
+
+def _shared_out(total: Any, counts: tuple[int, ...]) -> tuple[int, ...]:
+    """By the largest remainders, so that the parts add up."""
+    total = checks.integer("devices", total, 1, MAX_DEVICES)
+    parts, remainders = np.divmod(total * np.array(counts), sum(counts))
+    parts[np.argsort(-remainders, kind="stable")[: total - parts.sum()]] += 1
+    return tuple(parts.tolist())

@@ -1,0 +1,50 @@
+"""Tables of another shape than a row for each device, and what to do about each."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from nomagym.basics.checks import InputError
+from nomagym.tti import TTI
+
+LOG = "set tti_seconds (--tti-seconds) to put its samples into TTIs"
+
+_NUMBER = re.compile(r"[-+\u2212]?\d[-+\d.,:/ TZ]*")  # or a time
+_LEVEL = re.compile(r"[-\u2212]?([3-9]\d|1\d\d)([.,]\d*)?")  # in dB or dBm
+
+
+def _count(pattern: re.Pattern[str], cells: Sequence[Any]) -> int:
+    return sum(bool(pattern.fullmatch(str(cell).strip())) for cell in cells)
+
+
+def refuse_if_wide(header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> None:
+    """For a table without a column of gains that we know."""
+    filled = [[cell for cell in row[1:] if str(cell).strip()] for row in rows]
+    levels, cells = sum(_count(_LEVEL, row) for row in filled), sum(map(len, filled))
+    if len(header) > 2 and levels >= 0.9 * cells > len(rows) * 0.9:
+        raise InputError(
+            "the table seems to have a column for each node; reshape it to a row for each time and "
+            "node, with the columns tti, id and rssi_dbm, as pandas.melt does"
+        )
+
+
+def refuse_if_headless(first: Sequence[Any]) -> None:
+    """For a table in which no row names a column that we know."""
+    if _count(_NUMBER, first) >= max(len(first) / 2, 1) and (
+        _count(_NUMBER, first[:1]) or _count(_LEVEL, first)
+    ):
+        raise InputError(
+            "no header: the first row holds values; add a line above it that names the columns, "
+            "such as tti,id,rssi_dbm"
+        )
+
+
+def log_advice(ttis: Sequence[TTI]) -> str:
+    """A line for TTIs that were read from a log as if it had a row for every device in each."""
+    rows = sum(len(tti.devices) for tti in ttis)
+    nodes = (
+        len({device.id for tti in ttis for device in tti.devices}) if rows < 2 * len(ttis) else 0
+    )
+    if nodes < 2 or rows > min(0.6 * nodes, 1.5) * len(ttis) or len(ttis) < 3:
+        return ""
+    return f"its TTIs have about one of the {nodes:,} devices each, as in a log; {LOG}"

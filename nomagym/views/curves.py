@@ -1,0 +1,85 @@
+"""Curves with intervals, as a journal takes them: small, and readable in grey."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+
+from nomagym.views.drawing import literal
+
+COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of a two-column journal
+
+_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b88600", "#56b4e9")
+_MARKERS = "osD^vP<X>*h"
+_DASHES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
+_LONGEST_LABEL, _LEGEND_LETTERS_AN_INCH, _MOST_TICKS = 40, 15, 8
+_STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "axes.linewidth": 0.6, "legend.fontsize": 7}
+
+
+@contextmanager
+def journal_figure(width_in: float, height_in: float) -> Iterator[Figure]:
+    """A new figure. Draw on it inside, where text has a journal's size."""
+    with matplotlib.rc_context(_STYLE):
+        yield Figure(figsize=(width_in, height_in), dpi=300, layout="constrained")
+
+
+def draw(
+    axes: Axes, xs: Sequence[Any], curves: Mapping[str, ArrayLike], *labels: str
+) -> dict[str, Line2D]:
+    """Each curve has a mean, a low and a high for each x, or NaN. `labels` are for the two axes.
+
+    Markers are hollow and each curve's are smaller than the last's, so curves that coincide all
+    show.
+    """
+    numeric = all(isinstance(x, int | float) and not isinstance(x, bool) for x in xs)
+    places = np.array(xs, float) if numeric else np.arange(len(xs))
+    order, sizes = np.argsort(places), np.linspace(min(3 + len(curves), 8), 3, len(curves))
+    lines = {}
+    for index, (name, points) in enumerate(curves.items()):
+        mean, low, high = np.asarray(points, float)[order].T
+        colour = _COLOURS[index % len(_COLOURS)]
+        if np.isfinite(low).any():
+            spread = np.abs([mean - low, high - mean])
+            thin = {"elinewidth": 0.5, "capthick": 0.5, "capsize": 1.5}
+            axes.errorbar(places[order], mean, spread, fmt="none", ecolor=colour, **thin)  # type: ignore[arg-type]
+        (lines[name],) = axes.plot(
+            places[order],
+            mean,
+            color=colour,
+            linestyle=_DASHES[index % len(_DASHES)],
+            linewidth=0.9,
+            marker=_MARKERS[index % len(_MARKERS)],
+            markersize=sizes[index],
+            markerfacecolor="none",
+            markeredgewidth=0.7,
+        )
+    if not numeric:
+        axes.set_xticks(places, [literal(str(x)) for x in xs], rotation=30 * (len(xs) > 5))
+    else:
+        if places.min() > 0 and places.max() >= 50 * places.min() and len(xs) > 2:
+            axes.set_xscale("log" if np.median(places) < places.max() / 4 else "linear")
+        apart = np.diff(axes.xaxis.get_transform().transform(places[order]))
+        if len(xs) <= _MOST_TICKS and (apart >= apart.sum() / 12).all():
+            axes.set_xticks(places, [f"{x:g}" for x in xs])
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.grid(alpha=0.25, linewidth=0.4)
+    return lines
+
+
+def legend(figure: Figure | SubFigure, lines: Mapping[str, Line2D]) -> None:
+    """Name the curves above a figure, in as many columns as fit, and make room for that."""
+    names = [
+        name if len(name) <= _LONGEST_LABEL else "…" + name[-_LONGEST_LABEL:] for name in lines
+    ]
+    room = _LEGEND_LETTERS_AN_INCH * figure.bbox.width / figure.dpi
+    rows = -(-len(names) // max(int(room / (max(map(len, names)) + 6)), 1))
+    if isinstance(figure, Figure):
+        figure.set_figheight(figure.get_figheight() + 0.15 * rows)
+    place: Any = {"loc": "outside upper center", "ncols": -(-len(names) // rows), "frameon": False}
+    figure.legend(lines.values(), map(literal, names), handlelength=3, columnspacing=1, **place)

@@ -1,0 +1,149 @@
+"""A comparison at each value of one field, as a figure, a table and files."""
+
+import math
+import os
+from dataclasses import dataclass, field as attribute
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nomagym.basics import checks, files
+from nomagym.changes import text_of
+from nomagym.comparison.results import Comparison
+from nomagym.views import metrics, report, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+SUFFIXES = (".png", ".pdf", ".svg", ".html", ".csv", ".json")
+_HEIGHT_IN = 2.4
+
+
+@dataclass(repr=False)
+class Sweep:
+    """`comparisons` has one for each of `values`. `unfinished` has the others' reasons."""
+
+    title: str
+    field: str
+    metric: str
+    values: list[Any] = attribute(default_factory=list)
+    comparisons: list[Comparison] = attribute(default_factory=list)
+    unfinished: dict[str, str] = attribute(default_factory=dict)
+
+    def figure(self, metric: str | None = None) -> "Figure":
+        """A curve for each method, one column wide."""
+        from nomagym.views import curves, drawing
+
+        name, xs = self._metric(metric), self._shown_values()
+        drawn = {
+            label: points
+            for label, points in self._curves(name).items()
+            if not all(math.isnan(point.mean) for point in points)
+        }
+        label = drawing.literal(metrics.axis_of_metric(name, self.comparisons[0]))
+        with curves.journal_figure(curves.COLUMN_IN, _HEIGHT_IN) as figure:
+            lines = curves.draw(
+                figure.subplots(), xs, drawn, metrics.axis_of_field(self.field), label
+            )
+            if drawn:
+                curves.legend(figure, lines)
+        return figure
+
+    def save(self, path: str | os.PathLike[str], metric: str | None = None) -> None:
+        """Write the figure, one HTML page, or a row for each value and method, by the suffix."""
+        path = Path(path)
+        suffix = checks.choice("file type", path.suffix.lower(), SUFFIXES)
+        if suffix == ".csv":
+            header = max(rows := self._rows(), key=len)
+            files.write_csv(path, [list(header), *([row.get(k) for k in header] for row in rows)])
+        elif suffix == ".json":
+            files.write_json(path, self.to_dict())
+        elif suffix == ".html":
+            from nomagym.views import page
+
+            files.write(path, page.whole(self.title, self._html(self._metric(metric))))
+        else:
+            from nomagym.views import drawing
+
+            drawing.save(self.figure(metric), path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, with the columns of the CSV."""
+        heading = {"format": FORMAT, "title": self.title, "field": self.field}
+        return heading | {"rows": self._rows(), "notes": self._notes()}
+
+    def __repr__(self) -> str:
+        heading = f"{self.title}: {metrics.axis_of_metric(self.metric, self.comparisons[0])}"
+        notes = "\n".join(map(text.printable, self._notes()))
+        return "\n\n".join([text.printable(heading), text.table(self._table(self.metric)), notes])
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        from nomagym.views import drawing
+
+        return drawing.png(self.figure()), {"width": 525}
+
+    def _html(self, name: str) -> str:
+        from nomagym.views import page
+
+        label = metrics.axis_of_metric(name, self.comparisons[0])
+        parts = [f"<h3>{escape(self.title)}</h3>", page.image(label, self.figure(name))]
+        parts += [f"<p>{escape(label)}</p>", report.html_table(self._table(name))]
+        parts += [f"<p>{escape(note)}</p>" for note in self._notes()]
+        return "\n".join(
+            [*parts, *(report.html(each, only_first=True) for each in self.comparisons)]
+        )
+
+    def _metric(self, metric: str | None) -> str:
+        stale = any("failed" in each.service_names for each in self.comparisons)
+        return metrics.named(metric, self.comparisons[0].traffic, stale) if metric else self.metric
+
+    def _shown_values(self) -> list[Any]:
+        numbers = all(type(value) in (int, float) for value in self.values)
+        return self.values if numbers else [text_of(value) for value in self.values]
+
+    def _curves(self, name: str) -> dict[str, list[Any]]:
+        """By method, with the marks that it has at any value."""
+        return {
+            report.label(method, *self.comparisons): [
+                metrics.measured(name, comparison, method) for comparison in self.comparisons
+            ]
+            for method in self.comparisons[0].outcomes
+        }
+
+    def _table(self, name: str) -> list[list[str]]:
+        curves = self._curves(name)
+        cells = [
+            ["-" if math.isnan(point.mean) else report.interval(point, ".4g") for point in points]
+            for points in curves.values()
+        ]
+        return [
+            [self.field, *curves],
+            *map(list, zip(map(text_of, self.values), *cells, strict=True)),
+        ]
+
+    def _rows(self) -> list[dict[str, Any]]:
+        rows = []
+        for value, comparison in zip(self._shown_values(), self.comparisons, strict=True):
+            header, *body = report.csv_rows(comparison)
+            # Three fields have the names of columns, so the value has a column of its own.
+            rows += [
+                {"field": self.field, "value": value, **dict(zip(header, row, strict=True))}
+                for row in body
+            ]
+        return rows
+
+    def _notes(self) -> list[str]:
+        by_note: dict[str, list[str]] = {}
+        for value, comparison in zip(self.values, self.comparisons, strict=True):
+            for note in report.notes(comparison):
+                by_note.setdefault(note, []).append(text_of(value))
+        notes = [
+            f"At {self.field}={','.join(values)}: " * (len(values) < len(self.values)) + note
+            for note, values in by_note.items()
+        ]
+        notes += [
+            f"{self.field}={value} is missing: {why}" for value, why in self.unfinished.items()
+        ]
+        first = self.comparisons[0]
+        return [*notes, f"Each value has {first.ttis} test {report.unit(first)}s. {report.METHOD}"]

@@ -1,0 +1,48 @@
+"""Compare methods at each value of one field, and draw a figure fit for a paper."""
+
+import json
+from argparse import ArgumentParser, Namespace
+
+from nomagym import InputError
+from nomagym.changes import parsed, varied
+from nomagym.views.sweep import SUFFIXES
+from nomagym_cli import options, reading
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    text = "as in bs_power_dbm=24,27,30, devices=30,60,90 or uplink_rate_kbps=38:50,38:60"
+    parser.add_argument("--vary", action="append", required=True, metavar="FIELD=VALUES", help=text)
+    text = "any column of the tables, such as share, devices or delay (default: objective)"
+    parser.add_argument("--metric", default="objective", help=text)
+    options.add_comparison(parser, SUFFIXES)
+
+
+def run(arguments: Namespace) -> None:
+    from agents import sweeping
+
+    options.check_outputs(arguments.out, SUFFIXES, arguments.scenario)
+    if len(arguments.vary) > 1:
+        raise InputError("--vary takes one field; fix the others with --set")
+    sweep, trials = sweeping.prepare(
+        arguments.methods,
+        reading.scenario(arguments) or "",
+        *varied(arguments.vary[0]),
+        arguments.metric,
+        arguments.ttis,
+        options.method_options(arguments),
+        parsed(arguments.changes),
+    )
+
+    def save() -> None:  # after each value, so that not even a kill loses the finished ones
+        for path in arguments.out:
+            sweep.save(path)
+
+    sweeping.run(sweep, trials, arguments.workers, arguments.ray, True, save)
+    if sweep.unfinished:
+        save()
+    print(json.dumps(sweep.to_dict()) if arguments.json else sweep, flush=True)
+    kept = f"{len(sweep.values)} of {len(trials)} values are kept"
+    if sweeping.INTERRUPTED in sweep.unfinished.values():
+        raise KeyboardInterrupt(kept)
+    for value, why in sweep.unfinished.items():
+        raise InputError(f"{sweep.field}={value} failed: {why}; {kept}")
