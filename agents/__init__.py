@@ -96,14 +96,10 @@ def compare(
     """
     from agents import run_source, schedulers
 
-    options, changes = (
-        schedulers.Options(power, samples, seed, time_limit, solver, split),
-        parsed(changes),
-    )
-    source, name = (
-        changed(run_source.resolve(scenario), changes),
-        run_source.name_of(scenario, changes),
-    )
+    here, changes = progress and workers == 1 and ray is None, parsed(changes)
+    options = schedulers.Options(power, samples, seed, time_limit, solver, split, progress=here)
+    source = changed(run_source.resolve(scenario), changes)
+    name = run_source.name_of(scenario, changes)
     trial = schedulers.trial(methods, source, name, ttis, options)
     with progress_bar("comparing", [trial], progress) as advance:
         return trial.run(workers, ray, advance)

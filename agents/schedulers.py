@@ -40,6 +40,7 @@ class Options:
     solver: Any = None
     split: bool = False
     traffic: bool = False
+    progress: bool = False  # of a long bound
 
 
 def scheduler(method: Method, options: Options) -> Scheduler:
@@ -48,7 +49,10 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         return require_scheduler(type(method).__name__, method)  # type: ignore[no-any-return]
     name, samples = str(method), options.samples
     if name == BOUND and options.traffic:
-        return partial(baselines.bound, time_limit=options.time_limit)  # type: ignore[return-value]
+        ceiling: Any = partial(
+            baselines.bound, time_limit=options.time_limit, progress=options.progress
+        )
+        return ceiling  # type: ignore[no-any-return]
     if name in (*_BASELINES, *runs.SHIPPED_NAMES[:2]) and Path(name, runs.SETTINGS).exists():
         logging.getLogger("nomagym").warning("%s is our own; for your run, write ./%s", name, name)
     if name in _BASELINES:

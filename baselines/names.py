@@ -75,12 +75,14 @@ def scheduler(
         from baselines.traffic import hindsight
 
         return partial(hindsight.solve, solver=solver, time_limit=time_limit)  # type: ignore[return-value]
-    from baselines.traffic import adaptation, expected, priorities, stopping
+    from baselines.traffic import adaptation, priorities, stopping
 
     if name == "stopping":
         return stopping.stopping
     if name == "expected":
-        return priorities.Urgency(expected.Planner(solver, time_limit))
+        from baselines.traffic.expected import Planner
+
+        return priorities.Urgency(Planner(solver, time_limit))
     rule = adaptation.OuterLoop if name == "olla" else priorities.RULES[name]
     return rule(partial(_one_tti, "ilp", power, seed, time_limit, solver))
 

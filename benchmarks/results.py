@@ -16,7 +16,8 @@ from baselines.traffic.adaptation import priced_with_margin
 from baselines.traffic.priorities import Urgency
 from nomagym import Allocation, Scenario, Traffic
 from nomagym.basics import files
-from nomagym.tti import device_weights, reweighted
+from nomagym.traffic.timeline import takes_timelines
+from nomagym.tti import device_weights, records_of, reweighted
 
 PAPER, TIGHT, TRAFFIC = Scenario.load("paper"), Scenario.load("tight"), Traffic.load("traffic")
 
@@ -155,11 +156,25 @@ def exact(tti, name, cache):
     return Allocation.from_dict(files.read_json(path))
 
 
+@takes_timelines
+def kept_bound(timeline, cache):
+    """The bound, kept on disk. It is the same for the same reports, however stale they are."""
+    cell = timeline.ttis[0].to_dict() | {"format": None, "report_error_db": None}
+    key = hashlib.sha256(repr((sorted(cell.items()), timeline.packets)).encode())
+    for tti in timeline.ttis:
+        key.update(records_of(tti)["gain"].tobytes())
+    if not (path := cache / f"bound-{key.hexdigest()}.json").exists():
+        files.write_json(path, baselines.bound(timeline))
+    return files.read_json(path)
+
+
 def shares(title, methods, scenario, count, power, arguments):
     named = dict(methods)
     if not isinstance(scenario, Traffic) and scenario not in (TRAFFICS | STALES).values():
         ceiling = baselines.CEILING[power]
         named[ceiling] = partial(exact, name=ceiling, cache=arguments.cache)
+    else:
+        named["bound"] = partial(kept_bound, cache=arguments.cache)
     comparison = agents.compare(named, scenario, ttis=count, power=power, workers=arguments.workers)
     if any(o.proven is False for runs in comparison.outcomes.values() for o in runs[0]):
         raise SystemExit(f"an exact solver is unproven on {scenario}")

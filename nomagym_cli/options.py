@@ -28,7 +28,11 @@ def add_method_options(parser: ArgumentParser) -> None:
 def method_options(arguments: Namespace, traffic: bool = False) -> "Options":
     from agents.schedulers import Options
 
-    return Options(**{name: getattr(arguments, name) for name in METHOD_OPTIONS}, traffic=traffic)
+    return Options(
+        progress=traffic,
+        **{name: getattr(arguments, name) for name in METHOD_OPTIONS},
+        traffic=traffic,
+    )
 
 
 def scheduler(method: str, arguments: Namespace, traffic: bool) -> Scheduler:

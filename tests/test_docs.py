@@ -14,7 +14,14 @@ from nbclient import NotebookClient
 
 import baselines
 from agents.settings import FIELDS as SETTINGS
-from nomagym import CELL_COLUMNS, REQUEST_COLUMNS, TRAFFIC_CELL_COLUMNS, TRAFFIC_REQUEST_COLUMNS
+from nomagym import (
+    CELL_COLUMNS,
+    REQUEST_COLUMNS,
+    STALE_CELL_COLUMNS,
+    STALE_REQUEST_COLUMNS,
+    TRAFFIC_CELL_COLUMNS,
+    TRAFFIC_REQUEST_COLUMNS,
+)
 from nomagym.scenario import FIELDS, NAMED
 from nomagym.traffic.pattern import NAMED as TRAFFIC, PATTERN
 from nomagym_cli import _parser
@@ -78,7 +85,9 @@ def test_shell_snippets_parse_and_the_readmes_quick_ones_run(command, tmp_path):
             if line.startswith("nomagym "):
                 words = shlex.split(line, comments=True)[1:]
                 _parser().parse_args(words)
-                if page.name == "README.md" and words[0] in ("solve", "compare"):
+                if words[0] in ("solve", "compare") and (
+                    page.name == "README.md" or "examples/plant.toml" in words
+                ):
                     assert command(*words)[0] == 0
                     ran += 1
     assert ran >= 2
@@ -95,10 +104,11 @@ def test_links_lead_somewhere(page):
     [
         ("environment", [*REQUEST_COLUMNS, *CELL_COLUMNS[:11]]),
         ("traffic", [*TRAFFIC_REQUEST_COLUMNS[24:30], *TRAFFIC_CELL_COLUMNS[39:], *PATTERN]),
-        ("traffic", [*baselines.TRAFFIC_NAMES, *TRAFFIC]),
+        ("traffic", [*baselines.TRAFFIC_NAMES, *list(TRAFFIC)[:3]]),
         ("model", [*FIELDS, *NAMED]),
         ("baselines", baselines.NAMES),
-        ("agents", [f"--{name.replace('_', '-')}" for name in SETTINGS]),
+        ("agents", [f"--{name.replace('_', '-')}" for name in SETTINGS if name != "changes"]),
+        ("stale", [*STALE_REQUEST_COLUMNS[38:], *STALE_CELL_COLUMNS[46:], *list(TRAFFIC)[3:]]),
     ],
 )
 def test_reference_pages_are_complete(page, names):

@@ -214,3 +214,23 @@ def test_a_stored_run_on_a_trace_decides_as_it_did_and_resumes(tmp_path):
     assert admitted == [("probe",), ("arm",), ("probe", "lamp"), ()]
     agents.resume(folder, steps=256, scenario=measured, progress=False)
     assert runs.read_arrays(folder / runs.CHECKPOINT)[1]["steps"] == 256
+
+
+def test_the_formats_that_came_with_stale_reports_and_streams_open_whole():
+    def read(name):
+        return json.loads((DATA / "format-3" / f"{name}.json").read_text())
+
+    for kind in (TTI, Timeline, Schedule, Traffic, Trace):
+        data = read(kind.__name__.lower())
+        assert (kind.from_dict(data).to_dict(), data["format"]) == (data, 3 if kind is TTI else 2)
+    timeline = Timeline.from_dict(read("timeline"))
+    assert verify(timeline, Schedule.from_dict(read("schedule"))) == []
+    schedule = timeline.play(agents.load(DATA / "format-3" / "ppo-stale"))
+    assert [list(allocation.admitted) for allocation in schedule.allocations] == read("decisions")
+
+
+@pytest.mark.parametrize("run", ["ppo-stale", "stopped-in-values"])
+def test_stored_stale_runs_resume(run, tmp_path):
+    folder = shutil.copytree(DATA / "format-3" / run, tmp_path / run)
+    assert "report_delay=1" in agents.resume(folder, steps=384, progress=False).title
+    assert runs.read_arrays(folder / runs.CHECKPOINT)[1]["steps"] == 384

@@ -15,7 +15,7 @@ from nomagym.views import curves, drawing
 _SHOWN = {
     "devices": "devices per TTI",
     "pairs": "pairs per TTI",
-    "objective": "objective (weight per TTI)",
+    "objective": "objective (weight/TTI)",
 }
 
 Estimates = dict[str, dict[str, Any]]  # by curve and metric: the means, lows and highs

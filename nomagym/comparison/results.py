@@ -50,7 +50,7 @@ class Comparison:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give a stored pickle's outcomes any fields that they lack, and count them again."""
         methods = state["outcomes"].items()
-        whole = {name: [[Outcome(*o) for o in run] for run in runs] for name, runs in methods}
+        whole = {name: [[_whole(o) for o in run] for run in runs] for name, runs in methods}
         vars(self).update(state, outcomes=whole)
         for cached in ("summaries", "services"):
             vars(self).pop(cached, None)
@@ -195,6 +195,11 @@ class Comparison:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write CSV, JSON, LaTeX or one self-contained HTML page, by the path's suffix."""
         _views().save(self, Path(path))
+
+
+def _whole(stored: Outcome) -> Outcome:
+    outcome = Outcome(*stored)
+    return outcome._replace(service=outcome.service and Service(*outcome.service))
 
 
 def _service_estimate(values: Floats, most: float) -> Estimate | None:

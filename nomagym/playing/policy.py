@@ -83,16 +83,12 @@ class _Playing:
         from nomagym.playing import spaces, trained
         from nomagym.playing.wrapping import Wrapping
 
-        policy, self._chooser, guessed = (
-            chooser.policy,
-            chooser,
-            env is None or isinstance(env, str),
-        )
+        policy, self._chooser = chooser.policy, chooser
+        guessed = env is None or isinstance(env, str)
         self.__name__ = getattr(policy, "__name__", type(policy).__name__)
         if guessed:
-            given = env and checks.choice(
-                "env", env.rpartition(":")[2], [kind.value for kind in Kind]
-            )
+            ids = [kind.value for kind in Kind]
+            given = env and checks.choice("env", env.rpartition(":")[2], ids)
             name, rows, observe_mask = trained.bare_env(policy, given)
             env = gym.make(name, observe_mask=observe_mask).unwrapped
         self._wrapping = wrapping = Wrapping(env)
@@ -155,16 +151,11 @@ class _Playing:
         while not over:
             action = chooser(env, observation, info, steps == 0)
             if type(env.action_space) is gym.spaces.Discrete:
-                action = _index(
-                    action, episodes.rows if wrapping.plain else int(env.action_space.n) - 1
-                )
+                last = episodes.rows if wrapping.plain else int(env.action_space.n) - 1
+                action = _index(action, last)
             observation, _, terminated, truncated, info = env.step(action)
-            observation, over, steps = (
-                wrapping.shown(observation),
-                terminated or truncated,
-                steps + 1,
-            )
-            over = over or episodes.began != began
+            observation, steps = wrapping.shown(observation), steps + 1
+            over = terminated or truncated or episodes.began != began
             if truncated and not (terminated or episodes.done()[0]):
                 raise InputError(
                     f"env: a wrapper such as TimeLimit cut the episode short after {steps} steps; "

@@ -66,6 +66,9 @@ def read(path: Path, cell: Scenario, reading: Reading) -> Table:
     rows, found = _Rows(table, columns, gains, cell, reading), Table()
     if reading.tti_seconds is None or "tti" not in columns:
         _group(rows, found)
+        if "id" not in columns and header.unknown and len(table.rows) < 1.5 * (len(sizes) - 1):
+            advice = f"if it is a log, name its nodes (--column id=NAME) and {shapes.LOG}"
+            logging.getLogger("nomagym").warning("%s: about one device a TTI; %s", path, advice)
     elif "id" in columns:
         logging.getLogger("nomagym").warning("%s: %s", path, _bin(rows, reading.tti_seconds, found))
     else:
@@ -128,9 +131,8 @@ def _group(rows: _Rows, found: Table) -> None:
         if fields["id"] in group:
             advice = f"if this is a log, {shapes.LOG}"
             if not timed:
-                advice = (
-                    "for several measurements of a device, add a tti column (--column tti=NAME)"
-                )
+                advice = "for several measurements of a device, add a tti column"
+                advice += " (--column tti=NAME, and for a log --tti-seconds)"
             first = group[fields["id"]][0]
             raise row.error("id", f"{shown(fields['id'])} is a duplicate of row {first}; {advice}")
         group[fields["id"]] = row.number, fields
@@ -168,7 +170,8 @@ def _bin(rows: _Rows, tti_seconds: float, found: Table) -> str:
         name: stream._replace(start=log.starts[name])
         for name, stream in (late | rows.streams.by_device).items()
     }
-    return log.summary
+    blank = len(labels) - log.samples
+    return log.summary + f"; {blank:,} rows have no level" * bool(blank)
 
 
 def _tti(rows: list[Fields], cell: Scenario) -> TTI:

@@ -89,7 +89,7 @@ class Header:
     def __init__(self, written: Sequence[Any], renamed: Mapping[str, str]) -> None:
         self._written, names = written, [_name(cell) for cell in written]
         self.columns = {ours: self._find(ours, theirs, names) for ours, theirs in renamed.items()}
-        taken, self._unknown = set(self.columns.values()), []
+        taken, self.unknown = set(self.columns.values()), []
         if "id" not in names:
             names = ["id" if name in _SYNONYMS else name for name in names]
         for index, name in enumerate(names):
@@ -100,7 +100,7 @@ class Header:
             if name in KNOWN:
                 self.columns[name] = index
             else:
-                self._unknown.append(name)
+                self.unknown.append(name)
 
     def _find(self, ours: str, theirs: str, names: list[str]) -> int:
         exact = [i for i, cell in enumerate(self._written) if str(clean(cell)) == clean(theirs)]
@@ -112,7 +112,7 @@ class Header:
 
     def misspelling(self, options: Collection[str], prefixes: tuple[str, ...] = ()) -> str:
         """A remark on an unknown column that may be meant as one of these, if there is any."""
-        for name in self._unknown:
+        for name in self.unknown:
             if name.startswith(prefixes) or difflib.get_close_matches(name, options, cutoff=0.85):
                 return f"unknown column {shown(name)}; {checks.hint(name, options)}"
         return ""

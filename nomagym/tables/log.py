@@ -26,7 +26,7 @@ class Log:
                 "raise it, or check the unit of the times and look for a stray one"
             )
         self.starts: dict[str, int] = {}  # each node's first TTI
-        self.summary = ""
+        self.samples, self.summary = 0, ""
 
     def ttis(self, samples: Iterable[tuple[int, int, Fields]]) -> Iterator[list[Fields]]:
         """From each sample's time, row number and device: the devices of each TTI so far."""
@@ -54,6 +54,7 @@ class Log:
                 total, averaged = total + len(found), averaged + len(found) * (len(found) > 1)
             held, values = held + len(latest) - len(by_node), values + len(latest)
             yield [dict(fields) for fields in latest.values()]
+        self.samples = total
         self.summary = (
             f"{total:,} samples of {len(latest):,} nodes make {self.count:,} TTIs of "
             f"{self._seconds:g} s: {averaged:,} samples ({averaged / total:.0%}) are averaged with "

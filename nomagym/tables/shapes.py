@@ -28,11 +28,10 @@ def refuse_if_wide(header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> None
         )
 
 
-def refuse_if_headless(first: Sequence[Any]) -> None:
+def refuse_if_headless(rows: Sequence[Sequence[Any]]) -> None:
     """For a table in which no row names a column that we know."""
-    if _count(_NUMBER, first) >= max(len(first) / 2, 1) and (
-        _count(_NUMBER, first[:1]) or _count(_LEVEL, first)
-    ):
+    numbers = [[_count(_NUMBER, [cell]) for cell in row] for row in rows[:2]]
+    if any(numbers[0]) and (numbers[0] == numbers[-1] or all(numbers[0])):
         raise InputError(
             "no header: the first row holds values; add a line above it that names the columns, "
             "such as tti,id,rssi_dbm"

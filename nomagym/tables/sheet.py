@@ -55,11 +55,11 @@ def read(path: Path, encoding: str | None, renamed: Mapping[str, str]) -> Sheet:
 
 
 def _no_header(rows: Sequence[Sequence[Any]]) -> InputError:
-    cells = list(map(clean, rows[0])) if rows else []
-    if not any(cells):
+    rows = [list(map(clean, row)) for row in rows] or [[]]
+    if not any(cells := rows[0]):
         return InputError("no header: the table is empty")
-    shapes.refuse_if_headless(cells)
-    shapes.refuse_if_wide(cells, [list(map(clean, row)) for row in rows[1:]])
+    shapes.refuse_if_headless(rows)
+    shapes.refuse_if_wide(cells, rows[1:])
     return InputError(
         f"no header with a known column in the first {_HEADER_SEARCH_ROWS} rows; name yours as in "
         f"--column path_loss_db=NAME ({listing(cells)})"

@@ -15,6 +15,7 @@ NS_A_SECOND = 10**9
 # Since about 1990, an epoch time has one of these sizes in each unit.
 _EPOCHS = {10**6: (6e11, 5e12), 10**3: (6e14, 5e15), 1: (6e17, 5e18)}
 _MOST_SECONDS, _HALF_A_DAY_NS = 1e11, 43_200 * NS_A_SECOND
+_SERIAL_DAYS = (36_526, 54_789)  # the years 2000 to 2049, as spreadsheets count them
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = r"(\d{1,4}|[a-z]{3,9})([-/. ])(\d{1,2}|[a-z]{3,9})(?:\2|, )(\d{1,4})"
 _TIME = r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
@@ -40,7 +41,16 @@ def nanoseconds(labels: Sequence[str], numbers: NumberReader, spaced: bool) -> l
         raise UnorderedError(str(error)) from None
     if max(map(abs, values)) > Decimal("1e30"):
         raise UnorderedError(f"{shown(labels[values.index(max(values, key=abs))])} is too large")
-    unit = _unit_ns(min(values), max(values)) if spaced else NS_A_SECOND
+    low, high = min(values), max(values)
+    precise = any(
+        value != round(value, 4) for value in values[:100] if abs(value) < _SERIAL_DAYS[1]
+    )
+    if spaced and precise and _SERIAL_DAYS[0] < low <= high < _SERIAL_DAYS[1] and high - low < 31:
+        raise UnorderedError(
+            f"{shown(labels[0])} is ambiguous: it may be seconds, or a spreadsheet's days; "
+            "write ISO dates, or seconds from the start"
+        )
+    unit = _unit_ns(low, high) if spaced else NS_A_SECOND
     return [round(value * unit) for value in values]
 
 

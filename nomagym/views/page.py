@@ -33,9 +33,10 @@ img { width: 34rem; max-width: 100% }
 def html(comparison: Comparison) -> str:
     scored = {name: summary for name, summary in comparison.summaries.items() if summary}
     unit = report.unit(comparison)
+    best = "bound" if comparison.traffic else "optimum"
     plots = {
-        "Share of the optimum": _shares,
-        f"Gap to the optimum, {unit} by {unit}": _gaps,
+        f"Share of the {best}": _shares,
+        f"Gap to the {best}, {unit} by {unit}": _gaps,
         f"{'Packets' if comparison.traffic else 'Admitted devices'} by slice": _admissions,
         "Time per TTI": _times,
     }

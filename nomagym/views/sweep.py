@@ -114,7 +114,7 @@ class Sweep:
     def _table(self, name: str) -> list[list[str]]:
         curves = self._curves(name)
         cells = [
-            ["-" if math.isnan(point.mean) else report.interval(point, ".4g") for point in points]
+            ["-" if math.isnan(point.mean) else report.interval(point, "#.4g") for point in points]
             for points in curves.values()
         ]
         return [

@@ -5,7 +5,7 @@ import pytest
 from cells import TIMELINES, device, unit_cell
 
 import baselines
-from nomagym import Schedule, Timeline, evaluate, verify
+from nomagym import Schedule, Timeline, Traffic, evaluate, verify
 
 CASE = TIMELINES[9]
 
@@ -100,3 +100,23 @@ def test_service_figures_of_a_schedule_worked_by_hand():
     )
     assert repr(comparison) == str(comparison)
     assert comparison._repr_html_().count("<table>") == 4
+
+
+def test_solve_and_compare_take_a_stale_timeline(command, refused, tmp_path):
+    stale = Traffic.load("stale").replace(devices=(6, 6, 6), subcarriers=3, ttis=12).sample(0)
+    (tmp_path / "t.json").write_text(json.dumps(stale.to_dict()))
+    outs = [word for suffix in ("json", "csv", "png") for word in ("--out", f"s.{suffix}")]
+    status, out, _ = command("solve", "t.json", "--method", "priced", "--subcarriers", 3, *outs)
+    schedule = Schedule.from_dict(json.loads((tmp_path / "s.json").read_text()))
+    assert (status, verify(stale, schedule)) == (0, [])
+    sent = sum(len(allocation.admitted) for allocation in schedule.allocations)
+    failed = sent - sum(map(len, schedule.delivered))
+    rows = csv.DictReader((tmp_path / "s.csv").read_text().splitlines())
+    assert sum(int(row["failed_attempts"]) for row in rows) == failed > 0
+    assert f"{failed} attempts failed" in out
+    compared = json.loads(command("compare", "priced", "--scenario", "t.json", "--json")[1])
+    assert compared["methods"]["priced"]["service"]["failed"]["mean"] == pytest.approx(
+        failed / sent
+    )
+    assert command("solve", "t.json")[1].startswith("expected: ")
+    assert "the ceiling there is bound" in refused("solve", "t.json", "--method", "hindsight")

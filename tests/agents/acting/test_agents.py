@@ -138,19 +138,22 @@ def test_onnx_runtime_picks_the_same_actions_at_several_sizes(command, tmp_path)
         assert played_by(choose, tti) == agents.load("ppo")(tti)
 
 
-def test_the_traffic_agent_acts_the_same_compiled_in_torch_and_in_onnx(command, tmp_path):
+@pytest.mark.parametrize(
+    ("kind", "env"), [("traffic", "NomaTraffic-v0"), ("stale", "NomaStale-v0")]
+)
+def test_a_timeline_agent_acts_the_same_compiled_in_torch_and_in_onnx(command, tmp_path, kind, env):
     import onnxruntime
 
-    assert command("export", "ppo-traffic", "--out", "t.onnx")[0] == 0
-    session, agent = onnxruntime.InferenceSession(tmp_path / "t.onnx"), agents.load("ppo-traffic")
+    assert command("export", f"ppo-{kind}", "--out", "t.onnx")[0] == 0
+    session, agent = onnxruntime.InferenceSession(tmp_path / "t.onnx"), agents.load(f"ppo-{kind}")
     network = network_of(agent)
     for choose in (
         lambda o: session.run(["action"], {key: part[None] for key, part in o.items()})[0][0],
         lambda o: network(batched(o))[0].argmax(),
     ):
-        for name in ("traffic", "traffic-dense"):
+        for name in (kind, f"{kind}-dense"):
             timeline = Traffic.load(name).replace(ttis=10).sample(1)
-            assert timeline.play(from_policy(choose, "NomaTraffic-v0")) == timeline.play(agent)
+            assert timeline.play(from_policy(choose, env)) == timeline.play(agent)
 
 
 def test_shipped_traffic_agents_beat_the_simple_rules():

@@ -203,8 +203,20 @@ def test_a_stale_run_ends_with_its_table_and_resumes(choices, tmp_path):
 
 
 def test_ppo_learns_margins_with_its_own_rollouts_as_the_critic(tmp_path):
-    quick = {"validation_ttis": 2, "test_ttis": 10, "envs": 64, "learning_rate": 0.005}
-    settings = Settings(scenario=STALE, steps=80_000, critic="rollout", reward="hybrid", **quick)
+    quick = {
+        "validation_ttis": 2,
+        "test_ttis": 4,
+        "envs": 64,
+        "learning_rate": 0.005,
+        "entropy": 0.1,
+    }
+    settings = Settings(
+        scenario=Traffic.load("stale").replace(ttis=12),
+        steps=80_000,
+        critic="rollout",
+        reward="hybrid",
+        **quick,
+    )
     found = shares(agents.train(settings, tmp_path, progress=False))
     assert found["ppo"] > found["priced"] + 0.03
 

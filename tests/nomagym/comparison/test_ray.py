@@ -14,6 +14,7 @@ import pytest
 from cells import ROOT, python
 
 import agents
+from nomagym import InputError
 from nomagym.basics import cluster, parallel
 
 NOMAGYM = ("-m", "nomagym_cli")
@@ -39,6 +40,13 @@ def asked(monkeypatch):
             monkeypatch.delenv(name, raising=False)
         yield lines
         proxy.shutdown()
+
+
+class Lost:
+    __call__ = len
+
+    def __reduce__(self):
+        return __import__, ("on_no_node",)
 
 
 def assert_listeners_are_on_loopback():
@@ -86,6 +94,19 @@ def test_compare_and_reproduce_give_the_same_numbers_on_ray(command, tmp_path, a
         remote = agents.compare(methods, ttis=12, ray="local")
         traffic = {"methods": ["urgency", "ppo-traffic"], "scenario": "traffic", "ttis": 2}
         assert agents.compare(**traffic, ray="local").services == agents.compare(**traffic).services
+        swept = agents.sweep(
+            [lambda tti: 1 / 0, "greedy"], "tight", "subcarriers", [4], ttis=2, ray="local"
+        )
+        assert [len(swept.comparisons[0].failures(name)) for name in ("<lambda>", "greedy")] == [
+            2,
+            0,
+        ]
+        for method, message in (
+            (Lost(), "cannot load .*on_no_node"),
+            (lambda _: os._exit(1), "died"),
+        ):
+            with pytest.raises(InputError, match=message):
+                agents.compare([method], ttis=1, ray="local")
         python(
             *NOMAGYM,
             *figures,

@@ -169,7 +169,7 @@ WRAPPERS = {
     "mask": lambda env: ActionMasker(env, uplinks_only),
     "problem": ReadsTheProblem,
     "two steps": TakesTwoSteps,
-    "actions": lambda env: wrappers.TransformAction(env, lambda a: a if a % 3 else 14, None),
+    "actions": lambda env: wrappers.TransformAction(env, lambda a: a - 4 * (7 <= a < 11), None),
     "closure": lambda env: wrappers.TransformObservation(
         env, lambda o: o | {"cell": o["cell"] * (env.unwrapped.action_masks().sum() % 2)}, None
     ),

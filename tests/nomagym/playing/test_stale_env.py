@@ -40,7 +40,9 @@ def test_the_return_is_the_objective_and_stored_timelines_play_the_same(traffic,
     assert all(observation in env.observation_space for observation, _, _ in steps)
     assert not any(now[1] for before, now in pairwise(steps[:-1]) if now[2] == before[2])
     stored = gym.make("NomaStale-v0", timeline=timeline.to_dict()).unwrapped
-    assert data_equivalence(episode(stored, None), steps)
+    for (observation, *rest), step in zip(episode(stored, None), steps, strict=True):
+        assert data_equivalence(observation, step[0], exact=True)
+        assert rest == pytest.approx(step[1:])
     assert stored.schedule == env.schedule
 
 

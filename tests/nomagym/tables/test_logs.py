@@ -106,6 +106,7 @@ def test_a_node_has_no_packets_and_no_mean_before_its_first_sample(traffic):
         ),
         ([("23:59:59", "a", -90), ("00:00:01", "a", -90)], {"tti_seconds": 1}, "pass midnight"),
         ([(0, "a", -90), ("soon", "a", -90)], {"tti_seconds": 1}, "column tti: 'soon' is not"),
+        ([(45365.41667, "a", -90)], {"tti_seconds": 1}, "or a spreadsheet's days"),
         ([(20240102103000, "a", -90)], {"tti_seconds": 1}, "neither seconds nor an epoch time"),
         ([(0, "a", -90), (1.7e9, "a", -90)], {"tti_seconds": 1}, "limit of 1,000,000 TTIs"),
         ([(0, "a", -90)], {"tti_seconds": 0}, "tti_seconds must be a number"),
@@ -226,3 +227,8 @@ def test_a_survey_and_its_streams_are_enough_to_train_and_to_compare(delay, traf
     table = agents.resume(tmp_path / "run", steps=256, progress=False)
     assert not any(map(table.failures, table.outcomes))
     assert table.summaries["priced"].share.mean > 0.5
+
+
+def test_a_log_whose_nodes_are_not_named_is_not_taken_for_one_device(trace, caplog):
+    trace([(t, f"n{t % 2}", -90) for t in range(6)], "tti;node;uplink_gain_db")
+    assert "name its nodes (--column id=NAME)" in caplog.text
