@@ -144,9 +144,7 @@ def trial(
     problems = held_out(source, seeds.TEST, ttis or TEST_COUNTS[options.traffic])
     title = f"{name}, {power} power"
     made = Trial(named, problems, ceiling, title, options.seed)
-    if isinstance(methods, Mapping) and methods.get(ceiling, ceiling) not in (
-        ceiling,
-        baselines.bound,
-    ):
+    yardstick = methods.get(ceiling, ceiling) if isinstance(methods, Mapping) else ceiling
+    if yardstick not in (ceiling, baselines.bound):
         made.remarks.append(f"{ceiling} is your own method, and stands in for the yardstick.")
     return made

@@ -73,10 +73,8 @@ def run(
                     errors.append(error)
                     sweep.unfinished[text_of(value)] = str(error) or type(error).__name__
                     continue
-                sweep.comparisons, sweep.values = (
-                    [*sweep.comparisons, comparison],
-                    [*sweep.values, value],
-                )
+                kept = [*sweep.comparisons, comparison], [*sweep.values, value]
+                sweep.comparisons, sweep.values = kept
                 sweep.unfinished.pop(text_of(value), None)
                 after_each()
     except KeyboardInterrupt as stop:

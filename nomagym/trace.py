@@ -78,12 +78,9 @@ class Trace:
         columns with one value throughout. With `tti_seconds`, the `tti` column holds a log's times.
         """
         scenario, stated = cell_and_reading(cell)
-        given = zip(
-            READING, (encoding, decimal, columns, slice, tx_power_dbm, tti_seconds), strict=True
-        )
-        return _read(
-            Path(path), scenario, stated | {k: v for k, v in given if v is not None}
-        ).as_single_ttis()
+        values = encoding, decimal, columns, slice, tx_power_dbm, tti_seconds
+        given = {k: value for k, value in zip(READING, values, strict=True) if value is not None}
+        return _read(Path(path), scenario, stated | given).as_single_ttis()
 
     def as_single_ttis(self) -> "Trace":
         """Itself, after a warning if it seems to be a log. Under traffic that is an error."""

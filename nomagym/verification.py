@@ -98,9 +98,7 @@ def _decoded(tti: TTI, allocation: Allocation, actual: Sequence[float]) -> tuple
     for grants in _by_subcarrier(allocation).values():
         link = grants[0].link
         order = sorted(grants, key=lambda grant: devices[grant.device].strong != (link == "uplink"))
-        for place, wanted in enumerate(
-            order
-        ):  # its receiver decodes the host first, then the guest
+        for place, wanted in enumerate(order):  # its receiver decodes the host, then the guest
             heard_w = [
                 grant.power_w * gains[(grant if link == "uplink" else wanted).device, link]
                 for grant in order

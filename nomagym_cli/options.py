@@ -28,11 +28,8 @@ def add_method_options(parser: ArgumentParser) -> None:
 def method_options(arguments: Namespace, traffic: bool = False) -> "Options":
     from agents.schedulers import Options
 
-    return Options(
-        progress=traffic,
-        **{name: getattr(arguments, name) for name in METHOD_OPTIONS},
-        traffic=traffic,
-    )
+    given = {name: getattr(arguments, name) for name in METHOD_OPTIONS}
+    return Options(**given, traffic=traffic, progress=traffic)
 
 
 def scheduler(method: str, arguments: Namespace, traffic: bool) -> Scheduler:

@@ -130,12 +130,8 @@ class AdvisedPPO(MaskablePPO):
         actions, blame = torch.from_numpy(taken), lost[episodes, steps]
         with torch.no_grad():
             log_probs = self.policy.evaluate_actions(observations, actions)[1]
-        return (
-            observations,
-            actions,
-            log_probs,
-            torch.from_numpy(-blame / abs(blame).mean()).float(),
-        )
+        advantages = torch.from_numpy(-blame / abs(blame).mean()).float()
+        return observations, actions, log_probs, advantages
 
     def train(self) -> None:
         if self.rollout_buffer.steps:

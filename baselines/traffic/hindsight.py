@@ -39,10 +39,8 @@ class Program:
     def __init__(self, timeline: Timeline, span: range | None = None) -> None:
         self.span = span = span or range(len(timeline.ttis))
         index = {device.id: i for i, device in enumerate(timeline.ttis[0].devices)}
-        packets, waiting = (
-            timeline.packets_during(span),
-            np.zeros((len(span), len(index)), np.int64),
-        )
+        packets = timeline.packets_during(span)
+        waiting = np.zeros((len(span), len(index)), np.int64)
         for name, arrival, deadline in packets:
             waiting[max(arrival - span.start, 0) : arrival + deadline - span.start, index[name]] = 1
         program = pulp.LpProblem("hindsight", pulp.LpMaximize)

@@ -91,10 +91,8 @@ def progress_bar(
     """One bar for all the trials' problems. Yields the function that advances it."""
     from tqdm import tqdm
 
-    total, unit = (
-        sum(len(t.problems) for t in trials),
-        " timelines" if trials[0].traffic else " TTIs",
-    )
+    total = sum(len(trial.problems) for trial in trials)
+    unit = " timelines" if trials[0].traffic else " TTIs"
     quiet = not (wanted and sys.stderr.isatty())
     with tqdm(desc=what, total=total, unit=unit, disable=quiet, leave=False) as bar:
         yield bar.update

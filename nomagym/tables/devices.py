@@ -158,10 +158,8 @@ def _bin(rows: _Rows, tti_seconds: float, found: Table) -> str:
         names.add(row.text("id"))
     with files.naming("column tti"):
         moments = rows.times(labels, True)
-    log, levels = (
-        Log(moments, len(names), tti_seconds),
-        sorted({c for g in rows.gains.values() for c in g}),
-    )
+    log = Log(moments, len(names), tti_seconds)
+    levels = sorted({column for columns in rows.gains.values() for column in columns})
     heard = ((time, row) for time, row in zip(moments, rows, strict=True) if row.has_any(levels))
     samples = ((time, row.number, rows.device(row)) for time, row in heard)
     found.ttis = {str(index): _tti(each, rows.cell) for index, each in enumerate(log.ttis(samples))}

@@ -63,9 +63,8 @@ class Streams:
             deadline and math.floor(deadline + 1e-9),  # never later than was asked
             offset and round(offset),
         )
-        if (first := self.by_device.setdefault(name, stream._replace(row=row.number)))[
-            :3
-        ] != stream[:3]:
+        first = self.by_device.setdefault(name, stream._replace(row=row.number))
+        if first._replace(row=None) != stream:
             self.problem = (
                 f"row {row.number}: the stream of {shown(name)} differs from row {first.row}"
             )
@@ -78,8 +77,8 @@ class Streams:
             if not self._tti_ms:
                 raise row.error(name, "needs the length of a TTI: set tti_seconds (--tti-seconds)")
             value /= self._tti_ms
-        if not (column != "offset") - 1e-9 <= value <= MAX_TTIS:
-            least = int(column != "offset")
+        least = 0 if column == "offset" else 1
+        if not least - 1e-9 <= value <= MAX_TTIS:
             raise row.error(name, f"that is {value:g} TTIs, and not from {least} to {MAX_TTIS:,}")
         if abs(value - round(value)) > 1e-9 * value:
             if name == column:

@@ -128,9 +128,7 @@ def _moment(label: str, day_first: bool) -> tuple[int, tuple[bool, bool]]:
         date = _iso_date(first, second, third, day_first or mark == ".") if first else "1970-01-01"
         label = f"{date}T{hour:02}:{minutes or '00'}:{seconds or '00'}{zone}"
     moment = datetime.fromisoformat(label.upper())
-    microseconds = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(
-        microseconds=1
-    )
+    microseconds = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta.resolution
     dated = not found or bool(found[1])
     return 1000 * microseconds + int(fraction[:9].ljust(9, "0")), (dated, moment.tzinfo is not None)
 

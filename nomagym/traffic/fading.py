@@ -57,9 +57,7 @@ def surveyed(scenario: Scenario, survey: TTI, flows: layout.Records, seed: int) 
     """A seed's fading over a survey's gains, which are the means. Sets go by each TTI's gains."""
     records, devices = records_of(survey), survey.devices
     slices = np.array([SLICES.index(device.slice) for device in devices])
-    places = np.argsort(np.argsort(slices, kind="stable"))[
-        records["device"]
-    ]  # sampling has A first
+    places = np.argsort(np.argsort(slices, kind="stable"))[records["device"]]  # A first, as sampled
     links, means = (~records["uplink"]).astype(np.int64), np.empty((2, len(devices)))
     means[:, places] = records["gain"]
     means[links, places] = records["gain"]

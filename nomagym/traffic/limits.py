@@ -57,20 +57,21 @@ def same_devices(ttis: Sequence[Any], labels: Sequence[str] | None = None) -> tu
     return tuple(result)
 
 
+def _listed(field: str, value: Any) -> Sequence[Any]:
+    return checks.listed(field, value.tolist() if isinstance(value, np.ndarray) else value)
+
+
 def checked_gains(
     rows: Any, given: Sequence[TTI], ttis: Sequence[TTI]
 ) -> tuple[tuple[float, ...], ...]:
     """Actual gains for the TTIs as `given`, in the order of the requests that they have now."""
-    rows = checks.listed("actual_gains", rows.tolist() if isinstance(rows, np.ndarray) else rows)
+    rows = _listed("actual_gains", rows)
     if len(rows) != len(ttis):
         raise InputError(f"actual_gains has {len(rows)} rows, and there are {len(ttis)} TTIs")
     checked, (low, high) = [], GAIN_RANGE
     for t, (row, before, tti) in enumerate(zip(rows, given, ttis, strict=True)):
         field, count = f"actual_gains[{t}]", len(records_of(tti))
-        if (
-            len(row := checks.listed(field, row.tolist() if isinstance(row, np.ndarray) else row))
-            != count
-        ):
+        if len(row := _listed(field, row)) != count:
             raise InputError(f"{field} has {len(row)} gains, and its TTI has {count} requests")
         if not all(type(gain) is float and low <= gain <= high for gain in row):
             row = [checks.number(f"{field}[{i}]", gain, low, high) for i, gain in enumerate(row)]

@@ -99,14 +99,8 @@ class Timeline:
     @classmethod
     def of_one(cls, tti: TTI) -> Self:
         """One TTI as a scheduler is handed it, whose packets may outlive this timeline."""
-        timeline = cls(
-            (
-                dataclasses.replace(
-                    tti, devices=unchecked_devices(tti.devices, ttis_left=[None] * len(tti.devices))
-                ),
-            ),
-            (),
-        )
+        devices = unchecked_devices(tti.devices, ttis_left=[None] * len(tti.devices))
+        timeline = cls((dataclasses.replace(tti, devices=devices),), ())
         records = records_of(tti)
         timeline._arrivals[0, records["device"]] = records["ttis_left"]
         return timeline

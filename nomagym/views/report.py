@@ -23,9 +23,7 @@ SERVICE = {
 
 _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}
-    | {
-        mark: f"{{{mark}}}" for mark in "[]*"
-    }  # at the start of a row they would belong to its break
+    | {mark: f"{{{mark}}}" for mark in "[]*"}  # first in a row, they would belong to its break
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 )
