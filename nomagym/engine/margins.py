@@ -89,8 +89,8 @@ def describe(cell: Record, requests: Records, packets: Floats32, summary: Floats
         notes = packets[index]
         request = requests[np.uintp(np.int64(notes[PACKET_ACTION]))]
         room = (cell.device_power_w if request.uplink else even_w) / request.least_w
-        notes[ROOM] = room = min(max(room, 1 / _MOST), _MOST)
-        notes[RAW_SLACK] = series.log(room) * (1.0 if request.uplink else 0.5)
+        notes[ROOM] = min(max(room, 1 / _MOST), _MOST)
+        notes[RAW_SLACK] = series.single_log(notes[ROOM]) * (1.0 if request.uplink else 0.5)
         notes[UPLINK], notes[HOST] = request.uplink, is_host(request)
         if request.place != NONE:
             packets[request.place, PACKET_AT] = index
@@ -125,7 +125,7 @@ def _scales(cell: Record, step: _Step, granted: Integers) -> Scales:
         claimed += float(claim) * (place >= cell.starts[DOWNLINK_HOSTS])
     step.out[_ERROR] = squash(cell.error_db, _ERROR_SCALE_DB)
     step.out[_CLAIMED] = squash(claimed, cell.subcarriers)
-    return Scales(Single(series.log(claimed / cell.subcarriers)), _variance(cell))
+    return Scales(series.single_log(Single(claimed / cell.subcarriers)), _variance(cell))
 
 
 @inner
@@ -154,7 +154,7 @@ def _show_group(cell: Record, step: _Step, scales: Scales, group: int) -> None:
                 kept = (
                     outlook.weaker(guest, host)
                     if downlink
-                    else outlook.beside(guest, host, scales)[1]
+                    else outlook.uplinks(host, guest, scales)[2]
                 )
                 own[KEPT_PAIR], own[KEPT_PARTNER] = kept, easiest
             chance = own[KEPT_PAIR]
@@ -168,7 +168,7 @@ def _chance_as_it_stands(step: _Step, scales: Scales, place: int) -> Single:
     own, partner = step.packets[_packet(step, place)], _partner(step, place)
     if partner == NONE:
         return outlook.alone(own, scales)[1]
-    return outlook.beside(own, step.packets[_packet(step, partner)], scales)[1]
+    return outlook.chance_beside(own, step.packets[_packet(step, partner)], scales)
 
 
 @inner
@@ -184,16 +184,23 @@ def _show_occupant(cell: Record, step: _Step, scales: Scales) -> None:
     if entry.other != NONE:
         out[_OWN_OTHER] = _chance_as_it_stands(step, scales, entry.other)
         out[_OWN_WHOLE] = queue[entry.other].subcarrier != NONE
+    hosting, uplink = occupant[HOST] > 0, occupant[UPLINK] > 0
     for place in range(np.uintp(first), np.uintp(end)):
         own, row = step.packets[_packet(step, place)], step.rows[queue[place].action]
-        if row[_WAITING]:
-            slack, row[_CHANCE] = outlook.beside(own, occupant, scales)
-            row[_SLACK] = squash(slack, _SLACK_SCALE)
-            row[_OCCUPANT_LOSS] = chance - outlook.beside(occupant, own, scales)[1]
-            if not own[UPLINK]:
-                host, guest = (own, occupant) if own[HOST] else (occupant, own)
-                both = outlook.claim(host, ZERO) + outlook.claim(guest, host[SINR])
-                row[_CLAIM] = squash(both - outlook.claim(occupant, ZERO), 1.0)
+        (host, guest), waiting = (occupant, own) if hosting else (own, occupant), row[_WAITING]
+        if uplink:
+            shared, host_chance, guest_chance = outlook.uplinks(host, guest, scales)
+            slack = min(own[RAW_SLACK], shared)
+        else:
+            host_slack, host_chance = outlook.alone(host, scales)
+            weaker = outlook.weaker(guest, host)
+            guest_slack, guest_chance = outlook.downlink_guest(guest, host, weaker, scales)
+            both = outlook.claim(host, ZERO) + outlook.claim(guest, host[SINR])
+            slack = guest_slack if hosting else host_slack
+            row[_CLAIM] = squash(both - outlook.claim(occupant, ZERO), 1.0) * waiting
+        row[_SLACK] = squash(slack, _SLACK_SCALE) * waiting
+        row[_CHANCE] = (guest_chance if hosting else host_chance) * waiting
+        row[_OCCUPANT_LOSS] = (chance - (host_chance if hosting else guest_chance)) * waiting
 
 
 @inner

@@ -56,24 +56,31 @@ def alone(own: Floats32, scales: Scales) -> tuple[Single, Single]:
 
 
 @inner
-def beside(own: Floats32, partner: Floats32, scales: Scales) -> tuple[Single, Single]:
-    """The same beside a partner."""
-    variance = scales.variance
-    if own[UPLINK]:  # the host meets the errors of both gains, and the guest needs its host
-        host, guest = (own, partner) if own[HOST] else (partner, own)
-        shared = Single(series.log(shared_margin(host[ROOM], guest[SINR])))
-        first, slack = _chance(shared, variance + variance), min(own[RAW_SLACK], shared)
-        return slack, first if own[HOST] else first * _chance(slack, variance)
+def uplinks(host: Floats32, guest: Floats32, scales: Scales) -> tuple[Single, Single, Single]:
+    """The slack that an uplink pair shares, the host's chance and the guest's.
+
+    The host meets the errors of both gains, and the guest needs its host.
+    """
+    shared = series.single_log(Single(shared_margin(host[ROOM], guest[SINR])))
+    first = _chance(shared, scales.variance + scales.variance)
+    return shared, first, first * _chance(min(guest[RAW_SLACK], shared), scales.variance)
+
+
+@inner
+def chance_beside(own: Floats32, partner: Floats32, scales: Scales) -> Single:
+    """A request's chance beside a partner."""
+    if own[UPLINK]:
+        return uplinks(own, partner, scales)[1] if own[HOST] else uplinks(partner, own, scales)[2]
     if own[HOST]:
-        return alone(own, scales)
-    return downlink_guest(own, partner, weaker(own, partner), scales)
+        return alone(own, scales)[1]
+    return downlink_guest(own, partner, weaker(own, partner), scales)[1]
 
 
 @inner
 def weaker(guest: Floats32, host: Floats32) -> Single:
     """The logarithm of a downlink guest's gain over its host's, if that is below 1."""
     ratio = guest[ROOM] / host[ROOM] * (guest[SINR] / host[SINR])
-    return Single(series.log(ratio) if ratio < 1 else math.inf)
+    return series.single_log(ratio) if ratio < 1 else Single(math.inf)
 
 
 @inner

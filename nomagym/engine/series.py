@@ -1,4 +1,4 @@
-"""Two functions as power series. Unlike the library's, they compile into vector loops."""
+"""Functions as power series. Unlike the library's, they compile into vector loops."""
 
 import math
 
@@ -9,6 +9,8 @@ from nomagym.engine.compiling import inner
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 _ARTANH = tuple(1 / (2 * k + 1) for k in range(8, -1, -1))
 _ROOT_OF_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
+_SINGLE_TERMS = tuple(np.float32(2 / k) for k in (1, 3, 5, 7))
+_SINGLE_ROOT_OF_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
 
 
 @inner
@@ -33,3 +35,15 @@ def log(number: float) -> float:
     near_one = float(np.int64(bits - (exponent << 52)).view(np.float64))
     rest = 2.0 * _odd_series(_ARTANH, (near_one - 1.0) / (near_one + 1.0))
     return float(exponent * math.log(2.0) + rest)
+
+
+@inner
+def single_log(number: np.float32) -> np.float32:
+    """The same from 1e-37 to 1e37, to 7 digits."""
+    one, bits = np.float32(1), np.float32(number).view(np.int32)
+    exponent = (bits - _SINGLE_ROOT_OF_HALF) >> 23
+    near_one = np.int32(bits - (exponent << 23)).view(np.float32)
+    x = (near_one - one) / (near_one + one)
+    square, (a, b, c, d) = x * x, _SINGLE_TERMS
+    rest = x * (a + b * square + square * square * (c + d * square))
+    return np.float32(np.float32(exponent) * np.float32(math.log(2.0)) + rest)
