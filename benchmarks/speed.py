@@ -146,6 +146,8 @@ before = used()
 nomagym.Trace.load(sys.argv[1], {"uplink_rate_kbps": 40}, slice="B", tx_power_dbm=0, tti_seconds=1)
 print(*(after - earlier for after, earlier in zip(used(), before)))
 """
+    # A child starts with its parent's peak memory, so a small process stands between.
+    launcher = "import subprocess, sys; subprocess.run(sys.argv[1:], check=True)"
     rng, found = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as folder:
         for rows in (100_000, 1_000_000):
@@ -153,12 +155,10 @@ print(*(after - earlier for after, earlier in zip(used(), before)))
             table = np.c_[times, rng.integers(20, size=rows), rng.normal(-90, 5, rows)]
             path = Path(folder, "log.csv")
             np.savetxt(path, table, "%.3f,n%d,%.1f", header="tti,id,rssi_dbm", comments="")
-            done = subprocess.run(
-                [sys.executable, "-c", script, path], capture_output=True, check=True
-            )
+            words = [sys.executable, "-c", launcher, sys.executable, "-c", script, path]
+            printed = subprocess.check_output(words, stderr=subprocess.DEVNULL).split()
             found.append(
-                np.array(done.stdout.split(), float)
-                / [1, 2**20 if sys.platform == "darwin" else 2**10]
+                np.array(printed, float) / [1, 2**20 if sys.platform == "darwin" else 2**10]
             )
     for (what, unit), short, long in zip(
         (("time", "s"), ("peak memory", "MiB")), *found, strict=True

@@ -39,7 +39,7 @@ def _best_rollout(
 ) -> float:
     """Play the best actions to the end. Return the expected weight of the whole TTI."""
     while not cells[0].done:
-        count = score_actions(cells[0], requests, queue, packets, backlog, layers, work)
+        count = score_actions(cells[0], queue, packets, backlog, layers, work)
         play(cells[0], requests, queue, work.actions[choose(work.scores, count, 0.0, 0.0)])
     return expected_weight(cells[0], requests, queue, draws, spreading)
 
@@ -64,9 +64,7 @@ def explore(
     for n in range(len(cells)):
         cell, step, pending = cells[n], 0, -1
         while not cell.done:
-            count = score_actions(
-                cell, requests[n], queue[n], packets[n], backlogs[n], layers, work
-            )
+            count = score_actions(cell, queue[n], packets[n], backlogs[n], layers, work)
             best = work.actions[choose(work.scores, count, 0.0, 0.0)]
             sampled = uniform(key, step, 2 * n) * cell.subcarriers < _SAMPLED_SUBCARRIERS
             chosen = choose(work.scores, count, 1.0 * sampled, uniform(key, step, 2 * n + 1))

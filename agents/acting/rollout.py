@@ -136,7 +136,6 @@ def _score(
 @allocating
 def score_actions(
     cell: Record,
-    requests: Records,
     queue: Records,
     packets: Floats32,
     backlog: Floats32,
@@ -147,7 +146,7 @@ def score_actions(
     rows = work.rows[: cell.requests]
     observe(cell, queue, work.scratch, rows, work.summary, work.mask)
     if len(packets):
-        add_columns(cell, requests, queue, packets, backlog, work.scratch, rows, work.summary)
+        add_columns(cell, queue, packets, backlog, work.scratch, rows, work.summary)
     return _score(layers, rows, work.summary, work.mask, cell.subcarriers - cell.subcarrier, work)
 
 
@@ -193,9 +192,7 @@ def roll_out(
     for n in range(len(cells)):
         cell, step = cells[n], 0
         while not cell.done:
-            count = score_actions(
-                cell, requests[n], queue[n], packets[n], backlogs[n], layers, work
-            )
+            count = score_actions(cell, queue[n], packets[n], backlogs[n], layers, work)
             chosen = choose(work.scores, count, temperatures[n], uniform(key, step, n))
             if step < played.shape[1]:
                 played[n, step] = work.actions[chosen]

@@ -74,7 +74,7 @@ class Batch:
         cell = np.empty((self.size, self._cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
         if self.timelines:
-            _observe_traffic(*self.state, self.scratch, rows, cell, mask)
+            _observe_traffic(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
         else:
             _observe(self.cells, self.queue, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}

@@ -73,7 +73,6 @@ REQUEST = np.dtype(
         ("other", "i4"),  # the same device's other request
         ("place", "i4"),  # in the queue
         ("packet", "i4"),  # under traffic, its row among those with a packet
-        ("partner", "i4"),  # the request that has been granted the same sub-carrier
         ("slice", "i1"),
         ("uplink", "?"),
         ("strong", "?"),
@@ -94,6 +93,7 @@ ENTRY = np.dtype(
         ("other", "i4"),  # place of the same device's other request
         ("reach", "u4"),  # the place where its partners end
         ("subcarrier", "i4"),
+        ("partner", "i4"),  # place of the request that has been granted the same sub-carrier
     ],
     align=True,
 )

@@ -68,7 +68,6 @@ _CLAIM_TO_COME = 0.5  # what each sub-carrier that is still to fill is taken to 
 class _Step(NamedTuple):
     """One episode's state, and the observation that is being written."""
 
-    requests: Records
     queue: Records
     packets: Floats32
     rows: Floats32
@@ -109,18 +108,12 @@ def _packet(step: _Step, place: int) -> int:
 
 
 @inner
-def _partner(step: _Step, place: int) -> int:
-    partner = step.requests[step.queue[np.uintp(place)].action].partner
-    return NONE if partner == NONE else int(step.requests[np.uintp(partner)].place)
-
-
-@inner
 def _scales(cell: Record, step: _Step, granted: Integers) -> Scales:
     claimed = _CLAIM_TO_COME * (cell.subcarriers - cell.subcarrier)
     for place in granted:
-        host_sinr = ZERO
-        if place >= cell.starts[DOWNLINK_GUESTS] and _partner(step, place) != NONE:
-            host_sinr = step.packets[_packet(step, _partner(step, place)), SINR]
+        partner = step.queue[np.uintp(place)].partner
+        hosted = (place >= cell.starts[DOWNLINK_GUESTS]) & (partner != NONE)
+        host_sinr = step.packets[_packet(step, max(partner, 0)), SINR] * Single(hosted)
         claim = outlook.claim(step.packets[_packet(step, place)], host_sinr)
         claimed += float(claim) * (place >= cell.starts[DOWNLINK_HOSTS])
     step.out[_ERROR] = squash(cell.error_db, _ERROR_SCALE_DB)
@@ -165,7 +158,7 @@ def _show_group(cell: Record, step: _Step, scales: Scales, group: int) -> None:
 
 @inner
 def _chance_as_it_stands(step: _Step, scales: Scales, place: int) -> Single:
-    own, partner = step.packets[_packet(step, place)], _partner(step, place)
+    own, partner = step.packets[_packet(step, place)], step.queue[np.uintp(place)].partner
     if partner == NONE:
         return outlook.alone(own, scales)[1]
     return outlook.chance_beside(own, step.packets[_packet(step, partner)], scales)
@@ -206,7 +199,6 @@ def _show_occupant(cell: Record, step: _Step, scales: Scales) -> None:
 @inner
 def observe(
     cell: Record,
-    requests: Records,
     queue: Records,
     packets: Floats32,
     granted: Integers,
@@ -216,7 +208,7 @@ def observe(
     """Add these columns to an observation that has all the others. `granted` holds places."""
     if cell.done:
         return
-    step = _Step(requests, queue, packets, rows, out)
+    step = _Step(queue, packets, rows, out)
     scales = _scales(cell, step, granted)
     _show_group(cell, step, scales, UPLINK_HOSTS)  # one by one, so that each compiles for itself
     _show_group(cell, step, scales, UPLINK_GUESTS)

@@ -71,7 +71,7 @@ def _sort_queue(cell: Record, requests: Records, queue: Records) -> None:
     sizes = np.zeros(GROUPS, np.int64)
     for i in range(cell.requests):
         request = requests[i]
-        request.place = request.partner = NONE
+        request.place = NONE
         other = requests[i if request.other == NONE else request.other]
         group = _group(request)
         members[group, sizes[group]] = i
@@ -112,7 +112,7 @@ def begin(cell: Record, requests: Records, queue: Records) -> None:
         entry = queue[place]
         request = requests[entry.action]
         entry.other = NONE if request.other == NONE else requests[request.other].place
-        entry.subcarrier = NONE
+        entry.subcarrier = entry.partner = NONE
         entry.cost_w = 0.0 if request.uplink else request.power_w
         entry.needed_w = entry.cost_w
         if request.uplink and request.other != NONE:
@@ -191,10 +191,9 @@ def play(cell: Record, requests: Records, queue: Records, action: int) -> tuple[
     if not complete:
         queue[entry.other].needed_w = queue[entry.other].cost_w
         queue[entry.other].tally += ONE_STARTED
-    shared = cell.occupant != NONE
+    entry.partner, shared = cell.occupant, cell.occupant != NONE
     if shared:
-        partner = queue[cell.occupant].action
-        requests[action].partner, requests[partner].partner = partner, action
+        queue[cell.occupant].partner = place
     cell.occupant = place
     if shared or not any_legal(cell, queue):
         _move_on(cell, queue)

@@ -29,7 +29,6 @@ def _describe(cell: Record, requests: Records, packets: Floats32, summary: Float
 @inner
 def add_columns(
     cell: Record,
-    requests: Records,
     queue: Records,
     packets: Floats32,
     summaries: Floats32,
@@ -40,7 +39,7 @@ def add_columns(
     """Extend a one-TTI observation with the columns that it has room for."""
     granted = backlog.observe(cell, queue, packets, summaries, scratch, rows, summary)
     if len(summary) > _TRAFFIC_WIDTH:
-        margins.observe(cell, requests, queue, packets, scratch[0, :granted], rows, summary)
+        margins.observe(cell, queue, packets, scratch[0, :granted], rows, summary)
 
 
 @allocating
@@ -134,7 +133,6 @@ def end(
 @kernel
 def observe(
     cells: Records,
-    requests: Records,
     queue: Records,
     packets: Floats32,
     summaries: Floats32,
@@ -146,9 +144,7 @@ def observe(
     """Write every episode's observation."""
     for n in range(len(cells)):
         observation.observe(cells[n], queue[n], scratch, rows[n], summary[n], mask[n])
-        add_columns(
-            cells[n], requests[n], queue[n], packets[n], summaries[n], scratch, rows[n], summary[n]
-        )
+        add_columns(cells[n], queue[n], packets[n], summaries[n], scratch, rows[n], summary[n])
 
 
 @kernel
@@ -169,5 +165,5 @@ def step_first(
     if action >= 0:
         reward, illegal = rules.play(cells[0], requests[0], queue[0], action)
     observation.observe(cells[0], queue[0], scratch, rows, summary, mask)
-    add_columns(cells[0], requests[0], queue[0], packets[0], summaries[0], scratch, rows, summary)
+    add_columns(cells[0], queue[0], packets[0], summaries[0], scratch, rows, summary)
     return reward, cells[0].done, illegal
