@@ -72,7 +72,11 @@ def in_parts():
 
 
 def long_bound():
-    short, long = (seconds(baselines.bound, Traffic(ttis=ttis).sample(0)) for ttis in (333, 3333))
+    """Ten short timelines against one that is as long as all of them."""
+    short = statistics.fmean(
+        seconds(baselines.bound, Traffic(ttis=333).sample(s)) for s in range(10)
+    )
+    long = seconds(baselines.bound, Traffic(ttis=3333).sample(0))
     row(
         "`bound` at 3,333 TTIs against 333",
         f"{long:.1f} against {short:.2f} s",

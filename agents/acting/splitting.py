@@ -12,7 +12,8 @@ from nomagym import TTI, Allocation
 from nomagym.compiled import NONE, Batch, Integers, Kind, Records, TTIBatch
 from nomagym.tti import records_of
 
-_DEVICES, _LEAST_SUBCARRIERS = 240, 16  # of a part
+# Of a part. Larger ones score a little more, and are slower than `ilp` on `paper` at 600 devices.
+_DEVICES, _LEAST_SUBCARRIERS = 150, 16
 _LEAST_SHARE = 1e-12  # of the budget; the engine needs one above 0
 
 
