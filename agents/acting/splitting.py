@@ -12,13 +12,13 @@ from nomagym import TTI, Allocation
 from nomagym.compiled import NONE, Batch, Integers, Kind, Records, TTIBatch
 from nomagym.tti import records_of
 
-# Of a part. Larger ones score a little more, and are slower than `ilp` on `paper` at 600 devices.
+# Of a part, at least. Larger ones score a little more, and are slower than `ilp` at 600 devices.
 _DEVICES, _LEAST_SUBCARRIERS = 150, 16
 _LEAST_SHARE = 1e-12  # of the budget; the engine needs one above 0
 
 
 def count_parts(tti: TTI) -> int:
-    return max(min(round(len(tti.devices) / _DEVICES), tti.subcarriers // _LEAST_SUBCARRIERS), 1)
+    return max(min(len(tti.devices) // _DEVICES, tti.subcarriers // _LEAST_SUBCARRIERS), 1)
 
 
 def _deal(requests: Records, count: int) -> Integers:

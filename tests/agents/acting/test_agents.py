@@ -201,7 +201,7 @@ def test_split_reaches_traffic_and_the_command_line(command):
     words = (
         "compare ppo-stale --scenario stale --timelines 1 --set devices=480 --set subcarriers=64"
     )
-    words += " --set bs_power_dbm=39 --set ttis=6 --json"
+    words += " --set bs_power_dbm=39 --set ttis=18 --json"
     whole, split = (
         json.loads(command(*words.split(), *more)[1])["methods"]["ppo-stale"]["summary"]["share"][
             "mean"
