@@ -58,8 +58,9 @@ def in_parts():
         times = []
         for factor, count in ((10, 11), (100, 3)):
             ttis = [grown(name, factor).sample(seed) for seed in range(count)]
-            times.append(own := statistics.median(seconds(agent, tti) for tti in ttis))
-            ilp = solve_time("ilp", ttis)
+            in_turn = [(seconds(agent, t), seconds(baselines.solve, t, "ilp")) for t in ttis]
+            own, ilp = map(statistics.median, zip(*in_turn, strict=True))
+            times.append(own)
             what = f"`ppo-wide`, split, against `ilp` on `{name}` × {factor}"
             row(what, f"{own * 1e3:,.1f} against {ilp * 1e3:,.1f} ms", ilp / own, at_least=1)
         measured = f"{times[1] * 1e3:,.0f} against {times[0] * 1e3:,.1f} ms"
