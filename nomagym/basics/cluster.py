@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import secrets
 import site
 import socket
 import sys
@@ -80,6 +81,9 @@ def _unasked(scratch: Path) -> Iterator[None]:
     }
     if os.path.isfile(token := os.path.join(home, ".ray", "auth_token")):
         changes["RAY_AUTH_TOKEN_PATH"] = os.environ.get("RAY_AUTH_TOKEN_PATH", token)
+    elif "RAY_AUTH_TOKEN_PATH" not in os.environ:
+        # Ray keeps a token for the life of the process, so it must outlast the scratch home.
+        os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     earlier = {name: os.environ[name] for name in changes if name in os.environ}
     os.environ.update(changes)
     try:

@@ -81,6 +81,7 @@ def test_a_head_asks_nobody_and_leaves_the_home_folder_alone(asked, tmp_path, mo
             time.sleep(0.1)
         assert passed
         assert_listeners_are_on_loopback()
+    assert list(parallel.run(abs, [-1], 1, "local")) == [(0, 1)]  # a second head in one process
     assert [line.split()[1] for line in asked] == [os.environ["http_proxy"] + "/control"]
     assert os.environ["HOME"] == str(tmp_path)
     assert list(tmp_path.iterdir()) == []
