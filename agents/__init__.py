@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from agents.settings import Settings
 from nomagym import Comparison, Scheduler
 from nomagym.changes import changed, parsed
+from nomagym.comparison import effects
 from nomagym.comparison.evaluation import progress_bar
 from nomagym.sources import SourceLike
 
@@ -98,9 +99,9 @@ def compare(
 
     here, changes = progress and workers == 1 and ray is None, parsed(changes)
     options = schedulers.Options(power, samples, seed, time_limit, solver, split, progress=here)
-    source = changed(run_source.resolve(scenario), changes)
-    name = run_source.name_of(scenario, changes)
-    trial = schedulers.trial(methods, source, name, ttis, options)
+    source = run_source.resolve(scenario)
+    trial = schedulers.trial(methods, changed(source, changes), scenario, changes, ttis, options)
+    effects.warn_of_idle_changes(source, changes, power or "given")
     with progress_bar("comparing", [trial], progress) as advance:
         return trial.run(workers, ray, advance)
 

@@ -101,6 +101,11 @@ class MixedTraffic:
     unvaried_share: float = 0.6
     max_requests: int = 400
 
+    @property
+    def features(self) -> frozenset[str]:
+        """Those of its timelines."""
+        return TRAFFIC[self.bases[0]].features
+
     def traffic_of(self, seed: int) -> Traffic:
         """The traffic of a seed."""
         rng = np.random.default_rng(seed)

@@ -8,11 +8,19 @@ from typing import Any
 
 from agents.mixtures import MIXTURES, MixedTraffic, Mixture
 from nomagym import InputError, Scenario, Trace, Traffic
+from nomagym.basics.scenario_files import holds_a_table, read_fields
 from nomagym.changes import changed, words_of
-from nomagym.scenario_file import read_fields
 from nomagym.sources import Source, SourceLike, gives_timelines, load_source
-from nomagym.trace import TABLE_SUFFIXES
-from nomagym.traffic.pattern import has_traffic
+from nomagym.tables.entries import LongTrace
+from nomagym.tables.header import renaming
+from nomagym.trace import READING
+from nomagym.traffic.pattern import PATTERN, has_traffic
+
+_READING = (
+    *(name for name in READING if name != "columns"),
+    "uplink_rate_kbps",
+    "downlink_rate_kbps",
+)
 
 
 def resolve(scenario: SourceLike) -> Source:
@@ -29,22 +37,31 @@ def name_of(scenario: SourceLike, changes: Mapping[str, Any] | None = None) -> s
     return f"{name} with {' '.join(words_of(changes))}" if changes else name
 
 
+def options_of(scenario: SourceLike, changes: Mapping[str, Any], power: str) -> tuple[str, ...]:
+    """How a scenario's table is read, its changes and its power rule, as the output names them."""
+    named = isinstance(scenario, Mapping) and isinstance(scenario.get("trace"), str)
+    fields: Any = scenario if named else {}
+    reading = {name: fields[name] for name in _READING if name in fields}
+    columns = [
+        f"column {ours}={theirs}" for ours, theirs in renaming(fields.get("columns")).items()
+    ]
+    return (*columns, *words_of({**reading, **changes}), *[f"{power} power"] * (power != "given"))
+
+
 def is_traffic(scenario: SourceLike) -> bool:
     """Whether a scenario gives timelines, told without reading any table. A bad one does not."""
     try:
         if isinstance(scenario, Mapping):
             return has_traffic(scenario)
         if isinstance(scenario, str | os.PathLike) and Path(scenario).suffix:
-            return Path(scenario).suffix.lower() not in TABLE_SUFFIXES and has_traffic(
-                read_fields(Path(scenario))
-            )
+            return not holds_a_table(Path(scenario)) and has_traffic(read_fields(Path(scenario)))
         return gives_timelines(resolve(scenario))
     except InputError:
         return False
 
 
-def describe(scenario: SourceLike, source: Source) -> dict[str, Any]:
-    """What the run folder records."""
+def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dict[str, Any]:
+    """What the run folder records. A long trace is known by its arrays, unless `by_ttis`."""
     trace = source.trace if isinstance(source, Traffic) else source
     if isinstance(source, Scenario | Traffic) and not isinstance(trace, Trace):
         return {"kind": "scenario", "scenario": source.to_dict()}
@@ -54,12 +71,28 @@ def describe(scenario: SourceLike, source: Source) -> dict[str, Any]:
             path = str(Path(scenario).resolve())
         elif isinstance(scenario, Mapping) and isinstance(scenario.get("trace"), str):
             path = {**scenario, "trace": str(Path(scenario["trace"]).resolve())}  # with its reading
+        if isinstance(trace.ttis, LongTrace) and not by_ttis:
+            return {
+                "kind": "trace",
+                "path": path,
+                "arrays_sha256": _digest(source, trace, trace.ttis),
+            }
         data = (
             source.to_dict() if isinstance(source, Traffic) else [t.to_dict() for t in trace.ttis]
         )
         digest = hashlib.sha256(repr(data).encode()).hexdigest()
         return {"kind": "trace", "path": path, "sha256": digest}
     return {"kind": source.name if isinstance(source, Mixture | MixedTraffic) else "custom"}
+
+
+def _digest(source: Source, trace: Trace, ttis: LongTrace) -> str:
+    """Of a long trace, without making its TTIs. The last one shows any change to the cell."""
+    pattern = [getattr(source, name) for name in PATTERN] if isinstance(source, Traffic) else []
+    streams = {name: stream.to_dict() for name, stream in trace.streams.items()}
+    digest = hashlib.sha256(repr((ttis[-1].to_dict(), ttis.names, streams, pattern)).encode())
+    for values in (ttis.bounds, *(ttis.entries[field] for field in sorted(ttis.entries))):
+        digest.update(values.astype("<f8").tobytes())
+    return digest.hexdigest()
 
 
 def recover(
@@ -74,6 +107,6 @@ def recover(
         if scenario is None:
             raise InputError("scenario: this run used a Python object; pass it to resume() again")
     source = changed(resolve(scenario), changes)
-    if {**describe(scenario, source), "path": None} != {**record, "path": None}:
+    if {**describe(scenario, source, "sha256" in record), "path": None} != {**record, "path": None}:
         raise InputError("scenario: it differs from the one that this run was trained on")
     return source

@@ -22,6 +22,7 @@ from agents.settings import FIELDS, Settings
 from nomagym import InputError
 from nomagym.basics import checks, files, seeds
 from nomagym.changes import changed, parsed
+from nomagym.comparison import effects
 from nomagym.sources import Kind, Source, SourceLike, gives_timelines, kind_of
 from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
@@ -34,6 +35,7 @@ SETTINGS = "settings.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
 VALUES, VALUES_CHECKPOINT = "values.safetensors", "values-checkpoint.safetensors"
+CURVE = "curve.csv"
 
 SHIPPED = Path(__file__).parent / "shipped"
 HYBRID_PRICED = "hybrid-priced"  # it has the weights of `hybrid`
@@ -55,7 +57,8 @@ _PACKAGES = (
 
 def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     """Check everything, and only then make the run's folder."""
-    source = changed(run_source.resolve(settings.scenario), parsed(settings.changes))
+    unchanged, changes = run_source.resolve(settings.scenario), parsed(settings.changes)
+    source = changed(unchanged, changes)
     for part in (seeds.VALIDATION, seeds.TEST):
         source.held_out(part, 1)
     traffic, values = gives_timelines(source), None
@@ -79,6 +82,7 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
             if read_kind(values) is Kind.STALE and not stale:
                 raise InputError(f"{settings.reward} has values for stale reports only")
     arrays = None if values is None else read_arrays(values / WEIGHTS)
+    effects.warn_of_idle_changes(unchanged, changes, settings.power)
     folder = _create(out, settings)
     if arrays is not None:
         write_arrays(folder / VALUES, *arrays)
@@ -92,14 +96,51 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
     """The settings and source of a run that is to go on, to `steps` in all if given."""
     settings, record = read_settings(folder)
     source = run_source.recover(record, scenario, parsed(settings.changes))
-    files.clear_partial(folder)
-    if steps is not None and steps != settings.steps:
-        longer = dataclasses.replace(settings, steps=steps)
-        if steps < settings.steps:
-            raise InputError(f"steps can only be raised, and this run has {settings.steps}")
-        settings = longer
-        _write_settings(folder, settings, record, kind_of(source))
-    return settings, source
+    longer = settings if steps is None else dataclasses.replace(settings, steps=steps)
+    if longer.steps < settings.steps:
+        raise InputError(f"steps can only be raised, and this run has {settings.steps}")
+    with files.only_user_of(folder):
+        _require_checkpoint(folder, settings, source)
+        files.clear_partial(folder)
+        if longer != settings:
+            _write_settings(folder, longer, record, kind_of(source))
+    return longer, source
+
+
+def _require_checkpoint(folder: Path, settings: Settings, source: Source) -> None:
+    """Refuse to go on from anything but the state that gave the run's weights and curve."""
+    advice = "put the run's latest one back, or train in a new folder"
+    if not (folder / CHECKPOINT).exists():
+        if (folder / WEIGHTS).exists() or (folder / CURVE).exists():
+            raise InputError(
+                f"{folder / CHECKPOINT} is missing, so training would start from nothing and "
+                f"replace the run's weights; {advice}"
+            )
+        return
+    curve = read_notes(folder / CHECKPOINT).get("curve")
+    points = (
+        [tuple(point) for point in curve if isinstance(point, list)]
+        if isinstance(curve, list)
+        else []
+    )
+    known = True
+    if (folder / WEIGHTS).exists():
+        notes = read_notes(folder / WEIGHTS)
+        known = (notes.get("steps"), notes.get("validation_objective")) in points
+    if (folder / CURVE).exists():
+        known &= len(files.read_text(folder / CURVE).strip().splitlines()) - 1 <= len(points)
+    if not known:
+        raise InputError(
+            f"{folder / CHECKPOINT} is older than the run's weights or curve, or is another "
+            f"run's; {advice}"
+        )
+    if learns_from_values(settings, source) and not (folder / VALUES).exists():
+        raise InputError(f"{folder / VALUES} is missing, and was the run's reward; {advice}")
+
+
+def learns_from_values(settings: Settings, source: Source) -> bool:
+    """Whether a run's reward is packet values."""
+    return gives_timelines(source) and settings.algo != "hybrid" and settings.reward != "env"
 
 
 def _create(folder: Path | None, settings: Settings) -> Path:
@@ -194,14 +235,19 @@ def write_arrays(path: Path, arrays: Arrays, notes: Mapping[str, Any]) -> None:
     files.write(path, safetensors.numpy.save(contiguous, metadata))
 
 
-def read_arrays(path: Path) -> tuple[Arrays, dict[str, Any]]:
+def read_arrays(path: Path, only_notes: bool = False) -> tuple[Arrays, dict[str, Any]]:
     """What `write_arrays` stored."""
     with files.naming(path):
         try:
             with safetensors.safe_open(path, "np") as stored:
                 notes = json.loads((stored.metadata() or {}).get("nomagym", "{}"))
-                names = stored.keys()
+                names = () if only_notes else stored.keys()
                 arrays = {name: stored.get_tensor(name) for name in names}
         except (OSError, TypeError, ValueError, safetensors.SafetensorError) as error:
             raise InputError(f"cannot be read: {error}") from None
         return arrays, checks.versioned("the file", notes, FORMAT)
+
+
+def read_notes(path: Path) -> dict[str, Any]:
+    """The notes alone."""
+    return read_arrays(path, only_notes=True)[1]

@@ -10,20 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import baselines
-from agents import acting, runs
+from agents import acting, run_source, runs
 from agents.hybrid import Hybrid, load_any
-from agents.imported import Imported
 from agents.settings import TEST_COUNTS
-from baselines import names
+from agents.user_files import UserScheduler
+from baselines import running
 from baselines.errors import NO_HINDSIGHT
+from baselines.table import BASELINES
 from nomagym import InputError, Scheduler
 from nomagym.basics import checks, seeds
 from nomagym.comparison.evaluation import Trial
 from nomagym.comparison.outcome import require_scheduler
-from nomagym.sources import Kind, Source, gives_timelines, held_out, kind_of
+from nomagym.sources import Kind, Source, SourceLike, gives_timelines, held_out, kind_of
 from nomagym.traffic.timeline import is_handed_timelines, require_given_power
 
-_BASELINES = baselines.NAMES + baselines.TRAFFIC_NAMES
 BOUND = "bound"
 
 Method = str | os.PathLike[str] | Scheduler
@@ -42,6 +42,18 @@ class Options:
     traffic: bool = False
     progress: bool = False  # of a long bound
 
+    def words(self) -> tuple[str, ...]:
+        """Those that can change a score and are not at their defaults, as the output names them."""
+        solver = getattr(self.solver, "name", self.solver)
+        values = {
+            "samples": self.samples,
+            "seed": self.seed,
+            "time_limit": self.time_limit,
+            "solver": solver,
+        }
+        changed = (f"{k}={v}" for k, v in values.items() if v != getattr(Options, k))
+        return (*["split"] * self.split, *changed)
+
 
 def scheduler(method: Method, options: Options) -> Scheduler:
     """A baseline, a shipped agent, a run folder or `module:function`. `AGENT@N` takes N samples."""
@@ -53,11 +65,11 @@ def scheduler(method: Method, options: Options) -> Scheduler:
             baselines.bound, time_limit=options.time_limit, progress=options.progress
         )
         return ceiling  # type: ignore[no-any-return]
-    if name in (*_BASELINES, *runs.SHIPPED_NAMES[:2]) and Path(name, runs.SETTINGS).exists():
+    if name in (*BASELINES, *runs.SHIPPED_NAMES[:2]) and Path(name, runs.SETTINGS).exists():
         logging.getLogger("nomagym").warning("%s is our own; for your run, write ./%s", name, name)
-    if name in _BASELINES:
+    if name in BASELINES:
         solving = options.seed, options.time_limit, options.solver
-        return names.scheduler(name, options.traffic, options.power or "given", *solving)
+        return running.scheduler(name, options.traffic, options.power or "given", *solving)
     stem, _, suffix = name.rpartition("@")
     if stem and suffix.isdecimal() and not os.path.isdir(name):
         name, samples = stem, int(suffix)
@@ -65,7 +77,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         exact = {"time_limit": options.time_limit, "solver": options.solver}
         return load_any(name, options.power, samples, options.seed, options.split, **exact)
     if ":" in name:
-        return Imported(name, os.getcwd())
+        return UserScheduler(name, os.getcwd(), options.seed)
     if name.endswith((".zip", ".pt", ".pth")):
         raise InputError(
             f"method {name} is a saved model: in a file mine.py, load it and write "
@@ -73,7 +85,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         )
     if name.endswith(".py"):
         raise InputError(f"method {name} lacks the name of its function, as in {name}:act")
-    advice = checks.hint(name, [*_BASELINES, *runs.SHIPPED_NAMES])
+    advice = checks.hint(name, [*BASELINES, *runs.SHIPPED_NAMES])
     raise InputError(f"unknown method {checks.shown(name)}, and no such run folder; {advice}")
 
 
@@ -116,11 +128,15 @@ def listed(methods: Any) -> list[Method]:
 def trial(
     methods: Iterable[Method] | Mapping[str, Method | list[Method]],
     source: Source,
-    name: str,
+    scenario: SourceLike,
+    changes: Mapping[str, Any],
     ttis: int | None,
     options: Options,
 ) -> Trial:
-    """Methods on the scenario's test problems, with the optimum or the bound added."""
+    """Methods on the scenario's test problems, with the optimum or the bound added.
+
+    `source` is the `scenario` with its `changes`, which are passed only to be named in the output.
+    """
     if ttis is not None:
         checks.integer("ttis", ttis, 1, 1_000_000)
     if options.power is not None:
@@ -142,8 +158,9 @@ def trial(
     ceiling = BOUND if options.traffic else baselines.CEILING[power]
     named.setdefault(ceiling, [scheduler(ceiling, options)])
     problems = held_out(source, seeds.TEST, ttis or TEST_COUNTS[options.traffic])
-    title = f"{name}, {power} power"
+    title = f"{run_source.name_of(scenario, changes)}, {power} power"
     made = Trial(named, problems, ceiling, title, options.seed)
+    made.options = (*run_source.options_of(scenario, changes, power), *options.words())
     yardstick = methods.get(ceiling, ceiling) if isinstance(methods, Mapping) else ceiling
     if yardstick not in (ceiling, baselines.bound):
         made.remarks.append(f"{ceiling} is your own method, and stands in for the yardstick.")

@@ -9,9 +9,10 @@ from agents import run_source, schedulers
 from nomagym import InputError
 from nomagym.basics import checks, cluster, files, parallel
 from nomagym.changes import changed, field_named, plain, text_of
+from nomagym.comparison import effects, measures
 from nomagym.comparison.evaluation import Trial, progress_bar
-from nomagym.sources import Kind, SourceLike, kind_of
-from nomagym.views import metrics
+from nomagym.kinds import features_of
+from nomagym.sources import SourceLike
 from nomagym.views.sweep import Sweep
 
 INTERRUPTED = "interrupted"
@@ -40,12 +41,14 @@ def prepare(
             if value in values[:index]:
                 raise InputError("it is listed twice")
             sources.append(changed(source, {**changes, field: value}))
-    kinds = {kind_of(each) for each in sources}
-    metric = metrics.named(metric, Kind.SLICE not in kinds, Kind.STALE in kinds)
-    methods, trials = methods if isinstance(methods, Mapping) else schedulers.listed(methods), []
-    for value, each in zip(values, sources, strict=True):
-        name = run_source.name_of(scenario, {**changes, field: value})
-        trials.append((value, schedulers.trial(methods, each, name, ttis, options)))
+    metric = measures.named("metric", metric, frozenset().union(*map(features_of, sources)))
+    methods = methods if isinstance(methods, Mapping) else schedulers.listed(methods)
+    trials = [
+        (value, schedulers.trial(methods, each, scenario, {**changes, field: value}, ttis, options))
+        for value, each in zip(values, sources, strict=True)
+    ]
+    effects.check_values(field, values, sources, power := options.power or "given")
+    effects.warn_of_idle_changes(source, changes, power, [{field: value} for value in values])
     return Sweep(run_source.name_of(scenario, changes), field, metric), trials
 
 

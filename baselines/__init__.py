@@ -2,15 +2,7 @@
 
 from baselines.actions import to_actions
 from baselines.errors import NotApplicableError
-from baselines.names import (
-    CEILING as CEILING,
-    EXACT as EXACT,
-    NAMES,
-    POWER_RULE as POWER_RULE,
-    TRAFFIC_NAMES,
-    bound,
-    export,
-    solve,
-)
+from baselines.running import bound, export, solve
+from baselines.table import CEILING as CEILING, EXACT as EXACT, NAMES, TRAFFIC_NAMES
 
 __all__ = ["NAMES", "TRAFFIC_NAMES", "NotApplicableError", "bound", "export", "solve", "to_actions"]

@@ -10,7 +10,7 @@ import agents
 from agents.export import network_of
 from nomagym import Traffic
 from nomagym.basics import seeds
-from nomagym.views import drawing, timeline_drawing
+from nomagym.views import figures, schedule_picture
 
 network = network_of(agents.load("ppo"))
 env = gym.make("NomaSlice-v0", render_mode="rgb_array")
@@ -32,7 +32,7 @@ images[0].save(
 
 timeline = Traffic.load("stale").sample(seeds.TEST[0])
 schedule = timeline.play(agents.load("ppo-stale"))
-drawing.save(timeline_drawing.draw(timeline, schedule), folder / "timeline.png")
+figures.save(schedule_picture.draw(timeline, schedule), folder / "timeline.png")
 
 methods, correlations = ["ppo-stale", "olla", "urgency"], [0.5, 0.7, 0.8, 0.9, 0.99]
 agents.sweep(methods, "stale", "correlation", correlations, metric="share", ttis=20).save(

@@ -96,6 +96,17 @@ UNSEEN_STALES = {
         devices=(200,) * 3, subcarriers=80, bs_power_dbm=40
     ),
 }
+PLANT = Traffic.load(Path(__file__).parent.parent / "examples" / "plant.toml")
+SMALL = {"devices": (4, 4, 4), "subcarriers": 2}
+SMALL_TRAFFICS = {
+    "4, 4, 4 devices, S = 2": TRAFFIC.replace(**SMALL),
+    "slice B alone": TRAFFIC.replace(devices=(0, 60, 0)),
+}
+SMALL_STALES = {
+    "examples/plant.toml": PLANT,
+    "4, 4, 4 devices, S = 2": STALE.replace(**SMALL),
+    "slice C alone": STALE.replace(devices=(0, 0, 60)),
+}
 LARGE_CELLS = {
     f"`{name}` × {k}": grown(name, k) for name in ("paper", "factory") for k in (10, 100)
 }
@@ -140,11 +151,18 @@ TABLES = {
     "stale": (
         quoted("priced", "urgency", "ppo-traffic", "olla")
         | {"a fixed margin": Urgency(priced_with_margin)}
-        | quoted("expected", "ppo-stale"),
+        | quoted("expected", "forecast", "ppo-stale"),
         STALES,
         50,
         "given",
     ),
+    "traffic-small": (
+        quoted("ppo-traffic", "hybrid-priced", "stopping"),
+        SMALL_TRAFFICS,
+        50,
+        "given",
+    ),
+    "stale-small": (quoted("ppo-stale", "olla", "forecast"), SMALL_STALES, 50, "given"),
     "stale-unseen": (quoted("ppo-stale", "olla"), UNSEEN_STALES, 50, "given"),
 }
 

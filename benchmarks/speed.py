@@ -1,4 +1,7 @@
-"""The speed of the environments and of the schedulers. It needs the `benchmarks` extra."""
+"""The speed of the environments and of the schedulers. It needs the `benchmarks` extra.
+
+Name some of the functions below as arguments, to run only those.
+"""
 
 import os
 import statistics
@@ -128,7 +131,7 @@ def long_timelines():
 def traffic_schedulers():
     for agent, rule, names in (
         ("ppo-traffic", "urgency", ("traffic", "traffic-reliable", "traffic-dense")),
-        ("ppo-stale", "expected", ("stale", "stale-slow", "stale-dense")),
+        ("ppo-stale", "forecast", ("stale", "stale-slow", "stale-dense")),
     ):
         for name in names:
             summaries = agents.compare([agent, rule], name, ttis=3).summaries
@@ -137,34 +140,41 @@ def traffic_schedulers():
             row(f"`{agent}` against `{rule}` on `{name}`", measured, other / own, at_least=5)
 
 
-def long_logs():
-    """20 nodes, each with about one sample a TTI. Each size is read in a process of its own."""
-    script = """
-import resource, sys, time, nomagym
-used = lambda: (time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-before = used()
+_READING_A_LOG = """
+import csv, resource, sys, time, nomagym
+started = time.perf_counter()
+for _ in csv.DictReader(open(sys.argv[1], newline="")): pass
+middle = time.perf_counter()
 nomagym.Trace.load(sys.argv[1], {"uplink_rate_kbps": 40}, slice="B", tx_power_dbm=0, tti_seconds=1)
-print(*(after - earlier for after, earlier in zip(used(), before)))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak *= 1 if sys.platform == "darwin" else 1024
+print(time.perf_counter() - middle, middle - started, peak / 1e6)
 """
+
+
+def long_logs(rows=1_000_000):
+    """20 nodes, each with about one sample a TTI. Each log is read in a process of its own."""
     # A child starts with its parent's peak memory, so a small process stands between.
     launcher = "import subprocess, sys; subprocess.run(sys.argv[1:], check=True)"
-    rng, found = np.random.default_rng(0), []
-    with tempfile.TemporaryDirectory() as folder:
-        for rows in (100_000, 1_000_000):
-            times = 1.7e9 + np.sort(rng.uniform(0, rows / 20, rows))
-            table = np.c_[times, rng.integers(20, size=rows), rng.normal(-90, 5, rows)]
-            path = Path(folder, "log.csv")
-            np.savetxt(path, table, "%.3f,n%d,%.1f", header="tti,id,rssi_dbm", comments="")
-            words = [sys.executable, "-c", launcher, sys.executable, "-c", script, path]
-            printed = subprocess.check_output(words, stderr=subprocess.DEVNULL).split()
-            found.append(
-                np.array(printed, float) / [1, 2**20 if sys.platform == "darwin" else 2**10]
-            )
-    for (what, unit), short, long in zip(
-        (("time", "s"), ("peak memory", "MiB")), *found, strict=True
-    ):
-        measured = f"{long:,.1f} against {short:,.1f} {unit}"
-        row(f"a log of a million rows against a tenth, {what}", measured, long / short, at_most=12)
+    rng = np.random.default_rng(0)
+    epoch = 1.7e9 + np.sort(rng.uniform(0, rows / 20, rows))
+    others = rng.integers(20, size=rows).tolist(), rng.normal(-90, 5, rows).tolist()
+    dates = np.datetime_as_string((1e3 * epoch).astype("datetime64[ms]"))
+    for form, times in (("epoch times", epoch.round(3)), ("ISO dates", dates)):
+        with tempfile.TemporaryDirectory() as folder:
+            lines = map("{},n{},{:.1f}\n".format, times.tolist(), *others)
+            (path := Path(folder, "log.csv")).write_text("tti,id,rssi_dbm\n" + "".join(lines))
+            words = [sys.executable, "-c", launcher, sys.executable, "-c", _READING_A_LOG, path]
+            printed = subprocess.check_output(words, stderr=subprocess.DEVNULL)
+        own, plain, peak = map(float, printed.split())
+        what = f"a log of a million rows with {form}"
+        row(
+            f"{what} against `csv.DictReader`",
+            f"{own:.1f} against {plain:.1f} s",
+            own / plain,
+            at_most=5,
+        )
+        row(f"{what}, peak memory against 400 MB", f"{peak:.0f} MB", peak / 400, at_most=1)
 
 
 def memory():
@@ -242,7 +252,8 @@ def start_up():
 
 if __name__ == "__main__":
     heading()
-    for benchmark in (single, batch, memory, schedulers, start_up, training_share):
-        benchmark()
-    for benchmark in (traffic_batch, long_timelines, stale, traffic_schedulers, long_logs):
-        benchmark()
+    every = [single, batch, memory, schedulers, start_up, training_share]
+    every += [traffic_batch, long_timelines, stale, traffic_schedulers, long_logs]
+    for benchmark in every:
+        if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
+            benchmark()

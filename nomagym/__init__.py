@@ -22,7 +22,7 @@ from nomagym.engine.columns import (
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
 )
-from nomagym.playing.policy import from_policy
+from nomagym.policies.scheduler import from_policy
 from nomagym.problem import Problem, Request
 from nomagym.scenario import Scenario
 from nomagym.trace import Trace

@@ -9,9 +9,9 @@ import numpy as np
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.recorded import overridden
 from nomagym.scenario import FIELDS, Scenario
 from nomagym.sources import OneTimeline, Source
+from nomagym.tables.overriding import overridden
 from nomagym.trace import Trace
 from nomagym.traffic.pattern import PATTERN, Traffic
 from nomagym.tti import MAX_DEVICES
@@ -102,10 +102,10 @@ def changed(source: Source, changes: Mapping[str, Any]) -> Source:
     if isinstance(source, Scenario):
         return source.replace(**changes)
     if isinstance(source, Trace):
-        return source.replace(source.cell.replace(**changes), changes)
+        return source.replace(source.cell, source.cell.replace(**changes), changes)
     if isinstance(source, OneTimeline):
-        ttis = overridden(source.timeline.ttis, Scenario().replace(**changes), changes)
-        return OneTimeline(dataclasses.replace(source.timeline, ttis=ttis))
+        ttis = overridden(source.timeline.ttis, Scenario(), Scenario().replace(**changes), changes)
+        return OneTimeline(dataclasses.replace(source.timeline, ttis=tuple(ttis)))
     raise InputError(f"{next(iter(changes))} cannot be set: this scenario is a mixture of others")
 
 

@@ -12,6 +12,7 @@ from nomagym.engine.batch import Batch
 from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, SUBCARRIER_SCALE, Kind
 from nomagym.engine.compiling import allocating, inner, kernel, reordering
 from nomagym.engine.layout import (
+    NO_GAIN,
     NONE,
     Flags,
     Floats,
@@ -32,6 +33,7 @@ from nomagym.tti import POWER_RULES, TTI, cell_fields, records_of
 __all__ = [
     "BACKLOG_COLUMNS",
     "NONE",
+    "NO_GAIN",
     "PACKET_COLUMNS",
     "SUBCARRIER_SCALE",
     "Batch",

@@ -139,6 +139,12 @@ def unchecked_devices(like: Sequence[Device], **columns: Iterable[Any]) -> tuple
     return made
 
 
+def devices_from_columns(columns: dict[str, list[Any]]) -> tuple[Device, ...]:
+    """Devices with these values by field, and `None` in the others. The caller vouches for them."""
+    absent = [None] * len(columns["id"])
+    return unchecked_devices(absent, **dict.fromkeys(FIELDS, absent) | columns)  # type: ignore[arg-type]
+
+
 @lru_cache(256)
 def _sampled_names(counts: tuple[int, ...]) -> tuple[tuple[str, ...], tuple[str, ...]]:
     named = [(f"{s}{i}", s) for s, count in zip(SLICES, counts, strict=True) for i in range(count)]
@@ -156,12 +162,9 @@ def sampled_devices(requests: Records, counts: tuple[int, int, int]) -> tuple[De
     strong, means = requests["strong"].tolist(), requests["mean_gain"].tolist()
     columns["strong"] = strong[: a + b] + strong[2 * a + b :]
     columns["mean_gain"] = [mean or None for mean in means[: a + b] + means[2 * a + b :]]
-    devices = unchecked_devices([_BLANK] * len(ids), **columns)
+    devices = devices_from_columns(columns)
     gains = requests["gain"].tolist() + [mean for mean in means if mean]
     if not GAIN_RANGE[0] <= min(gains) <= max(gains) <= GAIN_RANGE[1]:
         for device in devices:
             device.__post_init__()  # names the one that is out of range
     return devices
-
-
-_BLANK = Device("blank", "B", False, 1.0, 1.0)

@@ -11,10 +11,10 @@ import numpy as np
 from nomagym import channels
 from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
+from nomagym.basics.scenario_files import resolve
 from nomagym.basics.units import dbm_to_w, from_db
 from nomagym.device import SLICES, Device, sampled_devices
 from nomagym.engine import layout
-from nomagym.scenario_file import resolve
 from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, TTI, checked_weights, unchecked_tti
 
 FORMAT = 1

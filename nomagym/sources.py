@@ -8,10 +8,10 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
+from nomagym.basics.scenario_files import file_of, holds_a_table, read_fields
 from nomagym.engine.columns import Kind as Kind
 from nomagym.scenario import NAMED, Scenario
-from nomagym.scenario_file import file_of, read_fields
-from nomagym.trace import TABLE_SUFFIXES, Trace, named_trace
+from nomagym.trace import Trace, named_trace
 from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, Traffic, has_traffic
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI, records_of
@@ -45,6 +45,10 @@ class OneTimeline:
     """A stored timeline as a source. It can be played and compared on, but not trained on."""
 
     timeline: Timeline
+
+    @property
+    def features(self) -> frozenset[str]:
+        return self.timeline.features
 
     @property
     def max_requests(self) -> int:
@@ -110,7 +114,7 @@ def load_source(scenario: SourceLike) -> Source:
     path = file_of(scenario, [*NAMED, *NAMED_TRAFFIC])
     if path is None:
         return NAMED.get(str(scenario)) or NAMED_TRAFFIC[str(scenario)]
-    if path.suffix.lower() in TABLE_SUFFIXES:
+    if holds_a_table(path):
         return Trace.load(path)
     with files.naming(path):
         return _stored(read_fields(path), path.parent)

@@ -11,18 +11,19 @@ from typing import Any
 
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
+from nomagym.basics.scenario_files import file_of, read_fields
 from nomagym.device import Device
-from nomagym.recorded import overridden
 from nomagym.scenario import NAMED, Scenario, ScenarioLike
-from nomagym.scenario_file import file_of, read_fields
+from nomagym.tables.entries import LongTrace
+from nomagym.tables.options import TableOptions
+from nomagym.tables.overriding import overridden
 from nomagym.tables.shapes import log_advice
 from nomagym.tables.streams import Stream
 from nomagym.tti import TTI, records_of, ttis_from
 
 FORMAT = 2  # adds `streams`; a trace without any is written as format 1
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 # How to read a table, as a scenario file may say it.
-READING = ("encoding", "decimal", "columns", "slice", "tx_power_dbm", "tti_seconds")
+READING = TableOptions._fields
 
 
 class Trace:
@@ -38,24 +39,29 @@ class Trace:
     _arrayed: Collection[tuple[str, str]] = ()
     _problem = ""
     _remarks: Sequence[str] = ()
+    far_rows = ""
 
     def __init__(self, ttis: Sequence[TTI], labels: Sequence[str] | None = None) -> None:
-        self.ttis = tuple(ttis)
-        if not self.ttis or not all(isinstance(tti, TTI) for tti in self.ttis):
-            raise InputError("ttis must hold at least one TTI, and nothing else")
+        if isinstance(ttis, LongTrace):
+            self.ttis: Sequence[TTI] = ttis
+            self.max_requests = ttis.max_requests
+        else:
+            self.ttis = tuple(ttis)
+            if not self.ttis or not all(isinstance(tti, TTI) for tti in self.ttis):
+                raise InputError("ttis must hold at least one TTI, and nothing else")
+            self.max_requests = max(len(records_of(tti)) for tti in self.ttis)
         count = len(self.ttis)
         self.labels = tuple(map(str, range(count) if labels is None else labels))
         if len(self.labels) != count:
             raise InputError(f"labels must name each of the {count} TTIs")
         self.training = self.test = self.ttis
-        self.validation: tuple[TTI, ...] = ()
+        self.validation: Sequence[TTI] = ()
         if count >= 3:
             test_start = count - max(count // 5, 1)
             validation_start = test_start - max(count // 10, 1)
             self.training = self.ttis[:validation_start]
             self.validation = self.ttis[validation_start:test_start]
             self.test = self.ttis[test_start:]
-        self.max_requests = max(len(records_of(tti)) for tti in self.ttis)
 
     @classmethod
     def load(
@@ -69,6 +75,8 @@ class Trace:
         slice: str | None = None,
         tx_power_dbm: float | None = None,
         tti_seconds: float | None = None,
+        missing: float | str | Sequence[float | str] | None = None,
+        sheet: str | int | None = None,
     ) -> "Trace":
         """Read a device table (CSV or xlsx), with or without a `tti` column, or a TTI in JSON.
 
@@ -76,9 +84,10 @@ class Trace:
         `encoding` and `decimal` (`"."` or `","`) settle what a CSV file leaves ambiguous.
         `columns` maps our column names to the table's own. `slice` and `tx_power_dbm` stand for
         columns with one value throughout. With `tti_seconds`, the `tti` column holds a log's times.
+        `missing` has the levels that stand for no reading, and `sheet` picks a workbook's sheet.
         """
         scenario, stated = cell_and_reading(cell)
-        values = encoding, decimal, columns, slice, tx_power_dbm, tti_seconds
+        values = encoding, decimal, columns, slice, tx_power_dbm, tti_seconds, missing, sheet
         given = {k: value for k, value in zip(READING, values, strict=True) if value is not None}
         return _read(Path(path), scenario, stated | given).as_single_ttis()
 
@@ -128,22 +137,30 @@ class Trace:
         checks.integer("seed", seed, 0)
         for part in (seeds.TEST, seeds.VALIDATION):
             if int(seed) in part:
-                ttis = self.held_out(part, len(self.ttis))
+                ttis = self.held_out_part(part)
                 return ttis[(seed - part.start) % len(ttis)]
         return self.training[seed % len(self.training)]
 
     def held_out(self, part: range, count: int) -> list[TTI]:
         """Up to `count` of the test or validation TTIs."""
+        return list(self.held_out_part(part)[:count])
+
+    def held_out_part(self, part: range) -> Sequence[TTI]:
+        """The test or validation TTIs."""
         ttis = self.test if part == seeds.TEST else self.validation
         if not ttis:
             raise InputError(
                 f"scenario: training needs a trace of at least 3 TTIs, not {len(self.ttis)}"
             )
-        return list(ttis[:count])
+        return ttis
 
-    def replace(self, cell: Scenario, fields: Collection[str]) -> "Trace":
-        """A copy in which these fields of `cell` hold for every TTI."""
-        return self._with(overridden(self.ttis, cell, fields)) if fields else self
+    def replace(self, before: Scenario, after: Scenario, fields: Collection[str]) -> "Trace":
+        """A copy in which these fields of the cell `after` hold for every TTI."""
+        if not fields:
+            return self
+        changed = self._with(overridden(self.ttis, before, after, fields))
+        changed.cell = after
+        return changed
 
     def with_array_gain(self, factor: float) -> "Trace":
         """A survey as it would have been read with so many times the antennas."""
@@ -165,18 +182,17 @@ class Trace:
 
 def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
     from nomagym.tables import devices, reach
-    from nomagym.tables.reading import Reading
 
-    reading = Reading(**options)
     with files.naming(path):
         if path.suffix.lower() == ".json":
-            table = devices.Table({"0": TTI.from_dict(files.read_json(path, reading.encoding))})
+            encoding = TableOptions(**options).checked().encoding
+            table = devices.Table([TTI.from_dict(files.read_json(path, encoding))])
         else:
-            table = devices.read(path, cell, reading)
-    trace = Trace(list(table.ttis.values()), list(table.ttis))
+            table = devices.read(path, cell, TableOptions(**options))
+    trace = Trace(table.ttis, table.labels)
     reach.warn_if_none_is_in_reach(path, trace.ttis)
-    trace.streams, trace.cell, trace._arrayed = table.streams, cell, table.arrayed
-    trace._problem, trace._remarks = table.problem, table.remarks
+    trace.streams, trace.cell, trace._arrayed = table.streams, cell, table.with_fading
+    trace._problem, trace._remarks, trace.far_rows = table.problem, table.remarks, table.far_rows
     return trace
 
 
@@ -201,5 +217,7 @@ def named_trace(
     if "trace" not in fields:
         return scenario, None
     if isinstance(table := fields["trace"], Mapping):
-        return scenario, Trace.from_dict(table)
+        trace = Trace.from_dict(table)
+        trace.cell = scenario
+        return scenario, trace
     return scenario, _read(Path(folder, checks.text("trace", table)), scenario, reading)

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import nomagym
 from nomagym.views.text import printable
-from nomagym_cli import compare, export, reproduce, solve, stopping, sweep, train
+from nomagym_cli import compare, export, interrupts, options, reproduce, solve, sweep, train
 
 __all__ = ["main"]
 
@@ -50,16 +50,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
-        with stopping.promptly():
+        with interrupts.promptly():
             _COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (nomagym.InputError, OSError) as error:
+    except (nomagym.InputError, OSError, options.NoScoreError) as error:
         print(f"nomagym: error: {printable(str(error))}", file=sys.stderr)
-        return 2
+        return 1 if isinstance(error, options.NoScoreError) else 2
     except KeyboardInterrupt as stop:
         print(f"\nnomagym: interrupted{''.join(f'; {a}' for a in stop.args)}", file=sys.stderr)
-        return stopping.STATUS
+        return interrupts.STATUS
     return 0

@@ -1,18 +1,22 @@
 """Arguments that several commands share."""
 
+import dataclasses
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from nomagym import InputError, Scheduler
-from nomagym_cli import reading
+from nomagym import Allocation, Comparison, InputError, Schedule, Scheduler
+from nomagym.basics import checks, generators
+from nomagym.comparison.outcome import Outcome, attempt
+from nomagym_cli import table_flags
 
 if TYPE_CHECKING:
     from agents.schedulers import Options
 
 METHOD_OPTIONS = ("power", "samples", "seed", "time_limit", "solver", "split")
+_KEPT_BY_RUNS = ("settings.json", "curve.csv", "curve.png")
 METHOD = "a baseline, a shipped agent, a run folder or module:function; AGENT@N takes N samples"
 
 
@@ -39,6 +43,17 @@ def scheduler(method: str, arguments: Namespace, traffic: bool) -> Scheduler:
     return schedulers.scheduler(method, method_options(arguments, traffic))
 
 
+def answer_of(
+    scheduler: Scheduler, problem: Any, arguments: Namespace, index: int = 0
+) -> tuple[Any, Outcome]:
+    """For `solve`: a verified answer, which records the options behind it, and its outcome."""
+    with generators.seeded(checks.integer("seed", arguments.seed, 0), index):
+        answer, outcome = attempt(scheduler, problem)
+    if (used := method_options(arguments).words()) and isinstance(answer, Allocation | Schedule):
+        answer = dataclasses.replace(answer, extra={**answer.extra, "options": list(used)})
+    return answer, outcome
+
+
 def add_changes(parser: ArgumentParser) -> None:
     text = "change a field of the scenario or of its traffic, as in subcarriers=20; may be repeated"
     parser.add_argument("--set", dest="changes", action="append", metavar="FIELD=VALUE", help=text)
@@ -56,7 +71,7 @@ def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
     add_parallel_options(parser, workers=1)
     add_outputs(parser, suffixes)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    reading.add_arguments(parser, rates=True)
+    table_flags.add_arguments(parser, rates=True)
 
 
 def add_parallel_options(parser: ArgumentParser, workers: int) -> None:
@@ -78,6 +93,27 @@ def check_outputs(paths: Iterable[Path], suffixes: Collection[str], source: str 
             raise InputError(f"--out {path} must end in one of {', '.join(suffixes)}")
         if path.exists() and os.path.exists(source) and path.samefile(source):
             raise InputError(f"--out {path} would overwrite the input")
+        if (
+            path.name in _KEPT_BY_RUNS
+            and (path.parent / "settings.json").exists()
+            and path.exists()
+        ):
+            raise InputError(
+                f"--out {path} would overwrite a file of that run; choose another name"
+            )
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"--out {path} cannot be written")
+
+
+class NoScoreError(Exception):
+    """A comparison has been printed, and some method in it has no score."""
+
+
+def require_scores(*comparisons: Comparison) -> None:
+    """Fail if a method got through no problem, so that a script does not take that for a result."""
+    for comparison in comparisons:
+        for method, summary in comparison.summaries.items():
+            if summary is None:
+                failures = comparison.failures(method) or comparison.failures(comparison.optimum)
+                raise NoScoreError(f"method {method} has no score: {failures[0][1]}")

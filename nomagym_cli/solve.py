@@ -6,14 +6,16 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import baselines
+from baselines.table import BASELINES
 from nomagym import TTI, Allocation, InputError, Timeline
 from nomagym.basics import checks, files
 from nomagym.basics.units import w_to_dbm
-from nomagym.comparison.outcome import attempt
 from nomagym.views import text
 from nomagym.views.explanation import Line, explain
-from nomagym_cli import cell, options, reading, solve_timeline
+from nomagym.views.labels import with_options
+from nomagym_cli import cell_flags, options, solve_timeline, table_flags
 
+_MOST_TTIS_OF_A_DOUBTFUL_LOG = 10_000
 _MODELS = (".lp", ".mps")
 _SUFFIXES = (".csv", ".json", ".png", ".pdf", ".svg", *_MODELS)
 
@@ -25,19 +27,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_outputs(parser, _SUFFIXES)
     parser.add_argument("--json", action="store_true", help="print the answer alone, as JSON")
     parser.add_argument("--tti", metavar="LABEL", help="one TTI of a trace (default: each in turn)")
-    reading.add_arguments(parser, rates=False)
-    cell.add_arguments(parser)
+    table_flags.add_arguments(parser, rates=False)
+    cell_flags.add_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
     options.check_outputs(arguments.out, (*_SUFFIXES, ".html"), arguments.file)
-    ttis = cell.load(arguments)
-    if isinstance(ttis, Timeline):
-        solve_timeline.run(arguments, ttis)
+    loaded = cell_flags.load(arguments)
+    if isinstance(loaded, Timeline):
+        solve_timeline.run(arguments, loaded)
         return
     options.check_outputs(arguments.out, _SUFFIXES, arguments.file)
+    ttis = {label: index for index, label in enumerate(loaded.labels)}
     if arguments.tti is not None:
         ttis = {arguments.tti: ttis[checks.choice("tti", arguments.tti, ttis)]}
+    elif loaded.far_rows and len(ttis) > _MOST_TTIS_OF_A_DOUBTFUL_LOG:
+        raise InputError(f"{loaded.far_rows}, or pick one of the {len(ttis):,} TTIs with --tti")
     if len(ttis) > 1 and any(path.suffix.lower() != ".csv" for path in arguments.out):
         raise InputError(
             f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti"
@@ -45,18 +50,21 @@ def run(arguments: Namespace) -> None:
     power = checks.choice("power", arguments.power or "given", baselines.CEILING)
     method = arguments.method or baselines.CEILING[power]
     scheduler = options.scheduler(method, arguments, traffic=False)
-    power = baselines.POWER_RULE.get(method, getattr(scheduler, "power", power))
+    entry = BASELINES.get(method)
+    power = (entry.power if entry else getattr(scheduler, "power", None)) or power
     for path in arguments.out:
         if path.suffix.lower() in _MODELS:
-            baselines.export(next(iter(ttis.values())), method, path)
+            baselines.export(loaded.ttis[next(iter(ttis.values()))], method, path)
     rows, printed = [], []
-    for label, tti in ttis.items():
-        allocation, outcome = attempt(scheduler, tti)
-        title = f"{method}, TTI {label}" if len(ttis) > 1 else method
+    used = options.method_options(arguments).words()
+    for label, index in ttis.items():
+        tti = loaded.ttis[index]
+        allocation, outcome = options.answer_of(scheduler, tti, arguments, index)
+        title = with_options(f"{method}, TTI {label}" if len(ttis) > 1 else method, used)
         if outcome.failure:
             raise InputError(f"method {title}: {outcome.failure}")
-        lines = explain(tti, allocation, power, sharing=method not in ("oma", "oma-optimal"))
-        rows += [(label, *line) for line in lines]
+        lines = explain(tti, allocation, power, sharing=entry is None or entry.pairs)
+        rows += [(label, *line, *[" ".join(used)] * bool(used)) for line in lines]
         _save(arguments.out, tti, allocation)
         if arguments.json:
             printed.append(json.dumps(allocation.to_dict()))
@@ -64,7 +72,7 @@ def run(arguments: Namespace) -> None:
             printed.append(_describe(title, tti, allocation, lines))
     for path in arguments.out:
         if path.suffix.lower() == ".csv":
-            files.write_csv(path, [("tti", *Line._fields), *rows])
+            files.write_csv(path, [("tti", *Line._fields, *["options"] * bool(used)), *rows])
     sys.stdout.write(("\n" if arguments.json else "\n\n").join(printed) + "\n")
 
 
@@ -73,9 +81,9 @@ def _save(paths: list[Path], tti: TTI, allocation: Allocation) -> None:
         if path.suffix.lower() == ".json":
             files.write_json(path, allocation.to_dict())
         elif path.suffix.lower() not in (".csv", *_MODELS):
-            from nomagym.views import drawing
+            from nomagym.views import allocation_picture, figures
 
-            drawing.save(drawing.draw(tti, allocation), path)
+            figures.save(allocation_picture.draw(tti, allocation), path)
 
 
 def _describe(title: str, tti: TTI, allocation: Allocation, lines: list[Line]) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import baselines
 from nomagym import Comparison, InputError, Schedule, Timeline
 from nomagym.basics import files
-from nomagym.comparison.outcome import attempt, measure
+from nomagym.comparison.outcome import measure
 from nomagym.traffic.timeline import require_given_power
 from nomagym.verification import deliveries, failures
 from nomagym.views import text
@@ -23,24 +23,31 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
     scheduler = options.scheduler(method, arguments, traffic=True)
     for path in (path for path, suffix in outputs.items() if suffix in (".lp", ".mps")):
         baselines.export(timeline, method, path)
-    schedule, own = attempt(scheduler, timeline)
+    schedule, own = options.answer_of(scheduler, timeline, arguments)
+    used = options.method_options(arguments).words()
     if not isinstance(schedule, Schedule):
         raise InputError(f"method {method}: {own.failure or 'it gives no schedule'}")
     for path, suffix in outputs.items():
         if suffix == ".json":
             files.write_json(path, schedule.to_dict())
         elif suffix == ".csv":
-            files.write_csv(path, _packet_rows(timeline, schedule))
+            header, *rows = _packet_rows(timeline, schedule)
+            extra = [" ".join(used)] * bool(used)
+            files.write_csv(
+                path, [(*header, *["options"] * bool(used)), *((*r, *extra) for r in rows)]
+            )
         elif suffix in (".png", ".pdf", ".svg"):
-            from nomagym.views import drawing, timeline_drawing
+            from nomagym.views import figures, schedule_picture
 
-            drawing.save(timeline_drawing.draw(timeline, schedule), path)
+            figures.save(schedule_picture.draw(timeline, schedule), path)
     pages = [path for path, suffix in outputs.items() if suffix == ".html"]
     if pages or not arguments.json:
         bound = measure(options.scheduler("bound", arguments, traffic=True), timeline)
         remarks = tuple(f"{method} {said}." for said in [getattr(scheduler, "remark", "")] if said)
         outcomes = {method: [[own]], "bound": [[bound]]}
-        comparison = Comparison(arguments.file.name, "bound", outcomes, True, remarks)
+        comparison = Comparison(
+            arguments.file.name, "bound", outcomes, True, remarks, used, timeline.features
+        )
         for path in pages:
             comparison.save(path)
     if arguments.json:

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from nomagym import InputError
 from nomagym.changes import parsed, varied
 from nomagym.views.sweep import SUFFIXES
-from nomagym_cli import options, reading
+from nomagym_cli import options, table_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> None:
         raise InputError("--vary takes one field; fix the others with --set")
     sweep, trials = sweeping.prepare(
         arguments.methods,
-        reading.scenario(arguments) or "",
+        table_flags.scenario(arguments) or "",
         *varied(arguments.vary[0]),
         arguments.metric,
         arguments.ttis,
@@ -46,3 +46,4 @@ def run(arguments: Namespace) -> None:
         raise KeyboardInterrupt(kept)
     for value, why in sweep.unfinished.items():
         raise InputError(f"{sweep.field}={value} failed: {why}; {kept}")
+    options.require_scores(*sweep.comparisons)

@@ -9,7 +9,7 @@ from agents.settings import FIELDS, Settings
 from nomagym import InputError
 from nomagym.changes import parsed
 from nomagym.sources import Source
-from nomagym_cli import options, reading
+from nomagym_cli import options, table_flags
 
 
 def _flag(name: str) -> str:
@@ -32,11 +32,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         default = ppo[name] if same else f"{ppo[name]} for ppo, {dqn[name]} for dqn"
         text = f"{FIELDS[name].metadata['help']} (default: {default})"
         parser.add_argument(_flag(name), type=FIELDS[name].metadata["type"], help=text)
-    reading.add_arguments(parser, rates=True)
+    table_flags.add_arguments(parser, rates=True)
 
 
 def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
-    arguments.scenario = reading.scenario(arguments)
+    arguments.scenario = table_flags.scenario(arguments)
     given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
     if arguments.resume is None:
         settings = Settings(**given)

@@ -199,7 +199,11 @@ def test_stored_specs_of_traffic_make_both_environments():
         "measured": Traffic.load(DATA / "format-2" / "hall.toml").sample(5),
         "timeline": SMALL.sample(0),
     }
-    for name, stored_spec in json.loads((DATA / "format-2" / "env-specs.json").read_text()).items():
+    play_stored_specs(DATA / "format-2", expected)
+
+
+def play_stored_specs(folder, expected):
+    for name, stored_spec in json.loads((folder / "env-specs.json").read_text()).items():
         spec = gym.envs.registration.EnvSpec.from_json(json.dumps(stored_spec))
         single, batch = gym.make(spec), gym.make_vec(spec, 2)
         single.reset(seed=5), batch.reset(seed=5)
@@ -234,3 +238,50 @@ def test_stored_stale_runs_resume(run, tmp_path):
     folder = shutil.copytree(DATA / "format-3" / run, tmp_path / run)
     assert "report_delay=1" in agents.resume(folder, steps=384, progress=False).title
     assert runs.read_arrays(folder / runs.CHECKPOINT)[1]["steps"] == 384
+
+
+STALE = SMALL.replace(report_delay=1)
+
+
+@pytest.mark.parametrize("protocol", [0, 5])
+def test_pickles_of_stale_reports_logs_and_sweeps_load_and_work(protocol):
+    old = pickle.loads((DATA / "format-3" / f"classes-protocol-{protocol}.pickle").read_bytes())
+    timeline = STALE.sample(0)
+    assert (old["traffic"], old["timeline"]) == (STALE, timeline)
+    assert baselines.solve(old["timeline"], "olla") == old["schedule"]
+    assert old["problem"].requests == Problem(timeline.ttis[0]).requests
+    for log in (old["log"], Traffic.load(DATA / "format-3" / "log.toml")):
+        assert log.sample(2**40 + 1) == old["log_timeline"]
+    assert old["survey"].replace(antennas=4).sample(3).packets == old["survey_packets"]
+    assert str(old["comparison"]) == old["table"]
+    rows = old["sweep"].to_dict()["rows"]
+    for row, stored_row in zip(rows, old["sweep_rows"], strict=True):
+        assert {column: row[column] for column in stored_row} == pytest.approx(stored_row)
+        assert list(row)[: len(stored_row)] == list(stored_row)
+    assert old["settings"] == Settings(
+        scenario=STALE, critic="rollout", changes=["correlation=0.9"]
+    )
+    assert gym.make(old["spec"]).reset(seed=0)[1]["tti"] == 0
+    assert old["loose_bound"] >= old["bound"] == baselines.bound(timeline)
+
+
+def test_stored_specs_of_stale_reports_make_both_environments():
+    expected = {
+        "named": Traffic.load("stale-slow").sample(5),
+        "traffic": STALE.sample(5),
+        "log": Traffic.load(DATA / "format-3" / "log.toml").sample(5),
+        "timeline": STALE.sample(0),
+    }
+    play_stored_specs(DATA / "format-3", expected)
+
+
+@pytest.mark.parametrize(
+    ("run", "scenario"),
+    [("rollout-on-log", DATA / "format-3" / "log.toml"), ("hybrid-stale", None)],
+)
+def test_stored_runs_on_a_log_and_of_a_stale_hybrid_decide_as_they_did(run, scenario, tmp_path):
+    folder = shutil.copytree(DATA / "format-3" / run, tmp_path / run)
+    admitted = [list(a.admitted) for a in STALE.sample(0).play(agents.load(folder)).allocations]
+    assert admitted == json.loads((DATA / "format-3" / "more-decisions.json").read_text())[run]
+    agents.resume(folder, steps=256, scenario=scenario, progress=False)
+    assert runs.read_arrays(folder / runs.CHECKPOINT)[1]["steps"] >= 256

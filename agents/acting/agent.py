@@ -139,6 +139,10 @@ class Agent:
             np.arange(samples, dtype=np.float64) * 0.6180339887 % 1
         )
         self._temperatures[0] = 0
+        ways = ["splits large cells"] * split + [f"keeps the best of {samples} rollouts"] * (
+            samples > 1
+        )
+        self.remark = " and ".join(ways) or None  # a comparison prints it
 
     def __call__(self, tti: TTI) -> Allocation:
         rows = self._policy.rows

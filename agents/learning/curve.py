@@ -3,19 +3,18 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from nomagym.basics import files
-from nomagym.views import drawing
+from nomagym.views import figures
 
 
+@figures.plain_text()
 def save(
     folder: Path, name: str, curve: Sequence[tuple[int, float]], levels: Mapping[str, float]
 ) -> None:
     """Write `curve.csv` and `curve.png`: the whole range, and a close view of its top."""
     rows = [(*point, *levels.values()) for point in curve]
     files.write_csv(folder / "curve.csv", [("steps", name, *levels), *rows])
-    figure = Figure(figsize=(10, 4), layout="constrained")
+    figure = figures.Figure(figsize=(10, 4), layout="constrained")
     whole, close = figure.subplots(1, 2)
     for axes in (whole, close):
         axes.plot(*zip(*curve, strict=True), marker="o", markersize=3, label=name)
@@ -27,4 +26,4 @@ def save(
     close.set(ylim=(low, 1.003 * top), title="near the optimum")
     whole.set_title("learning curve")
     whole.legend(loc="lower right")
-    drawing.save(figure, folder / "curve.png")
+    figures.save(figure, folder / "curve.png")

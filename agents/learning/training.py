@@ -1,6 +1,7 @@
 """A training run from start to closing comparison."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
@@ -20,7 +21,7 @@ from agents.learning.monitor import Monitor, mean_objective
 from agents.learning.rewards import ExpectingVecEnv, ValuedVecEnv
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
-from baselines import names
+from baselines import running
 from nomagym import Comparison, evaluate
 from nomagym.basics import files, seeds
 from nomagym.changes import parsed
@@ -29,9 +30,9 @@ from nomagym.sources import Kind, Source, gives_timelines, held_out, kind_of
 _RIVALS = {
     Kind.SLICE: ("priced", "as-bep", "greedy", "random", "ilp"),
     Kind.TRAFFIC: ("stopping", "urgency", "edf", "ilp", "priced", "as-bep"),
-    Kind.STALE: ("expected", "olla", "priced", "as-bep"),
+    Kind.STALE: ("forecast", "olla", "priced", "as-bep"),
 }
-_SLOW = "expected"  # it is left out of the learning curve
+_SLOW = "forecast"  # it is left out of the learning curve
 _STEPS_A_VALUE_STEP, _MOST_VALUE_STEPS = 10, 400_000
 
 
@@ -50,11 +51,16 @@ def _one_thread() -> Iterator[None]:
 
 def run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
     """Train from the folder's checkpoint, if it has one, and compare on test TTIs."""
+    with files.only_user_of(folder):
+        return _run(folder, settings, source, show)
+
+
+def _run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
     traffic = gives_timelines(source)
     ceiling = "bound" if traffic else baselines.CEILING[settings.power]
     listed = (*_RIVALS[kind_of(source)], *[ceiling] * (not traffic))
     rivals = {
-        name: names.scheduler(name, traffic, settings.power, 0, None, None) for name in listed
+        name: running.scheduler(name, traffic, settings.power, 0, None, None) for name in listed
     }
     ttis = held_out(source, seeds.VALIDATION, settings.validation_ttis)
     ttis = ttis if traffic else list(ttis)
@@ -74,6 +80,8 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
         title=f"{name}, {settings.power} power",
         progress=show,
     )
+    options = run_source.options_of(settings.scenario, parsed(settings.changes), settings.power)
+    comparison = dataclasses.replace(comparison, options=options)
     comparison.save(folder / "comparison.json")
     comparison.save(folder / "comparison.html")
     return comparison
@@ -123,7 +131,7 @@ def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> Non
 
 
 def _learn(folder: Path, settings: Settings, source: Source, monitor: Monitor, show: bool) -> None:
-    if gives_timelines(source) and settings.algo != "hybrid" and settings.reward != "env":
+    if runs.learns_from_values(settings, source):
         values = _packet_values(folder, settings, source, show)
         valued = ExpectingVecEnv if kind_of(source) is Kind.STALE else ValuedVecEnv
         env: NomaVecEnv = valued(settings.envs, source, values)

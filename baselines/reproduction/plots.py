@@ -10,7 +10,7 @@ from baselines.reproduction.measuring import METRICS, Results
 from baselines.reproduction.sweeps import Panel
 from nomagym.basics import files
 from nomagym.comparison.intervals import Floats
-from nomagym.views import curves, drawing
+from nomagym.views import curves, figures
 
 _SHOWN = {
     "devices": "devices per TTI",
@@ -67,4 +67,4 @@ def save(panels: Sequence[Panel], results: Results, stem: Path) -> None:
             if not shared or panel is panels[0]:
                 curves.legend(figure if shared else row, lines)
     for suffix in (".png", ".pdf"):
-        drawing.save(figure, stem.with_suffix(suffix))
+        figures.save(figure, stem.with_suffix(suffix))

@@ -1,4 +1,4 @@
-"""`expected`: the singles and pairs of the most expected weight, with errors normal in decibels.
+"""`expected`: the singles and pairs of the most expected weight, under a law of report errors.
 
 A binary stands for each bundle that is legal under given power. An uplink bundle's margins follow
 from spreading. A downlink one's depend on the level λ, which depends on all the others. So the
@@ -18,6 +18,8 @@ from baselines.bundles import Plan
 from baselines.exact import backend, clock
 from baselines.exact.model import POWER_UNITS, Model, total
 from baselines.traffic.adaptation import priced_with_margin
+from baselines.traffic.error_laws import ErrorLaw, NormalErrors
+from baselines.traffic.priorities import Urgency
 from nomagym import TTI, Allocation, Problem, Request
 from nomagym.problem import Bundle
 
@@ -52,35 +54,26 @@ def _options(problem: Problem, requests: list[Request]) -> list[_Option]:
     return [_option(problem.tti, bundle) for bundle in bundles]
 
 
-def _chances(tti: TTI, option: _Option, level: float) -> list[float]:
-    """That each request of a bundle is decoded."""
-    deviation = (tti.report_error_db or 0.0) * math.log(10) / 10 + 1e-9
-
-    def holds(margin: float, spread: float = 1.0) -> float:
-        return 0.5 * math.erfc(-math.log(margin * (1 + 1e-6)) / (deviation * spread * math.sqrt(2)))
-
+def _chances(tti: TTI, errors: ErrorLaw, option: _Option, level: float) -> list[float]:
+    """The chance that each request of a bundle is decoded, once spare power has been spread."""
     (host, *guests), least_w = option.bundle, option.least_w
     if not host.uplink:
         margins = [max(1.0, level / math.sqrt(cost_w)) for cost_w in option.costs_w]
-        for guest in guests:  # it must decode the host's signal too
-            stronger = guest.device.gain("downlink") / host.device.gain("downlink")
-            margins[1] = (
-                min(margins[1], margins[0] * stronger) if tti.report_error_db else margins[1]
-            )
-        return [holds(margin) for margin in margins]
+        if guests and tti.report_error_db:  # the guest must decode the host's signal too
+            stronger = guests[0].device.gain("downlink") / host.device.gain("downlink")
+            margins[1] = min(margins[1], margins[0] * stronger)
+        return [errors.chance(r.action, m) for r, m in zip(option.bundle, margins, strict=True)]
     room = tti.device_power_w / least_w[0]
     if not guests:
-        return [holds(room)]
+        return [errors.chance(host.action, room)]
     margin = 2 * room / (1 + math.sqrt(1 + 4 * guests[0].sinr * room))
     margin = min(margin, tti.device_power_w / least_w[1])
-    heard = margin * guests[0].sinr  # in units of noise; that share of it brings the guest's error
-    first = holds(room / (heard + 1), math.hypot(1, heard / (heard + 1)))
-    return [first, max(first + holds(margin) - 1, 0.0)]  # the two failures seldom coincide
+    return errors.uplink_pair(host.action, guests[0].action, room, margin, guests[0].sinr)
 
 
-def _worth(tti: TTI, option: _Option, level: float) -> float:
-    """An A device's chance is taken as the sum of its links', less 1."""
-    pairs = zip(option.bundle, _chances(tti, option, level), strict=True)
+def _worth(tti: TTI, errors: ErrorLaw, option: _Option, level: float) -> float:
+    """A bundle's expected weight. An A device's chance is taken as its links' sum, less 1."""
+    pairs = zip(option.bundle, _chances(tti, errors, option, level), strict=True)
     return sum(r.weight * (chance - 0.5 * (r.other is not None)) for r, chance in pairs)
 
 
@@ -88,7 +81,9 @@ def _spread_w(option: _Option, level: float) -> float:
     return sum(max(cost_w, level * math.sqrt(cost_w)) for cost_w in option.costs_w)
 
 
-def _solve(problem: Problem, options: list[_Option], level: float, solver: Any) -> list[_Option]:
+def _solve(
+    problem: Problem, errors: ErrorLaw, options: list[_Option], level: float, solver: Any
+) -> list[_Option]:
     model, tti, uses = Model("expected", problem), problem.tti, defaultdict(list)
     taken = [model.binary(f"bundle_{index}") for index in range(len(options))]
     for variable, option in zip(taken, options, strict=True):
@@ -101,15 +96,15 @@ def _solve(problem: Problem, options: list[_Option], level: float, solver: Any) 
     model.limit_power("given_power", margin=1e-8)
     model.power = [(x, _spread_w(option, level)) for x, option in zip(taken, options, strict=True)]
     model.limit_power("spread_power")
-    worths = (POWER_UNITS * _worth(tti, option, level) for option in options)
+    worths = (POWER_UNITS * _worth(tti, errors, option, level) for option in options)
     model.program.setObjective(total(zip(taken, worths, strict=True)))
     found = backend.run(model.program, solver, presolve=False).found
     return [o for x, o in zip(taken, options, strict=True) if found and (x.varValue or 0) > 0.5]
 
 
-def _true_worth(tti: TTI, chosen: list[_Option]) -> float:
+def _true_worth(tti: TTI, errors: ErrorLaw, chosen: list[_Option]) -> float:
     claims = sum(math.sqrt(cost_w) for option in chosen for cost_w in option.costs_w)
-    return sum(_worth(tti, option, tti.bs_power_w / (claims or 1)) for option in chosen)
+    return sum(_worth(tti, errors, option, tti.bs_power_w / (claims or 1)) for option in chosen)
 
 
 @dataclass(frozen=True)
@@ -119,8 +114,8 @@ class Planner:
     solver: Any = None
     time_limit: float | None = None
 
-    def __call__(self, tti: TTI) -> Allocation:
-        problem = Problem(tti)
+    def __call__(self, tti: TTI, errors: ErrorLaw | None = None) -> Allocation:
+        problem, errors = Problem(tti), errors or NormalErrors(tti.report_error_db)
         options = _options(problem, [request for request in problem.requests if request.servable])
         found: list[list[_Option]] = []
         first = _FIRST_LEVEL * math.sqrt(tti.bs_power_w / tti.subcarriers)
@@ -131,11 +126,20 @@ class Planner:
             best = 0.0
             for step in (1 / _STEP, _STEP) if options else ():
                 for power in range(bool(found), _MOST_STEPS):
-                    found.append(_solve(problem, options, first * step**power, solver))
-                    if (worth := _true_worth(tti, found[-1])) <= best * (1 + _GAP) and power:
+                    found.append(_solve(problem, errors, options, first * step**power, solver))
+                    if (worth := _true_worth(tti, errors, found[-1])) <= best * (
+                        1 + _GAP
+                    ) and power:
                         break
                     best = worth
-        for chosen in sorted(filter(None, found), key=lambda each: -_true_worth(tti, each)):
+        for chosen in sorted(filter(None, found), key=lambda each: -_true_worth(tti, errors, each)):
             if Plan(problem).add(bundles := [option.bundle for option in chosen]):
                 return problem.allocation(bundles)
         return priced_with_margin(tti)
+
+
+class Expected(Urgency):
+    """`urgency`'s priorities, for a planner that takes errors as normal in decibels."""
+
+    def __init__(self, solver: Any = None, time_limit: float | None = None) -> None:
+        super().__init__(Planner(solver, time_limit))

@@ -95,11 +95,3 @@ class Urgency(Rule):
         few_lost = self._lost <= _ROOMY_LOSS * (self._lost + self._delivered)
         roomy = few_lost and self._ttis >= _SETTLING_TTIS
         return weights / np.power(ttis_left, _ALPHA_ROOMY if roomy else _ALPHA_CROWDED)
-
-
-RULES: dict[str, type[Rule]] = {
-    "edf": EarliestDeadline,
-    "pf": ProportionalFair,
-    "m-lwdf": LargestWeightedDelay,
-    "urgency": Urgency,
-}

@@ -2,9 +2,11 @@
 
 import difflib
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
+
+_MOST_NAMES = 200  # that a hint looks through
 
 
 class InputError(ValueError):
@@ -50,8 +52,8 @@ def text(field: str, value: Any) -> str:
 
 
 def listed(field: str, value: Any) -> list[Any]:
-    """Return the items of a list or tuple."""
-    if not isinstance(value, list | tuple):
+    """Return the items of a list, a tuple or another sequence that is not text."""
+    if not isinstance(value, Sequence) or isinstance(value, str | bytes | range):
         raise InputError(f"{field} must be a list, not {shown(value)}")
     return list(value)
 
@@ -59,6 +61,8 @@ def listed(field: str, value: Any) -> list[Any]:
 def hint(value: object, known: Iterable[str]) -> str:
     """The nearest known name, or else all of them."""
     names = list(known)
+    if len(names) > _MOST_NAMES:
+        return f"choose from {', '.join(names[:3])} and {len(names) - 3:,} more"
     close = difflib.get_close_matches(str(value)[:100].lower(), names, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
 

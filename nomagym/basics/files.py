@@ -8,7 +8,7 @@ import json
 import logging
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ def _detect_encoding(data: bytes) -> str:
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        data.decode("utf-8")
+        data.isascii() or data.decode("utf-8")
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
@@ -72,6 +72,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"unknown encoding {shown(encoding)}") from None
     except UnicodeError:
         raise InputError(f"not {encoding} text; save it as UTF-8 or name its encoding") from None
+    del data  # a large file is held once at a time
     if "\0" in text:
         raise InputError("not a text file")
     if guessed and encoding == "cp1252":  # no file says which code page it is in
@@ -113,6 +114,22 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+@contextlib.contextmanager
+def only_user_of(folder: Path) -> Iterator[None]:
+    """Refuse a folder that another process is using. Where folders cannot be locked, go on."""
+    with contextlib.ExitStack() as releasing:
+        try:
+            import fcntl
+
+            releasing.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder} is in use by another process; stop that, or wait") from None
+        except (ImportError, OSError):  # Windows, and some network file systems
+            pass
+        yield
+
+
 def clear_partial(folder: Path) -> None:
     """Remove the scratch files that a killed process left behind."""
     for scratch in folder.glob(f"{_PARTIAL}*"):
@@ -133,6 +150,13 @@ def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     out = io.StringIO()
     csv.writer(out).writerows([_inert(cell) for cell in row] for row in rows)
     write(path, out.getvalue())
+
+
+def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
+    """Write CSV with a row for each record, and a column for each key that any of them has."""
+    longest_first = sorted(records, key=len, reverse=True)
+    header = list(dict.fromkeys(key for record in longest_first for key in record))
+    write_csv(path, [header, *([record.get(key) for key in header] for record in records)])
 
 
 def _inert(cell: Any) -> Any:

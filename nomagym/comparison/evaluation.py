@@ -1,18 +1,16 @@
 """Any schedulers on the same TTIs or timelines."""
 
 import contextlib
-import random
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from nomagym.basics import checks
+from nomagym.basics import checks, generators
 from nomagym.basics.checks import InputError
 from nomagym.comparison.outcome import Outcome, measure, require_scheduler
 from nomagym.comparison.results import Comparison
+from nomagym.kinds import features_of, with_features
 from nomagym.sources import Sampled
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
@@ -55,10 +53,12 @@ class Trial:
         self._title, self._seed = title, checks.integer("seed", seed, 0)
         if not problems or not all(self._groups.values()):
             raise InputError("there must be at least one TTI, and one scheduler under each name")
-        self.problems, self.traffic = problems, isinstance(problems[0], Timeline)
-        kind = Timeline if self.traffic else TTI
-        if not (isinstance(problems, Sampled) or all(isinstance(p, kind) for p in problems)):
+        at_hand = [problems[0]] if isinstance(problems, Sampled) else problems
+        if not any(all(isinstance(p, one) for p in at_hand) for one in (TTI, Timeline)):
             raise InputError("ttis must hold only TTIs, or only timelines")
+        self.problems, self.features = problems, frozenset().union(*map(features_of, at_hand))
+        self.kind = with_features(self.features)
+        self.options: tuple[str, ...] = (f"seed={seed}",) if seed else ()
         remarks = {name: getattr(group[0], "remark", None) for name, group in self._groups.items()}
         self.remarks = [
             f"{name} {text}." for name, text in remarks.items() if isinstance(text, str)
@@ -69,7 +69,7 @@ class Trial:
         from nomagym.basics import parallel
 
         groups, problems, results = self._groups, self.problems, {}
-        size, lazy = 1 if self.traffic else _TTIS_A_TASK, isinstance(problems, Sampled)
+        size, lazy = 1 if self.kind.over_time else _TTIS_A_TASK, isinstance(problems, Sampled)
         spans = [range(len(problems))[i : i + size] for i in range(0, len(problems), size)]
         # A source goes to each worker once, and a problem at hand only to the one that needs it.
         tasks = [(span, {} if lazy else {i: problems[i] for i in span}) for span in spans]
@@ -81,7 +81,15 @@ class Trial:
                 advance(len(result))
         columns = zip(*(row for index in sorted(results) for row in results[index]), strict=True)
         outcomes = {name: [list(next(columns)) for _ in group] for name, group in groups.items()}
-        return Comparison(self._title, self._optimum, outcomes, self.traffic, tuple(self.remarks))
+        return Comparison(
+            self._title,
+            self._optimum,
+            outcomes,
+            self.kind.over_time,
+            tuple(self.remarks),
+            self.options,
+            self.features,
+        )
 
 
 @contextlib.contextmanager
@@ -92,7 +100,7 @@ def progress_bar(
     from tqdm import tqdm
 
     total = sum(len(trial.problems) for trial in trials)
-    unit = " timelines" if trials[0].traffic else " TTIs"
+    unit = f" {trials[0].kind.words['problem']}s"
     quiet = not (wanted and sys.stderr.isatty())
     with tqdm(desc=what, total=total, unit=unit, disable=quiet, leave=False) as bar:
         yield bar.update
@@ -109,31 +117,8 @@ def _measure_all(
     span, given = task
     problems = given or {index: sampled[index] for index in span}
     rows: dict[int, list[Outcome]] = {index: [] for index in span}
-    with _global_generators() as reseed:
-        for scheduler in schedulers:
-            for index, problem in problems.items():
-                reseed(int(np.random.SeedSequence([seed, index]).generate_state(1)[0]))
+    for scheduler in schedulers:
+        for index, problem in problems.items():
+            with generators.seeded(seed, index):  # so that no score depends on the workers
                 rows[index].append(measure(scheduler, problem))
     return list(rows.values())
-
-
-@contextlib.contextmanager
-def _global_generators() -> Iterator[Callable[[int], None]]:
-    """Yield a function that seeds them, so that no score depends on the workers. Then undo that."""
-    owners: list[tuple[Any, Any, Any]] = [
-        (random.seed, random.setstate, random.getstate()),
-        (np.random.seed, np.random.set_state, np.random.get_state()),  # noqa: NPY002
-    ]
-    if torch := sys.modules.get("torch"):
-        cpu = torch.default_generator
-        owners.append((cpu.manual_seed, cpu.set_state, cpu.get_state()))
-
-    def reseed(seed: int) -> None:
-        for sow, _, _ in owners:
-            sow(seed)
-
-    try:
-        yield reseed
-    finally:
-        for _, restore, state in owners:
-            restore(state)

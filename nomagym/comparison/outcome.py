@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 from nomagym.allocation import Allocation
 from nomagym.basics.checks import InputError
-from nomagym.comparison.service import Service, service_of
+from nomagym.basics.failures import described, place_of
+from nomagym.comparison import measures
+from nomagym.comparison.service import Solved
 from nomagym.device import SLICES
+from nomagym.kinds import features_of
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline, is_handed_timelines
 from nomagym.tti import TTI, request_names
@@ -29,7 +32,7 @@ class Outcome(NamedTuple):
     pairs: float = 0
     proven: bool | None = None
     bound: float | None = None
-    service: Service | None = None  # of a schedule
+    service: dict[str, float | None] | None = None  # the measures that are computed from an answer
     own_powers: bool = False  # some grant is not at the power of the given-power rule
     illegal: int | None = None  # a policy's illegal actions
 
@@ -84,9 +87,9 @@ def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, Outcome]:
     try:
         answer = _verified(watched, problem)
     except InputError as error:
-        failure = str(error)
+        failure = f"{error}{place_of(error)}"
     except (Exception, SystemExit) as error:  # one scheduler must not cost the others their results
-        failure = f"raised {type(error).__name__}: {error}"
+        failure = f"raised {described(error)}"
     seconds = watched.seconds / (len(problem.ttis) if isinstance(problem, Timeline) else 1)
     if answer is None:
         return None, Outcome(seconds, failure)
@@ -123,11 +126,16 @@ def _counted(answer: Any, seconds: float, problem: TTI | Timeline) -> Outcome:
     slices = {device.id: device.slice for device in ttis[0].devices}
     through = answer.through if isinstance(answer, Schedule) else (answer.admitted,)
     counts = Counter(slices[name] for names in through for name in names)
-    pairs, proven, service = sum(part.pairs for part in parts), answer.proven, None
-    if isinstance(problem, Timeline):
-        pairs, service = pairs / len(ttis), service_of(problem, answer)
-        if proven is None and any(part.proven is False for part in parts):
-            proven = False
-    by_slice = tuple(counts[name] for name in SLICES)
-    objective = float(answer.objective)
-    return Outcome(seconds, None, objective, by_slice, pairs, proven, answer.bound, service)
+    proven = answer.proven
+    if proven is None and any(part.proven is False for part in parts):
+        proven = False
+    solved, applying = Solved(problem, answer), measures.applying(features_of(problem))
+    return Outcome(
+        seconds,
+        objective=float(answer.objective),
+        admitted=tuple(counts[name] for name in SLICES),
+        pairs=sum(part.pairs for part in parts) / len(ttis) if len(ttis) > 1 else parts[0].pairs,
+        proven=proven,
+        bound=answer.bound,
+        service={name: m.of_answer(solved) for name, m in applying.items() if m.of_answer} or None,
+    )

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, compress
@@ -10,7 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nomagym import kinds
 from nomagym.basics import checks
+from nomagym.comparison import measures
 from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio
 from nomagym.comparison.outcome import Outcome
 from nomagym.comparison.service import Service
@@ -18,7 +21,7 @@ from nomagym.device import SLICES
 
 FORMAT = 2  # adds timelines; a comparison on TTIs is written as format 1
 # These fields are left out of the JSON form where they have these values.
-_SPARSE = {"service": None, "own_powers": False, "illegal": None, "failed": None}
+_SPARSE = {"service": None, "own_powers": False, "illegal": None}
 
 
 class Summary(NamedTuple):
@@ -46,14 +49,39 @@ class Comparison:
     outcomes: dict[str, list[list[Outcome]]]
     traffic: bool = False  # whether the problems are timelines
     remarks: tuple[str, ...] = ()  # what the reader of a table must know about its methods
+    options: tuple[str, ...] = ()  # all that was asked for and can change a score, such as `split`
+    features: frozenset[str] = frozenset()  # of the problems
+
+    def __post_init__(self) -> None:
+        """A stored pickle, or a caller, may not state the features. The outcomes show them."""
+        services = [o.service for runs in self.outcomes.values() for run in runs for o in run]
+        shown = {
+            measures.MEASURES[name].needs
+            for each in services
+            for name in each or ()
+            if name in measures.MEASURES
+        }
+        features = {*self.features, *filter(None, shown), *[kinds.TRAFFIC] * self.traffic}
+        vars(self).update(features=frozenset(features))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give a stored pickle's outcomes any fields that they lack, and count them again."""
         methods = state["outcomes"].items()
         whole = {name: [[_whole(o) for o in run] for run in runs] for name, runs in methods}
         vars(self).update(state, outcomes=whole)
-        for cached in ("summaries", "services"):
+        for cached in ("summaries", "services", "service_names"):
             vars(self).pop(cached, None)
+        self.__post_init__()
+
+    @property
+    def kind(self) -> kinds.Kind:
+        """The kind of its problems."""
+        return kinds.with_features(self.features)
+
+    @property
+    def first(self) -> str:
+        """The first method, from which differences are taken."""
+        return next(iter(self.outcomes))
 
     @property
     def ttis(self) -> int:
@@ -72,6 +100,9 @@ class Comparison:
     def _feasible(self, method: str) -> Any:
         return ~np.isnan(self._values(method, "objective")).any(0)
 
+    def _scored(self, method: str) -> Any:
+        return self._feasible(method) & self._feasible(self.optimum)
+
     def uncovered(self, method: str) -> int:
         """On how many problems a method left the given-power rule that the yardstick keeps to."""
         yardstick = self.outcomes[self.optimum][0]
@@ -88,7 +119,7 @@ class Comparison:
         own, best = self.paired_objectives(method, self.optimum)
         if not own.size:
             return None
-        kept = self._feasible(method) & self._feasible(self.optimum)
+        kept = self._scored(method)
         shares, share = ratio(own, best[0]), float(ratio(own.mean(), best.mean()))
         # To first order, the error of a ratio of means is that of this difference.
         errors = [0 * own] if method == self.optimum else [own, -share * best]
@@ -109,38 +140,42 @@ class Comparison:
         )
 
     @cached_property
-    def service_names(self) -> tuple[str, ...]:
-        """The `Service` figures that it has: `failed` only under stale reports."""
-        served = [o.service for runs in self.outcomes.values() for run in runs for o in run]
-        stale = any(service.failed is not None for service in served if service)
-        return (Service._fields if stale else Service._fields[:-1]) if self.traffic else ()
-
-    @cached_property
     def services(self) -> dict[str, dict[str, Estimate | None]]:
-        """For each method that gave schedules, its `Service` figures over the timelines."""
-        result = {}
+        """For each method that gave answers, the mean of each measure of those answers."""
+        applying, result = measures.applying(self.features).items(), {}
         for method, runs in self.outcomes.items():
-            kept = self._feasible(method) & self._feasible(self.optimum)
-            if kept.any() and runs[0][kept.argmax()].service is not None:
-                figures = np.array(
-                    [[o.service for o in compress(run, kept)] for run in runs], float
-                )
+            kept = self._scored(method)
+            if kept.any() and runs[0][kept.argmax()].service:
+                served = [[o.service or {} for o in compress(run, kept)] for run in runs]
                 result[method] = {
-                    name: _service_estimate(
-                        figures[:, :, index], math.inf if name == "delay" else 1.0
-                    )
-                    for index, name in enumerate(self.service_names)
+                    name: _within_limits([[s.get(name) for s in run] for run in served], measure)
+                    for name, measure in applying
+                    if measure.of_answer
                 }
         return result
 
-    def count(self, method: str, slices: slice | None) -> Estimate:
+    def is_bare_ceiling(self, method: str) -> bool:
+        """Whether a method gave numbers and no schedules, as `bound` does."""
+        return self.traffic and method not in self.services
+
+    def measured(self, name: str, method: str) -> Estimate | None:
+        """One of the `MEASURES` for a method, or `None`. Without an interval its ends are NaN."""
+        of_method = measures.MEASURES[name].of_method
+        if of_method is None:
+            return self.services.get(method, {}).get(name)
+        found = of_method(self, method) if self.summaries[method] else None
+        return found if isinstance(found, Estimate | None) else Estimate(found, math.nan, math.nan)
+
+    def count(self, method: str, slices: slice | None) -> Estimate | None:
         """The mean devices or packets of some slices; with `None`, the mean pairs."""
+        if self.is_bare_ceiling(method):
+            return None
         counts = (
             self._values(method, "admitted")[..., slices].sum(2)
             if slices
             else self._values(method, "pairs")
         )
-        scored = counts[:, self._feasible(method) & self._feasible(self.optimum)]
+        scored = counts[:, self._scored(method)]
         return estimate(scored.mean(), scored)
 
     def difference(self, first: str, second: str) -> Estimate | None:
@@ -180,9 +215,10 @@ class Comparison:
             {"first": first, "second": second, **_plain(value)}
             for (first, second), value in self.differences().items()
         ]
-        version, unit = (FORMAT, "timelines") if self.traffic else (1, "ttis")
+        version, unit = FORMAT if self.traffic else 1, f"{self.kind.words['problem'].lower()}s"
         heading: dict[str, Any] = {"format": version, "title": self.title, "optimum": self.optimum}
         heading |= {"remarks": list(self.remarks)} if self.remarks else {}
+        heading |= {"options": list(self.options)} if self.options else {}
         return heading | {unit: self.ttis, "methods": methods, "differences": differences}
 
     def __repr__(self) -> str:
@@ -192,22 +228,32 @@ class Comparison:
         """Its tables, for a notebook."""
         return str(_views().as_html(self))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write CSV, JSON, LaTeX or one self-contained HTML page, by the path's suffix."""
-        _views().save(self, Path(path))
+    def save(self, path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> None:
+        """Write CSV, JSON, LaTeX or one self-contained HTML page, by the path's suffix.
+
+        `columns` chooses those of LaTeX or HTML. CSV and JSON always hold all.
+        """
+        _views().save(self, Path(path), columns)
 
 
 def _whole(stored: Outcome) -> Outcome:
     outcome = Outcome(*stored)
-    return outcome._replace(service=outcome.service and Service(*outcome.service))
+    if not isinstance(outcome.service, tuple):
+        return outcome
+    service = Service(*outcome.service)._asdict()
+    if service["failed"] is None:
+        del service["failed"]
+    return outcome._replace(service=service)
 
 
-def _service_estimate(values: Floats, most: float) -> Estimate | None:
+def _within_limits(table: list[list[float | None]], measure: measures.Measure) -> Estimate | None:
+    """The mean over the problems that have a value, with its interval cut off at the limits."""
+    values, (least, most) = np.array(table, float), measure.limits
     defined = values[:, ~np.isnan(values).any(0)]
     if not defined.size:
         return None
     found = estimate(defined.mean(), defined)
-    return found._replace(low=max(found.low, 0.0), high=min(found.high, most))  # NaN stays
+    return found._replace(low=max(found.low, least), high=min(found.high, most))  # NaN stays
 
 
 def _views() -> Any:

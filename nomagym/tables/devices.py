@@ -1,182 +1,215 @@
-"""What a device table's columns mean, and the TTIs that its rows make."""
+"""From a device table to its TTIs: a survey of one, a trace with labels, or a log with times."""
 
 import logging
-import math
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from nomagym.basics import checks, files
+import numpy as np
+
+from nomagym.basics import files
 from nomagym.basics.checks import InputError, shown
-from nomagym.device import LINKS_OF, SLICES, Device
+from nomagym.engine.layout import Flags, Integers
 from nomagym.scenario import Scenario
 from nomagym.tables import shapes, sheet, times
-from nomagym.tables.header import (
-    GAINS,
-    NUMBERS,
-    STREAM_COLUMNS,
-    STREAMS,
-    Header,
-    renaming,
-)
+from nomagym.tables.cells import Cells, Column
+from nomagym.tables.entries import Entries, LongTrace, chosen, needs
+from nomagym.tables.header import EVERY_GAIN, STREAM_COLUMNS, STREAMS, Header, renaming
 from nomagym.tables.log import Log
-from nomagym.tables.numbers import NumberReader
-from nomagym.tables.reading import Gains, Reading, gain_columns
-from nomagym.tables.row import Fields, Row, slice_name
-from nomagym.tables.streams import Stream, Streams
+from nomagym.tables.options import TableOptions
+from nomagym.tables.rows import Rows
+from nomagym.tables.streams import Stream, StreamReader
 from nomagym.tti import MAX_DEVICES, TTI
-
-_EVERY_GAIN = {name for names in GAINS.values() for name in names}
 
 
 @dataclass
 class Table:
-    """What a table says. Its TTIs are by label, in time order."""
+    """What a table says.
 
-    ttis: dict[str, TTI] = field(default_factory=dict)
+    Attributes:
+        ttis: in time order, with their `labels`.
+        streams: by id, for the devices that have one or that start late.
+        with_fading: the links of a survey, as (id, link), whose gain counts the antennas.
+        problem: why it cannot have traffic, if it cannot.
+        remarks: warnings that matter only under traffic.
+        far_rows: a remark on a log's rows whose times are far from the others.
+    """
+
+    ttis: Sequence[TTI] = ()
+    labels: Sequence[str] = ("0",)
     streams: dict[str, Stream] = field(default_factory=dict)
-    arrayed: set[tuple[str, str]] = field(default_factory=set)  # a survey's links, by device id
-    problem: str = ""  # why it cannot have traffic
-    remarks: list[str] = field(default_factory=list)  # to be said under traffic
+    with_fading: set[tuple[str, str]] = field(default_factory=set)
+    problem: str = ""
+    remarks: list[str] = field(default_factory=list)
+    far_rows: str = ""
 
 
-def read(path: Path, cell: Scenario, reading: Reading) -> Table:
-    renamed = renaming(reading.columns)
-    if reading.slice is not None:
-        checks.choice("slice", slice_name(checks.text("slice", reading.slice)), SLICES)
-    if reading.tx_power_dbm is not None:
-        checks.number("tx_power_dbm", reading.tx_power_dbm, -100, 100)
-    if reading.tti_seconds is not None:
-        reading = reading._replace(
-            tti_seconds=checks.number("tti_seconds", reading.tti_seconds, 1e-9, 1e9)
-        )
-    encoding = None if reading.encoding is None else checks.text("encoding", reading.encoding)
-    table = sheet.read(path, encoding, renamed)
-    header = Header(table.header, renamed)
-    columns = header.columns
-    sizes = Counter(cells[columns["tti"]] if "tti" in columns else 0 for _, cells in table.rows)
-    if max(sizes.values(), default=0) > MAX_DEVICES:
-        raise InputError(f"more than the limit of {MAX_DEVICES:,} devices in one TTI")
-    if not columns.keys() & {"id", *_EVERY_GAIN}:
-        shapes.refuse_if_wide(table.header, [cells for _, cells in table.rows[:100]])
-    gains = gain_columns(header, table.rows, cell, reading, renamed)
-    if not table.rows:
+def read(path: Path, cell: Scenario, options: TableOptions) -> Table:
+    """The table in a file. `cell` gives what its columns do not."""
+    options, renamed = options.checked(), renaming(options.columns)
+    page = sheet.read(path, options.encoding, renamed, options.sheet)
+    header = Header(page.header, renamed)
+    cells = Cells(page.chunks, header.columns, all_text=page.separator is not None)
+    if "tti" not in cells.columns:
+        _check_size(len(cells))
+    if not cells.columns.keys() & {"id", *EVERY_GAIN}:
+        shapes.refuse_if_wide(page.header, cells.first_rows)
+    rows = Rows(header, cells, page.separator, cell, options)
+    if not len(cells):
         raise InputError("the table lists no devices")
-    rows, found = _Rows(table, columns, gains, cell, reading), Table()
-    if reading.tti_seconds is None or "tti" not in columns:
-        _group(rows, found)
-        if "id" not in columns and header.unknown and len(table.rows) < 1.5 * (len(sizes) - 1):
-            advice = f"if it is a log, name its nodes (--column id=NAME) and {shapes.LOG}"
-            logging.getLogger("nomagym").warning("%s: about one device a TTI; %s", path, advice)
-    elif "id" in columns:
-        logging.getLogger("nomagym").warning("%s: %s", path, _bin(rows, reading.tti_seconds, found))
-    else:
-        raise header.missing(["id"], "a log must say which node each row is of; add it")
-    unread = header.misspelling(STREAM_COLUMNS, STREAMS)
-    found.remarks += filter(None, [rows.streams.rounding, unread and f"ignoring the {unread}"])
-    found.problem = rows.streams.problem
-    return found
+    for column in [name for name in ("tti", "id") if name in cells.columns]:
+        cells.require_filled(column)
+    reader = _TableReader(path, header, rows, cell, options)
+    is_log = options.tti_seconds is not None and "tti" in cells.columns
+    return reader.as_log() if is_log else reader.by_label()
 
 
-class _Rows:
-    """A table's rows, each ready to be read as a device."""
+def _check_size(devices: int) -> None:
+    if devices > MAX_DEVICES:
+        raise InputError(f"more than the limit of {MAX_DEVICES:,} devices in one TTI")
 
-    def __init__(
-        self,
-        table: sheet.Sheet,
-        columns: dict[str, int],
-        gains: Gains,
-        cell: Scenario,
-        reading: Reading,
-    ) -> None:
-        self.table, self.columns, self.gains, self.cell = table, columns, gains, cell
-        self._reading, self.streams = reading, Streams(reading.tti_seconds)
-        self._used = {name for names in gains.values() for name in names} | (NUMBERS - _EVERY_GAIN)
-        self._has_streams = bool(columns.keys() & STREAM_COLUMNS)
 
-    def _numbers(self, *groups: Collection[str]) -> NumberReader:
-        """With the decimal mark of the first group of columns that shows one."""
-        places = [[i for name, i in self.columns.items() if name in group] for group in groups]
-        cells = (cells[i] for indices in places for _, cells in self.table.rows for i in indices)
-        return NumberReader(cells, self.table.separator, self._reading.decimal)
+@dataclass
+class _TableReader:
+    path: Path
+    header: Header
+    rows: Rows
+    cell: Scenario
+    options: TableOptions
 
-    def __iter__(self) -> Iterator[Row]:
-        numbers = self._numbers(self._used, [name for name in STREAM_COLUMNS if "_ms" in name])
-        fixed = {
-            k: v for k in ("slice", "tx_power_dbm") if (v := getattr(self._reading, k)) is not None
+    def __post_init__(self) -> None:
+        self.cells, self.table = self.rows.cells, Table()
+
+    def _warn(self, line: str) -> None:
+        logging.getLogger("nomagym").warning("%s: %s", self.path, line)
+
+    def as_log(self) -> Table:
+        """Rows are samples at their own moments. Without an id, all are of one node."""
+        cells, ids, names = self.cells, np.zeros(len(self.cells), np.int64), ["1"]
+        if "id" in cells.columns:
+            ids, names = cells.distinct("id")
+        elif others := [name for name in self.header.unknown if name]:
+            self._warn(
+                f"with no id column, this is one node's log; if {shown(others[0])} or another "
+                "column names its nodes, say so with --column id=NAME"
+            )
+        counter = shapes.counter_advice(len(names), len(cells))
+        if counter:
+            self._warn(counter)
+        _check_size(len(names))
+        with files.naming("column tti"):
+            moments = self.rows.times(cells.columns["tti"], spaced=True)
+        log = Log(cells, moments, names, self.options.tti_seconds or 0.0)
+        rows, heard = self.rows.entries(ids, is_log=True)
+        entries, bounds = log.entries(rows, heard)
+        self._warn(log.summary)
+        self.table.labels, self.table.far_rows = tuple(map(str, range(log.count))), log.far_rows
+        return self._finish(names, entries, bounds, log.starts, ids, heard)
+
+    def by_label(self) -> Table:
+        """Rows with the same label form a TTI, and without a `tti` column all do."""
+        cells, groups, labels = self.cells, np.zeros(len(self.cells), np.int64), ["0"]
+        if "tti" in cells.columns:
+            groups, labels = cells.distinct("tti")
+        _check_size(np.bincount(groups).max())
+        ids, names = self._ids(groups, len(labels))
+        rows, counting = self.rows.entries(ids, is_log=False)
+        for link, counted in self.rows.with_fading.items() if len(labels) == 1 else ():
+            own = counted & needs(rows["slice"], link)
+            self.table.with_fading |= {(names[number], link) for number in ids[own].tolist()}
+        order = self._time_order(labels)
+        self.table.labels = [labels[index] for index in order.tolist()]
+        ttis = np.argsort(order)[groups]
+        present = self._hold_gaps(rows, ttis)
+        starts = np.full(len(names), len(labels))
+        np.minimum.at(starts, ids[present], ttis[present])
+        late = {
+            names[i]: int(starts[i]) for i in np.unique(ids[~present]) if starts[i] < len(labels)
         }
-        for number, cells in self.table.rows:
-            named = {name: cells[index] for name, index in self.columns.items()}
-            yield Row(number, named | fixed, numbers, self.cell)
+        kept = np.flatnonzero(present)[np.argsort(ttis[present], kind="stable")]
+        bounds = np.searchsorted(ttis[kept], np.arange(len(labels) + 1))
+        counting &= starts[ids] < len(labels)
+        return self._finish(names, chosen(rows, kept), bounds, late, ids, counting)
 
-    def device(self, row: Row, number: int = 0) -> Fields:
-        """`number` is its id if the table has none."""
-        fields = row.device(self.gains, number)
-        if self._has_streams:
-            self.streams.add(fields["id"], row)
-        return fields
-
-    def times(self, labels: list[str], spaced: bool) -> list[int]:
-        return times.nanoseconds(labels, self._numbers(["tti"], self._used), spaced)
-
-
-def _group(rows: _Rows, found: Table) -> None:
-    """Rows with the same label form a TTI."""
-    groups: dict[str, dict[str, tuple[int, Fields]]] = defaultdict(dict)
-    timed = "tti" in rows.columns
-    for row in rows:
-        group = groups[row.text("tti") if timed else "0"]
-        fields = rows.device(row, len(group) + 1)
-        if fields["id"] in group:
+    def _ids(self, groups: Integers, count: int) -> tuple[Integers, list[str]]:
+        """Each row's device and their names. Without ids, each TTI's rows are numbered from 1."""
+        cells = self.cells
+        if "id" not in cells.columns:
+            if self.header.unknown and len(cells) < 1.5 * (count - 1):
+                advice = f"if it is a log, name its nodes (--column id=NAME) and {shapes.LOG}"
+                self._warn(f"about one device a TTI; {advice}")
+            order, ids = np.argsort(groups, kind="stable"), np.empty(len(cells), np.int64)
+            ids[order] = np.arange(len(cells)) - np.searchsorted(groups[order], groups[order])
+            return ids, [str(number + 1) for number in range(ids.max() + 1)]
+        ids, names = cells.distinct("id")
+        keys = groups.astype(np.int64) * len(names) + ids
+        _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
+        for index in np.flatnonzero(firsts[same] != np.arange(len(cells)))[:1]:
             advice = f"if this is a log, {shapes.LOG}"
-            if not timed:
+            if "tti" not in cells.columns:
                 advice = "for several measurements of a device, add a tti column"
                 advice += " (--column tti=NAME, and for a log --tti-seconds)"
-            first = group[fields["id"]][0]
-            raise row.error("id", f"{shown(fields['id'])} is a duplicate of row {first}; {advice}")
-        group[fields["id"]] = row.number, fields
-        if len(groups) == 1:
-            found.arrayed |= {(fields["id"], link) for link in row.arrayed_links(rows.gains)}
-    labels = list(groups)
-    try:
-        moments = dict(zip(labels, rows.times(labels, False), strict=True)) if labels[1:] else {}
-        labels.sort(key=lambda label: moments.get(label, 0))
-    except times.UnorderedError as error:
-        found.remarks.append(f"column tti: {error}, so the TTIs stay in the file's order")
-    found.ttis = {
-        label: _tti([f for _, f in groups[label].values()], rows.cell) for label in labels
-    }
-    found.streams = rows.streams.by_device
+            first, name = cells.row_numbers[firsts[same[index]]], shown(names[ids[index]])
+            raise cells.error(index, "id", f"{name} is a duplicate of row {first}; {advice}")
+        if count > 2 and (counter := shapes.counter_advice(len(names), len(cells))):
+            self._warn(counter)
+        return ids, names
 
+    def _time_order(self, labels: list[str]) -> Integers:
+        """The indices of the labels, sorted if they are numbers or times."""
+        column = Column()
+        for start in range(0, len(labels), sheet.CHUNK_ROWS):
+            column.extend(labels[start : start + sheet.CHUNK_ROWS])
+        try:
+            if len(labels) > 1:
+                return np.argsort(self.rows.times(column, spaced=False), kind="stable")
+        except times.UnorderedError as error:
+            self.table.remarks.append(f"column tti: {error}, so the TTIs stay in the file's order")
+        return np.arange(len(labels))
 
-def _bin(rows: _Rows, tti_seconds: float, found: Table) -> str:
-    """Rows are samples at their own moments. Return a line on what became of them."""
-    labels, names = [], set()
-    for row in rows:
-        labels.append(row.text("tti"))
-        names.add(row.text("id"))
-    with files.naming("column tti"):
-        moments = rows.times(labels, True)
-    log = Log(moments, len(names), tti_seconds)
-    levels = sorted({column for columns in rows.gains.values() for column in columns})
-    heard = ((time, row) for time, row in zip(moments, rows, strict=True) if row.has_any(levels))
-    samples = ((time, row.number, rows.device(row)) for time, row in heard)
-    found.ttis = {str(index): _tti(each, rows.cell) for index, each in enumerate(log.ttis(samples))}
-    late = {name: Stream() for name, start in log.starts.items() if start}
-    found.streams = {
-        name: stream._replace(start=log.starts[name])
-        for name, stream in (late | rows.streams.by_device).items()
-    }
-    blank = len(labels) - log.samples
-    return log.summary + f"; {blank:,} rows have no level" * bool(blank)
+    def _hold_gaps(self, rows: Entries, ttis: Integers) -> Flags:
+        """Give a row without a gain its device's last one. Return the rows that then have all."""
+        ids, present, gaps = rows["id"], np.ones(len(ttis), np.bool_), 0
+        for link, columns in self.rows.gain_columns.items():
+            gains, using = rows[f"{link}_gain"], needs(rows["slice"], link)
+            if not (lacking := using & np.isnan(gains)).any():
+                continue
+            order = np.flatnonzero(using)[np.lexsort((ttis[using], ids[using]))]
+            last = order[np.maximum.accumulate(np.arange(len(order)) * ~lacking[order])]
+            gains[order] = np.where(ids[last] == ids[order], gains[last], np.nan)
+            if not self.options.missing:  # then a device without any value is a mistake
+                never = ~np.isin(ids, ids[~np.isnan(gains)])
+                self.rows.require_values(columns[0], lacking & never)
+            present, gaps = present & ~(using & np.isnan(gains)), gaps + int(lacking.sum())
+        if gaps:
+            self._warn(
+                f"{gaps:,} levels are missing: a device keeps its last one, and is absent until "
+                "it has any"
+            )
+        return present
 
-
-def _tti(rows: list[Fields], cell: Scenario) -> TTI:
-    if rows and rows[0]["strong"] is None:
-        for name in SLICES:
-            gain = f"{LINKS_OF[name][0]}_gain"
-            members = sorted((r for r in rows if r["slice"] == name), key=lambda r: -r[gain])
-            for rank, row in enumerate(members):
-                row["strong"] = rank < math.ceil(len(members) * cell.strong_share - 1e-9)
-    return cell.cell(tuple(Device(**row) for row in rows))
+    def _finish(
+        self,
+        names: Sequence[str],
+        entries: Entries,
+        bounds: Integers,
+        starts: dict[str, int],
+        ids: Integers,
+        counting: Flags,
+    ) -> Table:
+        """Make the TTIs, and read the streams from the rows that count."""
+        table, cell = self.table, self.cell
+        table.ttis = LongTrace(
+            cell.cell(), names, entries, bounds, cell.strong_share
+        ).made_if_short()
+        streams = StreamReader(self.cells, self.rows.numbers, self.options.tti_seconds)
+        own = streams.read(names, ids, counting)
+        late = {name: Stream() for name, start in starts.items() if start}
+        table.streams = {
+            name: stream._replace(start=starts.get(name, 0))
+            for name, stream in (late | own).items()
+        }
+        unread = self.header.misspelling(STREAM_COLUMNS, STREAMS)
+        table.remarks += filter(None, [streams.rounding, unread and f"ignoring the {unread}"])
+        table.problem = streams.problem
+        return table

@@ -21,11 +21,12 @@ GAINS = {
         f"{link}_gain",
         f"{link}_path_loss_db",
         "path_loss_db",
-        "distance_m",
         *RECEIVED[link],
+        "distance_m",
     )
     for link in LINKS
 }
+EVERY_GAIN = {name for names in GAINS.values() for name in names}
 RATE_UNITS = {"kbps": 1e3, "bps": 1.0, "mbps": 1e6}
 RATES = {link: tuple(f"{link}_rate_{unit}" for unit in RATE_UNITS) for link in LINKS}
 SETS = ("strong", "set", "strong_weak")
@@ -52,7 +53,10 @@ def _name(cell: Any) -> str:
 
 
 def renaming(given: Any) -> dict[str, str]:
-    """The user's own name for some of our columns, from a mapping or from words `ours=theirs`."""
+    """The user's own name for some of our columns, from a mapping or from words `ours=theirs`.
+
+    An empty name says that the table has no such column, whatever its header calls one.
+    """
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:
@@ -64,7 +68,7 @@ def renaming(given: Any) -> dict[str, str]:
     for ours, theirs in pairs:
         if checks.choice("column", _name(ours), sorted(KNOWN)) in result:
             raise InputError(f"column {_name(ours)} is named twice")
-        result[_name(ours)] = checks.text(f"column {ours}", theirs).strip()
+        result[_name(ours)] = "" if theirs == "" else checks.text(f"column {ours}", theirs).strip()
     return result
 
 
@@ -73,7 +77,7 @@ def likelihood(cells: Iterable[Any], renamed: Mapping[str, str]) -> float:
     names = {"id" if name in _SYNONYMS else name for name in map(_name, cells)}
     if {"id", "slice"} <= names:
         return float("inf")
-    return len(names & (KNOWN | set(map(_name, renamed.values()))))
+    return len(names & (KNOWN | {_name(name) for name in renamed.values() if name}))
 
 
 def listing(cells: Sequence[Any]) -> str:
@@ -88,7 +92,8 @@ class Header:
 
     def __init__(self, written: Sequence[Any], renamed: Mapping[str, str]) -> None:
         self._written, names = written, [_name(cell) for cell in written]
-        self.columns = {ours: self._find(ours, theirs, names) for ours, theirs in renamed.items()}
+        self.renamed = {ours: theirs for ours, theirs in renamed.items() if theirs}
+        self.columns = {ours: self._find(ours, self.renamed[ours], names) for ours in self.renamed}
         taken, self.unknown = set(self.columns.values()), []
         if "id" not in names:
             names = ["id" if name in _SYNONYMS else name for name in names]

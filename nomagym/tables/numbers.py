@@ -1,13 +1,19 @@
 """Numbers as people write them: with a decimal point or comma, and perhaps thousands marks."""
 
+import math
 import re
-from collections.abc import Iterable
-from decimal import Decimal
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from nomagym.basics.checks import InputError, choice, shown
+import numpy as np
 
-_SPACES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
+from nomagym.basics.checks import InputError, choice, shown
+from nomagym.engine.layout import Floats
+
+_BLANKS = {"", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"}
+_PLAIN_MARKS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"}
+)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 could be a thousand times 1,234
 
 
@@ -18,38 +24,94 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {mark: _pattern(mark) for mark in ".,"}
+# Many numbers without thousands marks, each followed by NUL. One match checks them all.
+_RUNS = {
+    m: re.compile(rf"(?:-?\d++(?:[{m}]\d++)?+(?:[eE][+-]?\d++)?+\0)*+", re.ASCII) for m in ".,"
+}
+
+
+def decimal_marks(text: str) -> list[str]:
+    """The decimal marks with which a text would be a number."""
+    plain = text.translate(_PLAIN_MARKS)
+    return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(plain)]
+
+
+def find_decimal_mark(chunks: Iterable[Sequence[Any]]) -> str | None:
+    """The mark of the first cell that is a number with one mark only."""
+    for chunk in chunks:
+        for cell in dict.fromkeys(chunk):
+            if isinstance(cell, str) and ("." in cell or "," in cell):
+                marks = decimal_marks(cell)
+                if len(marks) == 1:
+                    return marks[0]
+    return None
 
 
 class NumberReader:
-    """Reads the numbers of one table, which has one decimal mark throughout."""
+    """Reads the numbers of one table, which has one decimal mark throughout.
 
-    def __init__(self, cells: Iterable[Any], separator: str | None, decimal: str | None) -> None:
-        self._mark = None if decimal is None else choice("decimal", decimal, (".", ","))
-        for cell in cells if decimal is None else ():
-            if isinstance(cell, str):
-                marks = [m for m, p in _PATTERNS.items() if p.fullmatch(cell.translate(_SPACES))]
-                if len(marks) == 1:
-                    self._mark = marks[0]
-                    break
+    Args:
+        mark: the decimal mark, or `None` if no cell shows it.
+        separator: that of the table's columns, or `None` for a workbook.
+        missing: numbers or texts that stand for no value, besides the usual blanks.
+    """
+
+    def __init__(self, mark: str | None, separator: str | None, missing: Collection[Any] = ()):
+        self._mark = None if mark is None else choice("decimal", mark, (".", ","))
         self._separator = separator
+        self._blanks = _BLANKS | {str(value).strip().lower() for value in missing}
+        self._missing = [NumberReader(".", None)._or_infinity(value) for value in missing]
+        self._missing += [self._or_infinity(value) for value in missing]
 
-    def read(self, cell: Any) -> float:
+    def read(self, cell: Any, advice: str = "") -> float:
+        """A cell's number. `advice` ends the error, if it is none."""
         if isinstance(cell, int | float) and not isinstance(cell, bool):
-            return float(cell)
-        return float(self._plain(cell))
+            return float(cell) if abs(cell) < 1e308 or cell != cell else math.inf
+        return float(self._plain(cell, advice))
 
-    def exact(self, text: str) -> Decimal:
-        """For times, whose last digits a float would lose."""
-        return Decimal(text if text.isdecimal() else self._plain(text))
+    def read_all(self, cells: Sequence[Any]) -> Floats:
+        """The cells' numbers: NaN for a blank or missing one, and infinite for what is none."""
+        values = dict.fromkeys(cells, math.nan)
+        filled: list[Any] = [cell for cell in values if str(cell).lower() not in self._blanks]
+        if texts := self._already_plain(filled):
+            values.update(zip(filled, map(float, texts), strict=True))
+        else:
+            values.update(zip(filled, map(self._or_infinity, filled), strict=True))
+        numbers = np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
+        numbers[np.isfinite(numbers) & np.isin(numbers, self._missing)] = np.nan
+        return numbers
 
-    def _plain(self, cell: Any) -> str:
-        text = str(cell).translate(_SPACES)
+    def plain_texts(self, texts: Sequence[str]) -> list[str]:
+        """Numbers as Python writes them.
+
+        This is for times, whose last digits a float would lose.
+        """
+        return self._already_plain(texts) or [self._plain(text) for text in texts]
+
+    def _or_infinity(self, cell: Any) -> float:
+        try:
+            return self.read(cell)
+        except InputError:
+            return math.inf
+
+    def _already_plain(self, cells: Sequence[Any]) -> list[str] | None:
+        """The quick way, for texts that need at most their decimal mark replaced."""
+        try:
+            joined = "\0".join(cells) + "\0"
+        except TypeError:  # a workbook's numbers
+            return None
+        ambiguous = self._mark is None and self._separator != "," and "." in joined
+        if ambiguous or not _RUNS[self._mark or "."].fullmatch(joined):
+            return None
+        return joined[:-1].replace(",", ".").split("\0")
+
+    def _plain(self, cell: Any, advice: str = "") -> str:
+        text = str(cell).translate(_PLAIN_MARKS)
         plain = self._separator == "," and "," not in text
         if self._mark is None and not plain and _EITHER.fullmatch(text):
             raise InputError(f"{shown(cell)} is ambiguous; name the decimal mark with --decimal")
         mark = self._mark or "."
         if not _PATTERNS[mark].fullmatch(text):
-            mixed = any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
-            reason = f" with this table's decimal mark, {mark!r}" if mixed else ""
+            reason = f" with this table's decimal mark, {mark!r}" if decimal_marks(text) else advice
             raise InputError(f"{shown(cell)} is not a number{reason}")
         return re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", ".")

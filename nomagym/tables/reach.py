@@ -9,12 +9,14 @@ import numpy as np
 from nomagym.engine.layout import NONE
 from nomagym.tti import TTI, records_of
 
+_MOST_TTIS = 500  # of a long trace, spread over it
 _MOST_BITS = 20  # a second and hertz; real links carry far fewer
 
 
 def warn_if_none_is_in_reach(place: object, ttis: Sequence[TTI]) -> None:
     shortfalls_db, bits = [], []
-    for tti in ttis:
+    for index in range(0, len(ttis), len(ttis) // _MOST_TTIS + 1):
+        tti = ttis[index]
         requests = records_of(tti)
         needs = requests["rate_bps"] / tti.bandwidth_hz
         least_w = np.expm1(np.minimum(needs, 500) * math.log(2)) * tti.noise_w / requests["gain"]

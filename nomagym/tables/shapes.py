@@ -4,7 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from nomagym.basics.checks import InputError
+from nomagym.tables.entries import LongTrace
 from nomagym.tti import TTI
 
 LOG = "set tti_seconds (--tti-seconds) to put its samples into TTIs"
@@ -38,12 +41,25 @@ def refuse_if_headless(rows: Sequence[Sequence[Any]]) -> None:
         )
 
 
+def counter_advice(ids: int, rows: int) -> str:
+    """A line for a log whose ids hardly ever repeat, as a packet counter's do not."""
+    if rows < 3 or ids < 0.9 * rows:
+        return ""
+    return (
+        f"{'no' if ids == rows else 'hardly any'} id repeats, so each row becomes a device; if it "
+        "is "
+        "a packet counter, name the nodes' column with --column id=NAME, or for one node pass "
+        "--column id="
+    )
+
+
 def log_advice(ttis: Sequence[TTI]) -> str:
     """A line for TTIs that were read from a log as if it had a row for every device in each."""
-    rows = sum(len(tti.devices) for tti in ttis)
-    nodes = (
-        len({device.id for tti in ttis for device in tti.devices}) if rows < 2 * len(ttis) else 0
-    )
+    if isinstance(ttis, LongTrace):
+        rows, nodes = int(ttis.bounds[-1]), int(np.count_nonzero(np.bincount(ttis.entries["id"])))
+    else:
+        rows = sum(len(tti.devices) for tti in ttis)
+        nodes = len({device.id for tti in ttis for device in tti.devices})
     if nodes < 2 or rows > min(0.6 * nodes, 1.5) * len(ttis) or len(ttis) < 3:
         return ""
     return f"its TTIs have about one of the {nodes:,} devices each, as in a log; {LOG}"

@@ -10,6 +10,7 @@ from nomagym.basics import seeds
 from nomagym.basics.checks import InputError
 from nomagym.device import Device
 from nomagym.engine.layout import NO_GAIN, Floats
+from nomagym.tables.entries import LongTrace
 from nomagym.tables.shapes import log_advice
 from nomagym.trace import Trace
 from nomagym.traffic.fading import Channels
@@ -23,16 +24,26 @@ class Measured:
     `spans` has the TTIs that each slice or device needs for a packet.
     """
 
+    _all: tuple[TTI, ...]  # a short trace's TTIs, ready to be played
+
     def __init__(self, trace: Trace, length: int, spans: Mapping[str, int], delay: int) -> None:
         if advice := not trace.streams and log_advice(trace.ttis):
             raise InputError(f"trace: {advice}")
-        self._ttis = same_devices(_with_late_nodes(trace), trace.labels)
         self._trace, self._length, self._spans, self._delay = trace, length, spans, delay
-        check_size(min(length, len(trace.training)), len(self._ttis[0].devices))
-        training = _gains(self._ttis[: len(trace.training)])
+        self._starts = {name: s.start for name, s in trace.streams.items() if s.start}
+        self._late = [_unheard(d) for d in trace.ttis[-1].devices if d.id in self._starts]
+        self._first, self._all = self._with_late_nodes(0), ()
+        check_size(min(length, len(trace.training)), len(self._first.devices))
+        if isinstance(trace.ttis, LongTrace):
+            if (odd := trace.ttis.first_unlike(self._first, self._starts)) is not None:
+                self._ttis(odd, odd + 1)  # says how it differs
+            training = trace.ttis.gain_table(self._first, len(trace.training))
+        else:
+            self._all = self._ttis(0, len(trace.ttis))
+            training = _gains(self._all[: len(trace.training)])
         self.report_error_db = _error_db(training, delay) if delay else None
         # Without a validation part every TTI is a test TTI, and tells a scheduler nothing.
-        self._means = _means(self._ttis[0], training) if trace.validation else None
+        self._means = _means(self._first, training) if trace.validation else None
         if max(spans.values(), default=1) <= len(trace.test) - delay < length:
             trace.say(
                 f"the trace's test part gives timelines of {len(trace.test) - delay} TTIs, and "
@@ -44,8 +55,10 @@ class Measured:
         size, name, start, first = len(self._trace.training), "training", seed, 0
         for part, label in ((seeds.TEST, "test"), (seeds.VALIDATION, "validation")):
             if seed in part:
-                size, name = len(self._trace.held_out(part, len(self._ttis))), label
-                first = len(self._ttis) - size if label == "test" else len(self._trace.training)
+                size, name = len(self._trace.held_out_part(part)), label
+                first = (
+                    len(self._trace.ttis) - size if label == "test" else len(self._trace.training)
+                )
                 lap, tile = divmod(seed - part.start, max(size // self._length, 1))
                 start = tile * self._length + lap
         _check_delay(size, name, self._delay)
@@ -53,28 +66,31 @@ class Measured:
         check_deadlines(self._spans, usable, limit + " less report_delay" * (self._delay > 0))
         length = min(self._length, usable)
         first += min(start % (max(size - self._length, 0) + 1), usable - length)
-        ttis = self._ttis[first : first + length]
+        ttis = self._ttis(first, first + length)
         if self._means is not None:
             ttis = tuple(with_means(tti, self._means) for tti in ttis)
         if self._delay:
             ttis = tuple(dataclasses.replace(t, report_error_db=self.report_error_db) for t in ttis)
-        return (ttis, _gains(self._ttis[first + self._delay : first + self._delay + length])), first
+        actual = _gains(self._ttis(first + self._delay, first + self._delay + length))
+        return (ttis, actual), first
+
+    def _ttis(self, first: int, end: int) -> tuple[TTI, ...]:
+        """Some of the trace's TTIs, each with all the devices in the same order."""
+        if self._all:
+            return self._all[first:end]
+        ttis, labels = map(self._with_late_nodes, range(first, end)), self._trace.labels
+        return same_devices([self._first, *ttis], [labels[0], *labels[first:end]])[1:]
+
+    def _with_late_nodes(self, index: int) -> TTI:
+        tti = self._trace.ttis[index]
+        absent = [device for device in self._late if index < self._starts[device.id]]
+        return dataclasses.replace(tti, devices=(*tti.devices, *absent)) if absent else tti
 
 
-def _with_late_nodes(trace: Trace) -> list[TTI]:
+def _unheard(device: Device) -> Device:
     """Before its first sample a node is out of reach. It is strong, so that (37) ignores it."""
-
-    def unheard(device: Device) -> Device:
-        gains = {f"{link}_gain": NO_GAIN for link in device.links}
-        return dataclasses.replace(device, strong=True, **gains)  # type: ignore[arg-type]
-
-    starts = {name: stream.start for name, stream in trace.streams.items() if stream.start}
-    late = [(starts[d.id], unheard(d)) for d in trace.ttis[-1].devices if d.id in starts]
-    ttis = list(trace.ttis)
-    for index, tti in enumerate(ttis[: max(starts.values(), default=0)]):
-        absent = [device for start, device in late if index < start]
-        ttis[index] = dataclasses.replace(tti, devices=(*tti.devices, *absent))
-    return ttis
+    gains = {f"{link}_gain": NO_GAIN for link in device.links}
+    return dataclasses.replace(device, strong=True, **gains)  # type: ignore[arg-type]
 
 
 def _gains(ttis: Sequence[TTI]) -> Floats:
@@ -96,7 +112,8 @@ def _error_db(gains: Floats, delay: int) -> float:
 
 def _means(tti: TTI, gains: Floats) -> list[float | None]:
     """Each device's mean gain, over its links and the TTIs in which it has been heard."""
-    heard: list[list[float]] = [[] for _ in tti.devices]
-    for device, series in zip(records_of(tti)["device"].tolist(), gains.T, strict=True):
-        heard[device] += series[series > NO_GAIN].tolist()
-    return [fmean(series) if series else None for series in heard]
+    actions: list[list[int]] = [[] for _ in tti.devices]
+    for action, device in enumerate(records_of(tti)["device"].tolist()):
+        actions[device].append(action)
+    series = (gains[:, own] for own in actions)
+    return [fmean(heard) if (heard := own[own > NO_GAIN].tolist()) else None for own in series]

@@ -11,10 +11,12 @@ import numpy as np
 
 from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
+from nomagym.basics.scenario_files import resolve
 from nomagym.device import SLICES
 from nomagym.engine import layout
+from nomagym.kinds import STALE_REPORTS, TRAFFIC
 from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario
-from nomagym.scenario_file import resolve
+from nomagym.tables.overriding import NOISE_FIELDS
 from nomagym.trace import Trace, named_trace
 from nomagym.traffic import arrivals, fading
 from nomagym.traffic.limits import MAX_TTIS, check_deadlines, check_size, same_devices
@@ -132,12 +134,21 @@ class Traffic:
             _refuse_correlation(trace, own)
             other = [f for f in FIELDS if getattr(whole, f) != getattr(self.scenario, f)]
             fields = [*changes, *([] if "trace" in own else other)]
+            if set(NOISE_FIELDS) & set(other) and "trace" not in own:  # a whole scenario gives both
+                fields += NOISE_FIELDS
             if _is_survey(trace):
                 if "trace" not in own:
                     trace = trace.with_array_gain(_antennas(scenario) / _antennas(self.scenario))
                 fields = [field for field in fields if field not in _OF_FADING]
-            own["trace"] = trace.replace(scenario, fields)
+            own["trace"] = trace.replace(
+                trace.cell if "trace" in own else self.scenario, scenario, fields
+            )
         return dataclasses.replace(self, scenario=scenario, **own)
+
+    @property
+    def features(self) -> frozenset[str]:
+        """Those of its timelines."""
+        return frozenset([TRAFFIC] + [STALE_REPORTS] * (self.report_delay > 0))
 
     @property
     def max_requests(self) -> int:

@@ -13,6 +13,7 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
 from nomagym.engine.layout import Integers
+from nomagym.kinds import STALE_REPORTS, TRAFFIC
 from nomagym.traffic.limits import check_size, checked_gains, same_devices
 from nomagym.traffic.schedule import Schedule
 from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from
@@ -108,6 +109,11 @@ class Timeline:
     def __repr__(self) -> str:
         sizes = f"{len(self.ttis)} TTIs, {len(self._index)} devices, {len(self.packets)} packets"
         return f"<Timeline of {sizes}{', stale' * (self.actual_gains is not None)}>"
+
+    @property
+    def features(self) -> frozenset[str]:
+        """What makes it a problem of one kind or another."""
+        return frozenset([TRAFFIC] + [STALE_REPORTS] * (self.actual_gains is not None))
 
     def play(self, scheduler: Scheduler) -> Schedule:
         """Hand the scheduler one TTI at a time, with all devices and their `ttis_left`.

@@ -7,11 +7,11 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from nomagym.views.drawing import literal
+from nomagym.views.figures import Figure, literal, plain_text
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of a two-column journal
 
@@ -25,7 +25,7 @@ _STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "axes.linewidth": 0.6, "lege
 @contextmanager
 def journal_figure(width_in: float, height_in: float) -> Iterator[Figure]:
     """A new figure. Draw on it inside, where text has a journal's size."""
-    with matplotlib.rc_context(_STYLE):
+    with plain_text(), matplotlib.rc_context(_STYLE):
         yield Figure(figsize=(width_in, height_in), dpi=300, layout="constrained")
 
 

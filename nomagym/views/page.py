@@ -3,15 +3,17 @@
 import base64
 from collections.abc import Callable
 from html import escape
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from nomagym.comparison.intervals import ratio
 from nomagym.comparison.results import Comparison, Summary
 from nomagym.views import report
-from nomagym.views.drawing import SLICE_COLOURS, literal, png
+from nomagym.views.allocation_picture import SLICE_COLOURS
+from nomagym.views.figures import Figure, literal, plain_text, png
+from nomagym.views.labels import heading, method_label, worded
 
 Scored = dict[str, Summary]
 
@@ -30,20 +32,21 @@ img { width: 34rem; max-width: 100% }
 """
 
 
-def html(comparison: Comparison) -> str:
+def html(comparison: Comparison, columns: Any = None) -> str:
+    """A comparison's page: its tables, notes and four pictures."""
     scored = {name: summary for name, summary in comparison.summaries.items() if summary}
-    unit = report.unit(comparison)
-    best = "bound" if comparison.traffic else "optimum"
     plots = {
-        f"Share of the {best}": _shares,
-        f"Gap to the {best}, {unit} by {unit}": _gaps,
-        f"{'Packets' if comparison.traffic else 'Admitted devices'} by slice": _admissions,
+        "Share of the {ceiling}": _shares,
+        "Gap to the {ceiling}, {problem} by {problem}": _gaps,
+        "Mean {counted} by slice": _admissions,
         "Time per TTI": _times,
     }
-    images = [_image(title, plot, comparison, scored) for title, plot in plots.items() if scored]
-    return whole(
-        report.heading(comparison), report.html(comparison, only_first=False, pictures=images)
-    )
+    images = [
+        _image(worded(title, comparison), plot, comparison, scored)
+        for title, plot in plots.items()
+        if scored
+    ]
+    return whole(heading(comparison), report.html(comparison, False, images, columns))
 
 
 def whole(title: str, body: str) -> str:
@@ -63,6 +66,7 @@ def image(title: str, figure: Figure) -> str:
     return f'<img alt="{escape(title)}" src="data:image/png;base64,{encoded}">'
 
 
+@plain_text()
 def _image(
     title: str, plot: Callable[[Axes, Comparison, Scored], None], data: Comparison, scored: Scored
 ) -> str:
@@ -74,23 +78,24 @@ def _image(
     return image(title, figure)
 
 
-def _label(name: str) -> str:
+def _label(method: str, comparison: Comparison) -> str:
+    name = method_label(method, comparison)
     return literal(name if len(name) <= 28 else "…" + name[-27:])
 
 
-def _rows(axes: Axes, scored: Scored) -> range:
-    axes.set_yticks(range(len(scored)), [_label(name) for name in scored])
+def _rows(axes: Axes, comparison: Comparison, scored: Scored) -> range:
+    axes.set_yticks(range(len(scored)), [_label(name, comparison) for name in scored])
     axes.set_ylim(len(scored) - 0.5, -0.5)
     return range(len(scored))
 
 
 def _shares(axes: Axes, comparison: Comparison, scored: Scored) -> None:
     mean, low, high = 100 * np.array([summary.share for summary in scored.values()]).T
-    rows = _rows(axes, scored)
+    rows = _rows(axes, comparison, scored)
     axes.hlines(rows, low, high)
     axes.plot(mean, rows, "o")
     axes.axvline(100, color="grey", linestyle="--", linewidth=1)
-    axes.set_xlabel(f"% of {_label(comparison.optimum)}, with 95% interval")
+    axes.set_xlabel(f"% of {_label(comparison.optimum, comparison)}, with 95% interval")
 
 
 def _gaps(axes: Axes, comparison: Comparison, scored: Scored) -> None:
@@ -98,25 +103,31 @@ def _gaps(axes: Axes, comparison: Comparison, scored: Scored) -> None:
     for name in scored:
         own, best = comparison.paired_objectives(name, comparison.optimum)
         lines.append(axes.ecdf(100 * (1 - ratio(own, best[0])).ravel()))
-    axes.set(xlabel="gap (%)", ylabel=f"share of {report.unit(comparison)}s within that gap")
+    axes.set(xlabel="gap (%)", ylabel=worded("share of {problem}s within that gap", comparison))
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.legend(
-        lines, map(_label, scored), fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
+        lines,
+        [_label(name, comparison) for name in scored],
+        fontsize="small",
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
     )
 
 
 def _admissions(axes: Axes, comparison: Comparison, scored: Scored) -> None:
-    rows, left = _rows(axes, scored), np.zeros(len(scored))
+    rows, left = _rows(axes, comparison, scored), np.zeros(len(scored))
     for name, colour in SLICE_COLOURS.items():
         counts = np.array([summary.by_slice[name] for summary in scored.values()])
         axes.barh(rows, counts, left=left, color=colour, label=name)
         left = left + counts
-    axes.set_xlabel("mean packets" if comparison.traffic else "mean devices")
+    axes.set_xlabel(worded("mean {counted}", comparison))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _times(axes: Axes, comparison: Comparison, scored: Scored) -> None:
-    axes.plot([summary.median_ms for summary in scored.values()], _rows(axes, scored), "o")
+    axes.plot(
+        [summary.median_ms for summary in scored.values()], _rows(axes, comparison, scored), "o"
+    )
     axes.set(xscale="log", xlabel="median milliseconds")
     axes.grid(axis="x", which="both", alpha=0.3)

@@ -1,66 +1,21 @@
-"""A comparison as rows of a table, for the terminal, CSV and the HTML page."""
+"""A comparison as rows of tables, for the terminal, CSV, LaTeX and the HTML page."""
 
-import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
+from nomagym.comparison import measures
 from nomagym.comparison.intervals import Estimate
-from nomagym.comparison.results import Comparison, Summary
-from nomagym.device import SLICES
+from nomagym.comparison.measures import MEASURES
+from nomagym.comparison.results import Comparison
+from nomagym.views.labels import heading, method_label, with_interval, worded
 from nomagym.views.text import printable, table
 
 METHOD = "Brackets hold 95% intervals (Student's t); one problem gives none. Times are medians."
 
-# The heading and the style of each `Service` figure.
-SERVICE = {
-    **{f"delivery_{name.lower()}": (f"{name} delivered", ".1%") for name in SLICES},
-    "delay": ("mean delay (TTIs)", ".2f"),
-    "fairness": ("Jain's fairness", ".3f"),
-    "double_losses": ("lose two in a row", ".1%"),
-    "failed": ("transmissions that fail", ".1%"),
-}
-
-_LATEX = str.maketrans(
-    {mark: f"\\{mark}" for mark in "&%$#_{}"}
-    | {mark: f"{{{mark}}}" for mark in "[]*"}  # first in a row, they would belong to its break
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-)
-
-
-def interval(value: Estimate, style: str) -> str:
-    if math.isnan(value.low):
-        return f"{value.mean:{style}}"
-    return f"{value.mean:{style}} [{value.low:{style}}, {value.high:{style}}]"
-
-
-def unit(comparison: Comparison) -> str:
-    return "timeline" if comparison.traffic else "TTI"
-
-
-def heading(comparison: Comparison) -> str:
-    count = f"{comparison.ttis} {unit(comparison)}{'s' * (comparison.ttis != 1)}"
-    return f"{comparison.title}: {count}" if comparison.title else count
-
-
-def summary_rows(comparison: Comparison) -> list[list[str]]:
-    """The main table, header first."""
-    header = ["method", "objective", f"share of {comparison.optimum}", "exact", "worst gap"]
-    rows = [[*header, "packets" if comparison.traffic else "devices", *SLICES]]
-    rows[0] += ["pairs/TTI" if comparison.traffic else "pairs", "ms/TTI"]
-    policies = any(s and s.illegal is not None for s in comparison.summaries.values())
-    rows[0] += ["illegal actions"] * policies
-    for method, summary in comparison.summaries.items():
-        cells = [] if summary is None else _cells(comparison, method, summary)
-        rows.append([label(method, comparison), *cells, *["-"] * (len(rows[0]) - 1 - len(cells))])
-    return rows
-
-
-def label(method: str, *comparisons: Comparison) -> str:
-    """A method's name, with the marks that the notes of any of these explain."""
-    failed = any(comparison.failures(method) for comparison in comparisons)
-    return method + " (!)" * failed + " (*)" * any(c.uncovered(method) for c in comparisons)
+Rows = list[list[str]]  # the header first
+Writer = Callable[[Estimate, str], str]  # of a mean and its interval, in a format
 
 
 def _objective_style(comparison: Comparison, places: int) -> str:
@@ -68,42 +23,70 @@ def _objective_style(comparison: Comparison, places: int) -> str:
     return ".2e" if best and 0 < best.objective.mean < 0.1 else f".{places}f"
 
 
-def _cells(comparison: Comparison, method: str, summary: Summary) -> list[str]:
-    counted = not comparison.traffic or method in comparison.services
-    counts = [summary.devices, *summary.by_slice.values(), summary.pairs]
-    return [
-        interval(summary.objective, _objective_style(comparison, 2)),
-        interval(summary.share, ".2%"),
-        "-" if comparison.uncovered(method) else f"{summary.exact:.0%}",
-        f"{summary.worst_gap:.1%}",
-        *(f"{count:.1f}" if counted else "-" for count in counts),
-        f"{summary.median_ms:.2f}",
-        *([] if summary.illegal is None else [f"{summary.illegal:.1f}"]),
-    ]
+def _cell(comparison: Comparison, name: str, method: str, write: Writer) -> str:
+    measure, value = MEASURES[name], comparison.measured(name, method)
+    # A method that the yardstick does not cover may pass it, which is not the same as being exact.
+    if value is None or (name == "exact" and comparison.uncovered(method)):
+        return "-"
+    style = measure.style or _objective_style(comparison, 2)
+    return write(value, style) if measure.interval else f"{value.mean:{style}}"
 
 
-def service_rows(comparison: Comparison, names: Sequence[str]) -> list[list[str]]:
-    """Some of the `Service` figures, header first."""
-    rows = [["method", *(SERVICE[name][0] for name in names)]]
-    for method, service in comparison.services.items():
-        figures = ((service[name], SERVICE[name][1]) for name in names)
-        rows.append([method, *("-" if v is None else interval(v, style) for v, style in figures)])
+def measure_rows(
+    comparison: Comparison, names: Sequence[str], write: Writer = with_interval
+) -> Rows:
+    """A table of some measures. One of answers alone leaves out the methods that gave none."""
+    of_answers = all(MEASURES[name].of_answer for name in names)
+    rows = [["method", *(worded(MEASURES[name].heading, comparison) for name in names)]]
+    for method in comparison.services if of_answers else comparison.outcomes:
+        cells = (_cell(comparison, name, method, write) for name in names)
+        rows.append([method_label(method, comparison), *cells])
     return rows
 
 
-def difference_rows(comparison: Comparison, only_first: bool) -> list[list[str]]:
-    """The paired differences, header first: all of them, or those of the first method."""
-    leader = next(iter(comparison.outcomes))
+def difference_rows(
+    comparison: Comparison, only_first: bool, write: Writer = with_interval
+) -> Rows:
+    """The paired differences: all of them, or those of the first method."""
+    style = "+" + _objective_style(comparison, 3)
     return [["paired difference", "objective"]] + [
-        [f"{first} - {second}", interval(value, "+" + _objective_style(comparison, 3))]
-        for (first, second), value in comparison.differences().items()
-        if first == leader or not only_first
+        [" - ".join(method_label(method, comparison) for method in pair), write(value, style)]
+        for pair, value in comparison.differences().items()
+        if pair[0] == comparison.first or not only_first
     ]
+
+
+def chosen_columns(columns: str | Sequence[str]) -> list[str]:
+    """The measures that a user names, in a list or with commas.
+
+    One that does not apply is blank.
+    """
+    words = columns.split(",") if isinstance(columns, str) else columns
+    names = [measures.named("column", word) for word in words if word != "method"]
+    return list(dict.fromkeys(names or ["objective"]))
+
+
+def printed_tables(comparison: Comparison) -> list[list[str]]:
+    """The names of the measures in each table that is printed."""
+    tables = defaultdict(list)
+    for name, measure in measures.applying(comparison.features).items():
+        if measure.table and measure.printed_with in (None, *comparison.features):
+            tables[measure.table].append(name)
+    if not any(comparison.measured("illegal_actions", method) for method in comparison.outcomes):
+        tables["main"].remove("illegal_actions")  # only policies have any
+    return list(tables.values())
+
+
+def _tables(comparison: Comparison, only_first: bool, columns: Any) -> list[Rows]:
+    if columns is not None:
+        return [measure_rows(comparison, chosen_columns(columns))]
+    tables = [measure_rows(comparison, names) for names in printed_tables(comparison)]
+    return [rows for rows in [*tables, difference_rows(comparison, only_first)] if len(rows) > 1]
 
 
 def notes(comparison: Comparison) -> list[str]:
     """Remarks, failures, unproven answers and the spread over training seeds."""
-    lines, name = list(comparison.remarks), unit(comparison)
+    lines, name = list(comparison.remarks), worded("{problem}", comparison)
     for method, runs in comparison.outcomes.items():
         if failures := comparison.failures(method):
             index, reason = failures[0]
@@ -118,9 +101,9 @@ def notes(comparison: Comparison) -> list[str]:
                 f"{name}s, so the yardstick {comparison.optimum} does not cover it."
             )
         if unproven := sum(outcome.proven is False for run in runs for outcome in run):
-            loose = comparison.traffic and method not in comparison.services  # a bare ceiling
-            effect = "it is looser there, so shares of it are too low"
-            effect = effect if loose else "shares of it may be too high"
+            effect = "shares of it may be too high"
+            if comparison.is_bare_ceiling(method):
+                effect = "it is looser there, so shares of it are too low"
             effect = f"; {effect}" * (method == comparison.optimum)
             lines.append(f"{method} is unproven on {unproven} {name}s{effect}.")
         if len(runs) > 1 and (summary := comparison.summaries[method]):
@@ -135,21 +118,17 @@ def notes(comparison: Comparison) -> list[str]:
     return lines
 
 
-def _tables(comparison: Comparison, only_first: bool) -> list[list[list[str]]]:
-    names = comparison.service_names
-    services = (service_rows(comparison, part) for part in (names[:3], names[3:]))
-    tables = [summary_rows(comparison), *services, difference_rows(comparison, only_first)]
-    return [rows for rows in tables if len(rows) > 1]
-
-
-def text(comparison: Comparison) -> str:
-    parts = [printable(heading(comparison)), *map(table, _tables(comparison, only_first=True))]
+def text(comparison: Comparison, columns: Any = None) -> str:
+    """The tables and notes for a terminal; or with `columns`, one table of those."""
+    parts = [printable(heading(comparison)), *map(table, _tables(comparison, True, columns))]
     return "\n\n".join([*parts, "\n".join(map(printable, [*notes(comparison), METHOD]))])
 
 
-def html(comparison: Comparison, only_first: bool, pictures: Sequence[str] = ()) -> str:
+def html(
+    comparison: Comparison, only_first: bool, pictures: Sequence[str] = (), columns: Any = None
+) -> str:
     """The same as a part of a page. Pictures go before the paired differences."""
-    tables = [html_table(rows) for rows in _tables(comparison, only_first)]
+    tables = [html_table(rows) for rows in _tables(comparison, only_first, columns)]
     last = [tables.pop()] if len(tables) > 1 and comparison.differences() else []
     remarks = (f"<p>{escape(note)}</p>" for note in [*notes(comparison), METHOD])
     return "\n".join(
@@ -157,8 +136,8 @@ def html(comparison: Comparison, only_first: bool, pictures: Sequence[str] = ())
     )
 
 
-def html_table(rows: list[list[str]]) -> str:
-    """An interval goes below its mean, so that wide tables fit a page."""
+def html_table(rows: Rows) -> str:
+    """One table. An interval goes below its mean, so that wide tables fit a page."""
 
     def content(cell: str, column: int) -> str:
         mean, bracket, rest = cell.partition(" [") if column else (cell, "", "")
@@ -171,40 +150,25 @@ def html_table(rows: list[list[str]]) -> str:
     )
 
 
-def latex(comparison: Comparison) -> str:
-    """Its tables as `tabular`s that need no package, with the notes below."""
-
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(printable(cell).translate(_LATEX) for cell in cells)
-
-    parts = [f"% {line([heading(comparison)])}"]
-    for header, *rows in _tables(comparison, only_first=True):
-        parts += [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline"]
-        parts += [rf"{line(header)} \\ \hline", *(rf"{line(row)} \\" for row in rows)]
-        parts += [r"\hline", r"\end{tabular}", ""]
-    return "\n".join([*parts, *(line([note]) for note in [*notes(comparison), METHOD]), ""])
-
-
-def csv_rows(comparison: Comparison) -> list[list[Any]]:
-    """One row a method, unrounded. Differences are from the first method."""
-    ends, served = ("", "_low", "_high"), comparison.service_names
-    counted = "packets" if comparison.traffic else "devices"
-    header = ["method", "seeds", f"{unit(comparison).lower()}s", "failures", "scored"]
-    header += [name + end for name in ("objective", "share", "difference") for end in ends]
-    header += ["exact", "worst_gap", counted, *(f"{counted}_{s.lower()}" for s in SLICES)]
-    header += ["pairs", "median_ms", *(name + end for name in served for end in ends)]
-    rows: list[list[Any]] = [[*header, "illegal_actions", "not_under_given_power"]]
-    leader = next(iter(comparison.outcomes))
-    for method, s in comparison.summaries.items():
-        seeds, failures = len(comparison.outcomes[method]), len(comparison.failures(method))
-        row: list[Any] = [method, seeds, comparison.ttis, failures, s.scored if s else 0]
-        if s is not None:
-            row += [*s.objective, *s.share, *(comparison.difference(method, leader) or [None] * 3)]
-            counts = [s.devices, *s.by_slice.values(), s.pairs]
-            known = not comparison.traffic or method in comparison.services
-            row += [s.exact, s.worst_gap, *(c if known else None for c in counts), s.median_ms]
-            for figure in comparison.services.get(method, {}).values():
-                row += figure or [None] * 3
-        row += [None] * (len(header) - len(row)) + [s and s.illegal, comparison.uncovered(method)]
-        rows.append([None if cell != cell else cell for cell in row])  # no NaN
-    return rows
+def records(comparison: Comparison) -> list[dict[str, Any]]:
+    """For CSV: a record for each method, unrounded, with `None` where there is no value."""
+    found = []
+    for method, summary in comparison.summaries.items():
+        record: dict[str, Any] = {
+            "method": method,
+            "seeds": len(comparison.outcomes[method]),
+            worded("{problem}s", comparison).lower(): comparison.ttis,
+            "failures": len(comparison.failures(method)),
+            "scored": summary.scored if summary else 0,
+        }
+        for name, measure in measures.applying(comparison.features).items():
+            column = worded(measure.column or name, comparison)
+            ends = ("", "_low", "_high") if measure.interval else ("",)
+            value = comparison.measured(name, method) or [None] * 3
+            record |= {
+                column + end: x if x == x else None for end, x in zip(ends, value, strict=False)
+            }
+        found.append(
+            record | {"options": " ".join(comparison.options)} if comparison.options else record
+        )
+    return found

@@ -2,18 +2,20 @@
 
 import math
 import os
-from dataclasses import dataclass, field as attribute
+from dataclasses import dataclass, field as attribute, replace
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nomagym.basics import checks, files
 from nomagym.changes import text_of
+from nomagym.comparison import measures
+from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.results import Comparison
-from nomagym.views import metrics, report, text
+from nomagym.views import labels, report, text
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from nomagym.views.figures import Figure
 
 FORMAT = 1
 SUFFIXES = (".png", ".pdf", ".svg", ".html", ".csv", ".json")
@@ -33,7 +35,7 @@ class Sweep:
 
     def figure(self, metric: str | None = None) -> "Figure":
         """A curve for each method, one column wide."""
-        from nomagym.views import curves, drawing
+        from nomagym.views import curves, figures
 
         name, xs = self._metric(metric), self._shown_values()
         drawn = {
@@ -41,11 +43,13 @@ class Sweep:
             for label, points in self._curves(name).items()
             if not all(math.isnan(point.mean) for point in points)
         }
-        label = drawing.literal(metrics.axis_of_metric(name, self.comparisons[0]))
+        label = figures.literal(labels.axis_of_measure(name, self.comparisons[0]))
         with curves.journal_figure(curves.COLUMN_IN, _HEIGHT_IN) as figure:
             lines = curves.draw(
-                figure.subplots(), xs, drawn, metrics.axis_of_field(self.field), label
+                figure.subplots(), xs, drawn, labels.axis_of_field(self.field), label
             )
+            if shown := [word for word in self._options() if _is_a_method_option(word)]:
+                figure.axes[0].set_title(figures.literal(", ".join(shown)), loc="right")
             if drawn:
                 curves.legend(figure, lines)
         return figure
@@ -55,8 +59,7 @@ class Sweep:
         path = Path(path)
         suffix = checks.choice("file type", path.suffix.lower(), SUFFIXES)
         if suffix == ".csv":
-            header = max(rows := self._rows(), key=len)
-            files.write_csv(path, [list(header), *([row.get(k) for k in header] for row in rows)])
+            files.write_records(path, self._rows())
         elif suffix == ".json":
             files.write_json(path, self.to_dict())
         elif suffix == ".html":
@@ -64,9 +67,9 @@ class Sweep:
 
             files.write(path, page.whole(self.title, self._html(self._metric(metric))))
         else:
-            from nomagym.views import drawing
+            from nomagym.views import figures
 
-            drawing.save(self.figure(metric), path)
+            figures.save(self.figure(metric), path)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, with the columns of the CSV."""
@@ -74,20 +77,20 @@ class Sweep:
         return heading | {"rows": self._rows(), "notes": self._notes()}
 
     def __repr__(self) -> str:
-        heading = f"{self.title}: {metrics.axis_of_metric(self.metric, self.comparisons[0])}"
+        heading = f"{self._heading()}: {labels.axis_of_measure(self.metric, self.comparisons[0])}"
         notes = "\n".join(map(text.printable, self._notes()))
         return "\n\n".join([text.printable(heading), text.table(self._table(self.metric)), notes])
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        from nomagym.views import drawing
+        from nomagym.views import figures
 
-        return drawing.png(self.figure()), {"width": 525}
+        return figures.png(self.figure()), {"width": 525}
 
     def _html(self, name: str) -> str:
         from nomagym.views import page
 
-        label = metrics.axis_of_metric(name, self.comparisons[0])
-        parts = [f"<h3>{escape(self.title)}</h3>", page.image(label, self.figure(name))]
+        label = labels.axis_of_measure(name, self.comparisons[0])
+        parts = [f"<h3>{escape(self._heading())}</h3>", page.image(label, self.figure(name))]
         parts += [f"<p>{escape(label)}</p>", report.html_table(self._table(name))]
         parts += [f"<p>{escape(note)}</p>" for note in self._notes()]
         return "\n".join(
@@ -95,8 +98,15 @@ class Sweep:
         )
 
     def _metric(self, metric: str | None) -> str:
-        stale = any("failed" in each.service_names for each in self.comparisons)
-        return metrics.named(metric, self.comparisons[0].traffic, stale) if metric else self.metric
+        features = {feature for each in self.comparisons for feature in each.features}
+        return measures.named("metric", metric, features) if metric else self.metric
+
+    def _options(self) -> tuple[str, ...]:
+        """Those of its comparisons, but for the field that varies."""
+        return tuple(w for w in self.comparisons[0].options if not w.startswith(f"{self.field}="))
+
+    def _heading(self) -> str:
+        return labels.with_options(self.title, self._options())
 
     def _shown_values(self) -> list[Any]:
         numbers = all(type(value) in (int, float) for value in self.values)
@@ -105,8 +115,8 @@ class Sweep:
     def _curves(self, name: str) -> dict[str, list[Any]]:
         """By method, with the marks that it has at any value."""
         return {
-            report.label(method, *self.comparisons): [
-                metrics.measured(name, comparison, method) for comparison in self.comparisons
+            labels.method_label(method, *self.comparisons): [
+                _in_axis_units(name, comparison, method) for comparison in self.comparisons
             ]
             for method in self.comparisons[0].outcomes
         }
@@ -114,7 +124,10 @@ class Sweep:
     def _table(self, name: str) -> list[list[str]]:
         curves = self._curves(name)
         cells = [
-            ["-" if math.isnan(point.mean) else report.interval(point, "#.4g") for point in points]
+            [
+                "-" if math.isnan(point.mean) else labels.with_interval(point, "#.4g")
+                for point in points
+            ]
             for points in curves.values()
         ]
         return [
@@ -123,15 +136,13 @@ class Sweep:
         ]
 
     def _rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for value, comparison in zip(self._shown_values(), self.comparisons, strict=True):
-            header, *body = report.csv_rows(comparison)
-            # Three fields have the names of columns, so the value has a column of its own.
-            rows += [
-                {"field": self.field, "value": value, **dict(zip(header, row, strict=True))}
-                for row in body
-            ]
-        return rows
+        # Three fields have the names of columns, so the value has a column of its own.
+        options = {"options": " ".join(self._options())} if self._options() else {}
+        return [
+            {"field": self.field, "value": value, **record, **options}
+            for value, comparison in zip(self._shown_values(), self.comparisons, strict=True)
+            for record in report.records(replace(comparison, options=()))
+        ]
 
     def _notes(self) -> list[str]:
         by_note: dict[str, list[str]] = {}
@@ -146,4 +157,18 @@ class Sweep:
             f"{self.field}={value} is missing: {why}" for value, why in self.unfinished.items()
         ]
         first = self.comparisons[0]
-        return [*notes, f"Each value has {first.ttis} test {report.unit(first)}s. {report.METHOD}"]
+        return [
+            *notes,
+            f"Each value has {first.ttis} test {first.kind.words['problem']}s. {report.METHOD}",
+        ]
+
+
+def _is_a_method_option(word: str) -> bool:
+    """A figure names only these. What describes the scenario belongs in its caption."""
+    return word.partition("=")[0] in ("split", "samples", "seed", "time_limit", "solver")
+
+
+def _in_axis_units(name: str, comparison: Comparison, method: str) -> Estimate:
+    """A measure as the figure shows it, with NaN for whatever there is none of."""
+    scale = 100 if measures.MEASURES[name].unit == "%" else 1
+    return Estimate(*(scale * end for end in comparison.measured(name, method) or [math.nan] * 3))

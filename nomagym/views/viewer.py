@@ -35,17 +35,17 @@ class Viewer:
             if isinstance(problem, TTI):
                 return text.allocation_grid(problem, *answer)
             return text.packet_grid(problem, *answer)
-        from nomagym.views import drawing, timeline_drawing
+        from nomagym.views import allocation_picture, figures, schedule_picture
 
-        draw: Any = drawing.draw if isinstance(problem, TTI) else timeline_drawing.draw
+        draw: Any = allocation_picture.draw if isinstance(problem, TTI) else schedule_picture.draw
         if self._mode == "rgb_array":
-            return np.array(drawing.pixels(draw(problem, *answer)))
+            return np.array(figures.pixels(draw(problem, *answer)))
         from matplotlib import pyplot
 
         # A notebook closes its figures after each cell, and a user may close a window.
         number = getattr(self._window, "number", None)
         if not (pyplot.fignum_exists(number) and pyplot.figure(number) is self._window):  # type: ignore[arg-type]
-            self._window = pyplot.figure(**drawing.FIGURE)
+            self._window = pyplot.figure(**allocation_picture.FIGURE)
         draw(problem, *answer, figure=self._window)
         if self._window.canvas.required_interactive_framework:  # otherwise there is no screen
             pyplot.pause(1 / RENDER_FPS)

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import numpy as np
 import oracle
 import pytest
 from cells import SEEDS, device, stale_traffics, unit_cell
@@ -10,7 +11,8 @@ from hypothesis import given, settings
 import agents
 import baselines
 from baselines.traffic import stopping
-from nomagym import Timeline, Traffic, verify
+from baselines.traffic.error_laws import FadingErrors
+from nomagym import Timeline, Trace, Traffic, verify
 from nomagym.basics import seeds
 
 SMALL = Traffic.load("stale").replace(devices=(8, 8, 8), subcarriers=3, ttis=10)
@@ -26,7 +28,9 @@ def play(timeline, name):
 @settings(max_examples=25)
 @given(stale_traffics(), SEEDS)
 def test_the_new_rules_keep_to_given_power(traffic, seed):
-    comparison = agents.compare(["olla", "expected", "stopping", "ppo-stale"], traffic.sample(seed))
+    comparison = agents.compare(
+        ["olla", "expected", "forecast", "stopping", "ppo-stale"], traffic.sample(seed)
+    )
     for name, summary in comparison.summaries.items():
         assert (comparison.failures(name), comparison.uncovered(name)) == ([], 0)
         assert summary.share.mean <= 1 + 1e-9
@@ -105,3 +109,34 @@ def test_a_packets_priority_falls_with_its_time_and_scales_with_the_weights():
     assert (priorities(5) <= priorities(2)).all()
     assert priorities(5).sum() < priorities(2).sum() < priorities(1).sum()
     assert priorities(5, 1e-9) == pytest.approx(1e-9 * priorities(5), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(("antennas", "memory"), [(1, 0.9), (2, 0.49), (8, 0.2)])
+def test_the_fading_law_matches_simulated_antennas(antennas, memory):
+    rng, peaks = np.random.default_rng(0), np.array([0.2, 1, 3])  # reports over their mean
+    noise = rng.normal(size=(2, 3, 20_000, antennas, 2)) @ [1, 1j] / np.sqrt(2)
+    before = np.sqrt(peaks)[:, None, None]
+    after = np.sqrt(memory) * before + np.sqrt(1 - memory) * noise
+    ratios = (abs(after) ** 2).mean(3) / peaks[:, None]
+    law = FadingErrors(1 / peaks, antennas, memory)
+    for margin in (1, 2, 6):
+        assert law.chance(np.arange(3), margin) == pytest.approx(
+            (ratios[0] * margin >= 1).mean(1), abs=0.02
+        )
+    host = ratios[0, 1] * 60 >= 2 * 10 * ratios[1, 2] + 1
+    both = host & (2 * ratios[1, 2] >= 1)
+    assert law.uplink_pair(1, 2, 60, 2, 10) == pytest.approx([host.mean(), both.mean()], abs=0.03)
+
+
+def test_forecast_is_expected_where_its_law_does_not_fit():
+    rng, first = np.random.default_rng(0), SMALL.sample(0).ttis[0]
+    walks = 10 ** (rng.normal(0, 0.15, (150, len(first.devices))).cumsum(0))
+
+    def moved(device, factor):
+        gains = {f"{link}_gain": factor * device.gain(link) for link in device.links}
+        return dataclasses.replace(device, mean_gain=None, **gains)
+
+    ttis = [dataclasses.replace(first, devices=list(map(moved, first.devices, w))) for w in walks]
+    timeline = Traffic(trace=Trace(ttis), ttis=12, report_delay=1).sample(seeds.TEST[0])
+    assert play(timeline, "forecast") == play(timeline, "expected")
+    assert play(SMALL.sample(0), "forecast") != play(SMALL.sample(0), "expected")

@@ -11,7 +11,7 @@ import agents
 import baselines
 from nomagym import InputError, Scenario, Traffic, evaluate
 from nomagym.changes import changed, parsed, varied, words_of
-from nomagym.views import curves, drawing
+from nomagym.views import curves, figures
 
 TRAFFIC = Traffic(ttis=8).replace(devices=(4, 4, 4), subcarriers=2)
 
@@ -123,7 +123,7 @@ def test_curves_that_coincide_all_show_in_grey():
             )
         for name, line in lines.items():
             line.set_visible(name in shown)
-        return drawing.pixels(figure).mean(2)
+        return figures.pixels(figure).mean(2)
 
     for hidden in "abcd":
         assert (abs(drawn("abcd") - drawn("abcd".replace(hidden, ""))) > 60).sum() > 100

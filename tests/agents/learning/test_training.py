@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -7,13 +8,13 @@ import time
 import numpy as np
 import pytest
 import torch
-from cells import ROOT
+from cells import DATA, ROOT
 
 import agents
 from agents import Settings, runs
 from agents.learning import checkpoints, models
 from nomagym import InputError, Scenario, Trace
-from nomagym.basics import seeds
+from nomagym.basics import files, seeds
 
 SMALL = Scenario(devices=(5, 4, 4), subcarriers=6)
 QUICK = {"envs": 8, "batch_size": 64, "checkpoint_every": 512, "validation_ttis": 8, "test_ttis": 4}
@@ -174,3 +175,27 @@ def test_mixed_training_under_minimal_power_is_measured_against_optimal(tmp_path
 def test_bad_settings_are_named_and_leave_no_folder(words, refused, tmp_path):
     assert words.split()[0][2:] in refused("train", *words.split()).replace("_", "-")
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("damage", ["deleted", "older", "another's", "cut short"])
+def test_no_command_puts_worse_weights_or_a_shorter_curve_over_a_runs(damage, refused, tmp_path):
+    folder = shutil.copytree(DATA / "format-1" / "ppo-shared", tmp_path / "run")
+    stored = folder / runs.CHECKPOINT
+    older = stored.read_bytes()
+    agents.resume(folder, steps=256, progress=False)
+    others = (DATA / "format-2" / "ppo-traffic" / runs.CHECKPOINT).read_bytes()
+    stored.write_bytes({"older": older, "another's": others}.get(damage, older[:999]))
+    if damage == "deleted":
+        stored.unlink()
+    before = {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+    assert runs.CHECKPOINT in refused("train", "--resume", folder, "--steps", 512)
+    assert "overwrite" in refused("compare", "greedy", "--out", folder / "curve.csv")
+    assert before == {path: path.read_bytes() for path in before}
+
+
+def test_a_run_is_not_resumed_twice_at_once_or_without_its_reward(refused, tmp_path):
+    folder = shutil.copytree(DATA / "format-2" / "ppo-traffic", tmp_path / "run")
+    with files.only_user_of(folder):
+        assert "in use by another process" in refused("train", "--resume", folder)
+    (folder / runs.VALUES).unlink()
+    assert "values.safetensors is missing" in refused("train", "--resume", folder)

@@ -118,7 +118,7 @@ def test_the_command_takes_every_kind_of_method(command, tmp_path):
     methods = ["ppo", "ppo@4", "run0", "run1", "mine:first_fit", "bep"]
     status, out, _ = command("compare", *methods, "--ttis", 3, "--json", "--out", "out.json")
     data = json.loads(out)
-    assert (status, data) == (0, json.loads((tmp_path / "out.json").read_text()))
+    assert (status, data) == (1, json.loads((tmp_path / "out.json").read_text()))
     failures = {name: method["failures"] for name, method in data["methods"].items()}
     assert failures == {
         "ppo": 0,

@@ -1,17 +1,21 @@
 """Users' own methods get their own scores, or one line that says why not."""
 
 import dataclasses
+import json
 import os
+import re
 import sys
 import threading
 import weakref
 
 import pytest
+from cells import python
 
 import agents
 import baselines
 from agents import schedulers
 from nomagym import InputError, Scenario, Timeline, Traffic, verify
+from nomagym_cli import main
 
 SMALL = Traffic(ttis=8).replace(devices=(6, 6, 6), subcarriers=3)
 
@@ -124,3 +128,65 @@ def test_decisions_do_not_depend_on_the_scale_of_weights(method):
             boast = dataclasses.replace(allocation, objective=1.1 * allocation.objective)
             assert verify(scaled, boast)
         assert len(found) == 1
+
+
+LIKE_A_SCRIPT = """
+import argparse, os, pickle, baselines
+parser = argparse.ArgumentParser()
+parser.add_argument("--seed", type=int, default=-1)
+assert parser.parse_args().seed == -1
+print("loading")
+class Choice:
+    name = "greedy"
+def act(tti):
+    print("thinking"), os.write(1, b"from C")
+    return baselines.solve(tti, pickle.load(open("choice.pickle", "rb")).name)
+if __name__ == "__main__":
+    pickle.dump(Choice(), open("choice.pickle", "wb"))
+"""
+
+
+def test_a_file_runs_as_its_own_script_would(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(LIKE_A_SCRIPT)
+    python("mine.py")
+    words = ["compare", "mine.py:act", "--ttis", "2", "--seed", "3", "--json"]
+    monkeypatch.setattr(sys, "argv", ["nomagym", *words])
+    assert main(words) == 0
+    out, err = capfd.readouterr()
+    assert json.loads(out)["methods"]["mine.py:act"]["failures"] == 0
+    assert all(word in err for word in ("loading", "thinking", "from C"))
+    (tmp_path / "mine.py").write_text(LIKE_A_SCRIPT.replace("class Choice", "class Other"))
+    assert main(words) == 1
+    assert "define or import that class" in capfd.readouterr().err
+
+
+def test_a_method_without_a_score_fails_the_command_and_names_its_line(command, refused, tmp_path):
+    (tmp_path / "mine.py").write_text("import json\ndef act(tti):\n    return json.loads('x')")
+    for words in (["compare"], ["sweep", "--vary", "subcarriers=3"]):
+        status, out, err = command(*words, "mine.py:act", "greedy", "--ttis", 2, "--out", "f.csv")
+        assert (status, "greedy" in out, "greedy" in (tmp_path / "f.csv").read_text()) == (1, 1, 1)
+        assert re.fullmatch(r".* mine.py:act has no score: raised JSON.*\(mine.py, line 3\)\n", err)
+    (tmp_path / "mine.py").write_text("\n1 / 0")
+    assert "(mine.py, line 2)" in refused("compare", "mine.py:act")
+
+
+DRAWS_FROM_TORCH = """
+import agents, baselines, sys
+def act(tti):
+    import torch
+    return baselines.solve(tti, "random", seed=int(torch.randint(10**6, ())))
+assert "torch" not in sys.modules
+first, again = (agents.compare([act], "tight", ttis=3).differences() for _ in range(2))
+print(first == again)
+"""
+
+
+def test_one_seed_gives_one_score_even_if_torch_loads_late_or_a_file_draws_as_it_loads(tmp_path):
+    assert python("-c", DRAWS_FROM_TORCH) == "True\n"
+    (tmp_path / "mine.py").write_text(
+        "import baselines, random\nSEED = random.getrandbits(30)\n"
+        "act = lambda tti: baselines.solve(tti, 'random', seed=SEED)"
+    )
+    first, again = (agents.compare([f"{tmp_path}/mine.py:act"], ttis=3) for _ in range(2))
+    assert first.differences() == again.differences()

@@ -1,59 +1,29 @@
 """A picture of an allocation: the cell with its pairs, the sub-carrier grid and the power used."""
 
-import io
 import math
 from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
 from nomagym.allocation import Allocation
-from nomagym.basics import checks, files
 from nomagym.basics.units import to_db
 from nomagym.device import LINKS
 from nomagym.tti import TTI
 from nomagym.views import text
+from nomagym.views.figures import Figure, plain_text
 
 FIGURE: dict[str, Any] = {"figsize": (9.6, 4.8), "dpi": 100}
 SLICE_COLOURS = {"A": "#0072b2", "B": "#e69f00", "C": "#009e73"}
-SUFFIXES = (".png", ".pdf", ".svg")
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _LINK_STYLES = {"uplink": "-", "downlink": ":"}
 
 
-def literal(label: str) -> str:
-    """Users' text as a Matplotlib label that is never read as mathematics."""
-    return text.printable(label).replace("$", r"\$")
-
-
-def pixels(figure: Figure) -> NDArray[np.uint8]:
-    canvas: Any = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[:, :, :3]
-
-
-def png(figure: Figure) -> bytes:
-    figure.savefig(picture := io.BytesIO(), format="png")
-    return picture.getvalue()
-
-
-def save(figure: Figure, path: Path) -> None:
-    suffix = checks.choice("picture type", path.suffix.lower(), SUFFIXES)
-    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
-    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    with files.replacing(path) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(scratch, metadata=undated.get(suffix))
-
-
+@plain_text()
 def draw(tti: TTI, allocation: Allocation, figure: Figure | None = None) -> Figure:
     """Draw on a new figure, or over an old one."""
     figure = figure or Figure(**FIGURE)

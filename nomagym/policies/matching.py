@@ -1,5 +1,6 @@
 """What a trained model gives away about its environment, and whether another one matches that."""
 
+import logging
 from typing import Any
 
 import gymnasium as gym
@@ -7,9 +8,11 @@ import numpy as np
 
 from nomagym.basics.checks import InputError
 from nomagym.engine.columns import CELL_COLUMNS, Kind
-from nomagym.playing.wrapping import Wrapping
+from nomagym.policies.private_names import last_observations
+from nomagym.policies.wrappers import BorrowedEnv
 
 _MINIMAL, _WEIGHTS = CELL_COLUMNS.index("minimal_power"), CELL_COLUMNS.index("weight_a")
+_FEW_OBSERVATIONS = 1000
 _ADVICE = "pass the environment that it was trained on, with its wrappers, as env"
 
 
@@ -30,7 +33,8 @@ def bare_env(policy: Any, name: str | None) -> tuple[str, int, bool]:
 
 def power_of(policy: Any) -> str:
     """The power rule in a model's last observation, if it has one without wrappers."""
-    last = getattr(policy, "_last_obs", None)
+    seen, original = last_observations(policy)
+    last = original if seen is None else seen
     cell = last.get("cell") if isinstance(last, dict) else None
     return "minimal" if cell is not None and (cell[..., _MINIMAL] == 1).any() else "given"
 
@@ -49,34 +53,54 @@ def check_spaces(policy: Any, spaces: list[Any], name: str, guessed: bool) -> No
         raise InputError(f"policy: its action space is {actions}, not {spaces[1]}; {_ADVICE}")
 
 
-def check_statistics(model: Any, wrapping: Wrapping) -> None:
+def check_statistics(model: Any, wrapping: BorrowedEnv) -> None:
     """Refuse a model that saw normalised observations, unless `wrapping` has their statistics."""
-    last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
-    if last is None:
+    seen, original = last_observations(model)
+    if seen is None and not getattr(model, "num_timesteps", 0):
         return
-    statistics = wrapping.statistics()
-    if model.num_timesteps and any(running.count < 1 for running in statistics):
-        raise InputError(
-            "env: its normalising wrapper has no statistics yet; pass the one from training, "
-            "or VecNormalize.load(path, venv)"
-        )
-    if statistics or _could_be_raw(last):
+    if statistics := wrapping.statistics():
+        _check_count(min(running.count for running in statistics), model.num_timesteps)
         return
-    # Off-policy algorithms keep an original with or without VecNormalize, the others only with it.
-    explained = hasattr(model, "replay_buffer") or any(
-        hasattr(o, "wrapper") for o in wrapping.outer
-    )
-    if original is not None and (_could_be_raw(original) or not explained):
+    # An off-policy model has original observations with or without VecNormalize.
+    off_policy = hasattr(model, "replay_buffer")
+    explained = off_policy or any(hasattr(outer, "wrapper") for outer in wrapping.outer)
+    if seen is None:  # it was given an environment, which cleared them
+        normalised = original is not None and not explained
+    elif _could_be_raw(seen):
+        return
+    else:
+        normalised = original is not None and (_could_be_raw(original) or not explained)
+    if normalised:
         raise InputError(
             "policy: it was trained under VecNormalize, whose statistics a model does not hold; "
             "pass env=VecNormalize.load(path, venv)"
         )
-    if wrapping.plain:
+    if wrapping.plain and not _could_be_raw(original if seen is None else seen):
         raise InputError(f"policy: a wrapper changed the observations that it saw; {_ADVICE}")
+    if seen is None and off_policy:
+        logging.getLogger("nomagym").warning(
+            "policy: an off-policy model that was loaded with env holds no trace of VecNormalize; "
+            "to have that checked, load it without env and pass env to from_policy"
+        )
+
+
+def _check_count(observations: float, steps: int) -> None:
+    """Statistics from training have counted about one observation for each of its steps."""
+    advice = "pass the one from training, or VecNormalize.load(path, venv)"
+    if observations < min(steps / 2, _FEW_OBSERVATIONS):
+        raise InputError(f"env: its normalising wrapper has next to no statistics; {advice}")
+    if observations < steps / 2:
+        logging.getLogger("nomagym").warning(
+            "env: its statistics are of %d observations, and training had %d steps; "
+            "unless you froze them, %s",
+            *(observations, steps, advice),
+        )
 
 
 def _could_be_raw(observations: Any) -> bool:
     """Whether observations are within our bounds, with slice weights that sum to 1 or 0."""
+    if observations is None:
+        return True
     parts = observations if isinstance(observations, dict) else {"": observations}
     if any(np.abs(part).max(initial=0) > 1 for part in parts.values()):
         return False

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import importlib.util
+import os
 import sys
 import uuid
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from types import ModuleType
 from typing import Any
 
 from nomagym import InputError
+from nomagym.basics import generators
+from nomagym.basics.failures import described
 from nomagym.comparison.outcome import require_scheduler
 
 _OURS = ("nomagym", "nomagym_cli", "agents", "baselines", "__main__")
@@ -31,7 +34,7 @@ class _Imports:
         return name not in _OURS and any(str(Path(p or "/").parent) in self._paths for p in places)
 
     @contextlib.contextmanager
-    def in_force(self) -> Iterator[None]:
+    def applied(self) -> Iterator[None]:
         """Put the script's modules and paths in place of any others, for the duration."""
         loaded, usual = sys.modules, list(sys.path)
         rivals = {name for name in self.names if name in loaded and not self.holds(name)}
@@ -56,38 +59,85 @@ class _Imports:
             sys.path[:] = usual + installed
 
 
-class Imported:
-    """It runs with the imports that `python file.py` would give it. A copy loads it again."""
+class _Main(ModuleType):
+    """Stands in for `__main__`, where a pickle that `python file.py` made looks for its classes."""
 
-    def __init__(self, spec: str, folder: str) -> None:
-        self._spec, self._folder = spec, folder
+    def __init__(self) -> None:
+        super().__init__("__main__")
+        self.module_name, self._real = "", sys.modules.get("__main__")
+
+    def __getattr__(self, name: str) -> Any:
+        for module in (sys.modules.get(self.module_name), self._real):
+            if hasattr(module, name):
+                return getattr(module, name)
+        raise AttributeError(name)
+
+
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keep our output clean of whatever Python, a library's C code or a child process prints."""
+    with contextlib.ExitStack() as undoing:
+        with contextlib.suppress(
+            AttributeError, OSError, ValueError
+        ):  # a process may have no stdout
+            stdout: Any = sys.__stdout__
+            stdout.flush()
+            undoing.callback(os.close, kept := os.dup(1))
+            os.dup2(2, 1)
+            undoing.callback(os.dup2, kept, 1)
+            undoing.callback(stdout.flush)
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+
+
+class UserScheduler:
+    """A user's function, run as `python file.py` would run it: its own imports, and no arguments.
+
+    A copy in a worker loads the file again. What that draws at random follows from `seed`.
+    """
+
+    def __init__(self, spec: str, folder: str, seed: int) -> None:
+        self._arguments, self._main = (spec, folder, seed), _Main()
         module, _, name = spec.rpartition(":")
         path = Path(folder, module if module.endswith(".py") else f"{module}.py").absolute()
         by_path = module.endswith(".py") or ("." not in module and path.is_file())
         self._imports = _Imports(path.parent if by_path else Path(folder))
         if by_path:  # a file called `random.py` may still import the standard library's
             self._imports.names.discard(path.stem)
+        self._file, self._main.module_name = str(path), module
         try:
-            with self._imports.in_force():
+            with self._as_a_script(), generators.seeded(seed):
                 found = self._run(path) if by_path else importlib.import_module(module)
                 function = getattr(found, name)
         except (Exception, SystemExit) as error:
-            raise InputError(f"method {spec!r}: {type(error).__name__}: {error}") from error
+            raise InputError(f"method {spec!r}: {described(error)}") from error
         self._function = require_scheduler(spec, function)
+
+    @contextlib.contextmanager
+    def _as_a_script(self) -> Iterator[None]:
+        ours = sys.argv, sys.modules["__main__"]
+        sys.argv, sys.modules["__main__"] = [self._file], self._main
+        try:
+            with self._imports.applied(), _printing_to_stderr():
+                yield
+        finally:
+            sys.argv, sys.modules["__main__"] = ours
 
     def _run(self, path: Path) -> ModuleType:
         if self._imports.holds(path.stem):  # the caller has imported this very file
+            self._main.module_name = path.stem
             return sys.modules[path.stem]
         taken = path.stem in sys.modules or path.stem in _OURS
         name = f"{path.stem}_{uuid.uuid4().hex}" if taken else path.stem
         spec: Any = importlib.util.spec_from_file_location(name, path)
         code = compile(path.read_bytes(), path, "exec")  # cached code can miss a quick edit
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        self._main.module_name = name
         exec(code, vars(module))
         return module
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Imported, (self._spec, self._folder)
+        return UserScheduler, self._arguments
 
     def __getattr__(self, name: str) -> Any:
         """The function's own `power`, `reset` and so on."""
@@ -100,5 +150,5 @@ class Imported:
         return self._call(self._function, problem)
 
     def _call(self, function: Any, *arguments: Any) -> Any:
-        with self._imports.in_force():
+        with self._as_a_script():
             return function(*arguments)

@@ -3,14 +3,14 @@
 from typing import Any
 
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
 from nomagym.verification import deliveries, failures
 from nomagym.views import text
-from nomagym.views.drawing import FIGURE, SLICE_COLOURS, literal
+from nomagym.views.allocation_picture import FIGURE, SLICE_COLOURS
+from nomagym.views.figures import Figure, literal, plain_text
 
 _MOST_LABELS = 30
 _FATES: dict[str, dict[str, Any]] = {
@@ -20,6 +20,7 @@ _FATES: dict[str, dict[str, Any]] = {
 }
 
 
+@plain_text()
 def draw(
     timeline: Timeline, schedule: Schedule, played: int | None = None, figure: Figure | None = None
 ) -> Figure:

@@ -6,11 +6,11 @@ from typing import Any
 
 from nomagym import InputError
 from nomagym.basics import files
+from nomagym.basics.scenario_files import holds_a_table, read_fields
 from nomagym.device import LINKS
-from nomagym.scenario_file import read_fields
 from nomagym.sources import SourceLike
 from nomagym.tables.header import renaming
-from nomagym.trace import READING, TABLE_SUFFIXES
+from nomagym.trace import READING
 
 _RATES = tuple(f"{link}_rate_kbps" for link in LINKS)
 
@@ -25,6 +25,9 @@ def add_arguments(parser: ArgumentParser, rates: bool) -> None:
     group.add_argument("--tti-seconds", type=float, metavar="X", help=text)
     group.add_argument("--encoding", help="of a text file, if not Unicode or Windows-1252")
     group.add_argument("--decimal", metavar="MARK", help="'.' or ',', if the table is ambiguous")
+    text = "a level that stands for no reading, such as -200; may be repeated"
+    group.add_argument("--missing", action="append", metavar="VALUE", help=text)
+    group.add_argument("--sheet", help="of a workbook: its name, or its number from 1")
     for name in _RATES if rates else ():
         flag = "--" + name.replace("_", "-")
         group.add_argument(flag, type=float, metavar="X", help="where the table has no such column")
@@ -47,9 +50,9 @@ def scenario(arguments: Namespace) -> SourceLike | None:
     if not (flags := given(arguments, {}, names)):
         return named  # type: ignore[no-any-return]
     path, fields = Path(named or ""), {}
-    if path.suffix.lower() in TABLE_SUFFIXES:
+    if holds_a_table(path):
         fields = {"trace": path.name}
-    elif path.suffix:
+    elif path.suffix or path.is_file():
         with files.naming(path):
             fields = read_fields(path)
     if not isinstance(fields.get("trace"), str):

@@ -19,6 +19,7 @@ from nomagym.basics.checks import InputError
 from nomagym.playing.batched import BatchedEnv
 from nomagym.playing.episodes import Episodes
 from nomagym.playing.single import SingleEnv
+from nomagym.policies.private_names import WRAPPER_ARGUMENTS
 from nomagym.views.viewer import Viewer
 
 # The libraries' wrappers that only watch. They are passed over, since some write files.
@@ -29,7 +30,7 @@ _WATCHING = {
 }
 # These fit a cell of any size, and show a policy nothing.
 _UNSEEN = {"NormalizeReward", "ClipReward", "TransformReward", "TimeLimit"}
-_SHARED = ("_cached_spec", "spec", "_saved_kwargs", "_episodes", "_viewer")
+_SHARED = (*WRAPPER_ARGUMENTS, "spec", "_episodes", "_viewer")
 
 
 def _library_name(wrapper: Any) -> str:
@@ -103,12 +104,10 @@ def _state_of(layer: Any, kept: dict[int, Any]) -> dict[str, Any]:
         if name not in _SHARED:
             with contextlib.suppress(TypeError, RuntimeError):  # an open file or a lock is shared
                 state[name] = copy.deepcopy(value, kept)
-    if "_update_running_mean" in state:
-        state["_update_running_mean"] = False
     return state
 
 
-class Wrapping:
+class BorrowedEnv:
     """`layers` are the environment and its wrappers, innermost first; `outer` are a batch's."""
 
     def __init__(self, env: Any) -> None:
@@ -132,6 +131,10 @@ class Wrapping:
             state["env"] = inner
         self._states[0] |= {"_viewer": Viewer(None), "render_mode": None, "_strict": False}
         self._states[0] |= {"_episodes": self.episodes, "spec": None}
+        with self.borrowed():
+            for layer in self.layers:
+                if hasattr(type(layer), "update_running_mean"):
+                    layer.update_running_mean = False
         seen = [layer for layer in self.layers[1:] if _library_name(layer) not in _UNSEEN]
         self.plain = not (seen or self.outer)
         # A wrapper with a memory clears it at a reset.

@@ -1,15 +1,15 @@
 """The flags of `solve` that describe the cell. A flag overrides the file and the scenario."""
 
 import dataclasses
+import logging
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
 
 from nomagym import TTI, InputError, Timeline, Trace
 from nomagym.basics import checks, files
-from nomagym.recorded import overridden
+from nomagym.tables.overriding import overridden
 from nomagym.tables.reach import warn_if_none_is_in_reach
 from nomagym.trace import cell_and_reading
-from nomagym_cli import reading
+from nomagym_cli import table_flags
 
 # By scenario field: the flag's type and its help.
 _FLAGS: dict[str, tuple[type, str]] = {
@@ -44,28 +44,33 @@ def _weights(words: list[str]) -> list[float]:
         raise InputError(f"weights must be 3 numbers, not {' '.join(words)!r}") from None
 
 
-def load(arguments: Namespace) -> dict[str, TTI] | Timeline:
-    """The file's TTIs by label, or its timeline, with the flags applied."""
+def load(arguments: Namespace) -> Trace | Timeline:
+    """The file's TTIs, or its timeline, with the flags applied."""
     given = {name: value for name in _FLAGS if (value := getattr(arguments, name)) is not None}
     if "weights" in given:
         given["weights"] = _weights(given["weights"])
-    scenario, stated = cell_and_reading(arguments.scenario or "paper")
-    scenario, options = scenario.replace(**given), reading.given(arguments, stated)
-
-    def applied(ttis: Sequence[TTI]) -> tuple[TTI, ...]:
-        return overridden(ttis, scenario, given.keys() - {"antennas"})
-
+    before, stated = cell_and_reading(arguments.scenario or "paper")
+    scenario, options = before.replace(**given), table_flags.given(arguments, stated)
+    fields = given.keys() - {"antennas"}
     if arguments.file.suffix.lower() == ".json":
         if arguments.scenario or "antennas" in given or options.keys() - {"encoding", "decimal"}:
-            flags = "--scenario, --antennas, --column, --slice, --tx-power-dbm and --tti-seconds"
+            flags = (
+                "--scenario, --antennas, --column, --slice, --tx-power-dbm, --tti-seconds, "
+                "--missing and --sheet"
+            )
             raise InputError(f"{flags} are for tables; a JSON TTI has its own values")
         with files.naming(arguments.file):
             data = checks.record("TTI", files.read_json(arguments.file, arguments.encoding), ())
             if "packets" in data or "ttis" in data:
                 timeline = Timeline.from_dict(data)
-                return dataclasses.replace(timeline, ttis=applied(timeline.ttis))
-            ttis = applied([TTI.from_dict(data)])
-        warn_if_none_is_in_reach(arguments.file, ttis)
-        return {"0": ttis[0]}
-    trace = Trace.load(arguments.file, scenario, **options)
-    return dict(zip(trace.labels, applied(trace.ttis), strict=True))
+                ttis = tuple(overridden(timeline.ttis, before, scenario, fields))
+                return dataclasses.replace(timeline, ttis=ttis)
+            trace = Trace([TTI.from_dict(data)]).replace(before, scenario, fields)
+        warn_if_none_is_in_reach(arguments.file, trace.ttis)
+    else:
+        trace = Trace.load(arguments.file, scenario, **options).replace(scenario, scenario, fields)
+    if "weights" in given and all(d.weight is not None for d in trace.ttis[-1].devices):
+        logging.getLogger("nomagym").warning(
+            "--weights changes nothing, since every device has a weight of its own; remove those"
+        )
+    return trace

@@ -5,6 +5,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium import wrappers
 from gymnasium.utils.env_checker import data_equivalence
 from sb3_contrib import MaskablePPO, RecurrentPPO
@@ -14,6 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 
 import agents
 from nomagym import InputError, Scenario, Traffic, from_policy
+from nomagym.policies import private_names
 
 CELL = Scenario(devices=(4, 3, 3), subcarriers=5)
 TRAFFIC = Traffic(scenario=CELL.replace(subcarriers=2), ttis=9)
@@ -312,3 +314,63 @@ def test_policies_of_the_other_environments_play_stale_timelines(name):
     assert agrees(
         from_policy(first_legal, name), make("stale"), lambda o: o["action_mask"].argmax()
     )
+
+
+def test_a_model_that_is_loaded_with_an_environment_still_needs_its_statistics(tmp_path, caplog):
+    def bare():
+        return DummyVecEnv([lambda: make("minimal")])
+
+    env, tti = VecNormalize(bare()), CELL.sample(0)
+    model = PPO("MultiInputPolicy", env, n_steps=32, batch_size=32, seed=0).learn(32)
+    model.save(tmp_path / "model"), env.save(tmp_path / "statistics")
+    (used := VecNormalize(bare())).reset()
+    for wrong in (bare(), VecNormalize(bare()), used):
+        with pytest.raises(InputError, match=r"VecNormalize\.load"):
+            from_policy(PPO.load(tmp_path / "model", env=wrong))
+    right = PPO.load(tmp_path / "model", env=VecNormalize.load(tmp_path / "statistics", bare()))
+    assert from_policy(right)(tti) == from_policy(model)(tti)
+    PPO("MultiInputPolicy", bare(), n_steps=32, batch_size=32).learn(32).save(tmp_path / "model")
+    assert from_policy(PPO.load(tmp_path / "model", env=bare())).power == "minimal"
+    assert not caplog.text
+    DQN("MultiInputPolicy", bare(), buffer_size=64).learn(32).save(tmp_path / "model")
+    from_policy(DQN.load(tmp_path / "model", env=bare()))
+    assert "holds no trace of VecNormalize" in caplog.text
+
+
+def test_a_bare_policy_needs_its_environment():
+    model, tti = MaskablePPO("MultiInputPolicy", make("minimal"), seed=0), CELL.sample(0)
+    for bare in (model.policy, model.policy.predict):
+        with pytest.raises(InputError, match=r"a bare policy .* as env"):
+            from_policy(bare)
+        assert from_policy(bare, make("minimal"))(tti) == from_policy(model.predict)(tti)
+
+
+def test_modules_and_other_libraries_objects_play_or_say_what_to_pass():
+    class Module(torch.nn.Module):
+        def forward(self, observation, info):
+            return torch.tensor(info["action_mask"]).argmax()
+
+    class Estimator:
+        def predict(self, x, batch_size=None):
+            assert batch_size is None
+            return np.array([x["action_mask"].argmax()])
+
+    tti = CELL.sample(0)
+    for policy in (Module(), Estimator()):
+        assert from_policy(policy)(tti) == from_policy(first_legal)(tti)
+    for policy in (torch.nn.Linear(3, 2), lambda observation, mask: 0, object()):
+        with pytest.raises(InputError, match="pass a function from an observation"):
+            from_policy(policy)(tti)
+
+
+def test_the_private_names_that_we_read_exist_and_their_loss_is_an_error():
+    model = DQN("MultiInputPolicy", make("given"), buffer_size=64).learn(8)
+    on_policy = PPO("MultiInputPolicy", make("given"), n_steps=8, batch_size=8).learn(8)
+    assert set(private_names.ONLY_FOR_TRAINING) <= {*vars(model), *vars(on_policy)}
+    assert set(private_names.WRAPPER_ARGUMENTS) <= set(vars(wrappers.TimeLimit(make("given"), 9)))
+    assert [set(seen) for seen in private_names.last_observations(model)] == [
+        {"action_mask", "cell", "requests"}
+    ] * 2
+    delattr(model, private_names.LAST_ORIGINAL)
+    with pytest.raises(InputError, match="this version of Stable-Baselines3"):
+        from_policy(model)

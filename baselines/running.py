@@ -1,27 +1,18 @@
-"""Every baseline by its name."""
+"""Running a baseline by its name, the bound of a timeline, and export of the exact models."""
 
+import inspect
 import os
-from functools import partial
+import pkgutil
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, overload
 
 from baselines.errors import NotApplicableError
+from baselines.table import BASELINES, CEILING, EXACT
 from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
 from nomagym.traffic.timeline import require_given_power, takes_timelines
 from nomagym.tti import POWER_RULES
-
-EXACT = ("ilp", "optimal", "ilp-printed", "optimal-printed", "oma-optimal")
-CEILING = {"given": "ilp", "minimal": "optimal"}
-
-_PAIRING = ("as-bep", "bep", "as-nfp", "nfp", "r-nfp")
-
-NAMES = (*EXACT, *_PAIRING, "oma", "greedy", "random", "priced")
-TRAFFIC_NAMES = ("hindsight", "edf", "pf", "m-lwdf", "urgency", "stopping", "olla", "expected")
-
-# The rule of each baseline that has its own; `greedy` and `random` play under either.
-POWER_RULE = dict.fromkeys(("ilp", "ilp-printed", *_PAIRING, "priced"), "given")
-POWER_RULE |= dict.fromkeys(("optimal", "optimal-printed", "oma", "oma-optimal"), "minimal")
 
 
 @overload
@@ -48,6 +39,8 @@ def solve(  # type: ignore[misc]
             `proven=False` and a `bound`. They count for each TTI, except in `hindsight`.
         solver: a PuLP solver or its name, in place of HiGHS.
     """
+    if not isinstance(tti, TTI | Timeline):
+        raise InputError(f"tti must be a TTI or a Timeline, not {checks.shown(tti)}")
     traffic = isinstance(tti, Timeline)
     made: Any = scheduler(name, traffic, power, seed, time_limit, solver)
     answer: Allocation | Schedule = tti.play(made) if isinstance(tti, Timeline) else made(tti)
@@ -58,53 +51,37 @@ def scheduler(
     name: str, traffic: bool, power: str, seed: int, time_limit: float | None, solver: Any
 ) -> Scheduler:
     """A baseline for single TTIs or for timelines, with its options checked."""
-    checks.choice("method", name, NAMES + TRAFFIC_NAMES)
+    entry = BASELINES[checks.choice("method", name, BASELINES)]
     checks.choice("power", power, POWER_RULES)
     check_options(seed, time_limit, solver)
-    if name in TRAFFIC_NAMES and not traffic:
+    if entry.needs_timeline and not traffic:
         raise NotApplicableError(f"method {name} is for traffic: it needs a timeline, not one TTI")
     if traffic:
         require_given_power(power)
-        if POWER_RULE.get(name) == "minimal":
+        if entry.power == "minimal":
             raise NotApplicableError(
                 f"method {name} uses minimal power, and traffic is played under given power only"
             )
-    if name in NAMES:
-        return partial(_one_tti, name, power, seed, time_limit, solver)
-    if name == "hindsight":
-        from baselines.traffic import hindsight
-
-        return partial(hindsight.solve, solver=solver, time_limit=time_limit)  # type: ignore[return-value]
-    from baselines.traffic import adaptation, priorities, stopping
-
-    if name == "stopping":
-        return stopping.stopping
-    if name == "expected":
-        from baselines.traffic.expected import Planner
-
-        return priorities.Urgency(Planner(solver, time_limit))
-    rule = adaptation.OuterLoop if name == "olla" else priorities.RULES[name]
-    return rule(partial(_one_tti, "ilp", power, seed, time_limit, solver))
+    code, declared = _loaded(entry.code)
+    offered = {
+        "name": name,
+        "power": power,
+        "seed": seed,
+        "time_limit": time_limit,
+        "solver": solver,
+    }
+    if "solve" in declared:
+        offered["solve"] = scheduler(CEILING[power], False, power, seed, time_limit, solver)
+    arguments = {key: value for key, value in offered.items() if key in declared}
+    made: Scheduler = code(**arguments) if isinstance(code, type) else partial(code, **arguments)
+    return made
 
 
-def _one_tti(
-    name: str, power: str, seed: int, time_limit: float | None, solver: Any, tti: TTI
-) -> Allocation:
-    if not isinstance(tti, TTI):
-        raise InputError(f"tti must be a TTI or a Timeline, not {checks.shown(tti)}")
-    if name in EXACT:
-        from baselines.exact import solving
-
-        return solving.solve(tti, name, solver, time_limit)
-    from baselines.heuristics import greedy, priced, randomised, selection
-
-    if name in _PAIRING:
-        return selection.select(tti, name)
-    if name == "priced":
-        return priced.priced(tti)
-    if name == "greedy":
-        return greedy.greedy(tti, power)
-    return randomised.oma(tti, seed) if name == "oma" else randomised.random_play(tti, power, seed)
+@cache
+def _loaded(code: Any) -> tuple[Any, frozenset[str]]:
+    """A baseline's function or class, and the names of its arguments."""
+    found = pkgutil.resolve_name(code) if isinstance(code, str) else code
+    return found, frozenset(inspect.signature(found).parameters)
 
 
 def check_options(seed: int, time_limit: float | None, solver: Any) -> None:

@@ -1,6 +1,7 @@
 """Finding and reading the file behind a `scenario` argument."""
 
 import os
+import re
 import tomllib
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -10,6 +11,9 @@ from nomagym.basics import checks, files
 from nomagym.basics.checks import InputError
 
 Loaded = TypeVar("Loaded")
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+_TOML_LINE = re.compile(r"""[\w."'-]+ *=.*|\[[\w.]+\] *(#.*)?""")
 
 
 def resolve(
@@ -36,14 +40,37 @@ def file_of(name_or_path: Any, names: Collection[str]) -> Path | None:
     return None
 
 
+def holds_a_table(path: Path) -> bool:
+    """Whether a file is a device table: by its suffix, or else because it is not TOML."""
+    suffix = path.suffix.lower()
+    if suffix in (".toml", ".json", *_TABLE_SUFFIXES):
+        return suffix in _TABLE_SUFFIXES
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096).decode("ascii", "ignore").replace("\0", "")
+    except OSError:
+        return False  # its reader says why
+    lines = [line for line in map(str.strip, start.splitlines()) if line and line[0] != "#"]
+    like_toml = sum(bool(_TOML_LINE.fullmatch(line)) for line in lines)
+    return 2 * like_toml < len(lines) and not _is_toml(start)
+
+
+def _is_toml(text: str) -> bool:
+    try:
+        return bool(tomllib.loads(text))
+    except (ValueError, RecursionError):
+        return False
+
+
 def read_fields(path: Path) -> dict[str, Any]:
     """The content of a scenario file. One that people write by hand may omit its format."""
     if path.suffix.lower() == ".json":
         fields = checks.record("scenario", files.read_json(path), ())
     else:
+        text = files.read_text(path)
         try:
-            fields = tomllib.loads(files.read_text(path))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            fields = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
             raise InputError(f"not valid TOML: {error}") from None
     if not fields:
         raise InputError("the file sets no field")

@@ -1,0 +1,64 @@
+"""The table of baselines. To add one, write its code and give it an entry here.
+
+Everything else follows from the table: `solve`, the commands, sweeps and the public tuples.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+class Baseline(NamedTuple):
+    """One baseline.
+
+    Attributes:
+        code: a function of the TTI, or a class whose objects are schedulers with a memory. It is
+            written as `module:name`, so that nothing heavy loads before it is used. It is given
+            those of these arguments that it declares: `name`, `power`, `seed`, `time_limit`,
+            `solver`, and `solve`, the exact scheduler of one TTI.
+        power: the power rule that it keeps to, or `None` if it plays under the one asked for.
+        exact: whether it solves an integer program of one TTI, which can then be exported.
+        needs_timeline: whether it makes sense only over many TTIs.
+        pairs: whether it ever lets two devices share a sub-carrier.
+    """
+
+    code: str | Callable[..., Any]
+    power: str | None = None
+    exact: bool = False
+    needs_timeline: bool = False
+    pairs: bool = True
+
+
+_SOLVER = "baselines.exact.solving:solve"
+_PAIRING = "baselines.heuristics.selection:select"
+
+BASELINES = {
+    "ilp": Baseline(_SOLVER, "given", exact=True),
+    "optimal": Baseline(_SOLVER, "minimal", exact=True),
+    "ilp-printed": Baseline(_SOLVER, "given", exact=True),
+    "optimal-printed": Baseline(_SOLVER, "minimal", exact=True),
+    "oma-optimal": Baseline(_SOLVER, "minimal", exact=True, pairs=False),
+    "as-bep": Baseline(_PAIRING, "given"),
+    "bep": Baseline(_PAIRING, "given"),
+    "as-nfp": Baseline(_PAIRING, "given"),
+    "nfp": Baseline(_PAIRING, "given"),
+    "r-nfp": Baseline(_PAIRING, "given"),
+    "oma": Baseline("baselines.heuristics.randomised:oma", "minimal", pairs=False),
+    "greedy": Baseline("baselines.heuristics.greedy:greedy"),
+    "random": Baseline("baselines.heuristics.randomised:random_play"),
+    "priced": Baseline("baselines.heuristics.priced:priced", "given"),
+    "hindsight": Baseline("baselines.traffic.hindsight:solve", needs_timeline=True),
+    "edf": Baseline("baselines.traffic.priorities:EarliestDeadline", needs_timeline=True),
+    "pf": Baseline("baselines.traffic.priorities:ProportionalFair", needs_timeline=True),
+    "m-lwdf": Baseline("baselines.traffic.priorities:LargestWeightedDelay", needs_timeline=True),
+    "urgency": Baseline("baselines.traffic.priorities:Urgency", needs_timeline=True),
+    "stopping": Baseline("baselines.traffic.stopping:stopping", "given", needs_timeline=True),
+    "olla": Baseline("baselines.traffic.adaptation:OuterLoop", "given", needs_timeline=True),
+    "expected": Baseline("baselines.traffic.expected:Expected", "given", needs_timeline=True),
+    "forecast": Baseline("baselines.traffic.forecast:Forecast", "given", needs_timeline=True),
+}
+
+NAMES = tuple(name for name, entry in BASELINES.items() if not entry.needs_timeline)
+TRAFFIC_NAMES = tuple(name for name, entry in BASELINES.items() if entry.needs_timeline)
+EXACT = tuple(name for name, entry in BASELINES.items() if entry.exact)
+# The exact optimum of one TTI under each power rule.
+CEILING = {"given": "ilp", "minimal": "optimal"}

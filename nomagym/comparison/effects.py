@@ -1,0 +1,114 @@
+"""Warnings for a change to a scenario that leaves what happens in it as it was.
+
+Such a change gives equal rows, which are easily taken for a finding.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+from nomagym.basics import seeds
+from nomagym.basics.checks import InputError
+from nomagym.changes import changed, text_of
+from nomagym.sources import Source
+from nomagym.traffic.timeline import Timeline
+from nomagym.tti import TTI
+
+_PROBLEMS = 5  # a change that shows in none of so many test problems is taken to do nothing
+_FIELDS = ("strong", "uplink", "gain", "sinr", "least_w", "power_w", "weight", "mean_gain")
+_STREAMS = "the table gives the devices their own streams; change its columns"
+_LIKELY_CAUSES = {
+    **dict.fromkeys(("period", "deadline"), _STREAMS),
+    "sporadic": "devices have their own streams, or periods equal deadlines; change those",
+    "spread_power": "it counts only under stale reports; set report_delay too",
+    "weights": "the devices have weights of their own; change or remove those",
+    "correlation": "the channels do not fade; set fading=true",
+    "ttis": "the trace is shorter than that; use a longer one",
+}
+
+
+def _essence(tti: TTI, power: str) -> tuple[Any, ...]:
+    """All of a TTI that decides what can be admitted, and what that earns."""
+    from nomagym.compiled import TTIBatch
+
+    requests = TTIBatch.of(tti, power).requests[0]
+    limits_w = [tti.device_power_w if up else tti.bs_power_w for up in requests["uplink"].tolist()]
+    return tti.subcarriers, limits_w, [requests[field].tobytes() for field in _FIELDS]
+
+
+def _alike(one: TTI | Timeline, other: TTI | Timeline, power: str) -> bool:
+    if isinstance(one, TTI) or isinstance(other, TTI):
+        return _essence(one, power) == _essence(other, power)  # type: ignore[arg-type]
+    facts = [(len(t.ttis), t.packets, t.actual_gains, t.spread_power) for t in (one, other)]
+    pairs = zip(one.ttis, other.ttis, strict=False)
+    return facts[0] == facts[1] and all(_alike(a, b, power) for a, b in pairs)
+
+
+class _Problems:
+    """A source's first test problems. Each is made once, and only if it is needed."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._made = source, list[Any]()
+
+    def __getitem__(self, index: int) -> Any:
+        if index == len(self._made):
+            self._made.append(self._source.sample(seeds.TEST[index]))
+        return self._made[index]
+
+    def are_like(self, other: "_Problems", power: str) -> bool:
+        return all(_alike(self[index], other[index], power) for index in range(_PROBLEMS))
+
+
+def _warn(what: str, field: str) -> None:
+    cause = _LIKELY_CAUSES.get(
+        field, "nothing in this scenario depends on it; change another field"
+    )
+    logging.getLogger("nomagym").warning("%s: most likely %s", what, cause)
+
+
+def warn_of_idle_changes(
+    source: Source,
+    changes: Mapping[str, Any],
+    power: str,
+    varied: Sequence[Mapping[str, Any]] = ({},),
+) -> None:
+    """Warn of each new value that has no effect beside the others, whatever is `varied`."""
+
+    def is_idle(field: str, every: Mapping[str, Any]) -> bool:
+        try:
+            both = (
+                changed(source, every),
+                changed(source, {k: every[k] for k in every if k != field}),
+            )
+            alike = _Problems(both[0]).are_like(_Problems(both[1]), power)
+        except InputError:  # the others need it
+            return False
+        return alike and _value(field, both[0]) != _value(field, both[1])
+
+    for field, value in changes.items():
+        if all(is_idle(field, {**changes, **each}) for each in varied):
+            _warn(f"{field}={text_of(value)} changes nothing", field)
+
+
+def _value(field: str, source: Any) -> Any:
+    """A field as a source holds it, or the source itself if it holds no such field."""
+    holders = (source, getattr(source, "scenario", None), getattr(source, "cell", None))
+    return next((getattr(holder, field) for holder in holders if hasattr(holder, field)), source)
+
+
+def check_values(field: str, values: Sequence[Any], sources: Sequence[Source], power: str) -> None:
+    """For a sweep: warn of values with the same problems, and refuse a delay that costs packets."""
+    problems = [_Problems(source) for source in sources]
+    if field == "report_delay" and len(lengths := {len(each[0].ttis) for each in problems}) > 1:
+        raise InputError(
+            f"report_delay: this trace's timelines shrink from {max(lengths)} to {min(lengths)} "
+            "TTIs "
+            f"as the delay grows, and lose packets; add --set ttis={min(lengths)}, or use a longer "
+            "one"
+        )
+    for first, second in combinations(range(len(values)), 2):
+        if problems[first].are_like(problems[second], power):
+            one, other = text_of(values[first]), text_of(values[second])
+            _warn(f"{field} changes nothing between {one} and {other}", field)
+            return

@@ -1,0 +1,146 @@
+"""What differs between the environments: one record for each. Other code reads these records.
+
+A problem or a scenario has *features*, such as traffic or stale reports, and those decide its kind.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nomagym.basics import checks
+from nomagym.engine import columns
+
+# The features. An error may say that something "needs a scenario with" one of them.
+TRAFFIC, STALE_REPORTS = "traffic", "stale reports"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Kind:
+    """One environment, and how its problems are measured and learned.
+
+    Attributes:
+        id: its name in Gymnasium.
+        features: those that make a problem one of this kind.
+        scenario: its default scenario.
+        request_columns: the names of the columns that its observation has for each row.
+        cell_columns: those that it has for the whole cell.
+        over_time: whether an episode is a timeline, and not one TTI.
+        has_margins: whether the observation has margins and chances, for stale reports.
+        pays_at_end_of_tti: whether a TTI's reward comes at its last step, and not at each grant.
+        ends_truncated_too: whether the last step sets `truncated` as well as `terminated`.
+        words: for tables and figures: what a `problem` is, what is `counted`, what the `ceiling`
+            is called, and how a heading says `per_tti`.
+        yardsticks: by power rule, the method that shares are measured against.
+        best_methods: by power rule, the method that `nomagym solve` takes by default.
+        rivals: the baselines in a run's closing table.
+        slow_rivals: those of them that are left out of its learning curve.
+        validation_count: the default number of validation problems.
+        test_count: that of test problems.
+        critics: the critics that PPO can have.
+        return_per_subcarrier: a typical one, in top weights. An untrained critic starts there.
+    """
+
+    id: str
+    features: frozenset[str]
+    scenario: str
+    request_columns: tuple[str, ...]
+    cell_columns: tuple[str, ...]
+    over_time: bool
+    has_margins: bool = False
+    pays_at_end_of_tti: bool = False
+    ends_truncated_too: bool = False
+    words: Mapping[str, str]
+    yardsticks: Mapping[str, str]
+    best_methods: Mapping[str, str]
+    rivals: tuple[str, ...]
+    slow_rivals: tuple[str, ...] = ()
+    validation_count: int
+    test_count: int
+    critics: tuple[str, ...]
+    return_per_subcarrier: float
+
+    @property
+    def widths(self) -> tuple[int, int]:
+        """The numbers of its request columns and of its cell columns."""
+        return len(self.request_columns), len(self.cell_columns)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return with_id, (self.id,)
+
+    def __repr__(self) -> str:
+        return f"<{self.id}>"
+
+
+ONE_TTI = Kind(
+    id="NomaSlice-v0",
+    features=frozenset(),
+    scenario="paper",
+    request_columns=columns.REQUEST_COLUMNS,
+    cell_columns=columns.CELL_COLUMNS,
+    over_time=False,
+    words={"problem": "TTI", "counted": "devices", "ceiling": "optimum", "per_tti": ""},
+    yardsticks={"given": "ilp", "minimal": "optimal"},
+    best_methods={"given": "ilp", "minimal": "optimal"},
+    rivals=("priced", "as-bep", "greedy", "random", "ilp"),
+    validation_count=200,
+    test_count=200,
+    critics=("learned", "priced"),
+    return_per_subcarrier=0.7,
+)
+
+DEADLINES = Kind(
+    id="NomaTraffic-v0",
+    features=frozenset({TRAFFIC}),
+    scenario="traffic",
+    request_columns=columns.TRAFFIC_REQUEST_COLUMNS,
+    cell_columns=columns.TRAFFIC_CELL_COLUMNS,
+    over_time=True,
+    ends_truncated_too=True,  # released programs loop on either flag
+    words={"problem": "timeline", "counted": "packets", "ceiling": "bound", "per_tti": "/TTI"},
+    yardsticks={"given": "bound", "minimal": "bound"},
+    best_methods={"given": "hindsight", "minimal": "hindsight"},
+    rivals=("stopping", "urgency", "edf", "ilp", "priced", "as-bep"),
+    validation_count=20,
+    test_count=50,
+    critics=("learned", "priced"),
+    return_per_subcarrier=0.3,
+)
+
+STALE = replace(
+    DEADLINES,
+    id="NomaStale-v0",
+    features=frozenset({TRAFFIC, STALE_REPORTS}),
+    scenario="stale",
+    request_columns=columns.STALE_REQUEST_COLUMNS,
+    cell_columns=columns.STALE_CELL_COLUMNS,
+    has_margins=True,
+    pays_at_end_of_tti=True,
+    ends_truncated_too=False,
+    best_methods={"given": "expected", "minimal": "expected"},
+    rivals=("forecast", "olla", "priced", "as-bep"),
+    slow_rivals=("forecast",),
+    critics=("learned", "rollout"),
+)
+
+KINDS = (ONE_TTI, DEADLINES, STALE)  # a later one wins where a problem has the features of both
+
+
+def with_id(name: Any, field: str = "environment") -> Kind:
+    """The kind with this Gymnasium id. `field` is for the error."""
+    by_id = {kind.id: kind for kind in KINDS}
+    return by_id[checks.choice(field, name, by_id)]
+
+
+def with_features(features: Collection[str]) -> Kind:
+    """The kind of a problem with these features."""
+    return next(kind for kind in reversed(KINDS) if kind.features.issubset(features))
+
+
+def features_of(problem_or_source: Any) -> frozenset[str]:
+    """The features of a problem or of a source of problems. One of single TTIs has none."""
+    return frozenset(getattr(problem_or_source, "features", ()))
+
+
+def kind_of(problem_or_source: Any) -> Kind:
+    """The kind of a problem, or of a source's problems."""
+    return with_features(features_of(problem_or_source))

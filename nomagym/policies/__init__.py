@@ -1,0 +1,1 @@
+"""`from_policy`: other people's models and functions, played as schedulers."""

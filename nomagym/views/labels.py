@@ -1,0 +1,64 @@
+"""The words that tables and figures use for a comparison's measures, methods and problems."""
+
+import math
+
+from nomagym.comparison.intervals import Estimate
+from nomagym.comparison.measures import MEASURES
+from nomagym.comparison.results import Comparison
+
+_UNITS = {"dbm_hz": "dBm/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz", "kbps": "kbps", "m": "m"}
+_FIELDS = {
+    "bs_power_dbm": "base station power (dBm)",
+    "subcarriers": "sub-carriers",
+    "ftpc_tau": "power control exponent τ",
+    "ftpc_rho": "power control factor ρ",
+    "correlation": "channel correlation from TTI to TTI",
+    "ttis": "length of a timeline (TTIs)",
+    **{name: f"{name.replace('_', ' ')} (TTIs)" for name in ("period", "deadline", "report_delay")},
+}
+
+
+def worded(text: str, comparison: Comparison) -> str:
+    """A text with the comparison's own words in place of `{problem}`, `{optimum}` and the like."""
+    return text.format(optimum=comparison.optimum, first=comparison.first, **comparison.kind.words)
+
+
+def method_label(method: str, *comparisons: Comparison) -> str:
+    """A method's name, with the marks that the notes of any of these comparisons explain."""
+    failed = any(comparison.failures(method) for comparison in comparisons)
+    return method + " (!)" * failed + " (*)" * any(c.uncovered(method) for c in comparisons)
+
+
+def with_options(title: str, options: tuple[str, ...]) -> str:
+    """A title, then the options that it does not yet state."""
+    unstated = [word for word in options if word not in title]
+    return f"{title}; {', '.join(unstated)}" if unstated else title
+
+
+def heading(comparison: Comparison) -> str:
+    """The line above a comparison's tables."""
+    count = f"{comparison.ttis} {worded('{problem}', comparison)}{'s' * (comparison.ttis != 1)}"
+    title = f"{comparison.title}: {count}" if comparison.title else count
+    return with_options(title, comparison.options)
+
+
+def with_interval(value: Estimate, style: str) -> str:
+    """Such as `0.52 [0.50, 0.54]`."""
+    if math.isnan(value.low):
+        return f"{value.mean:{style}}"
+    return f"{value.mean:{style}} [{value.low:{style}}, {value.high:{style}}]"
+
+
+def axis_of_measure(name: str, comparison: Comparison) -> str:
+    """The label of a figure's vertical axis."""
+    measure = MEASURES[name]
+    unit = f" ({measure.unit})" if measure.unit else ""
+    return worded((measure.axis or measure.heading) + unit, comparison)
+
+
+def axis_of_field(field: str) -> str:
+    """The label of a sweep's horizontal axis."""
+    for suffix, unit in _UNITS.items():
+        if field.endswith(f"_{suffix}") and field not in _FIELDS:
+            return f"{field.removesuffix(suffix).replace('_', ' ')}({unit})"
+    return _FIELDS.get(field, field.replace("_", " "))
