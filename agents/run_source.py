@@ -1,5 +1,6 @@
 """A run's source of TTIs: finding it, recording it, and finding the same one again."""
 
+from nomagym.basics import checks
 import hashlib
 import os
 from collections.abc import Mapping
@@ -101,8 +102,10 @@ def recover(
     """The recorded source; or `scenario`, if with the run's `changes` it is the same."""
     kind = record.get("kind")
     if scenario is None:
-        if kind == "scenario" and not record["scenario"]["channel"].startswith("function "):
-            return load_source(record["scenario"])
+        if kind == "scenario":
+            stored = checks.record("source.scenario", record.get("scenario"), ["channel"])
+            if not str(stored["channel"]).startswith("function "):
+                return load_source(stored)
         scenario = kind if isinstance(kind, str) and kind in MIXTURES else record.get("path")
         if scenario is None:
             raise InputError("scenario: this run used a Python object; pass it to resume() again")

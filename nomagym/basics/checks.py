@@ -1,5 +1,6 @@
 """Validation of single values, with errors that name the field."""
 
+import sys
 import difflib
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -22,7 +23,8 @@ def shown(value: object) -> str:
 def number(field: str, value: Any, low: float, high: float) -> float:
     """Return `value` as a float if it lies between `low` and `high`."""
     real = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
-    if not (real and low <= value <= high):
+    too_large = real and sys.float_info.max < abs(value) < math.inf  # a whole number can be
+    if too_large or not (real and low <= value <= high):
         raise InputError(f"{field} must be a number from {low:g} to {high:g}, not {shown(value)}")
     return float(value)
 

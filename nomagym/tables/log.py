@@ -130,4 +130,4 @@ def _means(values: Floats, firsts: Integers, ends: Integers) -> Floats:
     spans = zip(firsts[longer].tolist(), ends[longer].tolist(), strict=True)
     view: Any = memoryview(values.data)
     sums[longer] = [math.fsum(view[first:end]) for first, end in spans]
-    return sums / (ends - firsts)  # type: ignore[no-any-return]
+    return sums / (ends - firsts)
