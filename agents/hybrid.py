@@ -14,7 +14,8 @@ from baselines.heuristics.priced import priced
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.basics import files
-from nomagym.compiled import Kind, TTIBatch
+from nomagym.compiled import TTIBatch
+from nomagym.kinds import DEADLINES, STALE
 from nomagym.traffic.timeline import require_given_power
 
 
@@ -28,7 +29,7 @@ class Hybrid:
         self.remark = None if solve is priced else "calls a solver in every TTI"
 
     def __call__(self, tti: TTI) -> Allocation:
-        kind = Kind.STALE if self._values.stale else Kind.TRAFFIC
+        kind = STALE if self._values.stale else DEADLINES
         batch, priorities = TTIBatch.of(tti, self.power, kind=kind), np.zeros(len(tti.devices))
         requests = batch.requests[0]
         priorities[requests["device"]] = self._values(batch)[0] * (requests["ttis_left"] > 0)
@@ -52,7 +53,7 @@ def load_any(
     solve: Scheduler = partial(baselines.solve, name="ilp", **solving)
     if name == runs.HYBRID_PRICED and runs.is_shipped(name):
         solve = priced
-    elif runs.read_kind(folder) is Kind.STALE:
+    elif runs.read_kind(folder).has_margins:
         from baselines.traffic.expected import Planner
 
         solve = Planner(**solving)

@@ -1,4 +1,6 @@
-"""The training distributions that give one set of weights for every cell."""
+"""The mixtures: training distributions over many cells, so that one set of weights suits
+them all.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -100,11 +102,6 @@ class MixedTraffic:
     bases: tuple[str, str, str] = ("traffic", "traffic-reliable", "traffic-dense")
     unvaried_share: float = 0.6
     max_requests: int = 400
-
-    @property
-    def features(self) -> frozenset[str]:
-        """Those of its timelines."""
-        return TRAFFIC[self.bases[0]].features
 
     def traffic_of(self, seed: int) -> Traffic:
         """The traffic of a seed."""

@@ -1,6 +1,7 @@
-"""A run's source of TTIs: finding it, recording it, and finding the same one again."""
+"""A run's scenario: loading it, recording it in the run folder, and finding the same one to
+resume.
+"""
 
-from nomagym.basics import checks
 import hashlib
 import os
 from collections.abc import Mapping
@@ -9,13 +10,16 @@ from typing import Any
 
 from agents.mixtures import MIXTURES, MixedTraffic, Mixture
 from nomagym import InputError, Scenario, Trace, Traffic
-from nomagym.basics.scenario_files import holds_a_table, read_fields
+from nomagym.basics import checks
+from nomagym.basics.scenario_files import file_of, holds_a_table, read_fields
 from nomagym.changes import changed, words_of
-from nomagym.sources import Source, SourceLike, gives_timelines, load_source
+from nomagym.kinds import ONE_TTI, Kind, kind_of
+from nomagym.scenario import NAMED
+from nomagym.sources import Source, SourceLike, load_source
 from nomagym.tables.entries import LongTrace
 from nomagym.tables.header import renaming
 from nomagym.trace import READING
-from nomagym.traffic.pattern import PATTERN, has_traffic
+from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, PATTERN
 
 _READING = (
     *(name for name in READING if name != "columns"),
@@ -49,16 +53,17 @@ def options_of(scenario: SourceLike, changes: Mapping[str, Any], power: str) -> 
     return (*columns, *words_of({**reading, **changes}), *[f"{power} power"] * (power != "given"))
 
 
-def is_traffic(scenario: SourceLike) -> bool:
-    """Whether a scenario gives timelines, told without reading any table. A bad one does not."""
+def likely_kind(scenario: SourceLike) -> Kind:
+    """A scenario's kind, told without reading any table that it names. A bad one is of one TTI."""
     try:
+        names = [*NAMED, *NAMED_TRAFFIC, *MIXTURES]
+        if isinstance(scenario, str | os.PathLike) and (path := file_of(scenario, names)):
+            scenario = "paper" if holds_a_table(path) else read_fields(path)
         if isinstance(scenario, Mapping):
-            return has_traffic(scenario)
-        if isinstance(scenario, str | os.PathLike) and Path(scenario).suffix:
-            return not holds_a_table(Path(scenario)) and has_traffic(read_fields(Path(scenario)))
-        return gives_timelines(resolve(scenario))
+            scenario = {key: value for key, value in scenario.items() if key != "trace"}
+        return kind_of(resolve(scenario))
     except InputError:
-        return False
+        return ONE_TTI
 
 
 def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""The run folder: JSON and safetensors files only, so opening one executes no code."""
+"""Creating and reading a run folder.
+
+It holds only JSON and safetensors, so opening it runs no code.
+"""
 
 import dataclasses
 import importlib.metadata
@@ -23,7 +26,8 @@ from nomagym import InputError
 from nomagym.basics import checks, files, seeds
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
-from nomagym.sources import Kind, Source, SourceLike, gives_timelines, kind_of
+from nomagym.kinds import ONE_TTI, Kind, kind_of, with_id
+from nomagym.sources import Source, SourceLike
 from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
 
@@ -61,14 +65,13 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     source = changed(unchanged, changes)
     for part in (seeds.VALIDATION, seeds.TEST):
         source.held_out(part, 1)
-    traffic, values = gives_timelines(source), None
-    if traffic:
+    kind, values = kind_of(source), None
+    if kind.over_time:
         require_given_power(settings.power)
     elif settings.algo == "hybrid" or settings.reward != "values":
         field = "algo: hybrid" if settings.algo == "hybrid" else "reward"
         raise InputError(f"{field} is for traffic, such as --scenario traffic")
-    stale = kind_of(source) is Kind.STALE
-    if settings.critic == ("priced" if stale else "rollout"):
+    if settings.critic not in kind.critics:
         raise InputError("critic: rollout is for stale reports, and priced for fresh ones")
     if settings.reward == "env" and settings.critic != "learned":
         raise InputError(
@@ -79,7 +82,7 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
             values = folder_of(settings.reward, None)
             if read_settings(values)[0].algo != "hybrid":
                 raise InputError(f"{settings.reward} is not a hybrid")
-            if read_kind(values) is Kind.STALE and not stale:
+            if read_kind(values).has_margins and not kind.has_margins:
                 raise InputError(f"{settings.reward} has values for stale reports only")
     arrays = None if values is None else read_arrays(values / WEIGHTS)
     effects.warn_of_idle_changes(unchanged, changes, settings.power)
@@ -140,7 +143,7 @@ def _require_checkpoint(folder: Path, settings: Settings, source: Source) -> Non
 
 def learns_from_values(settings: Settings, source: Source) -> bool:
     """Whether a run's reward is packet values."""
-    return gives_timelines(source) and settings.algo != "hybrid" and settings.reward != "env"
+    return kind_of(source).over_time and settings.algo != "hybrid" and settings.reward != "env"
 
 
 def _create(folder: Path | None, settings: Settings) -> Path:
@@ -166,14 +169,14 @@ def _write_settings(
     flags = [f"--{key.replace('_', '-')} {value}" for key, value in _changed(settings).items()]
     flags += [f"--set {shlex.quote(word)}" for word in settings.changes]
     newer = (
-        kind.timelines
+        kind.over_time
         or isinstance(source.get("path"), dict)
         or _changed(settings).keys() & _FORMAT_2_FIELDS
     )
     fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
     record = {
-        "format": 3 if kind is Kind.STALE or settings.changes else 2 if newer else 1,
-        "environment": kind.value,
+        "format": max(kind.settings_format, 3 if settings.changes else 2 if newer else 1),
+        "environment": kind.id,
         "command": " ".join(["nomagym train", *flags]),
         "settings": fields,
         "source": dict(source),
@@ -202,8 +205,8 @@ def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
 def read_kind(folder: Path) -> Kind:
     """The environment of a run whose settings can be read."""
     with files.naming(folder / SETTINGS):
-        name = files.read_json(folder / SETTINGS).get("environment", Kind.SLICE.value)
-        return Kind(checks.choice("environment", name, [kind.value for kind in Kind]))
+        name = files.read_json(folder / SETTINGS).get("environment", ONE_TTI.id)
+        return with_id(name)
 
 
 def is_shipped(name: object) -> bool:

@@ -1,4 +1,4 @@
-"""From the names that users type to schedulers, and the comparison of those."""
+"""Turning the methods that a user names into schedulers, and planning the comparison of those."""
 
 import dataclasses
 import logging
@@ -12,16 +12,15 @@ from typing import Any
 import baselines
 from agents import acting, run_source, runs
 from agents.hybrid import Hybrid, load_any
-from agents.settings import TEST_COUNTS
 from agents.user_files import UserScheduler
 from baselines import running
-from baselines.errors import NO_HINDSIGHT
 from baselines.table import BASELINES
 from nomagym import InputError, Scheduler
 from nomagym.basics import checks, seeds
-from nomagym.comparison.evaluation import Trial
+from nomagym.comparison.evaluation import PlannedComparison
 from nomagym.comparison.outcome import require_scheduler
-from nomagym.sources import Kind, Source, SourceLike, gives_timelines, held_out, kind_of
+from nomagym.kinds import features_of, kind_of, with_features
+from nomagym.sources import Source, SourceLike, held_out
 from nomagym.traffic.timeline import is_handed_timelines, require_given_power
 
 BOUND = "bound"
@@ -39,7 +38,7 @@ class Options:
     time_limit: float | None = None
     solver: Any = None
     split: bool = False
-    traffic: bool = False
+    features: frozenset[str] = frozenset()  # of the problems
     progress: bool = False  # of a long bound
 
     def words(self) -> tuple[str, ...]:
@@ -60,7 +59,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
     if not isinstance(method, str | os.PathLike):
         return require_scheduler(type(method).__name__, method)  # type: ignore[no-any-return]
     name, samples = str(method), options.samples
-    if name == BOUND and options.traffic:
+    if name == BOUND and with_features(options.features).over_time:
         ceiling: Any = partial(
             baselines.bound, time_limit=options.time_limit, progress=options.progress
         )
@@ -69,7 +68,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         logging.getLogger("nomagym").warning("%s is our own; for your run, write ./%s", name, name)
     if name in BASELINES:
         solving = options.seed, options.time_limit, options.solver
-        return running.scheduler(name, options.traffic, options.power or "given", *solving)
+        return running.scheduler(name, options.features, options.power or "given", *solving)
     stem, _, suffix = name.rpartition("@")
     if stem and suffix.isdecimal() and not os.path.isdir(name):
         name, samples = stem, int(suffix)
@@ -132,7 +131,7 @@ def trial(
     changes: Mapping[str, Any],
     ttis: int | None,
     options: Options,
-) -> Trial:
+) -> PlannedComparison:
     """Methods on the scenario's test problems, with the optimum or the bound added.
 
     `source` is the `scenario` with its `changes`, which are passed only to be named in the output.
@@ -141,7 +140,7 @@ def trial(
         checks.integer("ttis", ttis, 1, 1_000_000)
     if options.power is not None:
         checks.choice("power", options.power, baselines.CEILING)
-    options = dataclasses.replace(options, traffic=gives_timelines(source))
+    options, kind = dataclasses.replace(options, features=features_of(source)), kind_of(source)
     if isinstance(methods, Mapping):
         named = {
             label: [scheduler(m, options) for m in (value if isinstance(value, list) else [value])]
@@ -149,17 +148,15 @@ def trial(
         }
     else:
         named = _grouped(listed(methods), options)
-    if kind_of(source) is Kind.STALE and "hindsight" in named:
-        raise baselines.NotApplicableError(NO_HINDSIGHT)
     rules = [str(getattr(s, "power", None)) for group in named.values() for s in group]
     power = options.power or ("minimal" if "minimal" in rules else "given")
-    if options.traffic:
+    if kind.over_time:
         require_given_power(power)
-    ceiling = BOUND if options.traffic else baselines.CEILING[power]
+    ceiling = kind.yardsticks[power]
     named.setdefault(ceiling, [scheduler(ceiling, options)])
-    problems = held_out(source, seeds.TEST, ttis or TEST_COUNTS[options.traffic])
+    problems = held_out(source, seeds.TEST, ttis or kind.test_count)
     title = f"{run_source.name_of(scenario, changes)}, {power} power"
-    made = Trial(named, problems, ceiling, title, options.seed)
+    made = PlannedComparison(named, problems, ceiling, title, options.seed)
     made.options = (*run_source.options_of(scenario, changes, power), *options.words())
     yardstick = methods.get(ceiling, ceiling) if isinstance(methods, Mapping) else ceiling
     if yardstick not in (ceiling, baselines.bound):

@@ -22,9 +22,6 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "hybrid": {"steps": 400_000, "learning_rate": 3e-3, "batch_size": 1024},
 }
 _SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")
-# Of TTIs, and under traffic of timelines.
-TEST_COUNTS = (200, 50)
-_COUNTS = {"validation_ttis": (200, 20), "test_ttis": TEST_COUNTS}
 
 
 def _option(default: Any, kind: type, text: str) -> Any:
@@ -72,8 +69,8 @@ class Settings:
         object.__setattr__(self, "changes", words_of(parsed(self.changes)))
         defaults = dict(_BY_ALGORITHM[self.algo])
         if None in (self.validation_ttis, self.test_ttis):
-            traffic = run_source.is_traffic(self.scenario)
-            defaults |= {name: counts[traffic] for name, counts in _COUNTS.items()}
+            kind = run_source.likely_kind(self.scenario)
+            defaults |= {"validation_ttis": kind.validation_count, "test_ttis": kind.test_count}
         for name, value in defaults.items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, value)

@@ -1,4 +1,4 @@
-"""Running a comparison at each value of one field."""
+"""Running a sweep: checking every value of the field first, and then comparing at each."""
 
 import contextlib
 import logging
@@ -10,7 +10,7 @@ from nomagym import InputError
 from nomagym.basics import checks, cluster, files, parallel
 from nomagym.changes import changed, field_named, plain, text_of
 from nomagym.comparison import effects, measures
-from nomagym.comparison.evaluation import Trial, progress_bar
+from nomagym.comparison.evaluation import PlannedComparison, progress_bar
 from nomagym.kinds import features_of
 from nomagym.sources import SourceLike
 from nomagym.views.sweep import Sweep
@@ -27,7 +27,7 @@ def prepare(
     ttis: int | None,
     options: schedulers.Options,
     changes: Mapping[str, Any],
-) -> tuple[Sweep, list[tuple[Any, Trial]]]:
+) -> tuple[Sweep, list[tuple[Any, PlannedComparison]]]:
     """An empty sweep and its trials. Whatever is wrong with any value is refused here."""
     field, source = field_named(field), run_source.resolve(scenario)
     if field in changes:
@@ -54,7 +54,7 @@ def prepare(
 
 def run(
     sweep: Sweep,
-    trials: list[tuple[Any, Trial]],
+    trials: list[tuple[Any, PlannedComparison]],
     workers: int,
     ray: str | None,
     progress: bool,

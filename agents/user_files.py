@@ -1,4 +1,4 @@
-"""A user's `module:function` or `path/file.py:function` as a scheduler."""
+"""Loading a user's `module:function` or `path/file.py:function` as a scheduler."""
 
 import contextlib
 import importlib

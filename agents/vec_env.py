@@ -1,4 +1,4 @@
-"""The native batch as a Stable-Baselines3 `VecEnv`."""
+"""Our compiled batch of environments, behind Stable-Baselines3's `VecEnv` interface."""
 
 from typing import Any
 
@@ -7,10 +7,11 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from nomagym.compiled import Kind, Observation
-from nomagym.playing.batched import BatchedEnv
-from nomagym.sources import SourceLike, kind_of, load_source
-from nomagym.vector import BATCHES
+from nomagym.compiled import Observation
+from nomagym.kinds import features_of, with_features
+from nomagym.playing.batched_env import BatchedEnv
+from nomagym.sources import SourceLike, load_source
+from nomagym.vector import batch_class
 
 _PER_ENVIRONMENT = ("tti", "allocation", "timeline", "schedule")
 
@@ -23,10 +24,10 @@ class NomaVecEnv(VecEnv):
 
     def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
         source = load_source(scenario)
-        kind = kind_of(source)
-        if (timeline := arguments.get("timeline")) is not None and kind is not Kind.STALE:
-            kind = kind_of(load_source(timeline))
-        self._batch: BatchedEnv = BATCHES[kind](
+        features = features_of(source)
+        if (timeline := arguments.get("timeline")) is not None:
+            features |= features_of(load_source(timeline))
+        self._batch: BatchedEnv = batch_class(with_features(features))(
             num_envs, source, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
         self._actions: NDArray[Any] = np.zeros(num_envs, np.int64)

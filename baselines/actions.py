@@ -1,4 +1,4 @@
-"""Turning an allocation into the environment's actions."""
+"""`to_actions`: the environment's actions that play a baseline's answer, for imitation learning."""
 
 from collections import defaultdict
 
@@ -26,7 +26,7 @@ def to_actions(
         for grant in bundles[subcarrier]:
             row = rows.get((grant.device, grant.link))
             here = batch.cells["subcarrier"][0] == index
-            _, _, done, illegal = batch.step_first(batch.rows if row is None else row)
+            _, _, done, illegal = batch.play_and_observe(batch.rows if row is None else row)
             if row is None or illegal or not here:
                 raise InputError(
                     f"allocation: the {grant.link} of {grant.device!r} on sub-carrier "
@@ -34,9 +34,9 @@ def to_actions(
                 )
             actions.append(row)
         if batch.cells["subcarrier"][0] == index:
-            done = batch.step_first(batch.rows)[2]
+            done = batch.play_and_observe(batch.rows)[2]
             actions.append(last)
     while not done:
-        done = batch.step_first(batch.rows)[2]
+        done = batch.play_and_observe(batch.rows)[2]
         actions.append(last)
     return actions

@@ -11,7 +11,8 @@ from baselines.errors import NotApplicableError
 from baselines.table import BASELINES, CEILING, EXACT
 from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
-from nomagym.traffic.timeline import require_given_power, takes_timelines
+from nomagym.kinds import TRAFFIC, features_of
+from nomagym.traffic.timeline import answer_to, require_given_power, takes_timelines
 from nomagym.tti import POWER_RULES
 
 
@@ -41,22 +42,28 @@ def solve(  # type: ignore[misc]
     """
     if not isinstance(tti, TTI | Timeline):
         raise InputError(f"tti must be a TTI or a Timeline, not {checks.shown(tti)}")
-    traffic = isinstance(tti, Timeline)
-    made: Any = scheduler(name, traffic, power, seed, time_limit, solver)
-    answer: Allocation | Schedule = tti.play(made) if isinstance(tti, Timeline) else made(tti)
+    made = scheduler(name, features_of(tti), power, seed, time_limit, solver)
+    answer: Allocation | Schedule = answer_to(tti, made)
     return answer
 
 
 def scheduler(
-    name: str, traffic: bool, power: str, seed: int, time_limit: float | None, solver: Any
+    name: str,
+    features: frozenset[str],
+    power: str,
+    seed: int,
+    time_limit: float | None,
+    solver: Any,
 ) -> Scheduler:
-    """A baseline for single TTIs or for timelines, with its options checked."""
+    """A baseline as a scheduler for problems with these features, with its options checked."""
     entry = BASELINES[checks.choice("method", name, BASELINES)]
     checks.choice("power", power, POWER_RULES)
     check_options(seed, time_limit, solver)
-    if entry.needs_timeline and not traffic:
+    for feature in features & entry.refuses.keys():
+        raise NotApplicableError(f"{name} is not for {feature}, where {entry.refuses[feature]}")
+    if entry.needs_timeline and TRAFFIC not in features:
         raise NotApplicableError(f"method {name} is for traffic: it needs a timeline, not one TTI")
-    if traffic:
+    if TRAFFIC in features:
         require_given_power(power)
         if entry.power == "minimal":
             raise NotApplicableError(
@@ -71,7 +78,7 @@ def scheduler(
         "solver": solver,
     }
     if "solve" in declared:
-        offered["solve"] = scheduler(CEILING[power], False, power, seed, time_limit, solver)
+        offered["solve"] = scheduler(CEILING[power], frozenset(), power, seed, time_limit, solver)
     arguments = {key: value for key, value in offered.items() if key in declared}
     made: Scheduler = code(**arguments) if isinstance(code, type) else partial(code, **arguments)
     return made

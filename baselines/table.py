@@ -3,8 +3,11 @@
 Everything else follows from the table: `solve`, the commands, sweeps and the public tuples.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
+
+from nomagym.kinds import STALE_REPORTS
 
 
 class Baseline(NamedTuple):
@@ -19,6 +22,7 @@ class Baseline(NamedTuple):
         exact: whether it solves an integer program of one TTI, which can then be exported.
         needs_timeline: whether it makes sense only over many TTIs.
         pairs: whether it ever lets two devices share a sub-carrier.
+        refuses: for each feature of a problem that it cannot play, the reason.
     """
 
     code: str | Callable[..., Any]
@@ -26,8 +30,10 @@ class Baseline(NamedTuple):
     exact: bool = False
     needs_timeline: bool = False
     pairs: bool = True
+    refuses: Mapping[str, str] = MappingProxyType({})
 
 
+_KNOWS_FAILURES = "it would know which attempts fail; the ceiling there is bound"
 _SOLVER = "baselines.exact.solving:solve"
 _PAIRING = "baselines.heuristics.selection:select"
 
@@ -46,13 +52,19 @@ BASELINES = {
     "greedy": Baseline("baselines.heuristics.greedy:greedy"),
     "random": Baseline("baselines.heuristics.randomised:random_play"),
     "priced": Baseline("baselines.heuristics.priced:priced", "given"),
-    "hindsight": Baseline("baselines.traffic.hindsight:solve", needs_timeline=True),
+    "hindsight": Baseline(
+        "baselines.traffic.hindsight:solve",
+        needs_timeline=True,
+        refuses={STALE_REPORTS: _KNOWS_FAILURES},
+    ),
     "edf": Baseline("baselines.traffic.priorities:EarliestDeadline", needs_timeline=True),
     "pf": Baseline("baselines.traffic.priorities:ProportionalFair", needs_timeline=True),
     "m-lwdf": Baseline("baselines.traffic.priorities:LargestWeightedDelay", needs_timeline=True),
     "urgency": Baseline("baselines.traffic.priorities:Urgency", needs_timeline=True),
-    "stopping": Baseline("baselines.traffic.stopping:stopping", "given", needs_timeline=True),
-    "olla": Baseline("baselines.traffic.adaptation:OuterLoop", "given", needs_timeline=True),
+    "stopping": Baseline(
+        "baselines.traffic.optimal_stopping:stopping", "given", needs_timeline=True
+    ),
+    "olla": Baseline("baselines.traffic.link_adaptation:OuterLoop", "given", needs_timeline=True),
     "expected": Baseline("baselines.traffic.expected:Expected", "given", needs_timeline=True),
     "forecast": Baseline("baselines.traffic.forecast:Forecast", "given", needs_timeline=True),
 }

@@ -13,7 +13,7 @@ import numpy as np
 
 import agents
 import baselines
-from baselines.traffic.adaptation import priced_with_margin
+from baselines.traffic.link_adaptation import priced_with_margin
 from baselines.traffic.priorities import Urgency
 from nomagym import Allocation, Scenario, Traffic
 from nomagym.basics import files

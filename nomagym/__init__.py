@@ -3,14 +3,11 @@
 The names in `__all__` are the public ones.
 """
 
-import sys
-
 import gymnasium
 
 from nomagym.allocation import Allocation, Grant, Scheduler
-from nomagym.basics import checks
+from nomagym.basics import old_pickles
 from nomagym.basics.checks import InputError
-from nomagym.comparison import intervals, outcome
 from nomagym.comparison.evaluation import evaluate
 from nomagym.comparison.results import Comparison
 from nomagym.device import Device
@@ -22,6 +19,7 @@ from nomagym.engine.columns import (
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
 )
+from nomagym.kinds import KINDS
 from nomagym.policies.scheduler import from_policy
 from nomagym.problem import Problem, Request
 from nomagym.scenario import Scenario
@@ -61,14 +59,12 @@ __all__ = [
     "verify",
 ]
 
-# Stored pickles name these modules as they were.
-sys.modules.update(
-    {f"nomagym.{m.__name__.rpartition('.')[2]}": m for m in (checks, intervals, outcome)}
-)
+old_pickles.register()
 
-for _name in ("NomaSlice", "NomaTraffic", "NomaStale"):
+for _kind in KINDS:
+    _name = _kind.id.removesuffix("-v0")
     gymnasium.register(
-        f"{_name}-v0",
+        _kind.id,
         entry_point=f"nomagym.env:{_name}Env",
         vector_entry_point=f"nomagym.vector:{_name}VectorEnv",
     )

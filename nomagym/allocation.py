@@ -1,4 +1,4 @@
-"""A scheduler's answer: who is admitted, on which sub-carrier and at what power."""
+"""`Allocation`, a scheduler's answer for one TTI: who is admitted, where, and at what power."""
 
 import math
 import sys

@@ -1,4 +1,6 @@
-"""Changes to a scenario's fields, as `--set` and `--vary` write them, on any kind of source."""
+"""Changing a scenario's fields by name: reading the values of `--set` and `--vary`, and applying
+them.
+"""
 
 import dataclasses
 import re

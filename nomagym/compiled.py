@@ -1,4 +1,8 @@
-"""The engine as `baselines` and `agents` may use it: `__all__` is all of it. This loads Numba."""
+"""The door to the compiled engine for `baselines` and `agents`, which may use only `__all__`.
+
+It adds `TTIBatch`, which joins the engine's arrays to `TTI` and `Allocation`. Importing this module
+loads Numba.
+"""
 
 from functools import partial
 from typing import Self
@@ -9,9 +13,16 @@ from nomagym.basics.checks import InputError
 from nomagym.device import LINKS
 from nomagym.engine import grants
 from nomagym.engine.batch import Batch
-from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS, SUBCARRIER_SCALE, Kind
-from nomagym.engine.compiling import allocating, inner, kernel, reordering
-from nomagym.engine.layout import (
+from nomagym.engine.columns import (
+    BACKLOG_COLUMNS,
+    IN_CELL,
+    IN_ROW,
+    PACKET_COLUMNS,
+    SUBCARRIER_SCALE,
+)
+from nomagym.engine.compiling import allocating, inlined, kernel, with_fast_sums
+from nomagym.engine.delivery_chances import expected_weight
+from nomagym.engine.records import (
     NO_GAIN,
     NONE,
     Flags,
@@ -23,15 +34,16 @@ from nomagym.engine.layout import (
     Record,
     Records,
 )
-from nomagym.engine.observation import observe
-from nomagym.engine.prospects import expected_weight
 from nomagym.engine.rules import play
-from nomagym.engine.sampling import scramble, uniform
-from nomagym.engine.traffic_kernels import add_columns
+from nomagym.engine.timeline_kernels import observe_one
+from nomagym.engine.tti_sampling import scramble, uniform
+from nomagym.kinds import ONE_TTI, Kind
 from nomagym.tti import POWER_RULES, TTI, cell_fields, records_of
 
 __all__ = [
     "BACKLOG_COLUMNS",
+    "IN_CELL",
+    "IN_ROW",
     "NONE",
     "NO_GAIN",
     "PACKET_COLUMNS",
@@ -41,22 +53,20 @@ __all__ = [
     "Floats",
     "Floats32",
     "Integers",
-    "Kind",
     "Mask",
     "Observation",
     "Record",
     "Records",
     "TTIBatch",
-    "add_columns",
     "allocating",
     "expected_weight",
-    "inner",
+    "inlined",
     "kernel",
-    "observe",
+    "observe_one",
     "play",
-    "reordering",
     "scramble",
     "uniform",
+    "with_fast_sums",
 ]
 
 _grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call for each
@@ -65,13 +75,13 @@ _grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call 
 class TTIBatch(Batch):
     """A batch that takes TTIs and gives allocations. Everything that plays goes through this."""
 
-    def __init__(self, size: int, rows: int, power: str, kind: Kind = Kind.SLICE) -> None:
+    def __init__(self, size: int, rows: int, power: str, kind: Kind = ONE_TTI) -> None:
         super().__init__(size, rows, kind)
         self.power = checks.choice("power", power, POWER_RULES)
 
     @classmethod
     def of(
-        cls, tti: TTI, power: str, size: int = 1, rows: int | None = None, kind: Kind = Kind.SLICE
+        cls, tti: TTI, power: str, size: int = 1, rows: int | None = None, kind: Kind = ONE_TTI
     ) -> Self:
         """A batch whose episodes all start on one TTI, by default with no spare rows."""
         batch = cls(size, len(records_of(tti)) if rows is None else rows, power, kind)

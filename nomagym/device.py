@@ -1,4 +1,4 @@
-"""A device, and its requests as the engine's records."""
+"""`Device`, one terminal of a cell, and its conversion to and from the engine's records."""
 
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ import numpy as np
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.engine.layout import NONE, REQUEST, Records
+from nomagym.engine.records import NONE, REQUEST, Records
 
 SLICES = ("A", "B", "C")
 LINKS = ("uplink", "downlink")

@@ -1,12 +1,15 @@
-"""The Gymnasium environments."""
+"""The single Gymnasium environments.
+
+Their docstrings are their manuals; `playing/` has their parts.
+"""
 
 from typing import Any
 
-from nomagym.engine.columns import Kind
-from nomagym.engine.layout import Observation
+from nomagym.engine.records import Observation
+from nomagym.kinds import DEADLINES, STALE
 from nomagym.playing.episodes import TTIEpisodes
-from nomagym.playing.single import SingleEnv
-from nomagym.playing.timelines import TimelineEpisodes
+from nomagym.playing.single_env import SingleEnv
+from nomagym.playing.timeline_episodes import TimelineEpisodes
 from nomagym.sources import SourceLike
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
@@ -64,7 +67,7 @@ class NomaTrafficEnv(SingleEnv):
     """
 
     _episodes: TimelineEpisodes
-    _KIND = Kind.TRAFFIC
+    _KIND = DEADLINES
 
     def __init__(
         self,
@@ -106,7 +109,7 @@ class NomaStaleEnv(NomaTrafficEnv):
     docs/stale.md is the full reference.
     """
 
-    _KIND = Kind.STALE
+    _KIND = STALE
 
     def __init__(self, scenario: SourceLike = "stale", *others: Any, **named: Any) -> None:
         super().__init__(scenario, *others, **named)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nomagym.basics import checks
+from nomagym.basics.checks import InputError
 from nomagym.engine import columns
 
 # The features. An error may say that something "needs a scenario with" one of them.
@@ -21,6 +22,7 @@ class Kind:
     Attributes:
         id: its name in Gymnasium.
         features: those that make a problem one of this kind.
+        playable: all the features that it can play.
         scenario: its default scenario.
         request_columns: the names of the columns that its observation has for each row.
         cell_columns: those that it has for the whole cell.
@@ -38,10 +40,12 @@ class Kind:
         test_count: that of test problems.
         critics: the critics that PPO can have.
         return_per_subcarrier: a typical one, in top weights. An untrained critic starts there.
+        settings_format: the first format of a run's settings that can name it.
     """
 
     id: str
     features: frozenset[str]
+    playable: frozenset[str]
     scenario: str
     request_columns: tuple[str, ...]
     cell_columns: tuple[str, ...]
@@ -58,11 +62,20 @@ class Kind:
     test_count: int
     critics: tuple[str, ...]
     return_per_subcarrier: float
+    settings_format: int
 
     @property
     def widths(self) -> tuple[int, int]:
         """The numbers of its request columns and of its cell columns."""
         return len(self.request_columns), len(self.cell_columns)
+
+    def require_playable(self, field: str, problem_or_source: Any) -> None:
+        """Refuse what belongs in another environment, and name that one."""
+        if extra := features_of(problem_or_source) - self.playable:
+            other = kind_of(problem_or_source).id
+            raise InputError(
+                f"{field} has {' and '.join(sorted(extra, reverse=True))}; play it in {other}"
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return with_id, (self.id,)
@@ -74,6 +87,7 @@ class Kind:
 ONE_TTI = Kind(
     id="NomaSlice-v0",
     features=frozenset(),
+    playable=frozenset(),
     scenario="paper",
     request_columns=columns.REQUEST_COLUMNS,
     cell_columns=columns.CELL_COLUMNS,
@@ -86,11 +100,13 @@ ONE_TTI = Kind(
     test_count=200,
     critics=("learned", "priced"),
     return_per_subcarrier=0.7,
+    settings_format=1,
 )
 
 DEADLINES = Kind(
     id="NomaTraffic-v0",
     features=frozenset({TRAFFIC}),
+    playable=frozenset({TRAFFIC}),
     scenario="traffic",
     request_columns=columns.TRAFFIC_REQUEST_COLUMNS,
     cell_columns=columns.TRAFFIC_CELL_COLUMNS,
@@ -104,12 +120,14 @@ DEADLINES = Kind(
     test_count=50,
     critics=("learned", "priced"),
     return_per_subcarrier=0.3,
+    settings_format=2,
 )
 
 STALE = replace(
     DEADLINES,
     id="NomaStale-v0",
     features=frozenset({TRAFFIC, STALE_REPORTS}),
+    playable=frozenset({TRAFFIC, STALE_REPORTS}),
     scenario="stale",
     request_columns=columns.STALE_REQUEST_COLUMNS,
     cell_columns=columns.STALE_CELL_COLUMNS,
@@ -120,6 +138,7 @@ STALE = replace(
     rivals=("forecast", "olla", "priced", "as-bep"),
     slow_rivals=("forecast",),
     critics=("learned", "rollout"),
+    settings_format=3,
 )
 
 KINDS = (ONE_TTI, DEADLINES, STALE)  # a later one wins where a problem has the features of both
@@ -138,7 +157,10 @@ def with_features(features: Collection[str]) -> Kind:
 
 def features_of(problem_or_source: Any) -> frozenset[str]:
     """The features of a problem or of a source of problems. One of single TTIs has none."""
-    return frozenset(getattr(problem_or_source, "features", ()))
+    if hasattr(problem_or_source, "traffic_of"):  # a mixture, whose parts are all of one kind
+        problem_or_source = problem_or_source.traffic_of(0)
+    features = getattr(problem_or_source, "features", None)
+    return features if isinstance(features, frozenset) else frozenset()
 
 
 def kind_of(problem_or_source: Any) -> Kind:

@@ -1,4 +1,4 @@
-"""A TTI under a power rule, in the terms that a heuristic or solver works with."""
+"""`Problem`: a TTI's requests with their powers and pairing rules, for writing a scheduler."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 
 from nomagym.allocation import Allocation
 from nomagym.device import Device
-from nomagym.engine.layout import NONE
+from nomagym.engine.records import NONE
 from nomagym.tti import TTI
 
 
@@ -40,6 +40,10 @@ class Problem:
 
         self.tti, self.power = tti, power
         self._batch = TTIBatch.of(tti, power)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the engine's state, which a later release may hold in another form."""
+        return {key: value for key, value in vars(self).items() if key != "_batch"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Make the records anew: those in a pickle may be an earlier release's."""

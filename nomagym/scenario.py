@@ -1,4 +1,4 @@
-"""A distribution of TTIs: the cell's parameters, and how its devices are drawn."""
+"""`Scenario`: a cell's parameters and how its devices are drawn, which turns seeds into TTIs."""
 
 import dataclasses
 import os
@@ -14,7 +14,7 @@ from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import resolve
 from nomagym.basics.units import dbm_to_w, from_db
 from nomagym.device import SLICES, Device, sampled_devices
-from nomagym.engine import layout
+from nomagym.engine import records
 from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, TTI, checked_weights, unchecked_tti
 
 FORMAT = 1
@@ -138,11 +138,11 @@ class Scenario:
 
     def sample(self, seed: int) -> TTI:
         """The TTI of this seed."""
-        from nomagym.engine import sampling
+        from nomagym.engine import tti_sampling
 
         seed = checks.integer("seed", seed, 0) % seeds.LIMIT
-        population, requests = population_record(self), np.zeros(self.max_requests, layout.REQUEST)
-        sampling.draw(population, seed, path_gains(self, population, seed), requests)
+        population, requests = population_record(self), np.zeros(self.max_requests, records.REQUEST)
+        tti_sampling.draw(population, seed, path_gains(self, population, seed), requests)
         return unchecked_tti(self.cell(), sampled_devices(requests, self.devices), requests)
 
     def held_out(self, part: range, count: int) -> list[TTI]:
@@ -150,19 +150,19 @@ class Scenario:
         return [self.sample(seed) for seed in part[:count]]
 
 
-def path_gains(scenario: Scenario, population: layout.Records, seed: int) -> layout.Floats:
+def path_gains(scenario: Scenario, population: records.Records, seed: int) -> records.Floats:
     """A seed's gains before fading, for each link and device."""
-    from nomagym.engine import sampling
+    from nomagym.engine import tti_sampling
 
-    distance_m, gains = sampling.distances(population, seed)
+    distance_m, gains = tti_sampling.distances(population, seed)
     if scenario.channel == "paper":
         return gains
     return channels.gains(scenario.channel, distance_m, seed)
 
 
-def population_record(scenario: Scenario) -> layout.Records:
+def population_record(scenario: Scenario) -> records.Records:
     """What sampling needs of a scenario, as an array of one record."""
-    population = np.zeros(1, layout.POPULATION)
+    population = np.zeros(1, records.POPULATION)
     population["devices"] = scenario.devices
     population["antennas"] = scenario.antennas if scenario.fading else 0
     population["radius_m"] = scenario.radius_m

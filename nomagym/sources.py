@@ -1,4 +1,8 @@
-"""Where TTIs and timelines come from: a scenario, a trace, or anything else that samples them."""
+"""What a `scenario` argument can be, and how it is loaded.
+
+A *source* is anything that turns a seed into a problem: a `Scenario`, a `Trace`, a `Traffic`, a
+stored timeline, or a user's own object with the same methods.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -9,7 +13,6 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import file_of, holds_a_table, read_fields
-from nomagym.engine.columns import Kind as Kind
 from nomagym.scenario import NAMED, Scenario
 from nomagym.trace import Trace, named_trace
 from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, Traffic, has_traffic
@@ -64,7 +67,7 @@ class OneTimeline:
 
 
 @dataclass(frozen=True)
-class Sampled(Sequence[Any]):
+class LazyProblems(Sequence[Any]):
     """The problems of some seeds. Each is made when it is asked for, and none is kept."""
 
     source: Source
@@ -82,25 +85,10 @@ def held_out(source: Source, part: range, count: int) -> Sequence[Any]:
     lazy = isinstance(source, Traffic | TrafficMixture) or (
         isinstance(source, Scenario) and isinstance(source.channel, str)
     )
-    return Sampled(source, part[:count]) if lazy else source.held_out(part, count)
+    return LazyProblems(source, part[:count]) if lazy else source.held_out(part, count)
 
 
 SourceLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Source | Timeline
-
-
-def gives_timelines(source: Source) -> bool:
-    """Whether a source is one of traffic."""
-    return isinstance(source, Traffic | OneTimeline | TrafficMixture)
-
-
-def kind_of(source: Source) -> Kind:
-    """The kind of observation that a source is played with."""
-    if isinstance(source, OneTimeline):
-        return Kind.TRAFFIC if source.timeline.actual_gains is None else Kind.STALE
-    traffic = source.traffic_of(0) if isinstance(source, TrafficMixture) else source
-    if isinstance(traffic, Traffic):
-        return Kind.STALE if traffic.report_delay else Kind.TRAFFIC
-    return Kind.SLICE
 
 
 def load_source(scenario: SourceLike) -> Source:

@@ -1,4 +1,4 @@
-"""Recorded TTIs as a source, split so that training never sees the ones that it is tested on."""
+"""`Trace`: measured TTIs, split so that training never sees the ones that it is tested on."""
 
 import copy
 import dataclasses
@@ -92,20 +92,20 @@ class Trace:
         return _read(Path(path), scenario, stated | given).as_single_ttis()
 
     def as_single_ttis(self) -> "Trace":
-        """Itself, after a warning if it seems to be a log. Under traffic that is an error."""
+        """Return itself, with a warning if it looks like a log that was read as a trace."""
         if advice := log_advice(self.ttis):
-            self.say(f"trace: {advice}")
+            self.warn_once(f"trace: {advice}")
         return self
 
     def check_for_traffic(self) -> None:
-        """Say what the table's reader held back, since it matters only under traffic."""
+        """Raise the error and give the warnings of its table that matter only under traffic."""
         if self._problem:
             raise InputError(f"trace: {self._problem}")
         for remark in self._remarks:
-            self.say(f"trace: {remark}")
+            self.warn_once(f"trace: {remark}")
 
-    def say(self, warning: str) -> None:
-        """Once for a trace and its copies."""
+    def warn_once(self, warning: str) -> None:
+        """Log a warning, unless this trace or a copy of it already has."""
         if warning not in (said := vars(self).setdefault("_said", set())):
             said.add(warning)
             logging.getLogger("nomagym").warning("%s", warning)

@@ -1,4 +1,7 @@
-"""One transmission interval: the cell's resources and the devices that ask for them."""
+"""`TTI`, one transmission time interval: the cell's resources and the devices that ask for them.
+
+The functions below the class make changed copies quickly, for code that handles many TTIs.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -17,7 +20,7 @@ from nomagym.device import (
     request_records,
     unchecked_devices,
 )
-from nomagym.engine.layout import NONE, REQUEST, Floats, Integers, Records
+from nomagym.engine.records import REQUEST, CellFields, Floats, Integers, Records
 
 # Format 2 adds fields of a device, and 3 `report_error_db`. A TTI takes the first that holds it.
 FORMAT = 3
@@ -193,10 +196,20 @@ def _with(tti: TTI, field: str, values: Floats | Integers) -> TTI:
 
 def cell_fields(tti: TTI, requests: int, power: str) -> tuple[Any, ...]:
     """A cell's parameters, to be assigned to a `CELL` record; `rules.begin` sets the rest."""
-    weights = [tti.weights[name] for name in SLICES]
-    radio = tti.bandwidth_hz, tti.noise_w, tti.device_power_w, tti.bs_power_w
-    rule = tti.ftpc_tau, tti.ftpc_rho, weights, tti.subcarriers, requests, power == "minimal"
-    return *radio, *rule, False, 0, 0, NONE, 0.0, 0.0, 0.0, 0, tti.report_error_db or 0.0
+    cell: tuple[Any, ...] = CellFields(
+        bandwidth_hz=tti.bandwidth_hz,
+        noise_w=tti.noise_w,
+        device_power_w=tti.device_power_w,
+        bs_power_w=tti.bs_power_w,
+        ftpc_tau=tti.ftpc_tau,
+        ftpc_rho=tti.ftpc_rho,
+        weights=[tti.weights[name] for name in SLICES],
+        subcarriers=tti.subcarriers,
+        requests=requests,
+        minimal=power == "minimal",
+        error_db=tti.report_error_db or 0.0,
+    )
+    return cell
 
 
 def device_weights(tti: TTI) -> Floats:

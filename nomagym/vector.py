@@ -5,11 +5,11 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from nomagym.basics import checks
-from nomagym.engine.columns import Kind
-from nomagym.engine.layout import Observation
-from nomagym.playing.batched import Array, BatchedEnv
+from nomagym.engine.records import Observation
+from nomagym.kinds import DEADLINES, STALE, Kind
+from nomagym.playing.batched_env import Array, BatchedEnv
 from nomagym.playing.episodes import TTIEpisodes
-from nomagym.playing.timelines import TimelineEpisodes
+from nomagym.playing.timeline_episodes import TimelineEpisodes
 from nomagym.sources import SourceLike
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
@@ -40,7 +40,7 @@ class NomaTrafficVectorEnv(BatchedEnv):
     """`num_envs` copies of `NomaTraffic-v0`, stepped in compiled code."""
 
     episodes: TimelineEpisodes
-    _KIND = Kind.TRAFFIC
+    _KIND = DEADLINES
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class NomaTrafficVectorEnv(BatchedEnv):
 class NomaStaleVectorEnv(NomaTrafficVectorEnv):
     """`num_envs` copies of `NomaStale-v0`, stepped in compiled code."""
 
-    _KIND = Kind.STALE
+    _KIND = STALE
 
     def __init__(
         self, num_envs: int = 1, scenario: SourceLike = "stale", *others: Any, **named: Any
@@ -84,8 +84,6 @@ class NomaStaleVectorEnv(NomaTrafficVectorEnv):
         super().__init__(num_envs, scenario, *others, **named)
 
 
-BATCHES: dict[Kind, Any] = {
-    Kind.SLICE: NomaSliceVectorEnv,
-    Kind.TRAFFIC: NomaTrafficVectorEnv,
-    Kind.STALE: NomaStaleVectorEnv,
-}
+def batch_class(kind: Kind) -> Any:
+    """The class above that plays a kind of problem."""
+    return globals()[f"{kind.id.removesuffix('-v0')}VectorEnv"]

@@ -1,4 +1,4 @@
-"""Ctrl-C ends a command soon, even in the middle of a long compiled call."""
+"""Making Ctrl-C end a command soon, even in the middle of a long compiled call."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""The flags that several commands share, and the checks and helpers that go with them."""
 
 import dataclasses
 import os
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from nomagym import Allocation, Comparison, InputError, Schedule, Scheduler
 from nomagym.basics import checks, generators
 from nomagym.comparison.outcome import Outcome, attempt
+from nomagym.kinds import features_of
 from nomagym_cli import table_flags
 
 if TYPE_CHECKING:
@@ -29,18 +30,18 @@ def add_method_options(parser: ArgumentParser) -> None:
     parser.add_argument("--split", action="store_true", help="agents play a large cell in parts")
 
 
-def method_options(arguments: Namespace, traffic: bool = False) -> "Options":
+def method_options(arguments: Namespace, features: frozenset[str] = frozenset()) -> "Options":
     from agents.schedulers import Options
 
     given = {name: getattr(arguments, name) for name in METHOD_OPTIONS}
-    return Options(**given, traffic=traffic, progress=traffic)
+    return Options(**given, features=features, progress=bool(features))
 
 
-def scheduler(method: str, arguments: Namespace, traffic: bool) -> Scheduler:
-    """A method, built with those options."""
+def scheduler(method: str, arguments: Namespace, problem: Any) -> Scheduler:
+    """A method, built with those options for problems like this one."""
     from agents import schedulers
 
-    return schedulers.scheduler(method, method_options(arguments, traffic))
+    return schedulers.scheduler(method, method_options(arguments, features_of(problem)))
 
 
 def answer_of(

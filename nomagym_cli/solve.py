@@ -10,6 +10,7 @@ from baselines.table import BASELINES
 from nomagym import TTI, Allocation, InputError, Timeline
 from nomagym.basics import checks, files
 from nomagym.basics.units import w_to_dbm
+from nomagym.kinds import kind_of
 from nomagym.views import text
 from nomagym.views.explanation import Line, explain
 from nomagym.views.labels import with_options
@@ -48,8 +49,8 @@ def run(arguments: Namespace) -> None:
             f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti"
         )
     power = checks.choice("power", arguments.power or "given", baselines.CEILING)
-    method = arguments.method or baselines.CEILING[power]
-    scheduler = options.scheduler(method, arguments, traffic=False)
+    method = arguments.method or kind_of(loaded).best_methods[power]
+    scheduler = options.scheduler(method, arguments, loaded)
     entry = BASELINES.get(method)
     power = (entry.power if entry else getattr(scheduler, "power", None)) or power
     for path in arguments.out:

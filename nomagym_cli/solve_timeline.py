@@ -1,4 +1,4 @@
-"""`nomagym solve` on a timeline."""
+"""What `nomagym solve` does when its file is a timeline: one schedule, its report and its files."""
 
 import json
 from argparse import Namespace
@@ -8,6 +8,7 @@ import baselines
 from nomagym import Comparison, InputError, Schedule, Timeline
 from nomagym.basics import files
 from nomagym.comparison.outcome import measure
+from nomagym.kinds import kind_of
 from nomagym.traffic.timeline import require_given_power
 from nomagym.verification import deliveries, failures
 from nomagym.views import text
@@ -18,9 +19,9 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
     if arguments.tti is not None:
         raise InputError("--tti is for a trace; a timeline is solved whole")
     require_given_power(arguments.power or "given")
-    method = arguments.method or ("hindsight" if timeline.actual_gains is None else "expected")
+    method = arguments.method or kind_of(timeline).best_methods["given"]
     outputs = {path: path.suffix.lower() for path in arguments.out}
-    scheduler = options.scheduler(method, arguments, traffic=True)
+    scheduler = options.scheduler(method, arguments, timeline)
     for path in (path for path, suffix in outputs.items() if suffix in (".lp", ".mps")):
         baselines.export(timeline, method, path)
     schedule, own = options.answer_of(scheduler, timeline, arguments)
@@ -42,7 +43,7 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
             figures.save(schedule_picture.draw(timeline, schedule), path)
     pages = [path for path, suffix in outputs.items() if suffix == ".html"]
     if pages or not arguments.json:
-        bound = measure(options.scheduler("bound", arguments, traffic=True), timeline)
+        bound = measure(options.scheduler("bound", arguments, timeline), timeline)
         remarks = tuple(f"{method} {said}." for said in [getattr(scheduler, "remark", "")] if said)
         outcomes = {method: [[own]], "bound": [[bound]]}
         comparison = Comparison(

@@ -1,4 +1,4 @@
-"""A policy's weights, checked and ready to play TTIs."""
+"""`Agent`: a trained policy's weights, checked and ready to schedule TTIs."""
 
 import os
 from typing import Any
@@ -7,24 +7,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents import runs
-from agents.acting import exploring, rollout, splitting
+from agents.acting import rollout, rollout_advantages, splitting
 from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks, files
-from nomagym.compiled import NONE, Batch, Floats, Floats32, Integers, Kind, TTIBatch
+from nomagym.compiled import NONE, Batch, Floats, Floats32, Integers, TTIBatch
+from nomagym.kinds import ONE_TTI, Kind
 from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
 
 MAX_SAMPLES = 4096
 
-# Sampled rollouts spread over these temperatures, since no one value suits every TTI.
+# LazyProblems rollouts spread over these temperatures, since no one value suits every TTI.
 _TEMPERATURES = {"ppo": (0.5, 2.0), "dqn": (0.02, 0.3)}
 
 
 def checked_layer(
     weights: runs.Arrays, name: str, inputs: int, outputs: int, bias: bool
 ) -> Floats32:
-    """A checked layer, inputs first and its bias below. Compiled code trusts these shapes."""
+    """A layer as one matrix: a row for each input, then its bias.
+
+    Compiled code trusts its shape.
+    """
     parts = [(f"{name}.weight", (outputs, inputs))] + [(f"{name}.bias", (outputs,))] * bias
     for key, shape in parts:
         if key not in weights or weights[key].shape != shape or not np.isfinite(weights[key]).all():
@@ -32,7 +36,7 @@ def checked_layer(
     return np.ascontiguousarray(np.vstack([weights[key].T for key, _ in parts]), np.float32)
 
 
-class SharedPolicy:
+class CompiledNetwork:
     """The network that scores every request with the same weights."""
 
     rows = None  # it plays any number of requests
@@ -65,10 +69,12 @@ class SharedPolicy:
         )
         return returns, played
 
-    def explore(self, batch: Batch, prospects: Any, seed: int) -> tuple[Floats, Integers]:
+    def explore(self, batch: Batch, channel_draws: Any, seed: int) -> tuple[Floats, Integers]:
         """The same under stale reports. Return each step's advantage, and the actions."""
-        played, chances = _unplayed(batch), (prospects.draws, prospects.spreading)
-        found = exploring.explore(*batch.state, batch.scratch, self._layers, *chances, seed, played)
+        played, chances = _unplayed(batch), (channel_draws.draws, channel_draws.spreading)
+        found = rollout_advantages.explore(
+            *batch.state, batch.scratch, self._layers, *chances, seed, played
+        )
         return found, played
 
 
@@ -114,14 +120,14 @@ class Agent:
         power: str,
         samples: int = 1,
         seed: int = 0,
-        kind: Kind = Kind.SLICE,
+        kind: Kind = ONE_TTI,
         split: bool = False,
     ) -> None:
         self.split = checks.flag("split", split)
         if split and settings.policy == "mlp":
             raise InputError("split needs a shared policy, and this run used mlp")
         self.settings, self.weights, self.kind = settings, weights, kind
-        if kind.timelines:
+        if kind.over_time:
             require_given_power(power)
             if samples != 1:
                 raise InputError(
@@ -130,7 +136,7 @@ class Agent:
         self.power = checks.choice("power", power, POWER_RULES)
         self.samples = checks.integer("samples", samples, 1, MAX_SAMPLES)
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
-        self._policy = (_MlpPolicy if settings.policy == "mlp" else SharedPolicy)(
+        self._policy = (_MlpPolicy if settings.policy == "mlp" else CompiledNetwork)(
             settings, weights, kind
         )
         low, high = _TEMPERATURES[settings.algo]

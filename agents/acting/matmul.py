@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from nomagym.compiled import Floats32, inner
+from nomagym.compiled import Floats32, inlined
 
 # A tile of this size keeps its sums in the vector registers of any recent processor.
 TILE_ROWS, TILE_COLUMNS = 4, 16
@@ -58,7 +58,7 @@ def _type_tile(
 _tile: Any = intrinsic(_type_tile)
 
 
-@inner
+@inlined
 def relu_layer(
     out: Floats32, inputs: Floats32, weights: Floats32, bias: Floats32, rows: int
 ) -> None:

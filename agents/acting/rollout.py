@@ -1,4 +1,6 @@
-"""Whole episodes of a shared-weight policy in one compiled call."""
+"""The shared network's forward pass in compiled code, and playing whole TTIs with it in one
+call.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,26 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.acting.matmul import TILE_ROWS, relu_layer
-from nomagym import REQUEST_COLUMNS
 from nomagym.compiled import (
+    IN_ROW,
     Floats,
     Floats32,
     Integers,
     Mask,
     Record,
     Records,
-    add_columns,
     allocating,
-    inner,
+    inlined,
     kernel,
-    observe,
+    observe_one,
     play,
-    reordering,
     scramble,
     uniform,
+    with_fast_sums,
 )
-
-_WAITING = REQUEST_COLUMNS.index("waiting")
 
 
 class Layers(NamedTuple):
@@ -43,7 +42,11 @@ class Layers(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Buffers: a row a request in the first three, then vectors, choices and an observation."""
+    """Room to compute in, made once for a whole call.
+
+    `inputs`, `first` and `second` have a row for each request, and `vectors` holds four for the
+    cell. `actions` and `scores` are the result. The rest is the observation.
+    """
 
     inputs: Floats32
     first: Floats32
@@ -76,8 +79,9 @@ def workspace(layers: Layers, size: int, scratch: Integers) -> Work:
     )
 
 
-@reordering
+@with_fast_sums
 def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> None:
+    """Apply a layer to one vector. A `floor` of 0 makes it a ReLU."""
     size, width = layer.shape[0] - 1, layer.shape[1]
     for j in range(width):
         out[j] = layer[size, j]
@@ -89,7 +93,7 @@ def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> N
         out[j] = max(out[j], np.float32(floor))
 
 
-@reordering
+@with_fast_sums
 def _score(
     layers: Layers, rows: Floats32, cell: Floats32, mask: Mask, left: int, work: Work
 ) -> int:
@@ -98,7 +102,7 @@ def _score(
     width, count = layers.key.shape[1], 0
     bias, pooled, hidden, context = vectors[0], vectors[1], vectors[2], vectors[3]
     for action in range(len(rows)):
-        if rows[action, _WAITING]:
+        if rows[action, IN_ROW.waiting]:
             for k in range(rows.shape[1]):
                 inputs[count, k] = rows[action, k]
             actions[count] = action
@@ -137,22 +141,23 @@ def _score(
 def score_actions(
     cell: Record,
     queue: Records,
-    packets: Floats32,
-    backlog: Floats32,
+    packets: Records,
+    margins: Records,
     layers: Layers,
     work: Work,
 ) -> int:
     """Observe a state. Write its legal actions and their scores into `work`, and count them."""
     rows = work.rows[: cell.requests]
-    observe(cell, queue, work.scratch, rows, work.summary, work.mask)
-    if len(packets):
-        add_columns(cell, queue, packets, backlog, work.scratch, rows, work.summary)
+    observe_one(cell, queue, packets, margins, work.scratch, rows, work.summary, work.mask)
     return _score(layers, rows, work.summary, work.mask, cell.subcarriers - cell.subcarrier, work)
 
 
-@inner
+@inlined
 def choose(scores: Floats32, count: int, temperature: float, chance: float) -> int:
-    """The index of the best score, or of one drawn by `chance`, which spoils the scores."""
+    """The index of the best score; or at a temperature, of one drawn by `chance`, from 0 to 1.
+
+    Drawing overwrites the scores.
+    """
     best = 0
     for i in range(count):
         if scores[i] > scores[best]:
@@ -175,8 +180,8 @@ def roll_out(
     cells: Records,
     requests: Records,
     queue: Records,
-    packets: Floats32,
-    backlogs: Floats32,
+    packets: Records,
+    margins: Records,
     scratch: Integers,
     layers: Layers,
     temperatures: Floats,
@@ -192,7 +197,7 @@ def roll_out(
     for n in range(len(cells)):
         cell, step = cells[n], 0
         while not cell.done:
-            count = score_actions(cell, queue[n], packets[n], backlogs[n], layers, work)
+            count = score_actions(cell, queue[n], packets[n], margins[n], layers, work)
             chosen = choose(work.scores, count, temperatures[n], uniform(key, step, n))
             if step < played.shape[1]:
                 played[n, step] = work.actions[chosen]

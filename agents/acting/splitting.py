@@ -1,7 +1,7 @@
 """A large cell as parts of a usual size, played one after another, so that time grows linearly.
 
-Devices are dealt evenly along each set's Lemma 3 order, so every part looks like the whole. Each
-gets its share of the sub-carriers and power that the earlier ones have left.
+Devices are shared out evenly along each set's Lemma 3 order, so every part looks like the whole.
+Each gets its share of the sub-carriers and power that the earlier ones have left.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Batch, Integers, Kind, Records, TTIBatch
+from nomagym.compiled import NONE, Batch, Integers, Records, TTIBatch
+from nomagym.kinds import Kind
 from nomagym.tti import records_of
 
 # Of a part, at least. Larger ones score a little more, and are slower than `ilp` at 600 devices.
@@ -21,12 +22,17 @@ def count_parts(tti: TTI) -> int:
     return max(min(len(tti.devices) // _DEVICES, tti.subcarriers // _LEAST_SUBCARRIERS), 1)
 
 
-def _deal(requests: Records, count: int) -> Integers:
-    """Each request's part. Dealing goes to and fro, so that no part always gets the easier one."""
-    leads = requests[requests["uplink"] | (requests["other"] == NONE)]
-    keys = leads["threshold"], leads["slice"], leads["strong"], leads["place"] == NONE
-    turns, parts = np.arange(len(leads)) % (2 * count), np.empty(len(leads), np.int64)
-    parts[leads["device"][np.lexsort(keys)]] = np.minimum(turns, 2 * count - 1 - turns)
+def _assign_parts(requests: Records, count: int) -> Integers:
+    """Each request's part. Parts take turns in a zigzag, so that none always gets the easier."""
+    first_links = requests[requests["uplink"] | (requests["other"] == NONE)]
+    keys = (
+        first_links["threshold"],
+        first_links["slice"],
+        first_links["strong"],
+        first_links["place"] == NONE,
+    )
+    turns, parts = np.arange(len(first_links)) % (2 * count), np.empty(len(first_links), np.int64)
+    parts[first_links["device"][np.lexsort(keys)]] = np.minimum(turns, 2 * count - 1 - turns)
     return parts[requests["device"]]  # type: ignore[no-any-return]
 
 
@@ -39,7 +45,7 @@ def in_parts(
     weak = ~(records["uplink"] | records["strong"])
     shares = np.where(weak, records["gain"] ** -tti.ftpc_tau, 0.0)  # of (37)
     per_share_w = tti.ftpc_rho * tti.bs_power_w / (shares.sum() or 1.0)
-    parts, subcarriers = _deal(whole.requests[0], count), np.full(len(records), NONE)
+    parts, subcarriers = _assign_parts(whole.requests[0], count), np.full(len(records), NONE)
     order, places = np.argsort(parts, kind="stable"), np.empty(len(records), np.int64)
     used, left_w = 0, tti.bs_power_w
     for index, actions in enumerate(np.split(order, np.cumsum(np.bincount(parts))[:-1])):

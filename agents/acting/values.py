@@ -1,4 +1,7 @@
-"""Packet values: what sending a packet now is worth, beyond what it could still earn later."""
+"""Packet values: what sending a packet now is worth, beyond what it could still earn by waiting.
+
+A small network gives them. `learning/value_iteration.py` trains it, and this runs it without torch.
+"""
 
 import numpy as np
 
@@ -25,12 +28,10 @@ def can_wait(batch: Batch) -> Flags:
 def inputs_of(batch: Batch, chosen: Flags) -> Floats32:
     """For each chosen request, its packet's columns and its cell's backlog."""
     episodes, rows = chosen.nonzero()
-    return np.hstack(
-        [
-            batch.packets[episodes, batch.requests["packet"][episodes, rows], :PACKET_SIZE],
-            batch.backlogs[episodes],
-        ]
-    )
+    columns = batch.packets["columns"][episodes, batch.requests["packet"][episodes, rows]]
+    return np.hstack([columns, batch.cells["backlog"][episodes]])[
+        :, : INPUTS + batch.kind.has_margins
+    ]
 
 
 class PacketValues:

@@ -1,4 +1,4 @@
-"""All that a run needs to go on, in one file: networks, optimiser, counters and replay buffer."""
+"""Saving and restoring all that a run needs to go on: networks, optimiser, counters and replay."""
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path

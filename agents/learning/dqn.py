@@ -15,7 +15,7 @@ from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor
 
 from agents.learning.network import ILLEGAL, RequestNetwork
-from nomagym.compiled import Kind
+from nomagym.kinds import ONE_TTI, Kind
 
 # Good actions differ by about this much in value.
 ADVANTAGE_SCALE = 0.1
@@ -49,7 +49,7 @@ class _DuelingNetwork(QNetwork):
 class SharedQPolicy(MultiInputPolicy):
     """A dueling Q-network on the shared-weight network."""
 
-    def __init__(self, *args: Any, width: int, kind: Kind = Kind.SLICE, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, width: int, kind: Kind = ONE_TTI, **kwargs: Any) -> None:
         self.width, self.kind = width, kind
         super().__init__(*args, **kwargs)
 

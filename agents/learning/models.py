@@ -1,4 +1,6 @@
-"""Stable-Baselines3 models built from our settings, and the weights that acting needs of them."""
+"""Building a Stable-Baselines3 model from a run's settings, and taking its weights out for
+acting.
+"""
 
 from itertools import count
 from typing import Any
@@ -8,7 +10,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from torch import nn
 
 from agents.acting.values import PacketValues
-from agents.learning.advised import AdvisedPPO
+from agents.learning.computed_critic import ComputedCriticPPO
 from agents.learning.dqn import MaskedDQN, MaskedMlpPolicy, SharedQPolicy
 from agents.learning.ppo import SharedActorCritic
 from agents.learning.replay_buffer import CompactReplay
@@ -46,7 +48,7 @@ def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = Non
     if settings.algo == "ppo":
         common |= {"gae_lambda": settings.gae_lambda, "ent_coef": settings.entropy}
         if settings.critic != "learned":
-            return AdvisedPPO(env, settings, values, **common)
+            return ComputedCriticPPO(env, settings, values, **common)
         common["batch_size"] = _minibatch(settings)
         return MaskablePPO(
             SharedActorCritic if shared else "MultiInputPolicy",

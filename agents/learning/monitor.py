@@ -15,18 +15,21 @@ from agents.hybrid import Hybrid
 from agents.learning import checkpoints, models
 from agents.learning.checkpoints import Progress
 from agents.settings import Settings
-from baselines.traffic.adaptation import priced_with_margin
-from nomagym import Scheduler, Timeline
+from baselines.traffic.link_adaptation import priced_with_margin
+from nomagym import Scheduler
+from nomagym.traffic.timeline import answer_to
 
 
 def mean_objective(scheduler: Any, problems: Sequence[Any]) -> float:
     """Over TTIs or timelines, unverified."""
-    answers = (p.play(scheduler) if isinstance(p, Timeline) else scheduler(p) for p in problems)
-    return fmean(answer.objective for answer in answers)
+    answers = (answer_to(problem, scheduler) for problem in problems)
+    return fmean(getattr(answer, "objective", answer) for answer in answers)  # a bound is a number
 
 
 class Monitor(BaseCallback):
-    """Works between a gradient update and the next rollout, where the state is whole."""
+    """It acts between an update and the next rollout, when a checkpoint can hold the whole
+    state.
+    """
 
     model: models.Model
 
@@ -76,7 +79,7 @@ class Monitor(BaseCallback):
         checkpoints.save(self._folder / runs.CHECKPOINT, self.model, self.progress, self.best)
         self.write_best()
         share = objective / self._optimum if self._optimum else 1.0
-        ceiling = "bound" if self._kind.timelines else "optimum"
+        ceiling = self._kind.words["ceiling"]
         self.bar.set_postfix_str(f"{share:.2%} of the {ceiling}", refresh=False)
         self.logger.record("validation/objective", objective)
         self.logger.record("validation/share_of_optimum", share)

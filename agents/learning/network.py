@@ -7,7 +7,8 @@ from torch import Tensor, nn
 from torch.nn.functional import relu
 
 from nomagym import CELL_COLUMNS, REQUEST_COLUMNS
-from nomagym.compiled import SUBCARRIER_SCALE, Kind
+from nomagym.compiled import SUBCARRIER_SCALE
+from nomagym.kinds import ONE_TTI, Kind
 
 # Finite, because an infinite score turns losses into NaN.
 ILLEGAL = -1e8
@@ -22,10 +23,10 @@ class RequestNetwork(nn.Module):
     `agents.acting.rollout` computes the same scores from the same weights, without torch.
     """
 
-    def __init__(self, width: int, kind: Kind = Kind.SLICE) -> None:
+    def __init__(self, width: int, kind: Kind = ONE_TTI) -> None:
         super().__init__()
         wide, (columns, cell) = 2 * width, kind.widths
-        self._typical = 0.3 if kind.timelines else 0.7  # a sub-carrier's return, in top weights
+        self._typical = kind.return_per_subcarrier
         self.request_in = nn.Linear(columns, width, bias=False)
         self.cell_in = nn.Linear(cell, width)
         self.encode = nn.Linear(width, width)

@@ -9,13 +9,13 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
 from agents.learning.network import RequestNetwork
-from nomagym.compiled import Kind
+from nomagym.kinds import ONE_TTI, Kind
 
 
 class SharedActorCritic(MaskableMultiInputActorCriticPolicy):
     """It reads the mask from the observation, so no caller can drop it."""
 
-    def __init__(self, *args: Any, width: int, kind: Kind = Kind.SLICE, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, width: int, kind: Kind = ONE_TTI, **kwargs: Any) -> None:
         self.width, self.kind = width, kind
         super().__init__(*args, **kwargs)
 

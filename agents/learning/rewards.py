@@ -6,7 +6,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from agents.acting.values import PacketValues
-from agents.learning.advised import seeded_generator
+from agents.learning.computed_critic import seeded_generator
 from agents.vec_env import NomaVecEnv
 from nomagym.compiled import Integers, Observation
 from nomagym.sources import Source
@@ -50,9 +50,9 @@ class ExpectingVecEnv(ValuedVecEnv):
 
     def __init__(self, num_envs: int, source: Source, values: PacketValues) -> None:
         super().__init__(num_envs, source, values)
-        self._prospects = self.episodes.prospects(_DRAWS)
+        self._channel_draws = self.episodes.channel_draws(_DRAWS)
         self._expected, self._gained = np.zeros((2, num_envs))
-        self.episodes.before_ending = self._count
+        self.episodes.before_transmitting = self._count
 
     def reset(self) -> Observation:
         self._rng = seeded_generator()
@@ -60,11 +60,11 @@ class ExpectingVecEnv(ValuedVecEnv):
 
     def _begin(self, changed: Integers) -> None:
         super()._begin(changed)
-        self._prospects.draw(changed, self._rng)
+        self._channel_draws.draw(changed, self._rng)
         self._expected[changed] = 0.0
 
     def _count(self) -> None:
-        expected = (self._prospects.chances() * self._worth).sum(1)
+        expected = (self._channel_draws.chances() * self._worth).sum(1)
         self._gained, self._expected = expected - self._expected, expected
 
     def _rewards(self, earned: Any) -> Any:

@@ -1,10 +1,11 @@
-"""A training run from start to closing comparison."""
+"""A training run from start to end: packet values if it needs them, learning, and the closing
+table.
+"""
 
 import contextlib
 import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import fmean
 
 import numpy as np
 import torch
@@ -12,8 +13,7 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger, configure
 from tqdm import tqdm
 
-import baselines
-from agents import run_source, runs
+from agents import run_source, runs, schedulers
 from agents.acting.values import PacketValues
 from agents.hybrid import load_any
 from agents.learning import checkpoints, curve, models
@@ -21,18 +21,12 @@ from agents.learning.monitor import Monitor, mean_objective
 from agents.learning.rewards import ExpectingVecEnv, ValuedVecEnv
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
-from baselines import running
 from nomagym import Comparison, evaluate
 from nomagym.basics import files, seeds
 from nomagym.changes import parsed
-from nomagym.sources import Kind, Source, gives_timelines, held_out, kind_of
+from nomagym.kinds import features_of, kind_of
+from nomagym.sources import Source, held_out
 
-_RIVALS = {
-    Kind.SLICE: ("priced", "as-bep", "greedy", "random", "ilp"),
-    Kind.TRAFFIC: ("stopping", "urgency", "edf", "ilp", "priced", "as-bep"),
-    Kind.STALE: ("forecast", "olla", "priced", "as-bep"),
-}
-_SLOW = "forecast"  # it is left out of the learning curve
 _STEPS_A_VALUE_STEP, _MOST_VALUE_STEPS = 10, 400_000
 
 
@@ -56,32 +50,31 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
 
 
 def _run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
-    traffic = gives_timelines(source)
-    ceiling = "bound" if traffic else baselines.CEILING[settings.power]
-    listed = (*_RIVALS[kind_of(source)], *[ceiling] * (not traffic))
-    rivals = {
-        name: running.scheduler(name, traffic, settings.power, 0, None, None) for name in listed
-    }
+    kind = kind_of(source)
+    ceiling = kind.yardsticks[settings.power]
+    options = schedulers.Options(settings.power, features=features_of(source))
+    rivals = {name: schedulers.scheduler(name, options) for name in (*kind.rivals, ceiling)}
     ttis = held_out(source, seeds.VALIDATION, settings.validation_ttis)
-    ttis = ttis if traffic else list(ttis)
-    levels = {name: mean_objective(rival, ttis) for name, rival in rivals.items() if name != _SLOW}
-    if traffic:
-        levels[ceiling] = fmean(map(baselines.bound, ttis))
+    ttis = ttis if kind.over_time else list(ttis)  # timelines are too large to keep
+    levels = {
+        name: mean_objective(rival, ttis)
+        for name, rival in rivals.items()
+        if name not in kind.slow_rivals
+    }
     monitor = Monitor(folder, settings, ttis, levels[ceiling], show)
     with _one_thread():
         _learn(folder, settings, source, monitor, show)
     curve.save(folder, settings.algo, monitor.progress.curve, levels)
-    yardstick = {ceiling: baselines.bound} if traffic else {}
     name = run_source.name_of(settings.scenario, parsed(settings.changes))
     comparison = evaluate(
-        {settings.algo: load_any(folder, None, 1, 0), **rivals, **yardstick},
+        {settings.algo: load_any(folder, None, 1, 0), **rivals},
         held_out(source, seeds.TEST, settings.test_ttis),
         optimum=ceiling,
         title=f"{name}, {settings.power} power",
         progress=show,
     )
-    options = run_source.options_of(settings.scenario, parsed(settings.changes), settings.power)
-    comparison = dataclasses.replace(comparison, options=options)
+    named = run_source.options_of(settings.scenario, parsed(settings.changes), settings.power)
+    comparison = dataclasses.replace(comparison, options=named)
     comparison.save(folder / "comparison.json")
     comparison.save(folder / "comparison.html")
     return comparison
@@ -133,7 +126,7 @@ def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> Non
 def _learn(folder: Path, settings: Settings, source: Source, monitor: Monitor, show: bool) -> None:
     if runs.learns_from_values(settings, source):
         values = _packet_values(folder, settings, source, show)
-        valued = ExpectingVecEnv if kind_of(source) is Kind.STALE else ValuedVecEnv
+        valued = ExpectingVecEnv if kind_of(source).has_margins else ValuedVecEnv
         env: NomaVecEnv = valued(settings.envs, source, values)
     else:
         values, env = None, NomaVecEnv(settings.envs, source, power=settings.power)

@@ -18,10 +18,10 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from agents.acting.values import INPUTS, LAYERS, PacketValues, can_wait, inputs_of
-from agents.learning.advised import seeded_generator
-from baselines.heuristics.advice import contributions
-from baselines.traffic.adaptation import usual_margin_db
-from nomagym.compiled import Flags, Floats, Kind
+from agents.learning.computed_critic import seeded_generator
+from baselines.heuristics.critic_values import contributions
+from baselines.traffic.link_adaptation import usual_margin_db
+from nomagym.compiled import Flags, Floats
 
 _TTIS_A_ROUND, _ROUNDS_KEPT = 4, 12
 # Some packets are held back at random, or those that always go at once would never be seen waiting.
@@ -61,15 +61,15 @@ class ValueIteration(BaseAlgorithm):
         self._batch_size, self._width = batch_size, width
         self._waited: tuple[Any, ...] | None = None
         self._samples: deque[tuple[Any, Any]] = deque(maxlen=_TTIS_A_ROUND * _ROUNDS_KEPT)
-        self._prospects = (
-            env.episodes.prospects(_DRAWS) if env.episodes.kind is Kind.STALE else None
+        self._channel_draws = (
+            env.episodes.channel_draws(_DRAWS) if env.episodes.kind.has_margins else None
         )
         self._setup_model()
 
     def _setup_model(self) -> None:
         self._setup_lr_schedule()
         self.set_random_seed(self.seed)
-        self.policy = _Policy(self._width, self._prospects is not None)
+        self.policy = _Policy(self._width, self._channel_draws is not None)
 
     def learn(  # type: ignore[override]
         self,
@@ -124,8 +124,8 @@ class ValueIteration(BaseAlgorithm):
     def _schedule(self, episodes: Any, rng: np.random.Generator) -> tuple[Floats, Flags]:
         """Grant each TTI. By request: what its device adds to it, and whether it is left out."""
         plan, requests = episodes, episodes.requests
-        if self._prospects is not None:
-            self._prospects.draw(np.arange(episodes.size), rng)
+        if self._channel_draws is not None:
+            self._channel_draws.draw(np.arange(episodes.size), rng)
             plan = episodes.with_uplink_margins(
                 10 ** (usual_margin_db(episodes.cells["error_db"]) / 10)
             )
@@ -133,8 +133,8 @@ class ValueIteration(BaseAlgorithm):
         subcarriers, added = contributions(plan.cells, plan.requests, plan.queue)
         added = np.take_along_axis(added, requests["device"], 1)
         episodes.grant(subcarriers)
-        if self._prospects is not None:
-            chances = self._prospects.chances()  # at each device's last request
+        if self._channel_draws is not None:
+            chances = self._channel_draws.chances()  # at each device's last request
             others = np.take_along_axis(chances, np.maximum(requests["other"], 0), 1)
             chances += others * (requests["other"] >= 0)
             added = np.maximum(added - (1 - chances) * requests["weight"], 0)

@@ -1,4 +1,4 @@
-"""One call to a solver, with the same answer from PuLP 3 and PuLP 4."""
+"""Calling a solver once, in a way that gives the same answer with PuLP 3 and PuLP 4."""
 
 import copy
 import inspect

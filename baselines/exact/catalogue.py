@@ -1,4 +1,4 @@
-"""The problem and the model behind each exact solver's name."""
+"""Which power rule and which integer program each exact solver uses."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,7 @@
-"""Small exact models. Sub-carriers are interchangeable, so these count pairs and place none."""
+"""The small exact models behind `ilp`, `optimal` and `oma-optimal`.
+
+Sub-carriers are interchangeable, so these models count pairs, and assign no sub-carrier to anyone.
+"""
 
 from collections import defaultdict
 from itertools import groupby

@@ -1,4 +1,6 @@
-"""The weight admitted, scaled so that a solver's tolerances cannot blur it."""
+"""A program's objective, the weight admitted, scaled so that a solver's tolerances cannot
+blur it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +30,10 @@ def _denominator(weights: set[float]) -> int | None:
 
 
 class Objective:
-    """Summed by class of equal weight: whole counts give a solver good variables to branch on."""
+    """The weight admitted, as a sum over classes of equal weight.
+
+    The whole count of each class is a good variable for a solver to branch on.
+    """
 
     def __init__(self, parts: Sequence[Model], below: float = math.inf) -> None:
         """Only weights `below` a limit count."""

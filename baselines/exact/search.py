@@ -1,4 +1,6 @@
-"""Solver runs until an answer is feasible in exact arithmetic, or the time is up."""
+"""Running a solver again and again, until its answer is feasible in exact arithmetic or
+time is up.
+"""
 
 import contextlib
 import math
@@ -51,10 +53,11 @@ class Search:
         self.best, self.bound = [], math.inf
         self._program.setObjective(objective)
         with contextlib.suppress(clock.OutOfTimeError):
-            return self._short_way(objective) or self._long_way(objective)
+            return self._by_rounding(objective) or self._by_full_search(objective)
         return False
 
-    def _short_way(self, objective: Term) -> bool:
+    def _by_rounding(self, objective: Term) -> bool:
+        """Try the quick way for a large cell, in `rounding.py`. Say whether it gave a proof."""
         model = self._parts[0]
         with clock.limit(clock.seconds_left() / 2), contextlib.suppress(clock.OutOfTimeError):
             model.warm_up()
@@ -64,7 +67,8 @@ class Search:
         self.bound = math.inf if self._tightened else bound
         return found and not self._keep() and self._reached(objective)
 
-    def _long_way(self, objective: Term) -> bool:
+    def _by_full_search(self, objective: Term) -> bool:
+        """Solve, and exclude infeasible answers, until one is feasible. Say if it is proven."""
         while True:
             clock.check()
             outcome = self._run(any(part.presolve for part in self._parts))
@@ -98,7 +102,7 @@ class Search:
         chosen = {r.device.id: r for r in model.chosen()}  # an A device's downlink comes last
         cover, size = list(chosen.values()), len(chosen)
         if sum(r.cost_w for r in cover) > model.problem.budget_w:
-            # Too dear even unpaired. So is any set of as many, from these and dearer requests.
+            # These cost too much even unpaired, and so would as many from them and dearer ones.
             cover.sort(key=lambda r: r.cost_w)
             while sum(r.cost_w for r in cover[1:]) > model.problem.budget_w:
                 del cover[0]
@@ -111,7 +115,7 @@ class Search:
             self._tightened = True
 
 
-def settle_the_light(search: Search, objective: Objective) -> None:
+def add_light_devices(search: Search, objective: Objective) -> None:
     """After a search that may have overlooked light devices: hold the heavy ones, and search on."""
     best, numbers = search.best, count()
     with contextlib.suppress(clock.OutOfTimeError):

@@ -1,4 +1,4 @@
-"""From a TTI to its optimum with the proof, or to a file for another solver."""
+"""Solving one TTI exactly, with the proof, or writing its model to a file for another solver."""
 
 import contextlib
 import dataclasses
@@ -12,7 +12,7 @@ import pulp
 from baselines.exact import catalogue, clock, fallback
 from baselines.exact.model import Model
 from baselines.exact.objective import Objective
-from baselines.exact.search import Search, settle_the_light
+from baselines.exact.search import Search, add_light_devices
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import files
 
@@ -28,7 +28,7 @@ def _optimum(model: Model, solver: Any) -> tuple[list[Allocation], bool, float]:
     proven = search.maximise(objective.scaled())
     best, bound = search.best, objective.unscaled(search.bound)
     if proven and not objective.sharp:
-        settle_the_light(search, objective)
+        add_light_devices(search, objective)
         return search.best, False, bound
     if proven:
         floor = objective.scale * best[0].objective - 1e-6

@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from baselines.heuristics.kinds import NOBODY, cheapest, put, sort_into_kinds
+from baselines.heuristics.greedy_trees import NOBODY, cheapest, put, sort_into_kinds
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Integers, Record, Records, TTIBatch, inner, kernel
+from nomagym.compiled import NONE, Integers, Record, Records, TTIBatch, inlined, kernel
 
 # Greater is better: weight, devices finished, power saved, seats filled, and earlier kinds.
 Merit = tuple[float, int, float, int, int, int]
 
 
-@inner
+@inlined
 def _best_single(kinds: Records, nodes: Records, unit: float, best: Merit) -> tuple[Merit, int]:
     chosen = NONE
     for index in range(len(kinds)):
@@ -29,7 +29,7 @@ def _best_single(kinds: Records, nodes: Records, unit: float, best: Merit) -> tu
     return best, cheapest(nodes, kinds[chosen], -math.inf, math.inf, 0.0, 0.0)[0]
 
 
-@inner
+@inlined
 def _best_pair(
     cell: Record,
     requests: Records,

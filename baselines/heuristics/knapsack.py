@@ -7,7 +7,7 @@ fullest cut is what the link needs (König's theorem). A request counts in a ran
 
 import numpy as np
 
-from nomagym.compiled import NONE, Flags, Integers, Record, Records, allocating, inner
+from nomagym.compiled import NONE, Flags, Integers, Record, Records, allocating, inlined
 
 ITEM = np.dtype(
     [
@@ -73,7 +73,7 @@ def seat(cell: Record, requests: Records, queue: Records, chosen: Flags) -> Inte
     return subcarriers
 
 
-@inner
+@inlined
 def _recount(sack: Record, cuts: Integers, link: int, first: int, end: int, by: int) -> None:
     used, lowest, highest = -1, 0, 0
     for cut in range(np.uintp(first), np.uintp(end)):
@@ -88,7 +88,7 @@ def _recount(sack: Record, cuts: Integers, link: int, first: int, end: int, by: 
     sack.used[link], sack.lowest[link], sack.highest[link] = used, lowest, highest
 
 
-@inner
+@inlined
 def flip(sack: Record, cuts: Integers, item: Record) -> None:
     """Take a device, whether it fits or not, or put it back."""
     by = -1 if item.taken else 1
@@ -101,20 +101,20 @@ def flip(sack: Record, cuts: Integers, item: Record) -> None:
             _recount(sack, cuts, link, item.first[link], item.end[link], by)
 
 
-@inner
+@inlined
 def crowding(sack: Record, item: Record) -> int:
     """On how many links a device counts in a fullest cut: the sub-carriers that it would add."""
     up = (sack.lowest[0] < item.end[0]) & (sack.highest[0] >= item.first[0])
     return int(up) + int((sack.lowest[1] < item.end[1]) & (sack.highest[1] >= item.first[1]))
 
 
-@inner
+@inlined
 def room(sack: Record) -> int:
     """The free sub-carriers; negative if the devices do not fit."""
     return int(sack.subcarriers - sack.used[0] - sack.used[1])
 
 
-@inner
+@inlined
 def fits(sack: Record, item: Record) -> bool:
     return bool((item.cost_w <= sack.left_w) & (crowding(sack, item) <= room(sack)))
 

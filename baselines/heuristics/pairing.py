@@ -5,10 +5,10 @@ Compiled, on the engine's records. A list has a row of two actions for each pair
 
 import numpy as np
 
-from nomagym.compiled import NONE, Floats, Integers, Record, Records, allocating, inner
+from nomagym.compiled import NONE, Floats, Integers, Record, Records, allocating, inlined
 
 
-@inner
+@inlined
 def device_cost_w(requests: Records, action: int) -> float:
     """The downlink power that admitting the request's device takes."""
     request = requests[action]

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from baselines.heuristics.branching import branch
+from baselines.heuristics.branch_and_bound import branch
 from baselines.heuristics.knapsack import knapsack, seat
-from baselines.heuristics.search import fill
+from baselines.heuristics.local_search import fill
 from nomagym import TTI, Allocation
 from nomagym.compiled import Integers, Records, TTIBatch, kernel
 

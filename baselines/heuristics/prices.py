@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nomagym.compiled import Floats, Integers, Record, Records, allocating, inner
+from nomagym.compiled import Floats, Integers, Record, Records, allocating, inlined
 
 # Tuned on validation TTIs, for the lowest bound. A device asks for all that it needs if it is worth
 # its price by a margin of half the softness, and for nothing if it falls short by as much.
@@ -10,7 +10,7 @@ FINAL_SOFTNESS, _FIRST_SOFTNESS = 0.02, 1.5
 _LONGEST_STEP, _LONGER, _SHORTER, _LARGE_ERROR = 1.1, 1.4, 0.47, 0.09
 
 
-@inner
+@inlined
 def _price(item: Record, below: Floats, per_watt: float) -> float:
     """`below[k]` is the price of the cuts before cut k."""
     price = per_watt * item.cost_w
@@ -19,7 +19,7 @@ def _price(item: Record, below: Floats, per_watt: float) -> float:
     return float(price)
 
 
-@inner
+@inlined
 def _factor(steps: Floats, errors: Floats, index: int, error: float) -> float:
     """What to multiply a price by. Its step grows while its error keeps its sign."""
     steps[index] *= _LONGER if error * errors[index] >= 0 else _SHORTER
@@ -28,7 +28,7 @@ def _factor(steps: Floats, errors: Floats, index: int, error: float) -> float:
     return float(1.0 + change if change > 0 else 1.0 / (1.0 - change))
 
 
-@inner
+@inlined
 def _spread(sack: Record, per_subcarrier: float, shares: Floats, below: Floats) -> None:
     """Each link spreads the price of a sub-carrier over its cuts."""
     for link in range(2):
@@ -41,7 +41,7 @@ def _spread(sack: Record, per_subcarrier: float, shares: Floats, below: Floats) 
             below[cut + 1] = below[cut] + per_subcarrier * shares[cut]
 
 
-@inner
+@inlined
 def _ask(
     items: Records, cuts: Integers, below: Floats, per_watt: float, softness: float, demand: Floats
 ) -> float:

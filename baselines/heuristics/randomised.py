@@ -19,10 +19,10 @@ def random_play(tti: TTI, power: str, seed: int) -> Allocation:
     from nomagym.compiled import TTIBatch
 
     batch, rng = TTIBatch.of(tti, power), _generator(tti, seed)
-    observation, _, done, _ = batch.step_first()
+    observation, _, done, _ = batch.play_and_observe()
     while not done:
         legal = observation["action_mask"].nonzero()[0]
-        observation, _, done, _ = batch.step_first(int(legal[rng.integers(len(legal))]))
+        observation, _, done, _ = batch.play_and_observe(int(legal[rng.integers(len(legal))]))
     return batch.allocation_of(0, tti)
 
 

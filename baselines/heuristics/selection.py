@@ -8,14 +8,14 @@ import numpy as np
 from baselines.errors import NotApplicableError
 from baselines.heuristics import pairing
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Integers, Record, Records, TTIBatch, allocating, inner, kernel
+from nomagym.compiled import NONE, Integers, Record, Records, TTIBatch, allocating, inlined, kernel
 
 BEST_EFFORT, NEAR_FAR, REFINED_NEAR_FAR = range(3)
 BOTH_LINKS, UPLINK_ONLY, DOWNLINK_ONLY = range(3)
 _SCHEMES = {"bep": BEST_EFFORT, "nfp": NEAR_FAR, "r-nfp": REFINED_NEAR_FAR}
 
 
-@inner
+@inlined
 def _take(cell: Record, requests: Records, group: Integers, subcarriers: Integers) -> None:
     """Grant a group of bundles if all of it fits. A bundle has two actions, or `NONE` for one."""
     needed, cost_w = 0, 0.0

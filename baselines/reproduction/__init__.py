@@ -1,4 +1,4 @@
-"""The experiments of the paper's Section V."""
+"""`nomagym reproduce`: the experiments of the paper's Section V, its figures and its claims."""
 
 from pathlib import Path
 

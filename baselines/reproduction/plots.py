@@ -1,4 +1,4 @@
-"""A figure's PNG, PDF and CSV."""
+"""Drawing one of the paper's figures from measured points, as PNG, PDF and CSV."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -17,8 +17,8 @@ import pulp
 from baselines.bundles import Plan
 from baselines.exact import backend, clock
 from baselines.exact.model import POWER_UNITS, Model, total
-from baselines.traffic.adaptation import priced_with_margin
 from baselines.traffic.error_laws import ErrorLaw, NormalErrors
+from baselines.traffic.link_adaptation import priced_with_margin
 from baselines.traffic.priorities import Urgency
 from nomagym import TTI, Allocation, Problem, Request
 from nomagym.problem import Bundle

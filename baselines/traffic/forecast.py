@@ -21,6 +21,8 @@ _MOST_ANTENNAS = 4096
 # Natural logarithms of how much better the fading law must explain the reports than the normal one,
 # and of the most that one report can count for.
 _EVIDENCE_NEEDED, _MOST_FROM_ONE_REPORT = 2.0, 20.0
+# A fading gain never repeats exactly. A log's does, where it is held over a gap or is rounded.
+_MOST_REPEATS = 0.05
 
 
 @functools.lru_cache(256)
@@ -45,7 +47,7 @@ class LawFinder:
         self._last = np.zeros(0)  # each link's last gain over its mean, or NaN
         self._reports = self._changes = 0
         self._spread = self._change = self._log_change = 0.0  # sums of squares
-        self._evidence = 0.0
+        self._evidence, self._repeats = 0.0, 0
 
     def law_for(self, tti: TTI) -> ErrorLaw:
         """Take in the next TTI's reports, and return the law of their errors."""
@@ -60,7 +62,8 @@ class LawFinder:
             both = known & ~np.isnan(self._last)
             self._weigh(self._last[both], fades[both], antennas)
         self._last = fades
-        if not tti.report_error_db or self._evidence < _EVIDENCE_NEEDED:
+        fits = self._evidence >= _EVIDENCE_NEEDED and self._repeats <= _MOST_REPEATS * self._changes
+        if not (tti.report_error_db and fits):
             return NormalErrors(tti.report_error_db)
         memory = _memory(antennas, tti.report_error_db)
         return FadingErrors(1 / np.where(known, fades, 1.0), antennas, memory)
@@ -69,6 +72,7 @@ class LawFinder:
         """Add how much better the fading law predicts these changes than the normal one."""
         log_changes = np.log(after / before)
         self._changes += len(after)
+        self._repeats += int((after == before).sum())
         self._change += float(((after - before) ** 2).sum())
         self._log_change += float((log_changes**2).sum())
         if not self._log_change:

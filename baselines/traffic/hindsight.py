@@ -14,12 +14,11 @@ from typing import Any
 import numpy as np
 import pulp
 
-from baselines.errors import NO_HINDSIGHT, NotApplicableError
 from baselines.exact import clock
 from baselines.exact.compact import GivenPower
 from baselines.exact.model import Model, Term
 from baselines.exact.objective import Objective
-from baselines.exact.search import Search, settle_the_light
+from baselines.exact.search import Search, add_light_devices
 from baselines.heuristics.priced import priced
 from baselines.traffic.priorities import Urgency
 from nomagym import TTI, Allocation, InputError, Packet, Problem, Schedule, Timeline
@@ -27,7 +26,7 @@ from nomagym.traffic.timeline import takes_timelines
 from nomagym.tti import device_weights, with_ttis_left
 
 _GRACE_S, _SETTLED_S = 1.0, 0.25
-_SHORT = 200  # TTIs: on so few, a second heuristic takes no time to speak of, and may be the better
+_SHORT = 200  # up to so many TTIs a second heuristic is tried, since it is quick and may be better
 
 
 class Program:
@@ -64,7 +63,7 @@ class Program:
         return [sends[packet.device] for sends in during if packet.device in sends]
 
 
-def worth(timeline: Timeline, packets: Sequence[Packet]) -> float:
+def total_weight(timeline: Timeline, packets: Sequence[Packet]) -> float:
     """The most that these packets could earn, if all were delivered."""
     weights = np.array([device_weights(tti) for tti in timeline.ttis])
     ids = [device.id for device in timeline.ttis[0].devices]
@@ -76,7 +75,7 @@ def worth(timeline: Timeline, packets: Sequence[Packet]) -> float:
 
 
 def _quick_schedule(timeline: Timeline) -> Schedule:
-    """What there is to answer if the solver finds nothing. Refuse a limit too short for it."""
+    """A heuristic's schedule, in case the solver finds none. Refuse a limit too short for it."""
     times: list[float] = []
 
     def solve(tti: TTI) -> Allocation:
@@ -96,8 +95,6 @@ def _quick_schedule(timeline: Timeline) -> Schedule:
 
 @takes_timelines
 def solve(timeline: Timeline, solver: Any = None, time_limit: float | None = None) -> Schedule:
-    if timeline.actual_gains is not None:
-        raise NotApplicableError(NO_HINDSIGHT)
     found, proven, ceiling = [], False, math.inf
     with clock.limit(time_limit), contextlib.suppress(clock.OutOfTimeError):
         if time_limit is not None:  # first, since it takes time on a long timeline
@@ -114,10 +111,10 @@ def solve(timeline: Timeline, solver: Any = None, time_limit: float | None = Non
             best = Schedule.of(search.best)
             return dataclasses.replace(best, proven=True, bound=best.objective)
         if proven:
-            settle_the_light(search, objective)
+            add_light_devices(search, objective)
         found = found or [timeline.play(Urgency(priced)), timeline.play(priced)]
         if search.best:
             found.append(Schedule.of(search.best))
     best = max(found, key=lambda schedule: schedule.objective)
-    ceiling = max(min(ceiling, worth(timeline, timeline.packets)), best.objective)
+    ceiling = max(min(ceiling, total_weight(timeline, timeline.packets)), best.objective)
     return dataclasses.replace(best, proven=False, bound=ceiling)

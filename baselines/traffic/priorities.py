@@ -45,7 +45,7 @@ class Rule(ABC):
 
     @abstractmethod
     def priorities(self, weights: Floats, ttis_left: Floats) -> Floats:
-        """By device. `ttis_left` is at least 1."""
+        """Each device's priority. Here `ttis_left` is at least 1, even without a packet."""
 
     def __call__(self, tti: TTI) -> Allocation:
         left = np.array([1 if d.ttis_left is None else d.ttis_left for d in tti.devices], float)
@@ -73,23 +73,33 @@ class Rule(ABC):
 
 
 class EarliestDeadline(Rule):
+    """The priority is 1 / n, for a packet with n TTIs left."""
+
     def priorities(self, weights: Floats, ttis_left: Floats) -> Floats:
         return 1 / ttis_left
 
 
 class ProportionalFair(Rule):
+    """The priority is the weight over the device's recent deliveries a TTI."""
+
     def priorities(self, weights: Floats, ttis_left: Floats) -> Floats:
         return weights / np.maximum(self._rate, 1e-3)
 
 
 class LargestWeightedDelay(ProportionalFair):
+    """M-LWDF: the proportional fair priority, times the share of its window that has passed."""
+
     def priorities(self, weights: Floats, ttis_left: Floats) -> Floats:
         waited = self._deadline - ttis_left + 1
         return waited / self._deadline * super().priorities(weights, ttis_left)
 
 
 class Urgency(Rule):
-    """Where most packets fit, deadlines should count for more than where many must be lost."""
+    """The priority is w / n^α, for a packet of weight w with n TTIs left.
+
+    α is high while few packets are lost, since all can then be sent if the urgent ones go first. It
+    is low in a crowded cell, where weight matters more.
+    """
 
     def priorities(self, weights: Floats, ttis_left: Floats) -> Floats:
         few_lost = self._lost <= _ROOMY_LOSS * (self._lost + self._delivered)

@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from baselines.exact import backend, clock
 from baselines.exact.objective import Objective
-from baselines.traffic.hindsight import Program, worth
+from baselines.traffic.hindsight import Program, total_weight
 from nomagym import Packet, Timeline
 
 _DEADLINES_AHEAD, _LEAST_AHEAD, _LOOKS_A_BLOCK = 8, 48, 4
@@ -54,7 +54,7 @@ def bound(timeline: Timeline, time_limit: float | None, progress: bool) -> float
         *(solved, length),
     )
     rest = [packet for packet in packets if packet.arrival + packet.deadline > solved]
-    return LooseBound(total + worth(timeline, rest))
+    return LooseBound(total + total_weight(timeline, rest))
 
 
 def _block(

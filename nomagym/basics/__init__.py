@@ -1,1 +1,1 @@
-"""What knows nothing of radio: checks, files, units, seed ranges and worker processes."""
+"""Helpers that know nothing of radio: checks, files, units, seeds and worker processes."""

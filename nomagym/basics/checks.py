@@ -1,8 +1,8 @@
 """Validation of single values, with errors that name the field."""
 
-import sys
 import difflib
 import math
+import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -96,7 +96,7 @@ def record(
 
 
 def stored(what: str, data: Any) -> dict[str, Any]:
-    """A stored form that was written by hand or by `dataclasses.asdict`, so may lack its format."""
+    """Give format 1 to a stored form that has none, as one written by hand may not."""
     return {"format": 1, **record(what, data, ())}
 
 

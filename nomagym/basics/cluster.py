@@ -37,7 +37,7 @@ def session(address: str, cores: int) -> Iterator[Any]:
         with contextlib.ExitStack() as starting:
             if address == "local":
                 scratch = running.enter_context(tempfile.TemporaryDirectory(prefix="nomagym-"))
-                starting.enter_context(_unasked(Path(scratch)))
+                starting.enter_context(_scratch_home(Path(scratch)))
                 # Ray would ask a metadata service about any TPU that it found.
                 options |= {"include_dashboard": False, "num_cpus": cores, "resources": {"TPU": 0}}
             else:
@@ -64,8 +64,8 @@ def _keep_to_loopback() -> None:
 
 
 @contextlib.contextmanager
-def _unasked(scratch: Path) -> Iterator[None]:
-    """The environment for a head's processes, which inherit it.
+def _scratch_home(scratch: Path) -> Iterator[None]:
+    """Set the environment variables that a Ray head inherits, so that it asks no outside service.
 
     Even with usage reporting off, a head asks the clouds' metadata services which cloud it is on,
     unless its home folder has a cluster configuration. So it gets a scratch home with an empty one.

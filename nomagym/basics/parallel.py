@@ -50,8 +50,8 @@ def run(
         yield from _in_processes(function, tasks, min(workers, most, len(tasks)))
 
 
-def _obey(line: Connection, packed: Path) -> None:
-    """Leave Ctrl-C to the parent, and end as soon as it hangs up or dies."""
+def _init_worker(line: Connection, packed: Path) -> None:
+    """Set up a worker process. It leaves Ctrl-C to its parent, and exits when the parent does."""
 
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):
@@ -68,15 +68,15 @@ def _obey(line: Connection, packed: Path) -> None:
     main = threading.get_ident()
     signal.signal(signal.SIGINT, interrupt)
     threading.Thread(target=watch, daemon=True).start()
-    _SENT.append(packed.read_bytes())
+    _WORKERS_FUNCTION.append(packed.read_bytes())
 
 
 _BUSY, _STOPPED = threading.Event(), threading.Event()
-_SENT: list[bytes] = []  # in a worker, its function
+_WORKERS_FUNCTION: list[bytes] = []
 
 
-def _packed(function: Callable[[Task], Result]) -> bytes:
-    """A function as workers get it, lambdas and closures included. No two runs' are equal."""
+def _pickled(function: Callable[[Task], Result]) -> bytes:
+    """Pickle a function for the workers. A random tag keeps them from reusing another run's."""
     try:
         return bytes(cloudpickle.dumps((function, uuid.uuid4())))
     except Exception as error:
@@ -87,7 +87,7 @@ def _packed(function: Callable[[Task], Result]) -> bytes:
 
 
 @functools.lru_cache(1)
-def _unpacked(packed: bytes) -> Any:
+def _unpickled(packed: bytes) -> Any:
     """A worker loads the function once, and with it users' files and weights."""
     try:
         return cloudpickle.loads(packed)[0]
@@ -98,7 +98,7 @@ def _unpacked(packed: bytes) -> Any:
         ) from None
 
 
-def _died() -> InputError:
+def _worker_died() -> InputError:
     return InputError(
         "workers: a worker died. It may have crashed or run out of memory, or your script may lack "
         "`if __name__ == '__main__':`; run with one worker to see"
@@ -106,9 +106,10 @@ def _died() -> InputError:
 
 
 def _work(task: Any) -> Any:
+    """Run one task in a worker process."""
     try:
         _BUSY.set()
-        return _unpacked(_SENT[0])(task)
+        return _unpickled(_WORKERS_FUNCTION[0])(task)
     except KeyboardInterrupt:
         _STOPPED.set()
         raise
@@ -121,18 +122,18 @@ def _in_processes(
 ) -> Iterator[tuple[int, Result]]:
     # In a file, because a worker that dies as it starts would leave a large write to it hanging.
     with tempfile.TemporaryDirectory(prefix="nomagym-") as folder:
-        (packed := Path(folder, "function")).write_bytes(_packed(function))
+        (packed := Path(folder, "function")).write_bytes(_pickled(function))
         try:
             yield from _in_a_pool(packed, tasks, workers)
         except BrokenProcessPool:
-            raise _died() from None
+            raise _worker_died() from None
 
 
 def _in_a_pool(packed: Path, tasks: Sequence[Task], workers: int) -> Iterator[tuple[int, Any]]:
     # Forking a process in which torch has started threads can hang.
     context = multiprocessing.get_context("spawn")
     line, own_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, initializer=_obey, initargs=(line, packed))
+    pool = ProcessPoolExecutor(workers, context, initializer=_init_worker, initargs=(line, packed))
     try:
         futures = {pool.submit(_work, task): index for index, task in enumerate(tasks)}
         for future in as_completed(futures):
@@ -148,13 +149,13 @@ def _in_a_pool(packed: Path, tasks: Sequence[Task], workers: int) -> Iterator[tu
 
 def _call(packed: bytes, task: Any) -> Any:
     cluster.restore_home()
-    return _unpacked(packed)(task)
+    return _unpickled(packed)(task)
 
 
 def _on_ray(
     function: Callable[[Task], Result], tasks: Sequence[Task], address: str
 ) -> Iterator[tuple[int, Result]]:
-    packed = _packed(function)
+    packed = _pickled(function)
     with cluster.session(address, cores()) as ray:
         remote, shared = ray.remote(_call), ray.put(packed)
         pending = {remote.remote(shared, task): index for index, task in enumerate(tasks)}
@@ -163,7 +164,7 @@ def _on_ray(
                 (finished,), _ = ray.wait(list(pending))
                 yield pending.pop(finished), ray.get(finished)
         except ray.exceptions.WorkerCrashedError:
-            raise _died() from None
+            raise _worker_died() from None
         except ray.exceptions.RayError as error:
             cause = getattr(error, "cause", None) or error
             raise InputError(f"ray: {str(cause).strip().rpartition(chr(10))[2]}") from None

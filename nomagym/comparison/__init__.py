@@ -1,4 +1,8 @@
-"""Schedulers side by side: outcomes, statistics and parallel runs."""
+"""Comparing schedulers on the same problems.
+
+`evaluation` runs them, `outcome` verifies and counts each answer, and `results` makes statistics of
+those. `measures` is the table of everything that is reported.
+"""
 
 from nomagym.comparison.results import Comparison, Summary
 

@@ -12,11 +12,12 @@ from nomagym.basics import seeds
 from nomagym.basics.checks import InputError
 from nomagym.changes import changed, text_of
 from nomagym.sources import Source
-from nomagym.traffic.timeline import Timeline
+from nomagym.traffic.timeline import Timeline, ttis_of
 from nomagym.tti import TTI
 
 _PROBLEMS = 5  # a change that shows in none of so many test problems is taken to do nothing
 _FIELDS = ("strong", "uplink", "gain", "sinr", "least_w", "power_w", "weight", "mean_gain")
+_OF_A_TIMELINE = ("packets", "actual_gains", "spread_power")
 _STREAMS = "the table gives the devices their own streams; change its columns"
 _LIKELY_CAUSES = {
     **dict.fromkeys(("period", "deadline"), _STREAMS),
@@ -38,11 +39,11 @@ def _essence(tti: TTI, power: str) -> tuple[Any, ...]:
 
 
 def _alike(one: TTI | Timeline, other: TTI | Timeline, power: str) -> bool:
-    if isinstance(one, TTI) or isinstance(other, TTI):
-        return _essence(one, power) == _essence(other, power)  # type: ignore[arg-type]
-    facts = [(len(t.ttis), t.packets, t.actual_gains, t.spread_power) for t in (one, other)]
-    pairs = zip(one.ttis, other.ttis, strict=False)
-    return facts[0] == facts[1] and all(_alike(a, b, power) for a, b in pairs)
+    ttis = ttis_of(one), ttis_of(other)
+    facts = ([getattr(problem, name, None) for name in _OF_A_TIMELINE] for problem in (one, other))
+    if len(ttis[0]) != len(ttis[1]) or next(facts) != next(facts):
+        return False
+    return all(_essence(a, power) == _essence(b, power) for a, b in zip(*ttis, strict=True))
 
 
 class _Problems:

@@ -1,4 +1,4 @@
-"""Any schedulers on the same TTIs or timelines."""
+"""`evaluate`: running any schedulers on the same TTIs or timelines, here or on several workers."""
 
 import contextlib
 import sys
@@ -11,7 +11,7 @@ from nomagym.basics.checks import InputError
 from nomagym.comparison.outcome import Outcome, measure, require_scheduler
 from nomagym.comparison.results import Comparison
 from nomagym.kinds import features_of, with_features
-from nomagym.sources import Sampled
+from nomagym.sources import LazyProblems
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 
@@ -37,12 +37,12 @@ def evaluate(
     measured against the one named `optimum`, which for timelines may be `baselines.bound`.
     The global generators of Python, NumPy and torch follow from `seed` on each problem.
     """
-    trial = Trial(schedulers, ttis, optimum, title, seed)
+    trial = PlannedComparison(schedulers, ttis, optimum, title, seed)
     with progress_bar("comparing", [trial], progress) as advance:
         return trial.run(workers, ray, advance)
 
 
-class Trial:
+class PlannedComparison:
     """A comparison that has been checked, and is still to run."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Trial:
         self._title, self._seed = title, checks.integer("seed", seed, 0)
         if not problems or not all(self._groups.values()):
             raise InputError("there must be at least one TTI, and one scheduler under each name")
-        at_hand = [problems[0]] if isinstance(problems, Sampled) else problems
+        at_hand = [problems[0]] if isinstance(problems, LazyProblems) else problems
         if not any(all(isinstance(p, one) for p in at_hand) for one in (TTI, Timeline)):
             raise InputError("ttis must hold only TTIs, or only timelines")
         self.problems, self.features = problems, frozenset().union(*map(features_of, at_hand))
@@ -65,11 +65,11 @@ class Trial:
         ]
 
     def run(self, workers: int, ray: str | None, advance: Callable[[int], Any]) -> Comparison:
-        """`advance` hears of the problems that are done."""
+        """Run it. `advance` is called with the number of problems each time some are done."""
         from nomagym.basics import parallel
 
         groups, problems, results = self._groups, self.problems, {}
-        size, lazy = 1 if self.kind.over_time else _TTIS_A_TASK, isinstance(problems, Sampled)
+        size, lazy = 1 if self.kind.over_time else _TTIS_A_TASK, isinstance(problems, LazyProblems)
         spans = [range(len(problems))[i : i + size] for i in range(0, len(problems), size)]
         # A source goes to each worker once, and a problem at hand only to the one that needs it.
         tasks = [(span, {} if lazy else {i: problems[i] for i in span}) for span in spans]
@@ -94,7 +94,7 @@ class Trial:
 
 @contextlib.contextmanager
 def progress_bar(
-    what: str, trials: Sequence[Trial], wanted: bool
+    what: str, trials: Sequence[PlannedComparison], wanted: bool
 ) -> Iterator[Callable[[int], Any]]:
     """One bar for all the trials' problems. Yields the function that advances it."""
     from tqdm import tqdm

@@ -1,4 +1,7 @@
-"""One scheduler on one TTI or timeline: timed, verified and counted."""
+"""Running one scheduler on one problem.
+
+Its answer is timed, verified and counted as an `Outcome`.
+"""
 
 import math
 import time
@@ -14,13 +17,13 @@ from nomagym.comparison.service import Solved
 from nomagym.device import SLICES
 from nomagym.kinds import features_of
 from nomagym.traffic.schedule import Schedule
-from nomagym.traffic.timeline import Timeline, is_handed_timelines
+from nomagym.traffic.timeline import Timeline, is_handed_timelines, ttis_of
 from nomagym.tti import TTI, request_names
 from nomagym.verification import verify
 
 
 class Outcome(NamedTuple):
-    """With a `failure` there is no score: the answer was infeasible, or there was none.
+    """What one scheduler achieved on one problem. With a `failure` there is no score.
 
     On a timeline, `seconds` and `pairs` are means over its TTIs, and `admitted` counts packets.
     """
@@ -46,8 +49,8 @@ def require_scheduler(name: object, method: Any) -> Any:
     return method
 
 
-class _Watched:
-    """A scheduler with a stopwatch, whose answers are held against the given-power rule."""
+class _TimedScheduler:
+    """Wraps a scheduler to time it, and to notice whether it keeps to the given-power rule."""
 
     def __init__(self, scheduler: Any) -> None:
         self._scheduler, self.seconds, self.own_powers = scheduler, 0.0, False
@@ -82,37 +85,38 @@ def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, Outcome]:
 
     The answer is an allocation, a schedule, or from a yardstick a bare number.
     """
-    watched, illegal = _Watched(scheduler), getattr(scheduler, "illegal_actions", None)
+    timed, illegal = _TimedScheduler(scheduler), getattr(scheduler, "illegal_actions", None)
     answer, failure = None, None
     try:
-        answer = _verified(watched, problem)
+        answer = _verified(timed, problem)
     except InputError as error:
         failure = f"{error}{place_of(error)}"
     except (Exception, SystemExit) as error:  # one scheduler must not cost the others their results
         failure = f"raised {described(error)}"
-    seconds = watched.seconds / (len(problem.ttis) if isinstance(problem, Timeline) else 1)
+    seconds = timed.seconds / len(ttis_of(problem))
     if answer is None:
         return None, Outcome(seconds, failure)
     if isinstance(answer, Real):
         return answer, Outcome(seconds, None, float(answer), proven=getattr(answer, "proven", None))
     illegal = scheduler.illegal_actions - illegal if isinstance(illegal, int) else None
     counted = _counted(answer, seconds, problem)
-    return answer, counted._replace(own_powers=watched.own_powers, illegal=illegal)
+    return answer, counted._replace(own_powers=timed.own_powers, illegal=illegal)
 
 
 def measure(scheduler: Any, problem: TTI | Timeline) -> Outcome:
+    """The outcome alone."""
     return attempt(scheduler, problem)[1]
 
 
-def _verified(watched: _Watched, problem: TTI | Timeline) -> Any:
+def _verified(timed: _TimedScheduler, problem: TTI | Timeline) -> Any:
     if isinstance(problem, Timeline):
-        answer: Any = problem.play(watched)
+        answer: Any = problem.play(timed)
         if isinstance(answer, Real):
             return answer
     else:
-        if callable(watched.reset) and watched.takes_timelines:  # here a TTI is a whole episode
-            watched.reset()
-        if not isinstance(answer := watched(problem), Allocation):
+        if callable(timed.reset) and timed.takes_timelines:  # here a TTI is a whole episode
+            timed.reset()
+        if not isinstance(answer := timed(problem), Allocation):
             raise InputError(f"returned {type(answer).__name__}, not an Allocation")
     if violations := verify(problem, answer):
         more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
@@ -121,7 +125,7 @@ def _verified(watched: _Watched, problem: TTI | Timeline) -> Any:
 
 
 def _counted(answer: Any, seconds: float, problem: TTI | Timeline) -> Outcome:
-    ttis = problem.ttis if isinstance(problem, Timeline) else (problem,)
+    ttis = ttis_of(problem)
     parts = answer.allocations if isinstance(answer, Schedule) else (answer,)
     slices = {device.id: device.slice for device in ttis[0].devices}
     through = answer.through if isinstance(answer, Schedule) else (answer.admitted,)

@@ -1,4 +1,4 @@
-"""The outcomes of several schedulers on the same TTIs, and their statistics."""
+"""`Comparison`: the outcomes of several schedulers on the same problems, and their statistics."""
 
 import math
 import os
@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nomagym import kinds
-from nomagym.basics import checks
+from nomagym.basics import checks, old_pickles
 from nomagym.comparison import measures
 from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio
 from nomagym.comparison.outcome import Outcome
-from nomagym.comparison.service import Service
 from nomagym.device import SLICES
 
 FORMAT = 2  # adds timelines; a comparison on TTIs is written as format 1
@@ -104,7 +103,7 @@ class Comparison:
         return self._feasible(method) & self._feasible(self.optimum)
 
     def uncovered(self, method: str) -> int:
-        """On how many problems a method left the given-power rule that the yardstick keeps to."""
+        """On how many problems a method used other powers than the yardstick's rule allows."""
         yardstick = self.outcomes[self.optimum][0]
         if self.optimum.startswith("optimal") or any(outcome.own_powers for outcome in yardstick):
             return 0
@@ -236,14 +235,15 @@ class Comparison:
         _views().save(self, Path(path), columns)
 
 
-def _whole(stored: Outcome) -> Outcome:
-    outcome = Outcome(*stored)
+def _whole(stored: Any) -> Outcome:
+    """An outcome from a stored pickle, in today's form."""
+    outcome: Any = Outcome(*stored)
     if not isinstance(outcome.service, tuple):
-        return outcome
-    service = Service(*outcome.service)._asdict()
-    if service["failed"] is None:
-        del service["failed"]
-    return outcome._replace(service=service)
+        return Outcome(*stored)
+    service = dict(zip(old_pickles.Service._fields, outcome.service, strict=False))
+    if service.get("failed") is None:  # then the reports were fresh
+        service.pop("failed", None)
+    return Outcome(*stored)._replace(service=service)
 
 
 def _within_limits(table: list[list[float | None]], measure: measures.Measure) -> Estimate | None:

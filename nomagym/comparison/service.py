@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
 from nomagym.traffic.timeline import Packet
 from nomagym.verification import deliveries
@@ -66,15 +66,3 @@ def failed_share(solved: Solved) -> float | None:
     """The share of transmissions that do not get through."""
     attempts = sum(len(allocation.admitted) for allocation in solved.answer.allocations)
     return 1 - sum(map(len, solved.fates.values())) / attempts if attempts else None
-
-
-class Service(NamedTuple):
-    """How stored pickles hold an outcome's measures. Outcomes now have them by name."""
-
-    delivery_a: float | None
-    delivery_b: float | None
-    delivery_c: float | None
-    delay: float | None
-    fairness: float | None
-    double_losses: float | None
-    failed: float | None = None

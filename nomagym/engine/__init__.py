@@ -1,4 +1,7 @@
-"""The compiled core. It knows records, and none of the classes that are made from them.
+"""The compiled core: the one copy of the rules, of the observations and of random sampling.
 
-Importing any of its kernels loads Numba, so the rest does that late.
+It works on NumPy record arrays, which `records.py` describes, and knows none of the public classes.
+Start reading at `rules.play`. Python calls in through `batch.py` and the two `*_kernels.py` files.
+
+Importing any compiled module loads Numba, which is slow, so other code does that when first needed.
 """

@@ -1,71 +1,76 @@
-"""Episodes side by side, on records."""
+"""The state of several episodes side by side, and the calls that play them in compiled code."""
 
 from typing import Any
 
 import numpy as np
 
-from nomagym.engine import grants, kernels, traffic_kernels
-from nomagym.engine.columns import BACKLOG_COLUMNS, MARGIN_NOTES, PACKET_ACTION, Kind
-from nomagym.engine.compiling import unchecked
-from nomagym.engine.layout import (
+from nomagym.engine import grants, timeline_kernels, tti_kernels
+from nomagym.engine.compiling import with_fixed_types
+from nomagym.engine.records import (
     CELL,
     ENTRY,
     GROUPS,
+    LINK_MARGIN,
     NONE,
+    PACKET,
     REQUEST,
     Flags,
     Floats,
-    Floats32,
     Integers,
     Observation,
     Records,
 )
 
-_step, _step_traffic = unchecked(kernels.step_first), unchecked(traffic_kernels.step_first)
-_observe, _observe_traffic = unchecked(kernels.observe), unchecked(traffic_kernels.observe)
+_step, _step_traffic = (
+    with_fixed_types(tti_kernels.play_and_observe),
+    with_fixed_types(timeline_kernels.play_and_observe),
+)
+_observe, _observe_traffic = (
+    with_fixed_types(tti_kernels.observe),
+    with_fixed_types(timeline_kernels.observe),
+)
 
 
 class Batch:
-    """The state of `size` episodes with room for `rows` requests each. Outputs are always new."""
+    """The state of `size` episodes with room for `rows` requests each. Outputs are new arrays."""
 
-    def __init__(self, size: int, rows: int, kind: Kind = Kind.SLICE) -> None:
-        self.size, self.rows, self.kind, self.timelines = size, rows, kind, kind.timelines
+    def __init__(self, size: int, rows: int, kind: Any) -> None:
+        """`kind` is one of the records in `nomagym.kinds`."""
+        self.size, self.rows, self.kind = size, rows, kind
         self.cells: Records = np.zeros(size, CELL)
         self.requests: Records = np.zeros((size, rows), REQUEST)
         self.queue: Records = np.zeros((size, rows), ENTRY)
-        notes = MARGIN_NOTES * (kind is Kind.STALE)
-        self.packets = np.zeros(
-            (size, rows * kind.timelines, PACKET_ACTION + 1 + notes), np.float32
-        )
-        self.backlogs = np.zeros((size, len(BACKLOG_COLUMNS) + (kind is Kind.STALE)), np.float32)
+        self.packets: Records = np.zeros((size, rows if kind.over_time else 0), PACKET)
+        self.margins: Records = np.zeros((size, rows if kind.has_margins else 0), LINK_MARGIN)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
         row_columns, self._cell_columns = kind.widths
         self._row_shape = (rows, row_columns)
 
     @property
-    def state(self) -> tuple[Records, Records, Records, Floats32, Floats32]:
+    def state(self) -> tuple[Records, Records, Records, Records, Records]:
         """The arrays that hold a TTI in play, in the order that kernels take them."""
-        return self.cells, self.requests, self.queue, self.packets, self.backlogs
+        return self.cells, self.requests, self.queue, self.packets, self.margins
 
     def copies(self, episodes: Integers) -> "Batch":
         """A new batch with these episodes' TTIs, as far as they have been played."""
         batch = Batch(len(episodes), self.rows, self.kind)
         for source, target in zip(self.state, batch.state, strict=True):
-            copied = source.reshape(self.size, -1).view(np.uint8)[episodes]  # records copy slowly
+            # As bytes, since NumPy copies records field by field, which is slow.
+            copied = source.reshape(self.size, -1).view(np.uint8)[episodes]
             target.view(np.uint8).ravel()[:] = copied.ravel()
         return batch
 
     def start(self, n: int, cell: Any, requests: Records) -> None:
         """Start episode `n` on a cell's fields and at most `rows` requests."""
         self.cells[n] = cell
-        kernels.load(self.cells, self.requests, self.queue, n, requests)
-        if self.timelines:
-            traffic_kernels.describe(self.cells, self.requests, self.packets, self.backlogs, n)
+        tti_kernels.start_given(self.cells, self.requests, self.queue, n, requests)
+        if self.kind.over_time:
+            timeline_kernels.prepare_columns(*self.state, n, self.kind.has_margins)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         """Take an action from 0 to `rows` in each episode. Return rewards and illegal flags."""
         rewards, illegal = np.empty(self.size), np.empty(self.size, np.bool_)
-        kernels.play(self.cells, self.requests, self.queue, actions, rewards, illegal)
+        tti_kernels.play(self.cells, self.requests, self.queue, actions, rewards, illegal)
         return rewards, illegal
 
     def observe(self) -> Observation:
@@ -73,22 +78,25 @@ class Batch:
         rows = np.empty((self.size, *self._row_shape), np.float32)
         cell = np.empty((self.size, self._cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
-        if self.timelines:
+        if self.kind.over_time:
             _observe_traffic(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
         else:
             _observe(self.cells, self.queue, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}
 
-    def step_first(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:
-        """Play episode 0, or only look at it: observation, reward, done and illegal."""
+    def play_and_observe(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:
+        """For a batch of one: take an action, or with `NONE` only look.
+
+        Return the observation, the reward, whether the TTI is over, and whether it was illegal.
+        """
         rows = np.empty(self._row_shape, np.float32)
         cell = np.empty(self._cell_columns, np.float32)
         mask = np.empty(self.rows + 1, np.int8)
         cells, requests, queue, scratch = self.cells, self.requests, self.queue, self.scratch
-        if self.timelines:
-            packets, backlogs = self.packets, self.backlogs
+        if self.kind.over_time:
+            packets, margins = self.packets, self.margins
             reward, done, illegal = _step_traffic(
-                cells, requests, queue, packets, backlogs, scratch, action, rows, cell, mask
+                cells, requests, queue, packets, margins, scratch, action, rows, cell, mask
             )
         else:
             reward, done, illegal = _step(cells, requests, queue, scratch, action, rows, cell, mask)
@@ -99,7 +107,9 @@ class Batch:
         batch = self.copies(np.arange(self.size))
         batch.requests["sinr"] *= np.where(batch.requests["uplink"], margins[:, None], 1.0)
         for n in range(self.size):
-            kernels.load(batch.cells, batch.requests, batch.queue, n, batch.requests[n, :0])
+            tti_kernels.start_given(
+                batch.cells, batch.requests, batch.queue, n, batch.requests[n, :0]
+            )
         return batch
 
     def done(self) -> Flags:

@@ -1,6 +1,10 @@
-"""Names of the observation's columns, in order. Each environment's page in docs/ defines them."""
+"""The names of the observations' columns, in order, and each name's index for compiled code.
 
-from enum import Enum
+The environments' pages in the manual define them, and `observing/` computes them.
+"""
+
+from types import ModuleType
+from typing import Any
 
 REQUEST_COLUMNS = (
     "uplink",
@@ -77,9 +81,6 @@ BACKLOG_COLUMNS = (
 TRAFFIC_REQUEST_COLUMNS = REQUEST_COLUMNS + PACKET_COLUMNS
 TRAFFIC_CELL_COLUMNS = CELL_COLUMNS + BACKLOG_COLUMNS
 
-# The engine's row for a packet has its columns, then its action, then the notes of `outlook`.
-PACKET_ACTION, MARGIN_NOTES = len(PACKET_COLUMNS), 12
-
 # What `NomaStale-v0` adds. They change from step to step.
 STALE_REQUEST_COLUMNS = (
     *TRAFFIC_REQUEST_COLUMNS,
@@ -98,27 +99,15 @@ STALE_CELL_COLUMNS = (
 SUBCARRIER_SCALE = 16.0
 
 
-class Kind(Enum):
-    """A kind of observation, by the id of the environment that gives it."""
-
-    SLICE = "NomaSlice-v0"
-    TRAFFIC = "NomaTraffic-v0"
-    STALE = "NomaStale-v0"
-
-    @property
-    def widths(self) -> tuple[int, int]:
-        """The numbers of columns in `requests` and in `cell`."""
-        requests, cell = _COLUMNS[self]
-        return len(requests), len(cell)
-
-    @property
-    def timelines(self) -> bool:
-        """Whether its episodes are timelines."""
-        return self is not Kind.SLICE
+def _indices(label: str, names: tuple[str, ...]) -> Any:
+    """An object with each name's index as an attribute. Numba takes a module's as constants."""
+    indices = ModuleType(label)
+    vars(indices).update({name: index for index, name in enumerate(names)})
+    return indices
 
 
-_COLUMNS = {
-    Kind.SLICE: (REQUEST_COLUMNS, CELL_COLUMNS),
-    Kind.TRAFFIC: (TRAFFIC_REQUEST_COLUMNS, TRAFFIC_CELL_COLUMNS),
-    Kind.STALE: (STALE_REQUEST_COLUMNS, STALE_CELL_COLUMNS),
-}
+# Each environment's columns begin with those of the one before, so these serve all three.
+IN_ROW = _indices("IN_ROW", STALE_REQUEST_COLUMNS)
+IN_CELL = _indices("IN_CELL", STALE_CELL_COLUMNS)
+IN_PACKET = _indices("IN_PACKET", PACKET_COLUMNS)
+IN_BACKLOG = _indices("IN_BACKLOG", (*BACKLOG_COLUMNS, "report_error"))

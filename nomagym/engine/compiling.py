@@ -1,4 +1,8 @@
-"""Numba compilation, cached on disk wherever some folder is writable."""
+"""The decorators that compile our functions with Numba, and the cache of their machine code.
+
+The first use of a `kernel` compiles it, which takes seconds. The result is kept on disk wherever
+some folder is writable.
+"""
 
 import contextlib
 import functools
@@ -21,8 +25,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @functools.cache
 def _digest(folder: Path) -> int:
-    """Numba notices edits to a kernel's own file only, not to the code that it inlines."""
-    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    """A checksum of the engine and of one folder, which becomes part of each cached kernel's name.
+
+    Numba itself notices edits to a kernel's own file only, and not to the code that it calls.
+    """
+    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.rglob("*.py")})
     return zlib.crc32(b"".join(path.read_bytes() for path in sources))
 
 
@@ -60,8 +67,11 @@ def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
     return decorate
 
 
-def unchecked(function: Function) -> Function:
-    """A kernel for callers that always pass the same types: telling them costs more than a step."""
+def with_fixed_types(function: Function) -> Function:
+    """A kernel without Numba's check of its arguments' types, which takes longer than a step.
+
+    Its caller must always pass the types of the first call.
+    """
     dispatcher: Any = function
     compiled = None
 
@@ -74,11 +84,12 @@ def unchecked(function: Function) -> Function:
     return cast(Function, call)
 
 
-# Called from Python. Other threads go on meanwhile, such as one that waits for Ctrl-C.
+# For functions that Python calls. Other threads go on meanwhile, such as one that waits for Ctrl-C.
 kernel = _compiler(cached=True, nogil=True)
-# Called from kernels only. It may not allocate, and so is spared reference counting.
-inner = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
-# Called from kernels only, and may allocate.
+# For functions that only compiled code calls. They may not make arrays, and so are spared reference
+# counting.
+inlined = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+# The same, for those that make arrays.
 allocating = _compiler(cached=False, _nrt=True, no_cpython_wrapper=True)
-# As `inner`, where sums may be reordered. Never for the rules.
-reordering = _compiler(cached=False, _nrt=False, fastmath=True, no_cpython_wrapper=True)
+# As `inlined`, but its sums may be reordered, which changes their last digits. Never for the rules.
+with_fast_sums = _compiler(cached=False, _nrt=False, fastmath=True, no_cpython_wrapper=True)

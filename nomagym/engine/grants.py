@@ -1,13 +1,13 @@
-"""From the sub-carrier of each request to the grants of the complete devices."""
+"""What a played TTI comes to: each request's sub-carrier, and the admitted devices' grants."""
 
 import numpy as np
 
 from nomagym.engine.compiling import allocating, kernel
-from nomagym.engine.layout import GROUPS, NONE, Floats, Integers, Record, Records
+from nomagym.engine.records import GROUPS, NONE, Floats, Integers, Record, Records
 
 
 @allocating
-def seated(cell: Record, queue: Records) -> Integers:
+def subcarriers_by_action(cell: Record, queue: Records) -> Integers:
     """The sub-carrier of each request, by action; `NONE` if it has none."""
     subcarriers = np.full(cell.requests, NONE)
     for place in range(cell.starts[GROUPS]):
@@ -17,8 +17,8 @@ def seated(cell: Record, queue: Records) -> Integers:
 
 @kernel
 def subcarriers_of(cells: Records, queue: Records, n: int) -> Integers:
-    """`seated`, for episode `n`."""
-    return seated(cells[n], queue[n])
+    """`subcarriers_by_action`, for episode `n`."""
+    return subcarriers_by_action(cells[n], queue[n])
 
 
 @kernel

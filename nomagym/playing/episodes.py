@@ -1,4 +1,8 @@
-"""A batch that knows where its problems come from: what single and vector environments share."""
+"""The episodes behind an environment, single or batched: their problems, rewards and ends.
+
+`Episodes` is a compiled batch that also knows where its problems come from. `TTIEpisodes` is the
+one for `NomaSlice-v0`, and `timeline_episodes.py` has the one for timelines.
+"""
 
 import contextlib
 import time
@@ -13,21 +17,25 @@ from nomagym.allocation import Allocation
 from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
-from nomagym.engine import kernels
-from nomagym.engine.compiling import unchecked
-from nomagym.engine.layout import NONE, Floats
+from nomagym.engine import tti_kernels
+from nomagym.engine.compiling import with_fixed_types
+from nomagym.engine.records import NONE, Floats
+from nomagym.kinds import ONE_TTI
 from nomagym.problem import Problem
 from nomagym.scenario import Scenario, population_record
-from nomagym.sources import Source, SourceLike, gives_timelines, kind_of, load_source
+from nomagym.sources import Source, SourceLike, load_source
 from nomagym.tti import TTI, cell_fields, records_of
 
-_deal = unchecked(kernels.deal)
+_start_sampled = with_fixed_types(tti_kernels.start_sampled)
 _MEASURING_SINCE = ContextVar("measuring_since", default=0)
 
 
 @contextlib.contextmanager
-def refusing_others() -> Iterator[None]:
-    """Inside, a policy that looks at an episode begun earlier gets an error: it is not its own."""
+def refusing_older_episodes() -> Iterator[None]:
+    """Inside, looking at an episode that began earlier is an error.
+
+    `from_policy` uses this to catch a function that reads its masks from some other environment.
+    """
     token = _MEASURING_SINCE.set(time.perf_counter_ns())
     try:
         yield
@@ -41,20 +49,20 @@ class Episodes(TTIBatch, ABC):
     source: Source
     fixed: Any
     earned: Floats  # under traffic, the weight that the TTIs last ended delivered
-    pays_late = False  # whether that is the reward, in place of the weight admitted
+    pays_at_end_of_tti = False
     began = 0  # the clock at the last restart
     _playing: list[Any]  # each episode's problem, or its seed until someone asks for the object
 
     @abstractmethod
-    def given(self, options: Mapping[str, Any]) -> Any:
+    def problem_in(self, options: Mapping[str, Any]) -> Any:
         """The problem that the options of `reset` name, if any."""
 
     @abstractmethod
-    def fixed_size(self, rows: int, power: str | None = None) -> "Episodes":
-        """One new episode of the same kind with so many rows, for problems that will be `fixed`."""
+    def single_with(self, rows: int, power: str | None = None) -> "Episodes":
+        """A new batch of one episode with so many rows. Its problem is set later, as `fixed`."""
 
     @abstractmethod
-    def _deal(self, n: int, seed: int) -> bool:
+    def _start_sampled(self, n: int, seed: int) -> bool:
         """Start episode `n` on a seed's problem in compiled code, if the source allows that."""
 
     @abstractmethod
@@ -76,12 +84,22 @@ class Episodes(TTIBatch, ABC):
         problem, self.began = problem or self.fixed, time.perf_counter_ns()
         if problem is None:
             seed = seeds.training_seed(rng) if seed is None else int(seed) % seeds.LIMIT
-            if self._deal(n, seed):
+            if self._start_sampled(n, seed):
                 self._playing[n] = seed
                 return
             problem = self.source.sample(seed)
         self._begin(n, problem)
         self._playing[n] = problem
+
+    def reward(self, admitted: Any, delivered: Any) -> Any:
+        """A step's reward: the weight that it `admitted`, or that its TTI `delivered` if it
+        ended.
+        """
+        return delivered if self.pays_at_end_of_tti else admitted
+
+    def truncated(self, terminated: Any) -> Any:
+        """Gymnasium's `truncated`, which one environment sets together with `terminated`."""
+        return terminated & self.kind.ends_truncated_too
 
     def require_started(self, n: int) -> None:
         """Raise an error before episode `n`'s first reset."""
@@ -143,11 +161,8 @@ class TTIEpisodes(Episodes):
     def __init__(
         self, size: int, scenario: SourceLike, power: str, tti: Any = None, rows: int | None = None
     ) -> None:
-        self.source, self.fixed = load_source(scenario), self.given({"tti": tti})
-        if gives_timelines(self.source):
-            raise InputError(
-                f"scenario has traffic over many TTIs; play it in {kind_of(self.source).value}"
-            )
+        self.source, self.fixed = load_source(scenario), self.problem_in({"tti": tti})
+        ONE_TTI.require_playable("scenario", self.source)
         if rows is None:
             rows = self.source.max_requests if self.fixed is None else len(records_of(self.fixed))
         super().__init__(size, rows, power)
@@ -157,21 +172,21 @@ class TTIEpisodes(Episodes):
             self._cell = cell_fields(self.source.cell(), rows, power)
             self.cells[:] = self._cell
 
-    def given(self, options: Mapping[str, Any]) -> TTI | None:
+    def problem_in(self, options: Mapping[str, Any]) -> TTI | None:
         tti = options.get("tti")
         return (
             tti if tti is None or isinstance(tti, TTI) else TTI.from_dict(checks.stored("tti", tti))
         )
 
-    def fixed_size(self, rows: int, power: str | None = None) -> "TTIEpisodes":
+    def single_with(self, rows: int, power: str | None = None) -> "TTIEpisodes":
         return TTIEpisodes(1, "paper", power or self.power, rows=rows)
 
-    def _deal(self, n: int, seed: int) -> bool:
+    def _start_sampled(self, n: int, seed: int) -> bool:
         if self._population is None:
             return False
         if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
             self.cells[n] = self._cell
-        _deal(self.cells, self.requests, self.queue, n, self._population, seed)
+        _start_sampled(self.cells, self.requests, self.queue, n, self._population, seed)
         return True
 
     def _begin(self, n: int, problem: TTI) -> None:

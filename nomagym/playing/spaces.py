@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from nomagym.engine.columns import Kind
+from nomagym.kinds import ONE_TTI, Kind
 
 
-def observation_space(rows: int, kind: Kind = Kind.SLICE, mask: bool = True) -> spaces.Dict:
+def observation_space(rows: int, kind: Kind = ONE_TTI, mask: bool = True) -> spaces.Dict:
     row_columns, cell_columns = kind.widths
     parts: dict[str, spaces.Space[Any]] = {
         "action_mask": spaces.MultiBinary(rows + 1),

@@ -1,4 +1,4 @@
-"""Environment specs whose JSON form holds our objects in their stored forms."""
+"""Making `env.spec.to_json()` work when an argument is one of our objects, such as a `Scenario`."""
 
 import copy
 import enum

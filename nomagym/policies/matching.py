@@ -1,4 +1,4 @@
-"""What a trained model gives away about its environment, and whether another one matches that."""
+"""Working out which environment a model was trained on, and refusing one that does not match it."""
 
 import logging
 from typing import Any
@@ -7,11 +7,11 @@ import gymnasium as gym
 import numpy as np
 
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import CELL_COLUMNS, Kind
+from nomagym.engine.columns import IN_CELL
+from nomagym.kinds import KINDS, ONE_TTI
 from nomagym.policies.private_names import last_observations
 from nomagym.policies.wrappers import BorrowedEnv
 
-_MINIMAL, _WEIGHTS = CELL_COLUMNS.index("minimal_power"), CELL_COLUMNS.index("weight_a")
 _FEW_OBSERVATIONS = 1000
 _ADVICE = "pass the environment that it was trained on, with its wrappers, as env"
 
@@ -27,7 +27,7 @@ def bare_env(policy: Any, name: str | None) -> tuple[str, int, bool]:
     space = getattr(policy, "observation_space", None)
     shapes = _shapes(space) if isinstance(space, gym.spaces.Dict) else {}
     shape = shapes.get("requests") or (0,)
-    fitting = next((kind for kind in Kind if shape[1:] == kind.widths[:1]), Kind.SLICE).value
+    fitting = next((kind for kind in KINDS if shape[1:] == kind.widths[:1]), ONE_TTI).id
     return name or fitting, shape[0], not shapes or "action_mask" in shapes
 
 
@@ -36,7 +36,9 @@ def power_of(policy: Any) -> str:
     seen, original = last_observations(policy)
     last = original if seen is None else seen
     cell = last.get("cell") if isinstance(last, dict) else None
-    return "minimal" if cell is not None and (cell[..., _MINIMAL] == 1).any() else "given"
+    return (
+        "minimal" if cell is not None and (cell[..., IN_CELL.minimal_power] == 1).any() else "given"
+    )
 
 
 def check_spaces(policy: Any, spaces: list[Any], name: str, guessed: bool) -> None:
@@ -53,17 +55,19 @@ def check_spaces(policy: Any, spaces: list[Any], name: str, guessed: bool) -> No
         raise InputError(f"policy: its action space is {actions}, not {spaces[1]}; {_ADVICE}")
 
 
-def check_statistics(model: Any, wrapping: BorrowedEnv) -> None:
-    """Refuse a model that saw normalised observations, unless `wrapping` has their statistics."""
+def check_statistics(model: Any, borrowed_env: BorrowedEnv) -> None:
+    """Refuse a model that saw normalised observations, unless `borrowed_env` has their
+    statistics.
+    """
     seen, original = last_observations(model)
     if seen is None and not getattr(model, "num_timesteps", 0):
         return
-    if statistics := wrapping.statistics():
+    if statistics := borrowed_env.statistics():
         _check_count(min(running.count for running in statistics), model.num_timesteps)
         return
     # An off-policy model has original observations with or without VecNormalize.
     off_policy = hasattr(model, "replay_buffer")
-    explained = off_policy or any(hasattr(outer, "wrapper") for outer in wrapping.outer)
+    explained = off_policy or any(hasattr(outer, "wrapper") for outer in borrowed_env.outer)
     if seen is None:  # it was given an environment, which cleared them
         normalised = original is not None and not explained
     elif _could_be_raw(seen):
@@ -75,7 +79,7 @@ def check_statistics(model: Any, wrapping: BorrowedEnv) -> None:
             "policy: it was trained under VecNormalize, whose statistics a model does not hold; "
             "pass env=VecNormalize.load(path, venv)"
         )
-    if wrapping.plain and not _could_be_raw(original if seen is None else seen):
+    if borrowed_env.plain and not _could_be_raw(original if seen is None else seen):
         raise InputError(f"policy: a wrapper changed the observations that it saw; {_ADVICE}")
     if seen is None and off_policy:
         logging.getLogger("nomagym").warning(
@@ -104,7 +108,7 @@ def _could_be_raw(observations: Any) -> bool:
     parts = observations if isinstance(observations, dict) else {"": observations}
     if any(np.abs(part).max(initial=0) > 1 for part in parts.values()):
         return False
-    if np.shape(parts.get("cell", 0))[-1:] not in [kind.widths[1:] for kind in Kind]:
+    if np.shape(parts.get("cell", 0))[-1:] not in [kind.widths[1:] for kind in KINDS]:
         return True
-    weights = parts["cell"][..., _WEIGHTS : _WEIGHTS + 3]
+    weights = parts["cell"][..., IN_CELL.weight_a : IN_CELL.weight_c + 1]
     return bool((weights >= 0).all() and np.allclose(weights.sum(-1), weights.any(-1), atol=1e-3))

@@ -1,4 +1,4 @@
-"""Any policy as a scheduler, so that it can be measured against the optimum."""
+"""`from_policy`: any policy as a scheduler, so that it can be measured against the optimum."""
 
 from typing import Any
 
@@ -8,10 +8,10 @@ import gymnasium as gym
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import Kind
+from nomagym.kinds import KINDS
 from nomagym.policies import private_names
 from nomagym.policies.calling import PolicyCaller
-from nomagym.traffic.timeline import Timeline
+from nomagym.traffic.timeline import Timeline, ttis_of
 from nomagym.tti import POWER_RULES, TTI, records_of
 
 
@@ -60,33 +60,35 @@ class PolicyScheduler:
         guessed = env is None or isinstance(env, str)
         self.__name__ = getattr(policy, "__name__", type(policy).__name__)
         if guessed:
-            ids = [kind.value for kind in Kind]
+            ids = [kind.id for kind in KINDS]
             given = env and checks.choice("env", env.rpartition(":")[2], ids)
             name, rows, observe_mask = matching.bare_env(policy, given)
             env = gym.make(name, observe_mask=observe_mask).unwrapped
-        self._wrapping = wrapping = BorrowedEnv(env)
-        kind, usual = wrapping.episodes.kind, wrapping.episodes.power
+        self._borrowed_env = borrowed_env = BorrowedEnv(env)
+        kind, usual = borrowed_env.episodes.kind, borrowed_env.episodes.power
         if guessed:
             usual = matching.power_of(policy)
-            wrapping.spaces = [
+            borrowed_env.spaces = [
                 spaces.observation_space(rows, kind, observe_mask),
                 spaces.action_space(rows),
             ]
-        self._rows = rows if guessed else wrapping.episodes.rows
+        self._rows = rows if guessed else borrowed_env.episodes.rows
         self.power = checks.choice("power", usual if power is None else power, POWER_RULES)
-        wrapping.episodes = wrapping.episodes.fixed_size(self._rows, self.power)
-        self._any_size = wrapping.plain and not hasattr(policy, "observation_space")
+        borrowed_env.episodes = borrowed_env.episodes.single_with(self._rows, self.power)
+        self._any_size = borrowed_env.plain and not hasattr(policy, "observation_space")
         if not self._any_size:
-            matching.check_spaces(policy, wrapping.spaces, kind.value, guessed)
+            matching.check_spaces(policy, borrowed_env.spaces, kind.id, guessed)
         # A model that still has its environment from training remembers what it last saw there.
         if not own_env or private_names.last_observations(policy).seen is None:
-            matching.check_statistics(policy, wrapping)
-        self.takes_timelines, self.illegal_actions = kind.timelines, 0
+            matching.check_statistics(policy, borrowed_env)
+        self.takes_timelines, self.illegal_actions = kind.over_time, 0
         self.reset()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Policies and wrappers often hold lambdas. A live environment's state stays here."""
-        with self._wrapping.borrowed():
+        """Pickle with cloudpickle, since policies often hold lambdas, and without a live
+        episode.
+        """
+        with self._borrowed_env.borrowed():
             return _restored, (cloudpickle.dumps(vars(self)),)
 
     def reset(self) -> None:
@@ -94,43 +96,43 @@ class PolicyScheduler:
         self._within_timeline = False
 
     def __call__(self, problem: TTI | Timeline) -> Any:
-        from nomagym.playing.episodes import refusing_others
+        from nomagym.playing.episodes import refusing_older_episodes
 
         whole = isinstance(problem, Timeline)
-        tti = problem.ttis[0] if isinstance(problem, Timeline) else problem
+        tti = ttis_of(problem)[0]
         if (requests := len(records_of(tti))) > self._rows and not self._any_size:
             raise InputError(
                 f"policy: its spaces hold {self._rows} requests, and tti has {requests}"
             )
         if self.takes_timelines and not whole:
             if self._within_timeline and (
-                self._wrapping.remembers or self._caller.state is not None
+                self._borrowed_env.remembers or self._caller.state is not None
             ):
                 raise InputError(
                     "policy: it or its wrappers remember earlier TTIs, so it needs whole "
                     "timelines; pass from_policy's result itself, and not inside a function"
                 )
             problem, self._within_timeline = Timeline.of_one(tti), True
-        episodes = self._wrapping.episodes
+        episodes = self._borrowed_env.episodes
         if episodes.rows != (rows := max(requests, self._rows)):
-            episodes = episodes.fixed_size(rows)
+            episodes = episodes.single_with(rows)
         episodes.fixed = problem
-        with self._wrapping.borrowed() as env, refusing_others():
+        with self._borrowed_env.borrowed() as env, refusing_older_episodes():
             self._play(env, episodes)
             return env.unwrapped.schedule if whole else episodes.allocation_of(0, tti)
 
     def _play(self, env: Any, episodes: Any) -> None:
-        base, caller, wrapping = env.unwrapped, self._caller, self._wrapping
+        base, caller, borrowed_env = env.unwrapped, self._caller, self._borrowed_env
         caller.reset()
-        (observation, info), illegal, steps = wrapping.reset(episodes), base.illegal_actions, 0
+        (observation, info), illegal, steps = borrowed_env.reset(episodes), base.illegal_actions, 0
         began, over = episodes.began, not base.action_masks()[:-1].any()
         while not over:
             action = caller(env, observation, info, steps == 0)
             if type(env.action_space) is gym.spaces.Discrete:
-                last = episodes.rows if wrapping.plain else int(env.action_space.n) - 1
+                last = episodes.rows if borrowed_env.plain else int(env.action_space.n) - 1
                 action = _index(action, last)
             observation, _, terminated, truncated, info = env.step(action)
-            observation, steps = wrapping.shown(observation), steps + 1
+            observation, steps = borrowed_env.as_policy_sees(observation), steps + 1
             over = terminated or truncated or episodes.began != began
             if truncated and not (terminated or episodes.done()[0]):
                 raise InputError(

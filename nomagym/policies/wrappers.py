@@ -16,20 +16,20 @@ import numpy as np
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.playing.batched import BatchedEnv
+from nomagym.playing.batched_env import BatchedEnv
 from nomagym.playing.episodes import Episodes
-from nomagym.playing.single import SingleEnv
+from nomagym.playing.single_env import SingleEnv
 from nomagym.policies.private_names import WRAPPER_ARGUMENTS
 from nomagym.views.viewer import Viewer
 
 # The libraries' wrappers that only watch. They are passed over, since some write files.
-_WATCHING = {
+_ONLY_WATCHING = {
     *("Autoreset", "HumanRendering", "Monitor", "OrderEnforcing", "PassiveEnvChecker"),
     *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "DictInfoToList"),
     *("VecCheckNan", "VecMonitor", "VecVideoRecorder"),
 }
 # These fit a cell of any size, and show a policy nothing.
-_UNSEEN = {"NormalizeReward", "ClipReward", "TransformReward", "TimeLimit"}
+_UNSEEN_BY_A_POLICY = {"NormalizeReward", "ClipReward", "TransformReward", "TimeLimit"}
 _SHARED = (*WRAPPER_ARGUMENTS, "spec", "_episodes", "_viewer")
 
 
@@ -83,7 +83,7 @@ def _unbatched(env: Any) -> tuple[Any, list[Any]]:
             outer.insert(0, _Stacking(env.stacked_obs))
         elif stock.endswith("vec_env.vec_normalize"):
             outer.insert(0, _Normalising(cloudpickle.dumps(env)))
-        elif name not in _WATCHING | _UNSEEN:
+        elif name not in _ONLY_WATCHING | _UNSEEN_BY_A_POLICY:
             raise InputError(
                 f"env: the batch wrapper {type(env).__name__} cannot be applied to one episode; "
                 "pass one environment with wrappers that do the same"
@@ -108,7 +108,14 @@ def _state_of(layer: Any, kept: dict[int, Any]) -> dict[str, Any]:
 
 
 class BorrowedEnv:
-    """`layers` are the environment and its wrappers, innermost first; `outer` are a batch's."""
+    """A user's environment, taken apart so that it can play our problems.
+
+    Attributes:
+        layers: the environment and then its wrappers, innermost first.
+        outer: what the wrappers of its batch do to an observation.
+        plain: whether no wrapper changes what a policy sees or does.
+        remembers: whether a wrapper keeps anything from one step to the next.
+    """
 
     def __init__(self, env: Any) -> None:
         if not hasattr(env, "observation_space") and not hasattr(env, "venv"):
@@ -123,8 +130,8 @@ class BorrowedEnv:
             chain.insert(0, chain[0].env)
         if not isinstance(base := chain[0], SingleEnv):
             raise InputError(f"env must be one of nomagym's, not {checks.shown(base)}")
-        self.episodes: Episodes = base._episodes.fixed_size(base._episodes.rows)
-        self.layers: list[Any] = [one for one in chain if _library_name(one) not in _WATCHING]
+        self.episodes: Episodes = base._episodes.single_with(base._episodes.rows)
+        self.layers: list[Any] = [one for one in chain if _library_name(one) not in _ONLY_WATCHING]
         kept = {id(layer): layer for layer in chain}
         self._states = [_state_of(layer, kept) for layer in self.layers]
         for state, inner in zip(self._states[1:], self.layers, strict=False):
@@ -135,7 +142,9 @@ class BorrowedEnv:
             for layer in self.layers:
                 if hasattr(type(layer), "update_running_mean"):
                     layer.update_running_mean = False
-        seen = [layer for layer in self.layers[1:] if _library_name(layer) not in _UNSEEN]
+        seen = [
+            layer for layer in self.layers[1:] if _library_name(layer) not in _UNSEEN_BY_A_POLICY
+        ]
         self.plain = not (seen or self.outer)
         # A wrapper with a memory clears it at a reset.
         self.remembers = any(isinstance(wrapper, _Stacking) for wrapper in self.outer) or any(
@@ -166,9 +175,9 @@ class BorrowedEnv:
         seed = random.getrandbits(31)  # a comparison seeds this generator
         self.layers[-1].action_space.seed(seed)
         observation, info = self.layers[-1].reset(seed=seed)
-        return self.shown(observation, True), info
+        return self.as_policy_sees(observation, True), info
 
-    def shown(self, observation: Any, first: bool = False) -> Any:
+    def as_policy_sees(self, observation: Any, first: bool = False) -> Any:
         """What a batch's wrappers make of an observation."""
         for wrapper in self.outer:
             observation = wrapper(observation, first)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nomagym.basics import files
 from nomagym.basics.checks import InputError, shown
-from nomagym.engine.layout import Flags, Integers
+from nomagym.engine.records import Flags, Integers
 from nomagym.scenario import Scenario
 from nomagym.tables import shapes, sheet, times
 from nomagym.tables.cells import Cells, Column

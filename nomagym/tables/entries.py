@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nomagym.device import LINKS, LINKS_OF, SLICES, devices_from_columns, request_records
-from nomagym.engine.layout import NO_GAIN, Floats, Integers
+from nomagym.engine.records import NO_GAIN, Floats, Integers
 from nomagym.tti import TTI, unchecked_tti
 
 BY_GAIN = -1  # in place of a set: the better part of the device's slice in its TTI is strong

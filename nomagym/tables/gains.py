@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nomagym.device import GAIN_RANGE
-from nomagym.engine.layout import Flags, Floats, Integers
+from nomagym.engine.records import Flags, Floats, Integers
 from nomagym.scenario import Scenario
 from nomagym.tables.cells import Cells
 from nomagym.tables.numbers import NumberReader

@@ -1,4 +1,4 @@
-"""Which column of a table holds what."""
+"""The column names that we know, and matching a table's header to them."""
 
 import difflib
 import logging

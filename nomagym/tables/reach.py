@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nomagym.engine.layout import NONE
+from nomagym.engine.records import NONE
 from nomagym.tti import TTI, records_of
 
 _MOST_TTIS = 500  # of a long trace, spread over it

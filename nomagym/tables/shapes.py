@@ -1,4 +1,4 @@
-"""Tables of another shape than a row for each device, and what to do about each."""
+"""Recognising tables that are laid out in a way that we cannot read, and saying what to change."""
 
 import re
 from collections.abc import Sequence

@@ -8,17 +8,19 @@ import numpy as np
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import SLICES, Device
-from nomagym.engine.layout import NONE, STREAM, Records
+from nomagym.engine.records import NONE, STREAM, Records
 from nomagym.tables.streams import Stream
 from nomagym.traffic.limits import MAX_TTIS
 from nomagym.traffic.timeline import Packet
 
 
-def stream_records(flows: Records, devices: Sequence[Device], own: Mapping[str, Stream]) -> Records:
+def stream_records(
+    pattern: Records, devices: Sequence[Device], own: Mapping[str, Stream]
+) -> Records:
     """A record for each device. Its `next_arrival` is its offset, or `NONE` for a random one."""
     streams, slices = np.zeros(len(devices), STREAM), [SLICES.index(d.slice) for d in devices]
     for field in ("period", "deadline", "sporadic"):
-        streams[field] = flows[field][0, slices]
+        streams[field] = pattern[field][0, slices]
     streams["next_arrival"] = NONE
     for device, record in zip(devices, streams, strict=True) if own else ():
         period, deadline, offset, _, row = own.get(device.id, Stream())
@@ -34,9 +36,9 @@ def stream_records(flows: Records, devices: Sequence[Device], own: Mapping[str, 
     return streams
 
 
-def spans(flows: Records, devices: Sequence[Device], own: Mapping[str, Stream]) -> dict[str, int]:
+def spans(pattern: Records, devices: Sequence[Device], own: Mapping[str, Stream]) -> dict[str, int]:
     """For each slice, and each device with its own stream: the TTIs that it needs for a packet."""
-    streams, found = stream_records(flows, devices, own), {}
+    streams, found = stream_records(pattern, devices, own), {}
     needed = streams["deadline"] + np.maximum(streams["next_arrival"], 0)
     for device, ttis in zip(devices, needed.tolist(), strict=True):
         stream = own.get(device.id, Stream())
@@ -46,12 +48,12 @@ def spans(flows: Records, devices: Sequence[Device], own: Mapping[str, Stream]) 
 
 
 def packets(
-    flows: Records, seed: int, devices: Sequence[Device], own: Mapping[str, Stream], first: int
+    pattern: Records, seed: int, devices: Sequence[Device], own: Mapping[str, Stream], first: int
 ) -> tuple[Packet, ...]:
     """A seed's packets, in a timeline that begins at a trace's TTI `first`."""
-    from nomagym.engine import flow
+    from nomagym.engine import timeline_sampling
 
-    arrivals = flow.draw_arrivals(flows, seed, stream_records(flows, devices, own))
+    arrivals = timeline_sampling.draw_arrivals(pattern, seed, stream_records(pattern, devices, own))
     for index, device in enumerate(devices if own else ()):
         arrivals[: max(own.get(device.id, Stream()).start - first, 0), index] = 0
     when, whose = arrivals.nonzero()

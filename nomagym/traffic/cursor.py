@@ -1,4 +1,6 @@
-"""A walk through a timeline's TTIs, for schedulers and for environments alike."""
+"""Playing a stored timeline in Python: hand out a TTI, take its allocation, and go on to
+the next.
+"""
 
 import dataclasses
 import math
@@ -8,8 +10,8 @@ from numbers import Integral, Real
 import numpy as np
 
 from nomagym.allocation import Allocation, Grant, rounded
-from nomagym.engine import traffic_kernels
-from nomagym.engine.layout import CELL, NONE, Integers
+from nomagym.engine import timeline_kernels
+from nomagym.engine.records import CELL, NONE, Integers
 from nomagym.traffic.schedule import Schedule
 from nomagym.tti import TTI, cell_fields, records_of, request_names, with_ttis_left
 
@@ -17,7 +19,10 @@ _NOTHING = Allocation(0.0, (), ())
 
 
 class Cursor:
-    """`arrivals` has, by TTI and device, the deadline of the packet that comes, or 0."""
+    """A position in a timeline, with what has been sent and delivered before it.
+
+    `arrivals` has, by TTI and device, the deadline of the packet that comes, or 0.
+    """
 
     def __init__(
         self,
@@ -46,8 +51,8 @@ class Cursor:
         cells = np.array([cell_fields(tti, len(requests), "given")], CELL)
         actual = np.array(() if self._actual is None else self._actual[self.index], np.float64)
         spreading = self._spreading and None not in actions
-        through, left = traffic_kernels.end(
-            cells, requests, subcarriers, power_w, actual, spreading
+        through, left = timeline_kernels.transmit(
+            cells, requests, subcarriers, power_w, self._actual is not None, actual, spreading
         )
         delivered, earned = allocation.admitted, allocation.objective
         if self._actual is not None:
@@ -73,11 +78,11 @@ class Cursor:
         """The request of a grant; `None` for a malformed one, which `verify` will report."""
         name, link, subcarrier, power_w = grant
         numbers = isinstance(subcarrier, int | Integral) and isinstance(power_w, float | Real)
-        sound = numbers and 0 <= subcarrier < self.tti.subcarriers
-        return self._actions.get((name, link)) if sound else None
+        well_formed = numbers and 0 <= subcarrier < self.tti.subcarriers
+        return self._actions.get((name, link)) if well_formed else None
 
     def schedule(self, unfinished: Allocation = _NOTHING) -> Schedule:
-        """The TTIs that are over, then empty ones. With fresh reports, the current one's so far."""
+        """The schedule so far. With fresh reports it counts the current TTI's `unfinished` part."""
         to_come = len(self._ttis) - len(self._allocations)
         if self._actual is None:
             return Schedule.of(self._allocations + [unfinished, *[_NOTHING] * to_come][:to_come])

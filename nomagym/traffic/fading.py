@@ -6,12 +6,12 @@ import math
 import numpy as np
 
 from nomagym.device import LINKS, SLICES, sampled_devices, unchecked_devices
-from nomagym.engine import layout
+from nomagym.engine import records
 from nomagym.scenario import Scenario, path_gains, population_record
 from nomagym.tti import TTI, records_of, unchecked_tti
 
 # The reports, and by TTI and request the actual gains.
-Channels = tuple[tuple[TTI, ...], layout.Floats]
+Channels = tuple[tuple[TTI, ...], records.Floats]
 
 _TERMS = 200_000
 
@@ -34,26 +34,26 @@ def report_error_db(antennas: int, correlation: float) -> float:
 
 
 def _faded(
-    scenario: Scenario, flows: layout.Records, seed: int, gains: layout.Floats | None = None
-) -> tuple[layout.Records, layout.Floats]:
+    scenario: Scenario, pattern: records.Records, seed: int, gains: records.Floats | None = None
+) -> tuple[records.Records, records.Floats]:
     """By TTI, the requests and their actual gains. `gains` replace the scenario's path gains."""
-    from nomagym.engine import flow
+    from nomagym.engine import timeline_sampling
 
     population = population_record(scenario)
-    rows = np.zeros((int(flows["ttis"][0]), scenario.max_requests), layout.REQUEST)
+    rows = np.zeros((int(pattern["ttis"][0]), scenario.max_requests), records.REQUEST)
     gains = path_gains(scenario, population, seed) if gains is None else gains
-    actual = flow.draw_ttis(flows, population, seed, gains, rows)
+    actual = timeline_sampling.draw_ttis(pattern, population, seed, gains, rows)
     rows["ttis_left"] = 1
     return rows, actual
 
 
-def sampled(scenario: Scenario, cell: TTI, flows: layout.Records, seed: int) -> Channels:
+def sampled(scenario: Scenario, cell: TTI, pattern: records.Records, seed: int) -> Channels:
     """A seed's devices and channels, in TTIs like `cell`."""
-    rows, actual = _faded(scenario, flows, seed)
+    rows, actual = _faded(scenario, pattern, seed)
     return tuple(unchecked_tti(cell, sampled_devices(r, scenario.devices), r) for r in rows), actual
 
 
-def surveyed(scenario: Scenario, survey: TTI, flows: layout.Records, seed: int) -> Channels:
+def surveyed(scenario: Scenario, survey: TTI, pattern: records.Records, seed: int) -> Channels:
     """A seed's fading over a survey's gains, which are the means. Sets go by each TTI's gains."""
     records, devices = records_of(survey), survey.devices
     slices = np.array([SLICES.index(device.slice) for device in devices])
@@ -62,7 +62,9 @@ def surveyed(scenario: Scenario, survey: TTI, flows: layout.Records, seed: int) 
     means[:, places] = records["gain"]
     means[links, places] = records["gain"]
     drawn = scenario.replace(devices=np.bincount(slices, minlength=len(SLICES)).tolist())
-    rows, actual = _faded(drawn, flows, seed, means / (scenario.antennas if scenario.fading else 1))
+    rows, actual = _faded(
+        drawn, pattern, seed, means / (scenario.antennas if scenario.fading else 1)
+    )
     order = np.argsort(np.lexsort((places, links)))  # of each request among the sampled ones
     ttis, leads = [], np.empty(len(devices), np.int64)
     leads[records["device"]] = order

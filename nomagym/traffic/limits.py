@@ -1,4 +1,4 @@
-"""What the TTIs of a timeline must have in common, and how many there may be."""
+"""Checks on a timeline: its size, that all its TTIs have the same devices, and its actual gains."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence

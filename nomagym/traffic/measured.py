@@ -1,4 +1,4 @@
-"""A trace as the channels of timelines, with training and held-out TTIs kept apart."""
+"""Cutting a measured trace into the channels of timelines, with training and tests kept apart."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from nomagym.basics import seeds
 from nomagym.basics.checks import InputError
 from nomagym.device import Device
-from nomagym.engine.layout import NO_GAIN, Floats
+from nomagym.engine.records import NO_GAIN, Floats
 from nomagym.tables.entries import LongTrace
 from nomagym.tables.shapes import log_advice
 from nomagym.trace import Trace
@@ -45,7 +45,7 @@ class Measured:
         # Without a validation part every TTI is a test TTI, and tells a scheduler nothing.
         self._means = _means(self._first, training) if trace.validation else None
         if max(spans.values(), default=1) <= len(trace.test) - delay < length:
-            trace.say(
+            trace.warn_once(
                 f"the trace's test part gives timelines of {len(trace.test) - delay} TTIs, and "
                 f"ttis is {length}; lower ttis, or use a longer trace or a shorter tti_seconds"
             )

@@ -1,4 +1,4 @@
-"""A distribution of timelines: a cell or a trace, and how packets come and channels change."""
+"""`Traffic`: how packets come and channels change in a cell, which turns seeds into timelines."""
 
 import dataclasses
 import os
@@ -13,7 +13,7 @@ from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import resolve
 from nomagym.device import SLICES
-from nomagym.engine import layout
+from nomagym.engine import records
 from nomagym.kinds import STALE_REPORTS, TRAFFIC
 from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario
 from nomagym.tables.overriding import NOISE_FIELDS
@@ -173,7 +173,7 @@ class Traffic:
     @property
     def _spans(self) -> dict[str, int]:
         trace: Any = self.trace
-        return arrivals.spans(flow_record(self), trace.ttis[-1].devices, trace.streams)
+        return arrivals.spans(timeline_record(self), trace.ttis[-1].devices, trace.streams)
 
     @cached_property
     def _measured(self) -> Measured | None:
@@ -188,10 +188,10 @@ class Traffic:
             (ttis, actual), first = self._measured.window(seed)
         else:
             draw = fading.sampled if self.trace is None else fading.surveyed
-            ttis, actual = draw(self.scenario, self.cell(), flow_record(self), seed)
-        flows, streams = flow_record(self), {} if self.trace is None else self.trace.streams
-        flows["ttis"] = len(ttis)
-        packets = arrivals.packets(flows, seed, ttis[0].devices, streams, first)
+            ttis, actual = draw(self.scenario, self.cell(), timeline_record(self), seed)
+        pattern, streams = timeline_record(self), {} if self.trace is None else self.trace.streams
+        pattern["ttis"] = len(ttis)
+        packets = arrivals.packets(pattern, seed, ttis[0].devices, streams, first)
         return Timeline(
             ttis, packets, actual.tolist() if self.report_delay else None, self.spread_power
         )
@@ -214,12 +214,19 @@ def _refuse_correlation(trace: Trace, changes: Mapping[str, Any]) -> None:
         raise InputError("traffic.correlation cannot be set: the trace has its own fading")
 
 
-def flow_record(traffic: Traffic) -> layout.Records:
+def timeline_record(traffic: Traffic) -> records.Records:
     """The pattern as the engine reads it: an array of one record."""
-    sporadic = [name in traffic.sporadic for name in SLICES]
-    pattern = traffic.period, traffic.deadline, sporadic, traffic.correlation, traffic.ttis
-    reports = traffic.report_delay, traffic.spread_power
-    return np.array([(*pattern, *reports, 0, 0, True)], layout.FLOW)
+    fields = records.TimelineFields(
+        period=traffic.period,
+        deadline=traffic.deadline,
+        sporadic=[name in traffic.sporadic for name in SLICES],
+        correlation=traffic.correlation,
+        ttis=traffic.ttis,
+        delay=traffic.report_delay,
+        spreading=traffic.spread_power,
+        running=True,
+    )
+    return np.array([fields], records.TIMELINE)
 
 
 def has_traffic(fields: Mapping[str, Any]) -> bool:

@@ -1,4 +1,4 @@
-"""A scheduler's answer for a whole timeline."""
+"""`Schedule`, a scheduler's answer for a whole timeline: an allocation for each TTI."""
 
 import math
 from collections.abc import Iterable, Mapping

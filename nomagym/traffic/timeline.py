@@ -1,4 +1,4 @@
-"""TTIs of the same devices in time order, and the packets that those devices have to send."""
+"""`Timeline`: TTIs of the same devices in time order, and the packets that those have to send."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from nomagym.allocation import Allocation, Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
-from nomagym.engine.layout import Integers
+from nomagym.engine.records import Integers
 from nomagym.kinds import STALE_REPORTS, TRAFFIC
 from nomagym.traffic.limits import check_size, checked_gains, same_devices
 from nomagym.traffic.schedule import Schedule
@@ -45,7 +45,7 @@ def require_given_power(power: str) -> None:
 
 
 def takes_timelines(function: Function) -> Function:
-    """Mark a yardstick, or a policy in its environment, that is handed a timeline whole."""
+    """Mark a function that is to be given a whole timeline, and not one TTI after another."""
     function.takes_timelines = True  # type: ignore[attr-defined]
     return function
 
@@ -99,7 +99,10 @@ class Timeline:
 
     @classmethod
     def of_one(cls, tti: TTI) -> Self:
-        """One TTI as a scheduler is handed it, whose packets may outlive this timeline."""
+        """A timeline of one TTI whose devices have `ttis_left`.
+
+        Their deadlines may pass its end.
+        """
         devices = unchecked_devices(tti.devices, ttis_left=[None] * len(tti.devices))
         timeline = cls((dataclasses.replace(tti, devices=devices),), ())
         records = records_of(tti)
@@ -137,7 +140,7 @@ class Timeline:
         return cursor.schedule()
 
     def cursor(self) -> "Cursor":
-        """A walk from its first TTI. This loads the engine."""
+        """A cursor at its first TTI, for playing it. This loads the engine."""
         from nomagym.traffic.cursor import Cursor
 
         return Cursor(self.ttis, self._arrivals, self.actual_gains, self.spread_power)
@@ -172,6 +175,16 @@ class Timeline:
             check_size(len(rows), len(tti.devices))
             ttis.append(tti)
         return cls(**fields | {"ttis": ttis})
+
+
+def ttis_of(problem: TTI | Timeline) -> tuple[TTI, ...]:
+    """A timeline's TTIs, or the one TTI."""
+    return problem.ttis if isinstance(problem, Timeline) else (problem,)
+
+
+def answer_to(problem: TTI | Timeline, scheduler: Scheduler) -> Any:
+    """A scheduler's allocation for a TTI, or its schedule for a timeline."""
+    return problem.play(scheduler) if isinstance(problem, Timeline) else scheduler(problem)
 
 
 def _checked(packet: Any, index: Mapping[str, int], ttis: int) -> Packet:

@@ -1,1 +1,1 @@
-"""Text, pictures and HTML. They read results, and results do not read them."""
+"""Showing results: as text, pictures, HTML and LaTeX. Nothing here changes a result."""

@@ -1,4 +1,4 @@
-"""Curves with intervals, as a journal takes them: small, and readable in grey."""
+"""Drawing curves with intervals in a journal's style: small, and readable in grey."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager

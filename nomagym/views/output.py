@@ -27,6 +27,6 @@ def save(comparison: Comparison, path: Path, columns: Any) -> None:
     elif suffix == ".tex":
         files.write(path, latex.tables(comparison, columns))
     else:
-        from nomagym.views.page import html
+        from nomagym.views.html_page import html
 
         files.write(path, html(comparison, columns))

@@ -111,7 +111,7 @@ def notes(comparison: Comparison) -> list[str]:
             lines.append(f"{method}, by training seed: {shares}.")
     if (best := comparison.summaries[comparison.optimum]) and best.objective.mean == 0:
         lines.append(f"{comparison.optimum} is 0 on every {name}, so the shares mean nothing.")
-    if comparison.traffic:
+    if comparison.kind.over_time:
         lines.append(
             "The objective and the packets delivered, also of A, B and C, are per timeline."
         )

@@ -1,4 +1,4 @@
-"""A comparison at each value of one field, as a figure, a table and files."""
+"""`Sweep`, the result of comparing at each value of one field: its figure, table and files."""
 
 import math
 import os
@@ -63,9 +63,9 @@ class Sweep:
         elif suffix == ".json":
             files.write_json(path, self.to_dict())
         elif suffix == ".html":
-            from nomagym.views import page
+            from nomagym.views import html_page
 
-            files.write(path, page.whole(self.title, self._html(self._metric(metric))))
+            files.write(path, html_page.whole(self.title, self._html(self._metric(metric))))
         else:
             from nomagym.views import figures
 
@@ -87,10 +87,10 @@ class Sweep:
         return figures.png(self.figure()), {"width": 525}
 
     def _html(self, name: str) -> str:
-        from nomagym.views import page
+        from nomagym.views import html_page
 
         label = labels.axis_of_measure(name, self.comparisons[0])
-        parts = [f"<h3>{escape(self._heading())}</h3>", page.image(label, self.figure(name))]
+        parts = [f"<h3>{escape(self._heading())}</h3>", html_page.image(label, self.figure(name))]
         parts += [f"<p>{escape(label)}</p>", report.html_table(self._table(name))]
         parts += [f"<p>{escape(note)}</p>" for note in self._notes()]
         return "\n".join(

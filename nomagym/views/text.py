@@ -1,4 +1,4 @@
-"""Plain text for terminals."""
+"""Allocations and schedules as plain text, and aligned tables, for a terminal."""
 
 from collections import defaultdict
 from collections.abc import Sequence

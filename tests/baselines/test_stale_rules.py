@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 import agents
 import baselines
-from baselines.traffic import stopping
+from baselines.traffic import optimal_stopping
 from baselines.traffic.error_laws import FadingErrors
 from nomagym import Timeline, Trace, Traffic, verify
 from nomagym.basics import seeds
@@ -103,7 +103,7 @@ def test_a_packets_priority_falls_with_its_time_and_scales_with_the_weights():
             dataclasses.replace(d, ttis_left=left, weight=scale * tti.weight_of(d))
             for d in tti.devices
         ]
-        return stopping.priorities(dataclasses.replace(tti, devices=devices))
+        return optimal_stopping.priorities(dataclasses.replace(tti, devices=devices))
 
     assert priorities(1).tolist() == [tti.weight_of(device) for device in tti.devices]
     assert (priorities(5) <= priorities(2)).all()

@@ -18,7 +18,8 @@ from agents.acting.values import PacketValues, can_wait, inputs_of
 from agents.learning import value_iteration
 from agents.learning.rewards import ValuedVecEnv
 from nomagym import InputError, Traffic, verify
-from nomagym.compiled import Kind, TTIBatch
+from nomagym.compiled import TTIBatch
+from nomagym.kinds import DEADLINES
 
 SMALL = Traffic().replace(devices=(5, 5, 5), subcarriers=2, ttis=16)
 QUICK = {"envs": 8, "validation_ttis": 2, "test_ttis": 3, "checkpoint_every": 256, "batch_size": 64}
@@ -84,7 +85,7 @@ def test_packet_values_are_the_torch_networks():
     handed = []
     SMALL.sample(0).play(lambda tti: handed.append(tti) or agents.load("ppo")(tti))
     batch, network = (
-        TTIBatch.of(handed[6], "given", kind=Kind.TRAFFIC),
+        TTIBatch.of(handed[6], "given", kind=DEADLINES),
         value_iteration._Network(96),
     )
     network.load_state_dict({name: torch.tensor(array) for name, array in HYBRID.items()})
@@ -104,7 +105,7 @@ def test_the_training_reward_is_the_packets_value_and_ends_with_the_tti():
     info, over = single.reset(seed=2)[1], False
     while not over:
         action, before = info["action_mask"].argmax(), info["tti"]
-        worth = values(TTIBatch.of(single.unwrapped.tti, "given", kind=Kind.TRAFFIC))[0, action]
+        worth = values(TTIBatch.of(single.unwrapped.tti, "given", kind=DEADLINES))[0, action]
         _, weight, _, over, info = single.step(action)
         _, (reward,), (done,), _ = env.step(np.array([action]))
         assert reward == pytest.approx(worth * (weight > 0), abs=1e-5)

@@ -8,7 +8,7 @@ from cells import DATA, KNOWN, SEEDS, random_legal, ttis, weighted_ttis
 from hypothesis import given, settings
 
 import baselines
-from baselines.heuristics import advice
+from baselines.heuristics import critic_values
 from nomagym import TTI, Scenario, verify
 from nomagym.compiled import NONE, TTIBatch
 
@@ -60,7 +60,7 @@ def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed):
         rewards.append(batch.play(actions[-1])[0][0])
         reach.append(best_to_come(batch))
     played = np.array([[*np.concatenate(actions), NONE]])
-    lost = advice.regrets(
+    lost = critic_values.regrets(
         start.cells, start.requests, start.queue, played, np.array([sum(rewards)])
     )
     assert lost[0, :-1] == pytest.approx(-np.diff(reach) - rewards, abs=1e-6)
@@ -70,7 +70,7 @@ def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed):
 @given(weighted_ttis(most=2))
 def test_contributions_are_what_the_optimum_would_lose(tti):
     batch, best = TTIBatch.of(tti, "given"), oracle.optimum(tti, "given")[0]
-    added = advice.contributions(batch.cells, batch.requests, batch.queue)[1][0]
+    added = critic_values.contributions(batch.cells, batch.requests, batch.queue)[1][0]
     for index, device in enumerate(tti.devices):
         idle = [dataclasses.replace(d, ttis_left=0) if d is device else d for d in tti.devices]
         without = oracle.optimum(dataclasses.replace(tti, devices=idle), "given")[0]

@@ -4,11 +4,11 @@ import numba
 import numpy as np
 import pytest
 
-from nomagym.engine import series
+from nomagym.engine import fast_math
 
 
 def test_the_series_agree_with_the_library():
-    log, cosine = numba.njit(lambda x: series.log(x)), numba.njit(lambda x: series.cosine(x))
+    log, cosine = numba.njit(lambda x: fast_math.log(x)), numba.njit(lambda x: fast_math.cosine(x))
     rng = np.random.default_rng(0)
     for number in [1.0, 1 - 2**-53, math.sqrt(0.5), *10 ** rng.uniform(-300, 300, 500)]:
         assert log(number) == pytest.approx(math.log(number), rel=1e-14, abs=0)

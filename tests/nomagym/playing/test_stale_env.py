@@ -156,11 +156,11 @@ def test_a_trainers_chances_are_the_share_of_real_channels_that_deliver():
         np.random.default_rng(0),
         batch.episodes,
     )
-    prospects = episodes.prospects(64)
-    prospects.draw(np.arange(600), rng)
+    channel_draws = episodes.channel_draws(64)
+    channel_draws.draw(np.arange(600), rng)
     while not episodes.done().all():
         super(type(episodes), episodes).play(mask.argmax(1))  # without ending any TTI
         mask = episodes.observe()["action_mask"]
-    expected = (prospects.chances() * episodes.requests["weight"]).sum()
+    expected = (channel_draws.chances() * episodes.requests["weight"]).sum()
     episodes.advance()
     assert episodes.earned.sum() == pytest.approx(expected, rel=0.05)

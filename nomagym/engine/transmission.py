@@ -8,21 +8,22 @@ import math
 
 import numpy as np
 
-from nomagym.engine.compiling import allocating, inner
-from nomagym.engine.layout import NONE, Flags, Floats, Integers, Record, Records
+from nomagym.engine.compiling import allocating, inlined
+from nomagym.engine.records import NONE, Flags, Floats, Integers, Record, Records
 
-_DECODING = 1 - 1e-9
+_DECODING = 1 - 1e-9  # of its SINR target, a link needs this much
 _AS_GRANTED = 1 - 1e-7  # more than `verify` forgives, so that whatever it accepts is spread
 
 
-@inner
+@inlined
 def is_host(request: Record) -> bool:
+    """Whether a request would be the host of a pair: a strong uplink, or a weak downlink."""
     return bool(request.uplink == request.strong)
 
 
 @allocating
 def pairs_of(cell: Record, requests: Records, subcarriers: Integers) -> tuple[Integers, Integers]:
-    """The requests of whole devices, and by action the partner of each, or else itself."""
+    """List the requests whose device has all its links. Give each one's partner, or itself."""
     sent, count = np.empty(cell.requests + 1, np.int64), 0
     for i in range(np.uintp(cell.requests)):  # listed without a branch
         other = np.int64(i) if requests[i].other == NONE else requests[i].other
@@ -35,7 +36,7 @@ def pairs_of(cell: Record, requests: Records, subcarriers: Integers) -> tuple[In
     return sent[:count], partners
 
 
-@inner
+@inlined
 def shared_margin(room: float, guest_sinr: float) -> float:
     """The margin x that two uplinks both get, where `room` is the host's P_D / p_min.
 
@@ -44,15 +45,15 @@ def shared_margin(room: float, guest_sinr: float) -> float:
     return 2 * room / (1 + math.sqrt(1 + 4 * guest_sinr * room))
 
 
-@inner
+@inlined
 def _downlink_cost_w(requests: Records, partners: Integers, i: int) -> float:
-    """What a downlink takes from the budget at no margin. A guest's host must outshout it."""
+    """What a downlink costs with no margin. For a guest that includes its host's extra power."""
     guest = partners[i] != i and not is_host(requests[i])
     return float(requests[i].least_w * (1 + requests[partners[i]].sinr * guest))
 
 
-@inner
-def _level(cell: Record, requests: Records, sent: Integers, partners: Integers) -> float:
+@inlined
+def _spreading_level(cell: Record, requests: Records, sent: Integers, partners: Integers) -> float:
     """The λ at which margins of max(1, λ/√cost) use the whole budget."""
     level = math.inf
     while True:
@@ -69,12 +70,12 @@ def _level(cell: Record, requests: Records, sent: Integers, partners: Integers) 
         level = left_w / claims
 
 
-@inner
+@inlined
 def spread(
     cell: Record, requests: Records, sent: Integers, partners: Integers, power_w: Floats
 ) -> None:
     """Write the power of each request that is sent. It follows from the reports alone."""
-    level = _level(cell, requests, sent, partners)
+    level = _spreading_level(cell, requests, sent, partners)
     for i in sent:
         request = requests[i]
         if not request.uplink:
@@ -92,12 +93,12 @@ def spread(
             power_w[i] += requests[i].sinr * power_w[partners[i]]
 
 
-@inner
+@inlined
 def _heard(cell: Record, sinr: float, signal_w: float, interference_w: float) -> bool:
     return bool(signal_w >= _DECODING * sinr * (interference_w + cell.noise_w))  # (1) to (6)
 
 
-@inner
+@inlined
 def decoded(
     cell: Record, requests: Records, power_w: Floats, i: int, j: int, gain: float, other_gain: float
 ) -> bool:
@@ -110,40 +111,41 @@ def decoded(
     return cancelled & _heard(cell, requests[i].sinr, own_w, 0.0)
 
 
-@inner
-def _sound(
+@inlined
+def _feasible_as_granted(
     cell: Record, requests: Records, sent: Integers, partners: Integers, power_w: Floats
 ) -> bool:
-    """Whether granted powers do on the reports. Spreading must not rescue those that do not."""
-    downlink_w, sound = 0.0, True
+    """Whether the granted powers suffice on the reports. Spreading must not rescue others."""
+    downlink_w, feasible = 0.0, True
     for i in sent:
         request, j = requests[i], partners[i]
         heard = (requests[j].gain if request.uplink else request.gain) * (i != j) * is_host(request)
-        sound &= _heard(
+        feasible &= _heard(
             cell, _AS_GRANTED * request.sinr, power_w[i] * request.gain, power_w[j] * heard
         )
-        sound &= not request.uplink or _AS_GRANTED * power_w[i] <= cell.device_power_w
+        feasible &= not request.uplink or _AS_GRANTED * power_w[i] <= cell.device_power_w
         downlink_w += power_w[i] * (not request.uplink)
-    return bool(sound and _AS_GRANTED * downlink_w <= cell.bs_power_w)
+    return bool(feasible and _AS_GRANTED * downlink_w <= cell.bs_power_w)
 
 
 @allocating
-def end_tti(
+def transmit(
     cell: Record,
     requests: Records,
     subcarriers: Integers,
     power_w: Floats,
+    stale: bool,
     actual: Floats,
     spreading: bool,
 ) -> tuple[Flags, Integers]:
-    """By request: whether its device is delivered, and the TTIs that its packet then has left.
+    """End a TTI. By request: whether its device is delivered, and its packet's TTIs left.
 
-    `actual` is empty if the reports are fresh. `power_w` goes from as granted to as transmitted.
+    The `actual` gains count only if the reports are `stale`. Spreading changes `power_w`.
     """
     through = subcarriers != NONE
-    if len(actual):
+    if stale:
         sent, partners = pairs_of(cell, requests, subcarriers)
-        if spreading and _sound(cell, requests, sent, partners, power_w):
+        if spreading and _feasible_as_granted(cell, requests, sent, partners, power_w):
             spread(cell, requests, sent, partners, power_w)
         for i in sent:
             j = partners[i]

@@ -1,4 +1,4 @@
-"""Gymnasium's interface to a batch of episodes, stepped in one compiled call."""
+"""Gymnasium's vector interface to many episodes, which are all stepped in one compiled call."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import Kind
-from nomagym.engine.layout import Observation
+from nomagym.engine.records import Observation
 from nomagym.playing import spaces
 from nomagym.playing.episodes import Episodes, raises_on_illegal
 from nomagym.playing.spec import SpecAttribute
@@ -24,8 +23,8 @@ from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
 Array = NDArray[Any]
 
 
-def _flagged(info: dict[str, Any], present: Array) -> dict[str, Any]:
-    """With `_key` beside each key, to say which environments it holds for."""
+def _with_presence_masks(info: dict[str, Any], present: Array) -> dict[str, Any]:
+    """Gymnasium's form of a batch's info: `_key` says which environments have each `key`."""
     return info | {f"_{key}": present.copy() for key in info}
 
 
@@ -80,7 +79,7 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
     ) -> tuple[Observation, dict[str, Any]]:
         """Environment `i` gets `seed + i`, or its entry of a list. `reset_mask` is an option."""
         options = options or {}
-        problem = self.episodes.given(options)
+        problem = self.episodes.problem_in(options)
         chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
@@ -115,8 +114,7 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
                 rewards[n] = illegal[n] = False
         terminated = self.episodes.done()
         truncated = self._steps >= (self._max_steps or np.inf)
-        if self.episodes.kind is Kind.TRAFFIC:  # programs loop on either flag
-            truncated |= terminated
+        truncated |= self.episodes.truncated(terminated)
         self._ended = terminated | truncated
         final = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
@@ -165,19 +163,21 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
         for n in np.flatnonzero(ended):
             final[n] = {key: part[n].copy() for key, part in observation.items()}
         info = {key: np.ascontiguousarray((part.T * ended).T) for key, part in info.items()}
-        return _flagged({"final_obs": final, "final_info": _flagged(info, ended)}, ended)
+        return _with_presence_masks(
+            {"final_obs": final, "final_info": _with_presence_masks(info, ended)}, ended
+        )
 
     def _report(self, illegal: Array) -> tuple[Observation, dict[str, Any]]:
         observation, info = self._observe(illegal)
         self._mask = info["action_mask"].copy()
         if self.render_mode == "human":
             self.render()
-        return observation, _flagged(info, np.ones(self.num_envs, np.bool_))
+        return observation, _with_presence_masks(info, np.ones(self.num_envs, np.bool_))
 
     def single(self) -> gym.Env[Any, Any]:
         """A single environment that is observed and ends as each of these."""
         env: Any = gym.make(
-            self.episodes.kind.value,
+            self.episodes.kind.id,
             observe_mask=self._observe_mask,
             max_episode_steps=self._max_steps,
         )

@@ -46,7 +46,7 @@ def _link_costs(cell: Record, requests: Records, gains: Floats, strong: bool) ->
     return costs
 
 
-def _device_costs(cell: Record, requests: Records, leads: Flags) -> Floats:
+def _device_costs(cell: Record, requests: Records, first_links: Flags) -> Floats:
     """By device, in the order of their first links, its cost at each pair of fades."""
     known = requests[requests["mean_gain"] > 0]
     seen = known["gain"] / known["mean_gain"] if len(known) else np.ones(1)
@@ -57,16 +57,16 @@ def _device_costs(cell: Record, requests: Records, leads: Flags) -> Floats:
     )
     weak, strong = (_link_costs(cell, requests, gains, each) for each in (False, True))
     # Sets go by the first link's rank, so a device's set at another fade follows from the boundary.
-    first, others = requests[leads], requests["other"][leads]
+    first, others = requests[first_links], requests["other"][first_links]
     boundaries = [
         first["gain"][first["strong"] & (first["slice"] == s)].min(initial=np.inf) for s in range(3)
     ]
-    is_strong = (gains[leads] >= np.array(boundaries)[first["slice"], None])[:, :, None]
+    is_strong = (gains[first_links] >= np.array(boundaries)[first["slice"], None])[:, :, None]
     second = (
         np.where(is_strong, strong[others, None], weak[others, None])
         * (others != NONE)[:, None, None]
     )
-    costs = np.where(is_strong, strong[leads, :, None], weak[leads, :, None]) + second
+    costs = np.where(is_strong, strong[first_links, :, None], weak[first_links, :, None]) + second
     return costs.reshape(len(first), -1)  # type: ignore[no-any-return]
 
 
@@ -76,16 +76,17 @@ def priorities(tti: TTI) -> Floats:
     requests = batch.requests[0]
     if not len(requests):
         return found
-    leads = requests["uplink"] | (requests["other"] == NONE)
-    weights, left = requests["weight"][leads], requests["ttis_left"][leads]
+    first_links = requests["uplink"] | (requests["other"] == NONE)
+    weights, left = requests["weight"][first_links], requests["ttis_left"][first_links]
     price = _PRICE * weights.sum() / len(requests)
-    gains = weights[:, None] - price * _device_costs(batch.cells[0], requests, leads)
+    gains = weights[:, None] - price * _device_costs(batch.cells[0], requests, first_links)
     waiting = np.zeros(len(weights))
     for n in range(2, min(left.max(), _HORIZON) + 1):
         waiting += _TAKEN * np.maximum(gains - waiting[:, None], 0).mean(1) * (left >= n)
-    found[requests["device"][leads]] = (weights - waiting) * (left > 0)
+    found[requests["device"][first_links]] = (weights - waiting) * (left > 0)
     return found
 
 
 def stopping(tti: TTI) -> Allocation:
+    """What `priced` admits with those priorities."""
     return by_priority(tti, priorities(tti), priced)

@@ -19,7 +19,7 @@ from nomagym.compiled import (
     Record,
     Records,
     allocating,
-    inner,
+    inlined,
     uniform,
 )
 
@@ -57,28 +57,28 @@ class _State(NamedTuple):
     cuts: Integers
 
 
-@inner
+@inlined
 def _copy(source: _State, target: _State) -> None:
     target.sacks[0] = source.sacks[0]
     for cut in range(len(source.cuts)):
         target.cuts[cut] = source.cuts[cut]
 
 
-@inner
+@inlined
 def _keep(now: _State, kept: _State, items: Records, work: _Work) -> None:
     _copy(now, kept)
     for index in work.marginal:
         work.kept[index] = items[index].taken
 
 
-@inner
+@inlined
 def _go_back(now: _State, kept: _State, items: Records, work: _Work) -> None:
     _copy(kept, now)
     for index in work.marginal:
         items[index].taken = work.kept[index]
 
 
-@inner
+@inlined
 def _force(sack: Record, cuts: Integers, items: Records, work: _Work, turn: int) -> None:
     """Put back up to two devices and take up to two, likelier those near the margin."""
     for index in work.marginal:
@@ -98,7 +98,7 @@ def _force(sack: Record, cuts: Integers, items: Records, work: _Work, turn: int)
                 work.forced[index], wanted = True, wanted - 1
 
 
-@inner
+@inlined
 def _evict(sack: Record, cuts: Integers, items: Records, work: _Work, shift: int) -> bool:
     """Drop devices until the rest fit, and say whether that worked."""
     size = 0
@@ -122,7 +122,7 @@ def _evict(sack: Record, cuts: Integers, items: Records, work: _Work, shift: int
     return True
 
 
-@inner
+@inlined
 def _refill(
     sack: Record, cuts: Integers, items: Records, work: _Work, shift: int, trust: float
 ) -> None:
@@ -147,7 +147,7 @@ def _refill(
             size += (index != best) & fits(sack, items[index])
 
 
-@inner
+@inlined
 def _grain(items: Records) -> float:
     """The greatest common divisor of the weights: the least by which an answer can be better."""
     grain = 0.0

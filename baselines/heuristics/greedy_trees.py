@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from nomagym.compiled import NONE, Integers, Record, Records, allocating, inner
+from nomagym.compiled import NONE, Integers, Record, Records, allocating, inlined
 
 KIND = np.dtype(
     [("weight", "f8"), ("finishes", "i8"), ("root", "i8"), ("leaves", "i8")], align=True
@@ -19,7 +19,7 @@ NODE = np.dtype(
 NOBODY = 2**62  # `first` of a node without requests
 
 
-@inner
+@inlined
 def put(nodes: Records, kind: Record, leaf: int, requests: Records, action: int) -> None:
     """Put a request on a leaf, or with `NONE` clear it."""
     tree, index = nodes[kind.root - 1 :], kind.leaves + leaf
@@ -38,7 +38,7 @@ def put(nodes: Records, kind: Record, leaf: int, requests: Records, action: int)
         node.first = min(left.first, right.first)
 
 
-@inner
+@inlined
 def cheapest(
     nodes: Records, kind: Record, low: float, high: float, guest_w: float, coupling: float
 ) -> tuple[int, float]:

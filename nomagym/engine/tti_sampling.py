@@ -8,14 +8,15 @@ import math
 
 import numpy as np
 
-from nomagym.engine.compiling import allocating, inner, kernel
-from nomagym.engine.layout import NONE, Floats, Record, Records
-from nomagym.engine.sorting import argsort
+from nomagym.engine.compiling import allocating, inlined, kernel
+from nomagym.engine.fast_math import argsort
+from nomagym.engine.records import NONE, Floats, Record, Records
 
-_DISTANCE, _RATE, FADING = 0, 1, 3  # first counters of a device's draws; two links each
+# The counters of a device's draws. Rates have one for each link, and fading two for each antenna.
+_DISTANCE, _RATE, FADING = 0, 1, 3
 
 
-@inner
+@inlined
 def scramble(bits: np.uint64) -> np.uint64:
     """The output function of SplitMix64."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -23,7 +24,7 @@ def scramble(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@inner
+@inlined
 def uniform(key: np.uint64, device: int, draw: int) -> float:
     """A number strictly between 0 and 1, for one of a device's draws."""
     counter = np.uint64((draw << 32) + device + 1)
@@ -31,7 +32,7 @@ def uniform(key: np.uint64, device: int, draw: int) -> float:
     return float((np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
-@inner
+@inlined
 def _fading(key: np.uint64, device: int, link: int, antennas: int) -> float:
     """The sum of one unit-mean exponential an antenna, with one logarithm for sixteen."""
     total, product = 0.0, 1.0
@@ -66,6 +67,7 @@ def log_distance_gains(population: Record, distance_m: Floats) -> Floats:
 
 @allocating
 def _mark_strong(requests: Records, first: int, count: int, share: float) -> None:
+    """Make the best `share` of one slice strong. Its first links are `count` from `first` on."""
     loss, order = np.empty(count), np.empty(count, np.int64)
     for i in range(count):
         loss[i] = -requests[first + i].gain

@@ -1,11 +1,16 @@
-"""Functions as power series. Unlike the library's, they compile into vector loops."""
+"""Quick forms of the logarithm, the cosine and sorting, which are most of the work of a new TTI.
+
+The first two are power series. Unlike the C library's functions, those compile into vector loops.
+"""
 
 import math
 
 import numpy as np
 
-from nomagym.engine.compiling import inner
+from nomagym.engine.compiling import allocating, inlined
+from nomagym.engine.records import Floats, Integers
 
+_FEW_KEYS = 64
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 _ARTANH = tuple(1 / (2 * k + 1) for k in range(8, -1, -1))
 _ROOT_OF_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
@@ -13,7 +18,7 @@ _SINGLE_TERMS = tuple(np.float32(2 / k) for k in (1, 3, 5, 7))
 _SINGLE_ROOT_OF_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
 
 
-@inner
+@inlined
 def _odd_series(terms: tuple[float, ...], x: float) -> float:
     total = 0.0
     for term in terms:
@@ -21,15 +26,15 @@ def _odd_series(terms: tuple[float, ...], x: float) -> float:
     return x * total
 
 
-@inner
+@inlined
 def cosine(angle: float) -> float:
-    """From 0 to π, to 1e-13."""
+    """The cosine of an angle from 0 to π, to within 1e-13."""
     return _odd_series(_SINE, math.pi / 2 - angle)
 
 
-@inner
+@inlined
 def log(number: float) -> float:
-    """From 1e-300 to 1e300, to 14 digits."""
+    """The natural logarithm of a number from 1e-300 to 1e300, to 14 digits."""
     bits = np.float64(number).view(np.int64)
     exponent = (bits - _ROOT_OF_HALF) >> 52
     near_one = float(np.int64(bits - (exponent << 52)).view(np.float64))
@@ -37,9 +42,9 @@ def log(number: float) -> float:
     return float(exponent * math.log(2.0) + rest)
 
 
-@inner
+@inlined
 def single_log(number: np.float32) -> np.float32:
-    """The same from 1e-37 to 1e37, to 7 digits."""
+    """The same in single precision: from 1e-37 to 1e37, to 7 digits."""
     one, bits = np.float32(1), np.float32(number).view(np.int32)
     exponent = (bits - _SINGLE_ROOT_OF_HALF) >> 23
     near_one = np.int32(bits - (exponent << 23)).view(np.float32)
@@ -47,3 +52,18 @@ def single_log(number: np.float32) -> np.float32:
     square, (a, b, c, d) = x * x, _SINGLE_TERMS
     rest = x * (a + b * square + square * square * (c + d * square))
     return np.float32(np.float32(exponent) * np.float32(math.log(2.0)) + rest)
+
+
+@allocating
+def argsort(keys: Floats, order: Integers) -> None:
+    """Write `np.argsort(keys)` into `order`. A few keys are ranked by counting, with no branch."""
+    count, ranks = len(keys), 0
+    if count <= _FEW_KEYS:
+        for i in range(count):
+            rank = 0
+            for j in range(np.uintp(count)):
+                rank += keys[j] < keys[i]
+            order[rank], ranks = i, ranks + rank
+    if ranks != count * (count - 1) // 2:  # too many, or with ties
+        for rank, index in enumerate(np.argsort(keys)):
+            order[rank] = index

@@ -1,11 +1,13 @@
-"""What `priced` can tell a learner: which steps lost weight, and what each device adds."""
+"""`priced` as a trainer's critic: how much weight each step put out of reach, and each
+device adds.
+"""
 
 import math
 
 import numpy as np
 
 from baselines.heuristics.knapsack import flip, knapsack, room, seat
-from baselines.heuristics.search import fill
+from baselines.heuristics.local_search import fill
 from nomagym.compiled import Flags, Floats, Integers, Record, Records, allocating, kernel, play
 
 _CHANGES_A_DEVICE = 1.5
@@ -14,7 +16,7 @@ _ROUNDING = 1e-9
 
 @allocating
 def _best(cell: Record, requests: Records, queue: Records, plan: Flags, enough: float) -> float:
-    """The most weight that can still be added, or `enough`. `plan` holds the devices for it."""
+    """The most weight that `priced` can still add. It stops at `enough`, and fills in `plan`."""
     sacks, cuts, items = knapsack(cell, requests, queue)
     if enough < math.inf:  # the last plan may still do
         for item in items:

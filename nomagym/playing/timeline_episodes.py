@@ -1,4 +1,4 @@
-"""Episodes that are whole timelines, played one TTI after another."""
+"""The episodes of the environments with traffic. Each is a timeline, played TTI by TTI."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,12 +8,12 @@ import numpy as np
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
-from nomagym.engine.columns import Kind
-from nomagym.engine.layout import NONE, Flags, Floats, Integers
+from nomagym.engine.records import NONE, Flags, Floats, Integers
+from nomagym.kinds import Kind, kind_of
 from nomagym.playing.episodes import Episodes
-from nomagym.playing.flowing import Flowing, Prospects
+from nomagym.playing.sampled_timelines import ChannelDraws, SampledTimelines
 from nomagym.scenario import Scenario
-from nomagym.sources import SourceLike, TrafficMixture, kind_of, load_source
+from nomagym.sources import SourceLike, TrafficMixture, load_source
 from nomagym.trace import Trace
 from nomagym.traffic.cursor import Cursor
 from nomagym.traffic.pattern import NAMED, Traffic
@@ -23,9 +23,13 @@ from nomagym.tti import TTI, records_of, with_ttis_left
 
 
 class TimelineEpisodes(Episodes):
-    """`Flowing` moves sampled timelines on, and a `Cursor` each stored or measured one."""
+    """Episodes of `NomaTraffic-v0` or `NomaStale-v0`.
 
-    before_ending: Callable[[], None] | None = None  # a trainer's look at each step's grants
+    A timeline that is sampled from a seed unfolds in compiled code, in `SampledTimelines`. One that
+    is stored or measured is walked in Python, by a `Cursor`.
+    """
+
+    before_transmitting: Callable[[], None] | None = None  # a trainer's hook, called at each step
 
     def __init__(
         self,
@@ -36,10 +40,10 @@ class TimelineEpisodes(Episodes):
         timeline: Any = None,
         rows: int | None = None,
     ) -> None:
-        """Given `rows`, it is for problems that are `fixed` later, and takes stale ones too."""
+        """With `rows` it is for `from_policy`, whose policies may play any timeline."""
         require_given_power(power)
-        self.kind, self._any_timeline = kind, kind is Kind.STALE or rows is not None
-        self.source, self.fixed = load_source(scenario), self.given({"timeline": timeline})
+        self.kind, self._any_timeline = kind, rows is not None
+        self.source, self.fixed = load_source(scenario), self.problem_in({"timeline": timeline})
         if self.fixed is not None:
             rows = len(records_of(self.fixed.ttis[0]))
         elif isinstance(self.source, Scenario | Trace):
@@ -47,38 +51,38 @@ class TimelineEpisodes(Episodes):
                 f"scenario has no traffic: use {', '.join(NAMED)} or a file with a [traffic] table"
             )
         elif rows is None:
-            self._admit("scenario", kind_of(self.source) is Kind.STALE)
+            self._require_playable("scenario", self.source)
             rows = self.source.max_requests
         super().__init__(size, rows, power, kind)
-        self._playing, self._flowing = [None] * size, Flowing(size, rows)
+        self._playing, self._sampled = [None] * size, SampledTimelines(size, rows)
         self._cursors: dict[int, Cursor] = {}
         self.earned = np.zeros(size)
-        self.pays_late = kind is Kind.STALE
+        self.pays_at_end_of_tti = kind.pays_at_end_of_tti
 
-    def _admit(self, field: str, stale: bool) -> None:
-        if stale and not self._any_timeline:
-            raise InputError(f"{field} has stale reports; play it in {Kind.STALE.value}")
+    def _require_playable(self, field: str, problem_or_source: Any) -> None:
+        if not self._any_timeline:
+            self.kind.require_playable(field, problem_or_source)
 
-    def given(self, options: Mapping[str, Any]) -> Timeline | None:
+    def problem_in(self, options: Mapping[str, Any]) -> Timeline | None:
         if "tti" in options:
-            raise InputError(f"options: {self.kind.value} takes a timeline, not a tti")
+            raise InputError(f"options: {self.kind.id} takes a timeline, not a tti")
         timeline: Timeline | None = options.get("timeline")
         if timeline is not None:
             if not isinstance(timeline, Timeline):
                 timeline = Timeline.from_dict(checks.stored("timeline", timeline))
-            self._admit("timeline", timeline.actual_gains is not None)
+            self._require_playable("timeline", timeline)
         return timeline
 
-    def fixed_size(self, rows: int, power: str | None = None) -> "TimelineEpisodes":
+    def single_with(self, rows: int, power: str | None = None) -> "TimelineEpisodes":
         return TimelineEpisodes(self.kind, 1, "traffic", power or self.power, rows=rows)
 
-    def _deal(self, n: int, seed: int) -> bool:
+    def _start_sampled(self, n: int, seed: int) -> bool:
         source = self.source
         traffic = source.traffic_of(seed) if isinstance(source, TrafficMixture) else source
         if not isinstance(traffic, Traffic) or traffic.trace is not None:
             return False
         self._cursors.pop(n, None)
-        self._flowing.deal(self, n, traffic, seed)
+        self._sampled.start(self, n, traffic, seed)
         if self.cells["done"][n]:
             self.advance()
         return True
@@ -91,60 +95,64 @@ class TimelineEpisodes(Episodes):
                 f"timeline has {requests} requests and the spaces hold {self.rows}; "
                 "pass it to gym.make as timeline= to size them"
             )
-        self._admit("scenario", stale := problem.actual_gains is not None)
-        self.pays_late = stale or self.kind is Kind.STALE
-        self._flowing.drop(n, problem.spread_power)
+        self._require_playable("scenario", problem)
+        self.pays_at_end_of_tti = (
+            self.kind.pays_at_end_of_tti or kind_of(problem).pays_at_end_of_tti
+        )
+        self._sampled.release(n, problem.spread_power)
         self._cursors[n] = problem.cursor()
-        self._open(n)
-        self._walk(n)
+        self._load_current_tti(n)
+        self._walk_to_a_choice(n)
 
-    def _open(self, n: int) -> None:
+    def _load_current_tti(self, n: int) -> None:
         tti = self._cursors[n].tti
         self.load(n, tti)
         servable = self.requests["place"][n, : len(records_of(tti))] != NONE
         self.cells["done"][n] = not servable.any()
 
-    def _walk(self, n: int) -> None:
+    def _walk_to_a_choice(self, n: int) -> None:
         cursor = self._cursors[n]
         while self.cells["done"][n] and not cursor.over:
             cursor.finish(self.allocation_of(n, cursor.tti))
             self.earned[n] += cursor.earned[-1]
             if not cursor.over:
-                self._open(n)
+                self._load_current_tti(n)
 
     def advance(self) -> None:
         """Take each episode whose TTI is over to the next one in which a request is legal."""
-        self._flowing.advance(self, self.earned)
+        self._sampled.advance(self, self.earned)
         if self._cursors:
             for n in self._cursors.keys() & self.done().nonzero()[0].tolist():
-                self._walk(n)
+                self._walk_to_a_choice(n)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         rewards, illegal = super().play(actions)
-        if self.before_ending is not None:
-            self.before_ending()
+        if self.before_transmitting is not None:
+            self.before_transmitting()
         self.advance()
-        return self.earned.copy() if self.pays_late else rewards, illegal
+        return self.reward(rewards, self.earned.copy()), illegal
 
     def grant(self, subcarriers: Integers) -> None:
         """For a trainer: give the requests these sub-carriers, so that each TTI is ready to end."""
         self.queue["subcarrier"] = np.take_along_axis(subcarriers, self.queue["action"], 1)
         self.cells["done"] = True
 
-    def prospects(self, count: int) -> Prospects:
+    def channel_draws(self, count: int) -> ChannelDraws:
         """For a trainer: room for so many draws of the channel that each request may meet."""
-        return Prospects(self, self._flowing, count)
+        return ChannelDraws(self, self._sampled, count)
 
     def indices(self) -> Integers:
         """The index of each episode's current TTI."""
-        indices = np.array(self._flowing.flows["tti"])
+        indices = np.array(self._sampled.timelines["tti"])
         for n, cursor in self._cursors.items():
             indices[n] = cursor.index
         return indices
 
     def index(self, n: int) -> int:
         """The index of episode `n`'s current TTI."""
-        return self._cursors[n].index if n in self._cursors else int(self._flowing.flows["tti"][n])
+        return (
+            self._cursors[n].index if n in self._cursors else int(self._sampled.timelines["tti"][n])
+        )
 
     def tti(self, n: int) -> TTI:
         tti = self.problem(n).ttis[self.index(n)]
@@ -158,7 +166,7 @@ class TimelineEpisodes(Episodes):
         timeline, cursor = self.problem(n), self._cursors.get(n)
         if cursor is None:
             cursor = timeline.cursor()
-            for subcarriers in self._flowing.past(n, len(records_of(cursor.tti))):
+            for subcarriers in self._sampled.past(n, len(records_of(cursor.tti))):
                 batch = TTIBatch.of(cursor.tti, self.power)
                 cursor.finish(batch.allocation_of(0, cursor.tti, subcarriers))
         return cursor.schedule(self.allocation_of(n, cursor.tti))

@@ -1,4 +1,4 @@
-"""Gymnasium's interface to one episode."""
+"""Gymnasium's interface to one episode. It checks the action, and the engine does the rest."""
 
 import operator
 from typing import Any
@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import Kind
-from nomagym.engine.layout import Observation
+from nomagym.engine.records import Observation
 from nomagym.playing import spaces
 from nomagym.playing.episodes import Episodes, raises_on_illegal
 from nomagym.playing.spec import SpecAttribute
@@ -45,7 +44,7 @@ class SingleEnv(gym.Env[Observation, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         """Start on the problem in `options`, on `scenario.sample(seed)`, or on a random one."""
         super().reset(seed=seed)
-        self._episodes.restart(0, self.np_random, seed, self._episodes.given(options or {}))
+        self._episodes.restart(0, self.np_random, seed, self._episodes.problem_in(options or {}))
         observation = self._look()[0]
         return observation, self._report(observation, False)
 
@@ -63,21 +62,19 @@ class SingleEnv(gym.Env[Observation, Any]):
             )
         if (self._strict or self._mask is None) and not self.action_masks()[index]:
             raise episodes.refuse(0, index)
-        observation, reward, done, illegal = episodes.step_first(index)
+        observation, admitted, over, illegal = episodes.play_and_observe(index)
         if illegal:
             self.illegal_actions += 1
-        if episodes.pays_late:
-            reward = 0.0
-        if done and episodes.timelines:  # the TTI is over
+        delivered, truncated = 0.0, False
+        if over and episodes.kind.over_time:  # only the TTI is over, so go on to the next
             observation, over = self._look()
-            reward += float(episodes.earned[0]) * episodes.pays_late
-            truncated = over and episodes.kind is Kind.TRAFFIC  # programs loop on either flag
-            return observation, reward, over, truncated, self._report(observation, illegal)
-        return observation, reward, done, False, self._report(observation, illegal)
+            delivered, truncated = float(episodes.earned[0]), episodes.truncated(over)
+        info = self._report(observation, illegal)
+        return observation, episodes.reward(admitted, delivered), over, truncated, info
 
     def _look(self) -> tuple[Observation, bool]:
         """The observation at the start of a TTI, and whether the episode is over."""
-        observation, _, done, _ = self._episodes.step_first()
+        observation, _, done, _ = self._episodes.play_and_observe()
         return observation, done
 
     def _report(self, observation: Observation, illegal: bool) -> dict[str, Any]:

@@ -1,18 +1,23 @@
-"""The entry points that Python calls. Each one runs the rules over episodes of a batch."""
+"""The compiled functions that Python calls for `NomaSlice-v0`, and to start or play any TTI.
 
-from nomagym.engine import fixed_columns, observation, rules, sampling
+Each takes the arrays of a whole batch, and works on episode `n` or on all of them.
+"""
+
+from nomagym.engine import rules, tti_sampling
 from nomagym.engine.compiling import allocating, kernel
-from nomagym.engine.layout import Flags, Floats, Floats32, Integers, Mask, Record, Records
+from nomagym.engine.observing import fixed_columns, tti_observation
+from nomagym.engine.records import Flags, Floats, Floats32, Integers, Mask, Record, Records
 
 
 @allocating
 def start(cell: Record, requests: Records, queue: Records) -> None:
+    """Start a TTI whose cell and requests are in place."""
     rules.begin(cell, requests, queue)
-    fixed_columns.describe(cell, requests, queue)
+    fixed_columns.prepare(cell, requests, queue)
 
 
 @kernel
-def load(cells: Records, requests: Records, queue: Records, n: int, given: Records) -> None:
+def start_given(cells: Records, requests: Records, queue: Records, n: int, given: Records) -> None:
     """Start episode `n` on the given requests."""
     for action in range(len(given)):
         requests[n, action] = given[action]
@@ -20,23 +25,24 @@ def load(cells: Records, requests: Records, queue: Records, n: int, given: Recor
 
 
 @kernel
-def deal(
+def start_sampled(
     cells: Records, requests: Records, queue: Records, n: int, populations: Records, seed: int
 ) -> None:
     """Start episode `n` on the TTI that `Scenario.sample(seed)` gives."""
     population = populations[0]
-    gains = sampling.log_distance_gains(population, sampling.place_devices(population, seed))
-    sampling.draw_requests(population, seed, gains, requests[n])
+    distances_m = tti_sampling.place_devices(population, seed)
+    gains = tti_sampling.log_distance_gains(population, distances_m)
+    tti_sampling.draw_requests(population, seed, gains, requests[n])
     start(cells[n], requests[n], queue[n])
 
 
 @kernel
 def observe(
-    cells: Records, queue: Records, scratch: Integers, rows: Floats32, summary: Floats32, mask: Mask
+    cells: Records, queue: Records, scratch: Integers, rows: Floats32, out: Floats32, mask: Mask
 ) -> None:
     """Write every episode's observation."""
     for n in range(len(cells)):
-        observation.observe(cells[n], queue[n], scratch, rows[n], summary[n], mask[n])
+        tti_observation.observe(cells[n], queue[n], scratch, rows[n], out[n], mask[n])
 
 
 @kernel
@@ -54,19 +60,19 @@ def play(
 
 
 @kernel
-def step_first(
+def play_and_observe(
     cells: Records,
     requests: Records,
     queue: Records,
     scratch: Integers,
     action: int,
     rows: Floats32,
-    summary: Floats32,
+    out: Floats32,
     mask: Mask,
 ) -> tuple[float, bool, bool]:
-    """Play and observe episode 0 in a single call; a negative action only observes."""
+    """A single environment's whole step, in one call. With the action `NONE` it only observes."""
     reward, illegal = 0.0, False
     if action >= 0:
         reward, illegal = rules.play(cells[0], requests[0], queue[0], action)
-    observation.observe(cells[0], queue[0], scratch, rows, summary, mask)
+    tti_observation.observe(cells[0], queue[0], scratch, rows, out, mask)
     return reward, cells[0].done, illegal

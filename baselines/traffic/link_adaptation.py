@@ -1,4 +1,7 @@
-"""`olla`: outer-loop link adaptation, the field's standard answer to stale reports."""
+"""`olla`, outer-loop link adaptation: plan with a margin, and raise it when transmissions fail.
+
+This is the field's standard answer to stale reports.
+"""
 
 import dataclasses
 import math

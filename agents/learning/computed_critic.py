@@ -15,11 +15,11 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBufferSamples
 
 from agents.acting import rollout
-from agents.acting.agent import SharedPolicy
+from agents.acting.agent import CompiledNetwork
 from agents.acting.values import PacketValues
 from agents.learning.ppo import SharedActorCritic
 from agents.settings import Settings
-from baselines.heuristics.advice import regrets
+from baselines.heuristics.critic_values import regrets
 from nomagym import REQUEST_COLUMNS
 from nomagym.compiled import NONE, Integers, Observation
 
@@ -47,7 +47,7 @@ def _without_empty_rows(seen: Observation, actions: Integers) -> tuple[Observati
     return seen | moved, (kept == actions[:, None]).argmax(1)
 
 
-class _Blamed:
+class _AdvantageBuffer:
     """Stands in for the rollout buffer, with one round's steps that have an advantage."""
 
     values = returns = np.zeros(1)  # MaskablePPO logs how well they agree
@@ -72,7 +72,7 @@ class _Blamed:
             )
 
 
-class AdvisedPPO(MaskablePPO):
+class ComputedCriticPPO(MaskablePPO):
     """A round plays one TTI in each environment, in compiled code. Updates are as usual."""
 
     policy: Any
@@ -82,11 +82,16 @@ class AdvisedPPO(MaskablePPO):
     def __init__(
         self, env: Any, settings: Settings, values: PacketValues | None, **kwargs: Any
     ) -> None:
-        options: dict[str, Any] = {"rollout_buffer_class": _Blamed, "normalize_advantage": False}
+        options: dict[str, Any] = {
+            "rollout_buffer_class": _AdvantageBuffer,
+            "normalize_advantage": False,
+        }
         options |= {"n_epochs": 3, "clip_range": 0.3, "vf_coef": 0.0, **kwargs}
         super().__init__(SharedActorCritic, env, **options)
         self._settings, self._values = settings, values
-        self._prospects = env.episodes.prospects(_DRAWS) if settings.critic == "rollout" else None
+        self._channel_draws = (
+            env.episodes.channel_draws(_DRAWS) if settings.critic == "rollout" else None
+        )
 
     def collect_rollouts(
         self, env: Any, callback: Any, rollout_buffer: Any, *_: Any, **__: Any
@@ -99,19 +104,19 @@ class AdvisedPPO(MaskablePPO):
             episodes.requests["weight"] = self._values(episodes)
         start = episodes.copies(np.arange(episodes.size))
         weights = {k: v.numpy() for k, v in self.policy.network.state_dict().items()}
-        policy = SharedPolicy(self._settings, weights, episodes.kind)
+        policy = CompiledNetwork(self._settings, weights, episodes.kind)
         seed = int(rng.integers(2**63))
-        if self._prospects is None:
+        if self._channel_draws is None:
             returns, played = policy.record(episodes, np.ones(episodes.size), seed)
             lost = regrets(start.cells, start.requests, start.queue, played, returns)
             lost /= start.cells["top_weight"][:, None]
             lost[:, :-1] += self.gae_lambda * lost[:, 1:]  # GAE, cut off after one more step
         else:
-            self._prospects.draw(np.arange(episodes.size), rng)
-            advantages, played = policy.explore(episodes, self._prospects, seed)
+            self._channel_draws.draw(np.arange(episodes.size), rng)
+            advantages, played = policy.explore(episodes, self._channel_draws, seed)
             lost = -advantages / start.cells["top_weight"][:, None]
             lost[abs(lost) < _ROUNDING] = 0.0
-        if episodes.timelines:
+        if episodes.kind.over_time:
             episodes.advance()
         rollout_buffer.steps = self._steps(start, played, lost, rng) if lost.any() else ()
         self.num_timesteps += max(int((played != NONE).sum()), 1)
@@ -121,16 +126,17 @@ class AdvisedPPO(MaskablePPO):
     def _steps(
         self, start: Any, played: Any, lost: Any, rng: np.random.Generator
     ) -> tuple[Any, ...]:
-        blamed = rng.permutation(np.argwhere(lost))
-        episodes, steps = blamed[: _MOST_MINIBATCHES * self.batch_size].T
+        """Replay the steps that lost or gained anything, to get what PPO's update needs of them."""
+        counting = rng.permutation(np.argwhere(lost))
+        episodes, steps = counting[: _MOST_MINIBATCHES * self.batch_size].T
         states = start.copies(episodes)
         rollout.repeat(states.cells, states.requests, states.queue, played[episodes], steps.copy())
         seen, taken = _without_empty_rows(states.observe(), played[episodes, steps])
         observations = {key: torch.from_numpy(part) for key, part in seen.items()}
-        actions, blame = torch.from_numpy(taken), lost[episodes, steps]
+        actions, losses = torch.from_numpy(taken), lost[episodes, steps]
         with torch.no_grad():
             log_probs = self.policy.evaluate_actions(observations, actions)[1]
-        advantages = torch.from_numpy(-blame / abs(blame).mean()).float()
+        advantages = torch.from_numpy(-losses / abs(losses).mean()).float()
         return observations, actions, log_probs, advantages
 
     def train(self) -> None:

@@ -1,7 +1,7 @@
-"""For trainers: what a step off the policy's best action gains or loses. Compiled.
+"""For `--critic rollout`: what a step away from the policy's best action gains or loses.
 
-The policy's own best actions from a state give that state's value, with no noise. So the advantage
-of another action is the difference of two such rollouts.
+Playing the policy's best actions from a state gives that state's value, with no noise. So the
+advantage of another action is the difference between two such rollouts. Compiled.
 """
 
 import numpy as np
@@ -30,8 +30,8 @@ def _best_rollout(
     cells: Records,
     requests: Records,
     queue: Records,
-    packets: Floats32,
-    backlog: Floats32,
+    packets: Records,
+    margins: Records,
     layers: Layers,
     work: Work,
     draws: Floats32,
@@ -39,7 +39,7 @@ def _best_rollout(
 ) -> float:
     """Play the best actions to the end. Return the expected weight of the whole TTI."""
     while not cells[0].done:
-        count = score_actions(cells[0], queue, packets, backlog, layers, work)
+        count = score_actions(cells[0], queue, packets, margins, layers, work)
         play(cells[0], requests, queue, work.actions[choose(work.scores, count, 0.0, 0.0)])
     return expected_weight(cells[0], requests, queue, draws, spreading)
 
@@ -49,8 +49,8 @@ def explore(
     cells: Records,
     requests: Records,
     queue: Records,
-    packets: Floats32,
-    backlogs: Floats32,
+    packets: Records,
+    margins: Records,
     scratch: Integers,
     layers: Layers,
     draws: Floats32,
@@ -64,7 +64,7 @@ def explore(
     for n in range(len(cells)):
         cell, step, pending = cells[n], 0, -1
         while not cell.done:
-            count = score_actions(cell, queue[n], packets[n], backlogs[n], layers, work)
+            count = score_actions(cell, queue[n], packets[n], margins[n], layers, work)
             best = work.actions[choose(work.scores, count, 0.0, 0.0)]
             sampled = uniform(key, step, 2 * n) * cell.subcarriers < _SAMPLED_SUBCARRIERS
             chosen = choose(work.scores, count, 1.0 * sampled, uniform(key, step, 2 * n + 1))
@@ -73,7 +73,7 @@ def explore(
                 branch, own, line = cells[n : n + 1].copy(), requests[n].copy(), queue[n].copy()
                 play(branch[0], own, line, best)
                 value = _best_rollout(
-                    branch, own, line, packets[n], backlogs[n], layers, work, draws[n], spreading[n]
+                    branch, own, line, packets[n], margins[n], layers, work, draws[n], spreading[n]
                 )
                 advantages[n, step] = -value
                 if pending >= 0:  # only best actions were played since then

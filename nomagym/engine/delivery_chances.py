@@ -1,16 +1,17 @@
-"""For trainers: the chance that grants are delivered, over draws of the channel that they meet.
+"""For trainers: the chance that a TTI's grants are delivered under stale reports.
 
-A draw is one way that the channel could have moved. None of them is the way that it did.
+It is the share of many random *draws* of the channel in which they get through. A draw is one way
+that the channel could have moved since its report. None of them is the way that it really did.
 """
 
 import math
 
 import numpy as np
 
-from nomagym.engine import ending, flow, grants
+from nomagym.engine import grants, timeline_sampling, transmission
 from nomagym.engine.compiling import allocating, kernel
-from nomagym.engine.layout import GROUPS, NONE, Flags, Floats, Floats32, Integers, Record, Records
-from nomagym.engine.sampling import scramble, uniform
+from nomagym.engine.records import GROUPS, NONE, Flags, Floats, Floats32, Integers, Record, Records
+from nomagym.engine.tti_sampling import scramble, uniform
 
 
 @kernel
@@ -18,7 +19,7 @@ def draw(
     cells: Records,
     requests: Records,
     queue: Records,
-    flows: Records,
+    timelines: Records,
     populations: Records,
     streams: Records,
     episodes: Integers,
@@ -31,11 +32,11 @@ def draw(
         for place in range(cells[n].starts[GROUPS]):
             action = queue[n, place].action
             key = scramble(np.uint64(seed) + np.uint64(n * requests.shape[1] + place))
-            gain, kept = requests[n, action].gain, flows[n].correlation ** flows[n].delay
-            if flows[n].running and populations[n].antennas:
+            gain, kept = requests[n, action].gain, timelines[n].correlation ** timelines[n].delay
+            if timelines[n].running and populations[n].antennas:
                 scale = streams[n, action].path_gain
                 sizes[:] = gain / scale
-                flow.fade(key, kept, populations[n].antennas, links, sizes)
+                timeline_sampling.fade(key, kept, populations[n].antennas, links, sizes)
             else:
                 scale, deviation = gain, cells[n].error_db * math.log(10.0) / 10.0
                 for k in range(len(sizes)):
@@ -50,25 +51,27 @@ def chances(
     cell: Record, requests: Records, queue: Records, draws: Floats32, spreading: bool
 ) -> Floats:
     """For the last request of each whole device, the share of the draws that deliver it."""
-    sent, partners = ending.pairs_of(cell, requests, grants.seated(cell, queue))
+    sent, partners = transmission.pairs_of(
+        cell, requests, grants.subcarriers_by_action(cell, queue)
+    )
     power_w, found = np.empty(cell.requests), np.zeros(cell.requests)
     for i in range(cell.requests):
         power_w[i] = requests[i].power_w
     if spreading:
-        ending.spread(cell, requests, sent, partners, power_w)
+        transmission.spread(cell, requests, sent, partners, power_w)
     through = np.empty(draws.shape[1], np.bool_)
     for last in sent:
         if requests[last].other < last:
             through[:] = True
             for link in range(1 + (requests[last].other != NONE)):
                 i = requests[last].other if link else last
-                _decode(cell, requests, power_w, i, partners[i], draws, through)
+                _keep_decoded(cell, requests, power_w, i, partners[i], draws, through)
             found[last] = through.sum() / len(through)
     return found
 
 
 @allocating
-def _decode(
+def _keep_decoded(
     cell: Record,
     requests: Records,
     power_w: Floats,
@@ -77,9 +80,10 @@ def _decode(
     draws: Floats32,
     through: Flags,
 ) -> None:
+    """Clear `through` for each draw in which request `i` fails beside `j`."""
     own, other = draws[requests[i].place], draws[requests[j].place]
     for k in range(len(through)):
-        through[k] &= ending.decoded(cell, requests, power_w, i, j, own[k], other[k])
+        through[k] &= transmission.decoded(cell, requests, power_w, i, j, own[k], other[k])
 
 
 @allocating

@@ -1,0 +1,37 @@
+"""The names that pickles from earlier releases look for, and that have since moved or gone."""
+
+import enum
+import importlib
+import sys
+from typing import NamedTuple
+
+_MOVED_MODULES = {
+    "nomagym.checks": "nomagym.basics.checks",
+    "nomagym.intervals": "nomagym.comparison.intervals",
+    "nomagym.outcome": "nomagym.comparison.outcome",
+}
+
+
+class Service(NamedTuple):
+    """An outcome's measures. A `Comparison` turns these into a dictionary as it loads."""
+
+    delivery_a: float | None
+    delivery_b: float | None
+    delivery_c: float | None
+    delay: float | None
+    fairness: float | None
+    double_losses: float | None
+    failed: float | None = None
+
+
+class Kind(enum.Enum):
+    """Part of the engine's state in a pickled `Problem`, which makes that state anew."""
+
+    SLICE = "NomaSlice-v0"
+
+
+def register() -> None:
+    """Put each name back where pickles expect it."""
+    sys.modules.update({old: importlib.import_module(new) for old, new in _MOVED_MODULES.items()})
+    for module, gone in (("nomagym.comparison.service", Service), ("nomagym.engine.columns", Kind)):
+        setattr(importlib.import_module(module), gone.__name__, gone)

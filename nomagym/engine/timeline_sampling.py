@@ -1,0 +1,162 @@
+"""Random timelines from a seed: packet arrivals and correlated fading, one TTI after another.
+
+As in `tti_sampling`, each draw is a hash, here of the seed, the TTI and a counter.
+"""
+
+import math
+
+import numpy as np
+
+from nomagym.engine import fast_math
+from nomagym.engine.compiling import allocating, inlined, kernel
+from nomagym.engine.records import ACTUAL, NONE, REPORTED, STREAM, Floats, Integers, Record, Records
+from nomagym.engine.tti_sampling import FADING, draw_requests, mark_strong, scramble, uniform
+
+# Counters of a device's draws, above those of `tti_sampling`. The last two have one for each link.
+_ARRIVAL, _SIZE, _PHASE = 10_000, 10_001, 10_003
+_DEEPEST_FADE = 1e-12
+
+
+@inlined
+def _key(timeline: Record, tti: int) -> np.uint64:
+    return scramble(timeline.key + np.uint64(tti + 1) * np.uint64(0xD1342543DE82EF95))
+
+
+@inlined
+def _first_arrival(timeline: Record, stream: Record, device: int) -> int:
+    return int(uniform(_key(timeline, NONE), device, _ARRIVAL) * stream.period)
+
+
+@inlined
+def _arriving(timeline: Record, stream: Record, device: int) -> int:
+    """The deadline of a device's new packet in the current TTI, or 0. It plans the next one."""
+    if stream.next_arrival != timeline.tti:
+        return 0
+    period, deadline = stream.period, stream.deadline
+    stream.next_arrival += period
+    if stream.sporadic and period != deadline:
+        chance = uniform(_key(timeline, timeline.tti), device, _ARRIVAL)
+        gap = math.log(chance) / math.log1p(-1.0 / (period - deadline + 1))
+        stream.next_arrival = timeline.tti + deadline + int(gap)
+    return int(deadline) if timeline.tti + deadline <= timeline.ttis else 0
+
+
+@inlined
+def fade(key: np.uint64, kept: float, antennas: int, links: Integers, sizes: Floats) -> None:
+    """Give each link, by its counter, its next ‖h‖² under h' = c·h + √(1 − c²)·z; c is `kept`.
+
+    That depends on h only through ‖h‖², since z looks the same from every direction. So turn h
+    onto the first antenna: only there does the new part meet the old one.
+    """
+    fresh, count = 1.0 - kept * kept, np.uintp(len(sizes))
+    for i in range(count):
+        new = -fresh * fast_math.log(uniform(key, links[i], _SIZE))
+        cosine = fast_math.cosine(math.pi * uniform(key, links[i], _PHASE))
+        sizes[i] = kept * kept * sizes[i] + new + 2.0 * kept * math.sqrt(sizes[i] * new) * cosine
+    for antenna in range(antennas - 1):
+        for i in range(count):
+            sizes[i] -= fresh * fast_math.log(uniform(key, links[i], FADING + 2 * antenna))
+
+
+@allocating
+def _fade_to(
+    timeline: Record, antennas: int, requests: Records, streams: Records, which: int, tti: int
+) -> None:
+    """Take the `REPORTED` or the `ACTUAL` gains on to a TTI.
+
+    Both follow the same random draws. The actual gains are just further ahead in time.
+    """
+    if antennas == 0 or timeline.correlation == 1:
+        return
+    count = np.uintp(len(requests))
+    sizes, links = np.empty(count), np.empty(count, np.int64)
+    for i in range(count):
+        sizes[i] = streams[i].gains[which] / streams[i].path_gain
+        links[i] = requests[i].device + (int(not requests[i].uplink) << 32)  # the next counter
+    fade(_key(timeline, tti), timeline.correlation, antennas, links, sizes)
+    for i in range(count):
+        streams[i].gains[which] = streams[i].path_gain * max(sizes[i], _DEEPEST_FADE)
+
+
+@allocating
+def first_tti(
+    timeline: Record,
+    population: Record,
+    seed: int,
+    gains: Floats,
+    requests: Records,
+    streams: Records,
+) -> None:
+    """Write the requests of TTI 0, whose channels are those of the seed's single TTI."""
+    timeline.key, timeline.tti = scramble(np.uint64(seed)), 0
+    draw_requests(population, seed, gains, requests)
+    for i in range(len(requests)):
+        request, stream = requests[i], streams[i]
+        stream.path_gain = mean = gains[int(not request.uplink), request.device]
+        if request.other != NONE:
+            mean = (gains[0, request.device] + gains[1, request.device]) / 2
+        request.mean_gain = mean * max(population.antennas, 1)
+        stream.period, stream.deadline = (
+            timeline.period[request.slice],
+            timeline.deadline[request.slice],
+        )
+        stream.sporadic = timeline.sporadic[request.slice]
+        stream.next_arrival = _first_arrival(timeline, stream, request.device)
+        request.ttis_left = _arriving(timeline, stream, request.device)
+        stream.gains[REPORTED] = stream.gains[ACTUAL] = request.gain
+    for tti in range(1, timeline.delay + 1):
+        _fade_to(timeline, population.antennas, requests, streams, ACTUAL, tti)
+
+
+@allocating
+def next_tti(timeline: Record, population: Record, requests: Records, streams: Records) -> None:
+    """Move the channels on by one TTI, and add its packets to those that still wait."""
+    timeline.tti += 1
+    caught_up = timeline.delay == 1  # then the new reports are the last actual gains
+    for i in range(len(requests) * caught_up):
+        streams[i].gains[REPORTED] = streams[i].gains[ACTUAL]
+    for which in range(ACTUAL if caught_up else REPORTED, 1 + (timeline.delay > 0)):
+        _fade_to(
+            timeline,
+            population.antennas,
+            requests,
+            streams,
+            which,
+            timeline.tti + which * timeline.delay,
+        )
+    for i in range(len(requests)):
+        requests[i].gain = streams[i].gains[REPORTED]
+        requests[i].ttis_left += _arriving(timeline, streams[i], requests[i].device)
+    mark_strong(population, requests)
+
+
+@kernel
+def draw_ttis(
+    timelines: Records, populations: Records, seed: int, gains: Floats, ttis: Records
+) -> Floats:
+    """Write a row of requests for each TTI. Return their actual gains, if reports are delayed."""
+    streams, actual = np.zeros(ttis.shape[1], STREAM), np.empty(ttis.shape)
+    first_tti(timelines[0], populations[0], seed, gains, ttis[0], streams)
+    for tti in range(len(ttis)):
+        if tti:
+            for i in range(ttis.shape[1]):
+                ttis[tti, i] = ttis[tti - 1, i]
+            next_tti(timelines[0], populations[0], ttis[tti], streams)
+        for i in range(ttis.shape[1]):
+            actual[tti, i] = streams[i].gains[ACTUAL]
+    return actual
+
+
+@kernel
+def draw_arrivals(timelines: Records, seed: int, streams: Records) -> Integers:
+    """By TTI and device, the deadline of the packet that arrives, or 0."""
+    timeline = timelines[0]
+    timeline.key = scramble(np.uint64(seed))
+    arrivals = np.zeros((timeline.ttis, len(streams)), np.int64)
+    for device, stream in enumerate(streams):
+        if stream.next_arrival == NONE:
+            stream.next_arrival = _first_arrival(timeline, stream, device)
+        while stream.next_arrival < timeline.ttis:
+            timeline.tti = stream.next_arrival
+            arrivals[timeline.tti, device] = _arriving(timeline, stream, device)
+    return arrivals

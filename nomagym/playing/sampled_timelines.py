@@ -1,0 +1,77 @@
+"""Timelines that unfold from their seeds in compiled code, so that no TTI becomes a Python
+object.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from nomagym.compiled import TTIBatch
+from nomagym.engine import delivery_chances, timeline_kernels
+from nomagym.engine.compiling import with_fixed_types
+from nomagym.engine.records import POPULATION, STREAM, TIMELINE, Floats, Integers, Records
+from nomagym.scenario import path_gains, population_record
+from nomagym.traffic.pattern import Traffic, timeline_record
+from nomagym.tti import cell_fields
+
+_advance = with_fixed_types(timeline_kernels.advance)
+
+
+class SampledTimelines:
+    """The state beyond the current TTI, for the episodes of a batch that it has started."""
+
+    def __init__(self, size: int, rows: int) -> None:
+        self.timelines: Records = np.zeros(size, TIMELINE)
+        self._populations: Records = np.zeros(size, POPULATION)
+        self._streams: Records = np.zeros((size, rows), STREAM)
+        self.state = self.timelines, self._populations, self._streams  # as kernels take them
+        self._history: Records = np.empty((size, 0, rows), np.int32)  # sub-carriers, by TTI
+        self._last_started: tuple[Any, ...] = (None,)
+
+    def start(self, batch: TTIBatch, n: int, traffic: Traffic, seed: int) -> None:
+        """Start episode `n` on TTI 0 of `traffic.sample(seed)`."""
+        if traffic is not self._last_started[0]:
+            cell = cell_fields(traffic.cell(), traffic.max_requests, batch.power)
+            records = population_record(traffic.scenario), timeline_record(traffic)
+            self._last_started = traffic, cell, *records
+        _, cell, population, timeline = self._last_started
+        batch.cells[n], self._populations[n], self.timelines[n] = cell, population[0], timeline[0]
+        if (more := traffic.ttis - self._history.shape[1]) > 0:
+            self._history = np.pad(self._history, ((0, 0), (0, more), (0, 0)))
+        gains = path_gains(traffic.scenario, population, seed)
+        timeline_kernels.start_sampled(
+            *batch.state, *self.state, n, seed, gains, batch.kind.has_margins
+        )
+
+    def release(self, n: int, spreading: bool) -> None:
+        """Stop moving episode `n` on, since it now plays a stored timeline."""
+        self.timelines["running"][n], self.timelines["spreading"][n] = False, spreading
+
+    def advance(self, batch: TTIBatch, earned: Floats) -> None:
+        """Take each episode whose TTI is over to its next choice. Write the weight delivered."""
+        _advance(*batch.state, *self.state, self._history, earned)
+
+    def past(self, n: int, requests: int) -> Integers:
+        """The sub-carrier of each request, or `NONE`, in each TTI of episode `n` that is over."""
+        over = self.timelines["tti"][n] + (not self.timelines["running"][n])
+        return np.array(self._history[n, :over, :requests], np.int64)
+
+
+class ChannelDraws:
+    """For trainers: random draws of the actual gains that each episode's current TTI may meet."""
+
+    def __init__(self, batch: TTIBatch, flowing: SampledTimelines, count: int) -> None:
+        self._batch, self._sampled = batch, flowing
+        self.draws = np.empty((batch.size, batch.rows, count), np.float32)
+        self.spreading = np.ones(batch.size, np.bool_)
+
+    def draw(self, episodes: Integers, rng: np.random.Generator) -> None:
+        """Draw anew for these episodes."""
+        seed, self.spreading[:] = int(rng.integers(2**62)), self._sampled.timelines["spreading"]
+        delivery_chances.draw(
+            *self._batch.state[:3], *self._sampled.state, episodes, seed, self.draws
+        )
+
+    def chances(self) -> Floats:
+        """By episode, at each whole device's last request: its chance with the grants so far."""
+        return delivery_chances.all_chances(*self._batch.state[:3], self.draws, self.spreading)
