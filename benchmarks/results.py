@@ -100,12 +100,12 @@ PLANT = Traffic.load(Path(__file__).parent.parent / "examples" / "plant.toml")
 SMALL = {"devices": (4, 4, 4), "subcarriers": 2}
 SMALL_TRAFFICS = {
     "4, 4, 4 devices, S = 2": TRAFFIC.replace(**SMALL),
-    "slice B alone": TRAFFIC.replace(devices=(0, 60, 0)),
+    "slice B alone": TRAFFIC.replace(devices=(0, 20, 0)),
 }
 SMALL_STALES = {
     "examples/plant.toml": PLANT,
     "4, 4, 4 devices, S = 2": STALE.replace(**SMALL),
-    "slice C alone": STALE.replace(devices=(0, 0, 60)),
+    "slice C alone": STALE.replace(devices=(0, 0, 20)),
 }
 LARGE_CELLS = {
     f"`{name}` × {k}": grown(name, k) for name in ("paper", "factory") for k in (10, 100)

@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,6 +17,28 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# With torch loaded, the collector's usual pace takes a tenth of the time.
+gc.set_threshold(50_000, 20, 100)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled_once():
+    """With a cold cache, two workers each compile half of the kernels, and not both all of them."""
+    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+        import warm_up
+
+        (warm_up.heuristics if int(worker[2:]) % 2 else warm_up.environments_and_agents)()
+
+
+@pytest.fixture(autouse=True)
+def _runs_without_pictures(request, monkeypatch):
+    """Drawing takes most of a short run's time, so only in tests marked `draws` does a run draw."""
+    if "agents.learning.training" in sys.modules and not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr("agents.learning.training.draw_reports", lambda *_: None)
 
 
 @pytest.fixture

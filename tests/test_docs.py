@@ -9,8 +9,9 @@ import sys
 import nbformat
 import numpy as np
 import pytest
-from cells import ROOT, python
+from cells import ROOT
 from nbclient import NotebookClient
+from scripts import run_script
 
 import baselines
 from agents.settings import FIELDS as SETTINGS
@@ -44,7 +45,7 @@ def blocks(page, language):
     ],
 )
 def test_examples(example, printed, tmp_path):
-    assert re.search(printed, python(ROOT / "examples" / f"{example}.py", cwd=tmp_path))
+    assert re.search(printed, run_script(ROOT / "examples" / f"{example}.py", tmp_path))
 
 
 @pytest.mark.slow
@@ -63,7 +64,7 @@ def test_the_notebook_runs_and_shows_tables_and_pictures(tmp_path, monkeypatch):
 
 
 def test_recorded_demonstrations_are_legal(tmp_path):
-    python(ROOT / "examples" / "ilp_demonstrations.py", cwd=tmp_path)
+    run_script(ROOT / "examples" / "ilp_demonstrations.py", tmp_path)
     with np.load(tmp_path / "demonstrations.npz") as data:
         assert np.take_along_axis(data["action_mask"], data["action"][:, None], 1).all()
         assert data["reward"].sum() / 20 > 15
@@ -72,7 +73,8 @@ def test_recorded_demonstrations_are_legal(tmp_path):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_snippets_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    python("-c", "\n".join(blocks(page, "python")), cwd=tmp_path)
+    (tmp_path / "snippets.py").write_text("\n".join(blocks(page, "python")))
+    run_script(tmp_path / "snippets.py", tmp_path)
 
 
 def test_shell_snippets_parse_and_the_readmes_quick_ones_run(command, tmp_path):

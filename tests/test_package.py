@@ -1,5 +1,6 @@
 """What importing loads, what is public, and running where nothing can be written."""
 
+import ast
 import os
 import shutil
 
@@ -9,6 +10,7 @@ from cells import ROOT, python
 import agents
 import baselines
 import nomagym
+from nomagym.kinds import KINDS
 
 HEAVY = "print([m for m in ('torch', 'pulp', 'numba', 'matplotlib') if m in sys.modules])"
 
@@ -55,3 +57,28 @@ print(nomagym.__file__, env.step(80)[2])
         "False",
     ]
     assert list(tmp_path.rglob("*.nbi")) == []
+
+
+SOURCES = [
+    p
+    for name in ("nomagym", "baselines", "agents", "nomagym_cli")
+    for p in (ROOT / name).rglob("*.py")
+]
+
+
+def test_each_module_says_what_it_is_for_and_no_folder_is_crowded():
+    assert [path for path in SOURCES if not ast.get_docstring(ast.parse(path.read_text()))] == []
+    for folder in {path.parent for path in SOURCES}:
+        assert sum(path.is_file() for path in folder.iterdir()) <= 16, folder
+
+
+def test_a_search_for_any_columns_name_finds_the_line_that_computes_it():
+    written = {
+        node.attr
+        for path in (ROOT / "nomagym" / "engine" / "observing").glob("*.py")
+        for target in ast.walk(ast.parse(path.read_text()))
+        if isinstance(target, ast.Subscript) and isinstance(target.ctx, ast.Store)
+        for node in ast.walk(target.slice)
+        if isinstance(node, ast.Attribute)
+    }
+    assert {name for kind in KINDS for name in kind.request_columns + kind.cell_columns} <= written

@@ -7,13 +7,19 @@ from nomagym.basics import files
 from nomagym.views import figures
 
 
-@figures.plain_text()
-def save(
+def write(
     folder: Path, name: str, curve: Sequence[tuple[int, float]], levels: Mapping[str, float]
 ) -> None:
-    """Write `curve.csv` and `curve.png`: the whole range, and a close view of its top."""
+    """Write `curve.csv`."""
     rows = [(*point, *levels.values()) for point in curve]
     files.write_csv(folder / "curve.csv", [("steps", name, *levels), *rows])
+
+
+@figures.plain_text()
+def draw(
+    folder: Path, name: str, curve: Sequence[tuple[int, float]], levels: Mapping[str, float]
+) -> None:
+    """Write `curve.png`: the whole range, and a close view of its top."""
     figure = figures.Figure(figsize=(10, 4), layout="constrained")
     whole, close = figure.subplots(1, 2)
     for axes in (whole, close):

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -64,7 +65,7 @@ def _run(folder: Path, settings: Settings, source: Source, show: bool) -> Compar
     monitor = Monitor(folder, settings, ttis, levels[ceiling], show)
     with _one_thread():
         _learn(folder, settings, source, monitor, show)
-    curve.save(folder, settings.algo, monitor.progress.curve, levels)
+    curve.write(folder, settings.algo, monitor.progress.curve, levels)
     name = run_source.name_of(settings.scenario, parsed(settings.changes))
     comparison = evaluate(
         {settings.algo: load_any(folder, None, 1, 0), **rivals},
@@ -76,8 +77,14 @@ def _run(folder: Path, settings: Settings, source: Source, show: bool) -> Compar
     named = run_source.options_of(settings.scenario, parsed(settings.changes), settings.power)
     comparison = dataclasses.replace(comparison, options=named)
     comparison.save(folder / "comparison.json")
-    comparison.save(folder / "comparison.html")
+    draw_reports(folder, comparison, monitor.progress.curve, levels)
     return comparison
+
+
+def draw_reports(folder: Path, comparison: Comparison, points: Any, levels: Any) -> None:
+    """Write the run's files that have pictures."""
+    curve.draw(folder, comparison.first, points, levels)
+    comparison.save(folder / "comparison.html")
 
 
 def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) -> None:

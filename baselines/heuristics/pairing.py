@@ -3,9 +3,15 @@
 Compiled, on the engine's records. A list has a row of two actions for each pair.
 """
 
+from typing import Any
+
 import numpy as np
 
 from nomagym.compiled import NONE, Floats, Integers, Record, Records, allocating, inlined
+
+# Numba compiles a function again for each literal argument, and does not take these for literals.
+YES: Any = np.bool_(True)
+NO: Any = np.bool_(False)
 
 
 @inlined
@@ -70,7 +76,7 @@ def _order(cell: Record, requests: Records, uplink: bool, host: bool) -> Integer
 @allocating
 def best_effort(cell: Record, requests: Records, uplink: bool) -> Integers:
     """Algorithm 1: each host in turn takes the first guest that it tolerates and can pay for."""
-    hosts, guests = _order(cell, requests, uplink, True), _order(cell, requests, uplink, False)
+    hosts, guests = _order(cell, requests, uplink, YES), _order(cell, requests, uplink, NO)
     pairs, count, left_w = np.empty((len(hosts), 2), np.int64), 0, cell.power_left_w
     for host in hosts:
         for index, guest in enumerate(guests):
@@ -97,8 +103,8 @@ def near_far(cell: Record, requests: Records, uplink: bool, refined: bool) -> In
     gains = np.empty(len(requests))
     for action, request in enumerate(requests):
         gains[action] = -request.gain if request.strong else request.gain
-    near = ranked(_side(requests, uplink, True), gains)
-    far = ranked(_side(requests, uplink, False), gains)
+    near = ranked(_side(requests, uplink, YES), gains)
+    far = ranked(_side(requests, uplink, NO), gains)
     pairs, count, left_w = np.empty((len(near), 2), np.int64), 0, cell.power_left_w
     for i in range(min(len(near), len(far))):
         host, guest = (near[i], far[i]) if uplink else (far[i], near[i])

@@ -10,7 +10,7 @@ from baselines.heuristics.local_search import fill
 from nomagym import TTI, Allocation
 from nomagym.compiled import Integers, Records, TTIBatch, kernel
 
-_CHANGES = 200
+_CHANGES = np.int64(200)  # not a literal, for which Numba would compile `fill` again
 
 
 @kernel

@@ -105,7 +105,7 @@ def _select(cells: Records, batch: Records, scheme: int, links: int) -> Integers
     subcarriers = np.full(len(requests), NONE)
     pairs = _pairs(cell, requests, links != DOWNLINK_ONLY, scheme)
     if links == BOTH_LINKS:
-        downlink = _pairs(cell, requests, False, scheme)
+        downlink = _pairs(cell, requests, pairing.NO, scheme)
         _alternate(cell, requests, pairs, downlink, subcarriers)
     else:
         _one_link(cell, requests, pairs, subcarriers)

@@ -58,7 +58,7 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
-        compiled = numba.njit(error_model="numpy", **options)(function)
+        compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         if cached:
             with contextlib.suppress(RuntimeError):  # no writable folder: compile in each process
                 compiled._cache = _QuickCache(function)

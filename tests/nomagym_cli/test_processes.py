@@ -44,7 +44,11 @@ def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
     try:
         while not (tmp_path / "begun").exists() and process.poll() is None:
             time.sleep(0.1)
-        time.sleep(4)
+        time.sleep(1.5)
+        while "CBC" in more and not any(
+            "cbc" in p.name() for p in process.children(recursive=True)
+        ):
+            time.sleep(0.1)
         family += process.children(recursive=True)
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=60)[1].strip() == "nomagym: interrupted"

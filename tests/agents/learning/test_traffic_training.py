@@ -33,7 +33,7 @@ def shares(comparison):
 @pytest.mark.parametrize(
     "choices",
     [
-        {},
+        pytest.param({}, marks=pytest.mark.draws),
         {"algo": "dqn"},
         {"algo": "hybrid"},
         {"policy": "mlp", "reward": "env", "discount": 0.9},
@@ -197,7 +197,7 @@ def test_a_stale_run_ends_with_its_table_and_resumes(choices, tmp_path):
     settings = Settings(scenario=STALE.replace(ttis=8), steps=512, **QUICK, **choices)
     agents.train(settings, tmp_path, progress=False)
     table = agents.resume(tmp_path, steps=1024, progress=False)
-    assert {settings.algo, "olla", "expected", "bound"} <= set(table.outcomes)
+    assert {settings.algo, "olla", "forecast", "bound"} <= set(table.outcomes)
     assert not any(map(table.failures, table.outcomes))
     record = json.loads((tmp_path / runs.SETTINGS).read_text())
     assert (record["format"], record["environment"]) == (3, "NomaStale-v0")

@@ -51,6 +51,7 @@ def test_the_same_seed_gives_the_same_run(algo, tmp_path):
     assert not same(a, c)
 
 
+@pytest.mark.draws
 def test_the_command_leaves_a_whole_run_folder_and_never_overwrites_it(command, refused, tmp_path):
     status, out, _ = command("train", "--steps", 600, *FLAGS)
     assert status == 0
@@ -101,7 +102,7 @@ def test_a_checkpoint_restores_optimiser_schedules_and_replay(algo, tmp_path):
 @pytest.mark.parametrize(("algo", "stop"), [("ppo", signal.SIGINT), ("dqn", signal.SIGKILL)])
 def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
     (tmp_path / "cell.toml").write_text("devices = [5, 4, 4]\nsubcarriers = 6")
-    words = ["--algo", algo, "--scenario", "cell.toml", "--steps", "12288", "--out", "run", *FLAGS]
+    words = ["--algo", algo, "--scenario", "cell.toml", "--steps", "5120", "--out", "run", *FLAGS]
     process = subprocess.Popen(
         [sys.executable, ROOT / "train.py", *words],
         cwd=tmp_path,
@@ -118,12 +119,12 @@ def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
     assert "Traceback" not in errors
     assert stop == signal.SIGKILL or "--resume run" in errors
     early = checkpoint(folder)[1]["curve"]
-    assert early[-1][0] < 12_288
+    assert early[-1][0] < 5_120
     (tmp_path / "cell.toml").unlink()  # the run holds its own copy
     assert command("train", "--resume", "run")[0] == 0
     curve = checkpoint(folder)[1]["curve"]
     assert curve[: len(early)] == early
-    assert [steps for steps, _ in curve] == list(range(0, 12_289, 512))
+    assert [steps for steps, _ in curve] == list(range(0, 5_121, 512))
 
 
 def test_training_on_a_trace_never_plays_its_held_out_ttis(tmp_path):
