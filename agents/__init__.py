@@ -3,24 +3,61 @@
 Torch loads only for training and export.
 """
 
+import importlib
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from agents.rewards import PacketValueReward
 from agents.settings import Settings
-from nomagym import Comparison, Scheduler
+from nomagym import Comparison, InputError, Scheduler
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
 from nomagym.comparison.evaluation import progress_bar
 from nomagym.sources import SourceLike
 
 if TYPE_CHECKING:
+    from agents.learning.network import SharedNetwork
+    from agents.learning.ppo import SharedPolicy
+    from agents.learning_curves.plotting import Curves
+    from agents.learning_curves.recorder import Recorder
     from agents.schedulers import Method
     from agents.vec_env import NomaVecEnv
     from nomagym.views.sweep import Sweep
 
-__all__ = ["Settings", "compare", "export_onnx", "load", "make_vec_env", "resume", "sweep", "train"]
+__all__ = [
+    "PacketValueReward",
+    "Recorder",
+    "Settings",
+    "SharedNetwork",
+    "SharedPolicy",
+    "compare",
+    "curves",
+    "export_onnx",
+    "load",
+    "make_vec_env",
+    "resume",
+    "sweep",
+    "train",
+]
+
+# These are imported when they are first used, since that loads torch or the compiler.
+_LATE = {
+    "Recorder": "agents.learning_curves.recorder",
+    "SharedNetwork": "agents.learning.network",
+    "SharedPolicy": "agents.learning.ppo",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATE:
+        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LATE[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *_LATE])
 
 
 def load(
@@ -37,7 +74,7 @@ def load(
     `power` picks among the shipped agents; a run defaults to the rule that it was trained under.
     With `samples`, it keeps the best of that many rollouts, drawn from `seed`.
     """
-    from agents.hybrid import load_any
+    from agents.loading import load_any
 
     return load_any(name_or_run_folder, power, samples, seed, split)
 
@@ -141,17 +178,62 @@ def export_onnx(
     power: str | None = None,
 ) -> None:
     """Write an agent as an ONNX model. It needs the `onnx` extra."""
-    from agents import acting
+    from agents.loading import Hybrid, load_any
 
-    agent = acting.load(name_or_run_folder, power, 1, 0)
+    agent = load_any(name_or_run_folder, power, 1, 0)
+    if isinstance(agent, Hybrid):
+        raise InputError(
+            f"{name_or_run_folder}: a hybrid calls a solver, so it is not a policy on its own"
+        )
     from agents import export
 
     export.to_onnx(agent, Path(path))
 
 
-def make_vec_env(num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> "NomaVecEnv":
-    """The native batch as a Stable-Baselines3 `VecEnv`, with the environment's arguments."""
-    from agents import run_source
-    from agents.vec_env import NomaVecEnv
+def curves(
+    folders: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    reference: bool | str = False,
+) -> "Curves":
+    """Learning curves as one figure: shares against steps, with seeds grouped.
 
-    return NomaVecEnv(num_envs, run_source.resolve(scenario), **arguments)
+    Args:
+        folders: run folders, and those that a `Recorder` wrote. All must be on one scenario.
+        reference: whether to add the shipped curves of that scenario; or a scenario's name, to
+            draw those even without any folder.
+
+    Returns:
+        The curves, with `figure()`, `save(path)` and `to_dict()`.
+
+    Example:
+        >>> agents.curves([], reference="traffic").save("reference.csv")
+    """
+    from agents.learning_curves.plotting import curves_of
+
+    return curves_of(folders, reference)
+
+
+def make_vec_env(
+    num_envs: int,
+    scenario: SourceLike = "paper",
+    *,
+    reward: str | os.PathLike[str] = "env",
+    **arguments: Any,
+) -> "NomaVecEnv":
+    """The compiled batch of environments, as a Stable-Baselines3 `VecEnv`.
+
+    Args:
+        num_envs: how many environments it has.
+        scenario: a name, a file or an object. It decides which environment this is.
+        reward: `"env"` for the environment's own. With `"values"`, a hybrid's name or a run folder
+            it pays those packet values, as `PacketValueReward` does, and each TTI is an episode.
+        **arguments: the environment's other arguments.
+
+    Returns:
+        The batch. It gives `MaskablePPO` its masks.
+
+    Example:
+        >>> env = agents.make_vec_env(8, "traffic", reward="values")
+    """
+    from agents import run_source, vec_env
+
+    return vec_env.make(num_envs, run_source.resolve(scenario), reward, **arguments)

@@ -9,15 +9,16 @@ import torch
 from torch import Tensor, nn
 
 from agents.acting import Agent
-from agents.learning.network import RequestNetwork
+from agents.learning.network import SharedNetwork
 from nomagym import InputError
 from nomagym.basics import files
+from nomagym.playing import spaces
 
 
 class _Actor(nn.Module):
     """Tensors in and out, since policies on Dict observations do not export."""
 
-    def __init__(self, network: RequestNetwork) -> None:
+    def __init__(self, network: SharedNetwork) -> None:
         super().__init__()
         self.network = network
 
@@ -26,11 +27,11 @@ class _Actor(nn.Module):
         return scores.argmax(1), scores
 
 
-def network_of(agent: Agent) -> RequestNetwork:
+def network_of(agent: Agent) -> SharedNetwork:
     """The agent's weights as a torch module."""
     if agent.settings.policy != "shared":
         raise InputError("policy: only shared policies export, and this run used mlp")
-    network = RequestNetwork(agent.settings.width, agent.kind)
+    network = SharedNetwork(spaces.observation_space(1, agent.kind), agent.settings.width)
     network.load_state_dict({name: torch.tensor(array) for name, array in agent.weights.items()})
     return network.eval()
 

@@ -21,6 +21,7 @@ from nomagym.tables.header import renaming
 from nomagym.trace import READING
 from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, PATTERN
 
+_DECIDING_THE_KIND = {"report_delay"}
 _READING = (
     *(name for name in READING if name != "columns"),
     "uplink_rate_kbps",
@@ -53,7 +54,7 @@ def options_of(scenario: SourceLike, changes: Mapping[str, Any], power: str) -> 
     return (*columns, *words_of({**reading, **changes}), *[f"{power} power"] * (power != "given"))
 
 
-def likely_kind(scenario: SourceLike) -> Kind:
+def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> Kind:
     """A scenario's kind, told without reading any table that it names. A bad one is of one TTI."""
     try:
         names = [*NAMED, *NAMED_TRAFFIC, *MIXTURES]
@@ -61,7 +62,10 @@ def likely_kind(scenario: SourceLike) -> Kind:
             scenario = "paper" if holds_a_table(path) else read_fields(path)
         if isinstance(scenario, Mapping):
             scenario = {key: value for key, value in scenario.items() if key != "trace"}
-        return kind_of(resolve(scenario))
+        source = resolve(scenario)
+        if isinstance(source, Traffic):
+            source = source.replace(**{k: changes[k] for k in changes.keys() & _DECIDING_THE_KIND})
+        return kind_of(source)
     except InputError:
         return ONE_TTI
 
@@ -101,6 +105,11 @@ def _digest(source: Source, trace: Trace, ttis: LongTrace) -> str:
     return digest.hexdigest()
 
 
+def are_same(record: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Whether two records are of one source, wherever its file is."""
+    return {**record, "path": None} == {**other, "path": None}
+
+
 def recover(
     record: Mapping[str, Any], scenario: SourceLike | None, changes: Mapping[str, Any]
 ) -> Source:
@@ -115,6 +124,6 @@ def recover(
         if scenario is None:
             raise InputError("scenario: this run used a Python object; pass it to resume() again")
     source = changed(resolve(scenario), changes)
-    if {**describe(scenario, source, "sha256" in record), "path": None} != {**record, "path": None}:
+    if not are_same(describe(scenario, source, "sha256" in record), record):
         raise InputError("scenario: it differs from the one that this run was trained on")
     return source

@@ -5,8 +5,6 @@ It holds only JSON and safetensors, so opening it runs no code.
 
 import dataclasses
 import importlib.metadata
-import json
-import os
 import platform
 import shlex
 from collections.abc import Mapping
@@ -14,13 +12,17 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import safetensors
-import safetensors.numpy
-from numpy.typing import NDArray
-
 import nomagym
-from agents import run_source
+from agents import rewards, run_files, run_source
+from agents.run_files import (
+    FIRST_WEIGHTS,
+    SETTINGS,
+    VALUES,
+    WEIGHTS,
+    folder_of,
+    read_arrays,
+    write_arrays,
+)
 from agents.settings import FIELDS, Settings
 from nomagym import InputError
 from nomagym.basics import checks, files, seeds
@@ -29,23 +31,10 @@ from nomagym.comparison import effects
 from nomagym.kinds import ONE_TTI, Kind, kind_of, with_id
 from nomagym.sources import Source, SourceLike
 from nomagym.traffic.timeline import require_given_power
-from nomagym.tti import POWER_RULES
 
-FORMAT = 1  # of weights and checkpoints
 # Format 2 adds traffic and these settings; format 3 adds stale reports, and changes to a scenario.
-# A run is written in the first format that holds it.
-SETTINGS_FORMAT, _FORMAT_2_FIELDS = 3, ("critic", "reward", "discount")
-SETTINGS = "settings.json"
-WEIGHTS = "weights.safetensors"
-CHECKPOINT = "checkpoint.safetensors"
-VALUES, VALUES_CHECKPOINT = "values.safetensors", "values-checkpoint.safetensors"
-CURVE = "curve.csv"
-
-SHIPPED = Path(__file__).parent / "shipped"
-HYBRID_PRICED = "hybrid-priced"  # it has the weights of `hybrid`
-SHIPPED_NAMES = ("ppo", "dqn", "ppo-wide", "ppo-traffic", "hybrid", HYBRID_PRICED, "ppo-stale")
-
-Arrays = dict[str, NDArray[Any]]
+# Format 4 adds `init`. A run is written in the first format that holds it.
+SETTINGS_FORMAT, _FORMAT_2_FIELDS = 4, ("critic", "reward", "discount")
 
 _PACKAGES = (
     "gymnasium",
@@ -65,7 +54,24 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     source = changed(unchanged, changes)
     for part in (seeds.VALIDATION, seeds.TEST):
         source.held_out(part, 1)
-    kind, values = kind_of(source), None
+    kind = kind_of(source)
+    _check_fit(settings, kind)
+    copies = {}  # so that the run can go on if their folders move
+    if settings.reward not in ("values", "env"):
+        values = rewards.load_values(settings.reward, kind)
+        copies[VALUES] = values.weights, {"steps": values.steps, "shipped": values.shipped}
+    if settings.init is not None:
+        copies[FIRST_WEIGHTS] = _first_weights(settings, source), {}
+    effects.warn_of_idle_changes(unchanged, changes, settings.power)
+    folder = _create(out, settings)
+    for name, (arrays, notes) in copies.items():
+        write_arrays(folder / name, arrays, notes)
+    _write_settings(folder, settings, run_source.describe(settings.scenario, source), kind)
+    return folder, source
+
+
+def _check_fit(settings: Settings, kind: Kind) -> None:
+    """Refuse settings that are not for this kind of problem."""
     if kind.over_time:
         require_given_power(settings.power)
     elif settings.algo == "hybrid" or settings.reward != "values":
@@ -77,22 +83,34 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
         raise InputError(
             f"critic: {settings.critic} looks at one TTI, so it needs packet values as the reward"
         )
-    if settings.reward not in ("values", "env"):
-        with files.naming("reward"):
-            values = folder_of(settings.reward, None)
-            if read_settings(values)[0].algo != "hybrid":
-                raise InputError(f"{settings.reward} is not a hybrid")
-            if read_kind(values).has_margins and not kind.has_margins:
-                raise InputError(f"{settings.reward} has values for stale reports only")
-    arrays = None if values is None else read_arrays(values / WEIGHTS)
-    effects.warn_of_idle_changes(unchanged, changes, settings.power)
-    folder = _create(out, settings)
-    if arrays is not None:
-        write_arrays(folder / VALUES, *arrays)
-    _write_settings(
-        folder, settings, run_source.describe(settings.scenario, source), kind_of(source)
-    )
-    return folder, source
+
+
+def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
+    """The weights that `init` names, if they fit this run."""
+    from agents.acting.networks import network_for
+    from agents.acting.values import PacketValues
+
+    with files.naming("init"):
+        folder, kind = folder_of(str(settings.init), settings.power), kind_of(source)
+        theirs, their_kind = read_settings(folder)[0], read_kind(folder)
+        if their_kind is not kind:
+            raise InputError(
+                f"{settings.init} is for {their_kind.id}, and this scenario is played in "
+                f"{kind.id}; "
+                f"start from {kind.shipped_agent}"
+            )
+        for field in ("algo", "policy", "width"):
+            if (value := getattr(theirs, field)) != getattr(settings, field):
+                raise InputError(f"{settings.init} has the {field} {value}; leave --{field} out")
+        weights, _ = read_arrays(folder / WEIGHTS)
+        if settings.algo == "hybrid":
+            PacketValues(weights)
+        elif (rows := network_for(settings, weights, kind).rows) not in (None, source.max_requests):
+            raise InputError(
+                f"{settings.init} is an mlp for {rows} requests, and this scenario has "
+                f"{source.max_requests}; start from a shared policy"
+            )
+    return weights
 
 
 def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tuple[Settings, Source]:
@@ -103,42 +121,11 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
     if longer.steps < settings.steps:
         raise InputError(f"steps can only be raised, and this run has {settings.steps}")
     with files.only_user_of(folder):
-        _require_checkpoint(folder, settings, source)
+        run_files.require_latest_checkpoint(folder, learns_from_values(settings, source))
         files.clear_partial(folder)
         if longer != settings:
             _write_settings(folder, longer, record, kind_of(source))
     return longer, source
-
-
-def _require_checkpoint(folder: Path, settings: Settings, source: Source) -> None:
-    """Refuse to go on from anything but the state that gave the run's weights and curve."""
-    advice = "put the run's latest one back, or train in a new folder"
-    if not (folder / CHECKPOINT).exists():
-        if (folder / WEIGHTS).exists() or (folder / CURVE).exists():
-            raise InputError(
-                f"{folder / CHECKPOINT} is missing, so training would start from nothing and "
-                f"replace the run's weights; {advice}"
-            )
-        return
-    curve = read_notes(folder / CHECKPOINT).get("curve")
-    points = (
-        [tuple(point) for point in curve if isinstance(point, list)]
-        if isinstance(curve, list)
-        else []
-    )
-    known = True
-    if (folder / WEIGHTS).exists():
-        notes = read_notes(folder / WEIGHTS)
-        known = (notes.get("steps"), notes.get("validation_objective")) in points
-    if (folder / CURVE).exists():
-        known &= len(files.read_text(folder / CURVE).strip().splitlines()) - 1 <= len(points)
-    if not known:
-        raise InputError(
-            f"{folder / CHECKPOINT} is older than the run's weights or curve, or is another "
-            f"run's; {advice}"
-        )
-    if learns_from_values(settings, source) and not (folder / VALUES).exists():
-        raise InputError(f"{folder / VALUES} is missing, and was the run's reward; {advice}")
 
 
 def learns_from_values(settings: Settings, source: Source) -> bool:
@@ -175,7 +162,10 @@ def _write_settings(
     )
     fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
     record = {
-        "format": max(kind.settings_format, 3 if settings.changes else 2 if newer else 1),
+        "format": max(
+            kind.settings_format,
+            4 if settings.init else 3 if settings.changes else 2 if newer else 1,
+        ),
         "environment": kind.id,
         "command": " ".join(["nomagym train", *flags]),
         "settings": fields,
@@ -189,7 +179,7 @@ def _changed(settings: Settings) -> dict[str, Any]:
     chosen = {name: getattr(settings, name) for name in ("algo", "scenario", "changes")}
     usual = Settings(**chosen).to_dict()
     defaults = usual | {"algo": None, "steps": None, "scenario": FIELDS["scenario"].default}
-    return {key: value for key, value in settings.to_dict().items() if value != defaults[key]}
+    return {key: value for key, value in settings.to_dict().items() if value != defaults.get(key)}
 
 
 def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
@@ -207,50 +197,3 @@ def read_kind(folder: Path) -> Kind:
     with files.naming(folder / SETTINGS):
         name = files.read_json(folder / SETTINGS).get("environment", ONE_TTI.id)
         return with_id(name)
-
-
-def is_shipped(name: object) -> bool:
-    """Whether this names a shipped agent. A run folder may hide any but `ppo` and `dqn`."""
-    return name in SHIPPED_NAMES[:2] or (
-        name in SHIPPED_NAMES and not Path(name, SETTINGS).exists()
-    )
-
-
-def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
-    """The folder of a shipped agent or of a run."""
-    if power is not None:
-        checks.choice("power", power, POWER_RULES)
-    if is_shipped(name):
-        folder = SHIPPED / f"{'hybrid' if name == HYBRID_PRICED else name}-{power or 'given'}"
-        if not folder.is_dir():
-            raise InputError(f"power: no {name} agent is shipped for {power} power; train one")
-        return folder
-    if not isinstance(name, str | os.PathLike) or not os.path.isdir(name):
-        known = ", ".join(SHIPPED_NAMES)
-        raise InputError(f"unknown agent {checks.shown(name)}: not {known} or a run folder")
-    return Path(name)
-
-
-def write_arrays(path: Path, arrays: Arrays, notes: Mapping[str, Any]) -> None:
-    """Store arrays with JSON notes, in one atomic step."""
-    contiguous = {name: np.require(array, requirements="C") for name, array in arrays.items()}
-    metadata = {"nomagym": json.dumps({"format": FORMAT, **notes})}
-    files.write(path, safetensors.numpy.save(contiguous, metadata))
-
-
-def read_arrays(path: Path, only_notes: bool = False) -> tuple[Arrays, dict[str, Any]]:
-    """What `write_arrays` stored."""
-    with files.naming(path):
-        try:
-            with safetensors.safe_open(path, "np") as stored:
-                notes = json.loads((stored.metadata() or {}).get("nomagym", "{}"))
-                names = () if only_notes else stored.keys()
-                arrays = {name: stored.get_tensor(name) for name in names}
-        except (OSError, TypeError, ValueError, safetensors.SafetensorError) as error:
-            raise InputError(f"cannot be read: {error}") from None
-        return arrays, checks.versioned("the file", notes, FORMAT)
-
-
-def read_notes(path: Path) -> dict[str, Any]:
-    """The notes alone."""
-    return read_arrays(path, only_notes=True)[1]

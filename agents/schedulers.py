@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import baselines
-from agents import acting, run_source, runs
-from agents.hybrid import Hybrid, load_any
+from agents import acting, run_files, run_source, runs
+from agents.loading import Hybrid, load_any
 from agents.user_files import UserScheduler
 from baselines import running
 from baselines.table import BASELINES
@@ -64,7 +64,10 @@ def scheduler(method: Method, options: Options) -> Scheduler:
             baselines.bound, time_limit=options.time_limit, progress=options.progress
         )
         return ceiling  # type: ignore[no-any-return]
-    if name in (*BASELINES, *runs.SHIPPED_NAMES[:2]) and Path(name, runs.SETTINGS).exists():
+    if (
+        name in (*BASELINES, *run_files.SHIPPED_NAMES[:2])
+        and Path(name, run_files.SETTINGS).exists()
+    ):
         logging.getLogger("nomagym").warning("%s is our own; for your run, write ./%s", name, name)
     if name in BASELINES:
         solving = options.seed, options.time_limit, options.solver
@@ -72,7 +75,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
     stem, _, suffix = name.rpartition("@")
     if stem and suffix.isdecimal() and not os.path.isdir(name):
         name, samples = stem, int(suffix)
-    if runs.is_shipped(name) or os.path.isdir(name):
+    if run_files.is_shipped(name) or os.path.isdir(name):
         exact = {"time_limit": options.time_limit, "solver": options.solver}
         return load_any(name, options.power, samples, options.seed, options.split, **exact)
     if ":" in name:
@@ -84,7 +87,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         )
     if name.endswith(".py"):
         raise InputError(f"method {name} lacks the name of its function, as in {name}:act")
-    advice = checks.hint(name, [*BASELINES, *runs.SHIPPED_NAMES])
+    advice = checks.hint(name, [*BASELINES, *run_files.SHIPPED_NAMES])
     raise InputError(f"unknown method {checks.shown(name)}, and no such run folder; {advice}")
 
 
@@ -98,7 +101,7 @@ def _grouped(methods: list[Method], options: Options) -> dict[str, list[Schedule
         if (
             isinstance(made, acting.Agent | Hybrid)
             and os.path.isdir(label)
-            and not runs.is_shipped(label)
+            and not run_files.is_shipped(label)
         ):
             source = runs.read_settings(Path(label))[1]
             key = (dataclasses.replace(made.settings, seed=0), repr(source))

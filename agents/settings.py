@@ -1,12 +1,14 @@
 """A training run's settings. They are also the command line, and are saved with the run."""
 
 import dataclasses
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents import run_source
+from agents import run_files, run_source
 from nomagym import InputError
-from nomagym.basics import checks
+from nomagym.basics import checks, files
 from nomagym.changes import parsed, words_of
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
@@ -21,6 +23,9 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "dqn": {"steps": 1_200_000, "learning_rate": 1e-3, "batch_size": 128},
     "hybrid": {"steps": 400_000, "learning_rate": 3e-3, "batch_size": 1024},
 }
+_USUAL = {"algo": "ppo", "policy": "shared", "power": "given", "width": 32}
+_FROM_NOTHING = {"critic": "learned", "checkpoint_every": 65_536}
+_FINE_TUNING = {"steps": 300_000, "learning_rate": 1e-3, "checkpoint_every": 32_768}
 _SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")
 
 
@@ -30,50 +35,44 @@ def _option(default: Any, kind: type, text: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Where `None` is the default, the algorithm or the scenario fills it in."""
+    """Where `None` is the default, the algorithm, the scenario or `init` fills it in."""
 
-    algo: str = _option("ppo", str, "ppo, dqn or, for traffic, hybrid")
-    policy: str = _option("shared", str, "shared (one network for all requests) or mlp (stock)")
+    algo: str = _option(None, str, "ppo, dqn or, for traffic, hybrid")
+    policy: str = _option(None, str, "shared (one network for all requests) or mlp (stock)")
     scenario: SourceLike = _option("paper", str, "a name, a mixture, a TOML file or a trace")
-    power: str = _option("given", str, "given or minimal")
+    power: str = _option(None, str, "given or minimal")
     steps: int = _option(None, int, "environment steps, rounded up to a whole rollout")
     seed: int = _option(0, int, "the same seed gives the same run")
     envs: int = _option(128, int, "environments in the batch")
-    width: int = _option(32, int, f"of the shared network, a multiple of {WIDTH_STEP}")
+    width: int = _option(None, int, f"of the shared network, a multiple of {WIDTH_STEP}")
     learning_rate: float = _option(None, float, "at the start; it falls linearly to 0")
     batch_size: int = _option(None, int, "steps in one gradient update")
     entropy: float = _option(0.01, float, "PPO's entropy coefficient")
     gae_lambda: float = _option(0.7, float, "PPO's GAE λ")
     temperature: float = _option(0.02, float, "of DQN's Boltzmann exploration; 0 is ε-greedy")
     exploration: float = _option(0.01, float, "DQN's final ε")
-    checkpoint_every: int = _option(65_536, int, "steps between validations and checkpoints")
+    checkpoint_every: int = _option(None, int, "steps between validations and checkpoints")
     validation_ttis: int = _option(
         None, int, "TTIs or timelines that choose the best weights; 20 under traffic"
     )
     test_ttis: int = _option(
         None, int, "TTIs or timelines in the closing comparison; 50 under traffic"
     )
-    critic: str = _option("learned", str, "PPO's critic: learned, priced or, if stale, rollout")
+    critic: str = _option(None, str, "PPO's critic: learned, priced or, if stale, rollout")
     reward: str = _option(
-        "values", str, "under traffic: values, env, or a hybrid to take values from"
+        "values", str, "under traffic: values, env, or a hybrid or a run to take values from"
     )
     discount: float = _option(1.0, float, "for each step")
     changes: Any = _option((), str, "to the scenario's fields, as `FIELD=VALUE` or a mapping")
+    init: Any = _option(None, str, "a shipped agent or a run folder whose weights to start from")
 
     def __post_init__(self) -> None:
-        checks.choice("algo", self.algo, ALGORITHMS)
+        object.__setattr__(self, "changes", words_of(parsed(self.changes)))
+        self._fill_in_defaults()
         checks.choice("policy", self.policy, POLICIES)
         checks.choice("power", self.power, POWER_RULES)
         checks.choice("critic", self.critic, CRITICS)
         checks.text("reward", self.reward)
-        object.__setattr__(self, "changes", words_of(parsed(self.changes)))
-        defaults = dict(_BY_ALGORITHM[self.algo])
-        if None in (self.validation_ttis, self.test_ttis):
-            kind = run_source.likely_kind(self.scenario)
-            defaults |= {"validation_ttis": kind.validation_count, "test_ttis": kind.test_count}
-        for name, value in defaults.items():
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, value)
         for name, low, high in (
             ("steps", 1, 10**12),
             ("seed", 0, 2**32 - 1),
@@ -89,13 +88,40 @@ class Settings:
             object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1))
         if self.width % WIDTH_STEP:
             raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
-        usual = ("ppo", "shared", "given")
-        if self.critic != "learned" and (self.algo, self.policy, self.power) != usual:
+        if self.critic != "learned" and not self._can_compute_its_critic():
             raise InputError(
                 f"critic: {self.critic} is for algo ppo, policy shared and power given"
             )
         if self.algo == "hybrid" and (self.policy, self.reward) != ("shared", "values"):
             raise InputError("algo: hybrid learns packet values, and takes no policy or reward")
+
+    def _lacks(self, *names: str) -> bool:
+        return any(getattr(self, name) is None for name in names)
+
+    def _fill_in(self, defaults: Mapping[str, Any]) -> None:
+        vars(self).update({name: value for name, value in defaults.items() if self._lacks(name)})
+
+    def _fill_in_defaults(self) -> None:
+        """A stored run states every field, so this then reads no other file."""
+        if self.init is not None:
+            init = os.fspath(self.init) if isinstance(self.init, os.PathLike) else self.init
+            vars(self).update(init=checks.text("init", init))
+            if self._lacks(*_USUAL):
+                with files.naming("init"):
+                    theirs = run_files.recorded_settings(run_files.folder_of(init, self.power))
+                self._fill_in({name: theirs.get(name) for name in _USUAL})
+            self._fill_in(_FINE_TUNING)
+        self._fill_in(_USUAL)
+        self._fill_in(_BY_ALGORITHM[checks.choice("algo", self.algo, ALGORITHMS)])
+        if self._lacks("validation_ttis", "test_ttis", *["critic"] * bool(self.init)):
+            kind = run_source.likely_kind(self.scenario, parsed(self.changes))
+            self._fill_in({"validation_ttis": kind.validation_count, "test_ttis": kind.test_count})
+            if self.init and self._can_compute_its_critic() and self.reward != "env":
+                self._fill_in({"critic": kind.critics[-1]})
+        self._fill_in(_FROM_NOTHING)
+
+    def _can_compute_its_critic(self) -> bool:
+        return (self.algo, self.policy, self.power) == ("ppo", "shared", "given")
 
     @property
     def scenario_name(self) -> str:
@@ -103,8 +129,9 @@ class Settings:
         return run_source.name_of(self.scenario)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, with the scenario by name, and `changes` only if there are any."""
-        fields = {name: getattr(self, name) for name in FIELDS if name != "changes" or self.changes}
+        """The fields, with the scenario by name, and `changes` and `init` only if they are set."""
+        fields = {name: getattr(self, name) for name in FIELDS}
+        fields = {k: value for k, value in fields.items() if value or k not in ("changes", "init")}
         return fields | {"scenario": self.scenario_name}
 
 

@@ -7,13 +7,22 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from agents import rewards
 from nomagym.compiled import Observation
-from nomagym.kinds import features_of, with_features
+from nomagym.kinds import Kind, features_of, with_features
 from nomagym.playing.batched_env import BatchedEnv
 from nomagym.sources import SourceLike, load_source
 from nomagym.vector import batch_class
 
 _PER_ENVIRONMENT = ("tti", "allocation", "timeline", "schedule")
+
+
+def _kind(source: Any, arguments: dict[str, Any]) -> Kind:
+    """The environment that can play both the source and any fixed timeline."""
+    features = features_of(source)
+    if (timeline := arguments.get("timeline")) is not None:
+        features |= features_of(load_source(timeline))
+    return with_features(features)
 
 
 class NomaVecEnv(VecEnv):
@@ -24,10 +33,7 @@ class NomaVecEnv(VecEnv):
 
     def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
         source = load_source(scenario)
-        features = features_of(source)
-        if (timeline := arguments.get("timeline")) is not None:
-            features |= features_of(load_source(timeline))
-        self._batch: BatchedEnv = batch_class(with_features(features))(
+        self._batch: BatchedEnv = batch_class(_kind(source, arguments))(
             num_envs, source, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
         self._actions: NDArray[Any] = np.zeros(num_envs, np.int64)
@@ -57,8 +63,8 @@ class NomaVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observation, rewards, terminated, truncated, info = self._batch.step(self._actions)
-        self._returns += rewards
+        observation, earned, terminated, truncated, info = self._batch.step(self._actions)
+        self._returns += earned
         self._lengths += 1
         dones = terminated | truncated
         infos = [{"illegal_action": illegal} for illegal in info["illegal_action"].tolist()]
@@ -74,7 +80,7 @@ class NomaVecEnv(VecEnv):
                 "episode": {"r": float(self._returns[n]), "l": int(self._lengths[n])},
             }
             self._returns[n] = self._lengths[n] = 0
-        return observation, rewards.astype(np.float32), dones, infos
+        return observation, earned.astype(np.float32), dones, infos
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -101,3 +107,34 @@ class NomaVecEnv(VecEnv):
 
     def close(self) -> None:
         self._batch.close()
+
+
+class PacketValueVecEnv(NomaVecEnv):
+    """The same batch with packet values as its reward, and each TTI as an episode."""
+
+    ends_each_tti = True
+
+    def __init__(self, num_envs: int, scenario: SourceLike, values: Any, **arguments: Any) -> None:
+        super().__init__(num_envs, scenario, **arguments)
+        self.packet_values = rewards.load_values(values, self.episodes.kind)
+        self._payer = rewards.Payer(self.episodes, self.packet_values)
+
+    def reset(self) -> Observation:
+        seed, observation = self._seeds[0], super().reset()
+        self._payer.reset(seed)
+        return observation
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, own, timeline_over, infos = super().step_wait()
+        paid, dones = self._payer.pay(self._actions, own, timeline_over)
+        for n in (dones & ~timeline_over).nonzero()[0].tolist():
+            last = {key: part[n] for key, part in observation.items()}  # type: ignore[union-attr]
+            infos[n] |= {"terminal_observation": last, "TimeLimit.truncated": False}
+        return observation, paid, dones, infos
+
+
+def make(num_envs: int, source: SourceLike, reward: Any, **arguments: Any) -> NomaVecEnv:
+    """A batch with its own reward, or with packet values wherever packets can wait."""
+    if reward == "env" or (reward == "values" and not _kind(source, arguments).shipped_values):
+        return NomaVecEnv(num_envs, source, **arguments)
+    return PacketValueVecEnv(num_envs, source, reward, **arguments)

@@ -1,18 +1,72 @@
 """`to_actions`: the environment's actions that play a baseline's answer, for imitation learning."""
 
 from collections import defaultdict
+from typing import Any
 
-from nomagym import TTI, Allocation, InputError
-from nomagym.basics import checks
+from nomagym import TTI, Allocation, InputError, Problem, Schedule, Timeline, verify
+from nomagym.basics import checks, files
+from nomagym.traffic.timeline import require_given_power
+from nomagym.tti import request_names
 
 
 def to_actions(
-    tti: TTI, allocation: Allocation, power: str = "given", move_on: int | None = None
-) -> list[int]:
-    """A whole episode of legal actions that admits exactly the allocation's devices.
+    tti: TTI | Timeline,
+    allocation: Allocation | Schedule,
+    power: str = "given",
+    move_on: int | None = None,
+) -> list[Any]:
+    """A whole episode of legal actions that plays an answer, for imitation learning.
 
-    `move_on` is the environment's last action, if its spaces are larger than the TTI.
+    Args:
+        tti: a TTI, for `NomaSlice-v0`; or a timeline, for the environment that plays it.
+        allocation: the TTI's allocation, or the timeline's schedule.
+        power: the environment's power rule.
+        move_on: the environment's last action, if its spaces are larger than the problem.
+
+    Returns:
+        The actions, in order. They admit exactly the answer's devices.
+
+    Example:
+        >>> tti = nomagym.Scenario.load("paper").sample(0)
+        >>> actions = baselines.to_actions(tti, baselines.solve(tti, "ilp"))
     """
+    if isinstance(tti, Timeline) and isinstance(allocation, Schedule):
+        return _timeline_actions(tti, allocation, power, move_on)
+    if not (isinstance(tti, TTI) and isinstance(allocation, Allocation)):
+        raise InputError("to_actions takes a TTI and an Allocation, or a Timeline and a Schedule")
+    return _tti_actions(tti, allocation, power, move_on)
+
+
+def _timeline_actions(
+    timeline: Timeline, schedule: Schedule, power: str, move_on: int | None
+) -> list[int]:
+    require_given_power(power)
+    if violations := verify(timeline, schedule):
+        raise InputError(f"schedule: {violations[0]}")
+    actions, cursor = [], timeline.cursor()
+    for index, (allocation, through) in enumerate(
+        zip(schedule.allocations, schedule.through, strict=True)
+    ):
+        problem = Problem(cursor.tti)
+        with files.naming(f"TTI {index}"):
+            own = _tti_actions(cursor.tti, allocation, power, move_on)
+            if any(request.servable for request in problem.requests):  # other TTIs are skipped
+                actions += own
+            if set(cursor.finish(_at_given_power(problem, allocation))) != set(through):
+                raise InputError("schedule: under given power, other devices would be delivered")
+    return actions
+
+
+def _at_given_power(problem: Problem, allocation: Allocation) -> Allocation:
+    """The same grants with the powers that the environment gives them."""
+    requests = dict(zip(request_names(problem.tti), problem.requests, strict=True))
+    bundles = defaultdict(list)
+    for grant in allocation.grants:
+        bundles[grant.subcarrier].append(requests[grant.device, grant.link])
+    return problem.allocation(bundles.values())
+
+
+def _tti_actions(tti: TTI, allocation: Allocation, power: str, move_on: int | None) -> list[int]:
     from nomagym.compiled import TTIBatch
 
     batch = TTIBatch.of(tti, power)

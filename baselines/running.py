@@ -28,6 +28,7 @@ def solve(  # type: ignore[misc]
     seed: int = 0,
     time_limit: float | None = None,
     solver: Any = None,
+    priorities: Any = None,
 ) -> Allocation | Schedule:
     """Schedule a TTI or a timeline. A baseline ignores options that are not its own.
 
@@ -39,10 +40,23 @@ def solve(  # type: ignore[misc]
         time_limit: seconds after which an exact solver returns its best answer, with
             `proven=False` and a `bound`. They count for each TTI, except in `hindsight`.
         solver: a PuLP solver or its name, in place of HiGHS.
+        priorities: numbers to maximise the sum of, in place of the weights: one of at least 0 for
+            each device, in order or by id. For a timeline, a function from each TTI to those. The
+            answer still states its true objective, and a device at 0 is sent if there is room.
     """
     if not isinstance(tti, TTI | Timeline):
         raise InputError(f"tti must be a TTI or a Timeline, not {checks.shown(tti)}")
     made = scheduler(name, features_of(tti), power, seed, time_limit, solver)
+    if priorities is not None:
+        from baselines.traffic.priorities import with_users_priorities
+
+        if BASELINES[name].needs_timeline:
+            raise InputError(
+                f"priorities: {name} sets its own; use a method for one TTI, as priced"
+            )
+        if isinstance(tti, Timeline) and not callable(priorities):
+            raise InputError("priorities: for a timeline, pass a function from a TTI to them")
+        made = partial(with_users_priorities, priorities, made)
     answer: Allocation | Schedule = answer_to(tti, made)
     return answer
 

@@ -82,7 +82,6 @@ class NomaTrafficEnv(SingleEnv):
         super().__init__(episodes, render_mode, on_illegal, observe_mask)
 
     def _look(self) -> tuple[Observation, bool]:
-        self._episodes.advance()
         self._more_info["tti"] = self._episodes.index(0)
         return super()._look()
 

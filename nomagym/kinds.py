@@ -38,7 +38,9 @@ class Kind:
         slow_rivals: those of them that are left out of its learning curve.
         validation_count: the default number of validation problems.
         test_count: that of test problems.
-        critics: the critics that PPO can have.
+        critics: the critics that PPO can have. The last is the best for fine-tuning.
+        shipped_agent: the best shipped policy for it.
+        shipped_values: the folder of the shipped packet values for it, if packets can wait.
         return_per_subcarrier: a typical one, in top weights. An untrained critic starts there.
         settings_format: the first format of a run's settings that can name it.
     """
@@ -61,6 +63,8 @@ class Kind:
     validation_count: int
     test_count: int
     critics: tuple[str, ...]
+    shipped_agent: str
+    shipped_values: str | None = None
     return_per_subcarrier: float
     settings_format: int
 
@@ -99,6 +103,7 @@ ONE_TTI = Kind(
     validation_count=200,
     test_count=200,
     critics=("learned", "priced"),
+    shipped_agent="ppo-wide",
     return_per_subcarrier=0.7,
     settings_format=1,
 )
@@ -119,6 +124,8 @@ DEADLINES = Kind(
     validation_count=20,
     test_count=50,
     critics=("learned", "priced"),
+    shipped_agent="ppo-traffic",
+    shipped_values="hybrid-given",
     return_per_subcarrier=0.3,
     settings_format=2,
 )
@@ -138,6 +145,8 @@ STALE = replace(
     rivals=("forecast", "olla", "priced", "as-bep"),
     slow_rivals=("forecast",),
     critics=("learned", "rollout"),
+    shipped_agent="ppo-stale",
+    shipped_values="values-stale",
     settings_format=3,
 )
 
@@ -148,6 +157,11 @@ def with_id(name: Any, field: str = "environment") -> Kind:
     """The kind with this Gymnasium id. `field` is for the error."""
     by_id = {kind.id: kind for kind in KINDS}
     return by_id[checks.choice(field, name, by_id)]
+
+
+def with_columns(row_columns: Any, cell_columns: Any) -> Kind | None:
+    """The kind whose observation has so many columns, if any has."""
+    return next((kind for kind in KINDS if kind.widths == (row_columns, cell_columns)), None)
 
 
 def with_features(features: Collection[str]) -> Kind:

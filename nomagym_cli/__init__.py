@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import nomagym
 from nomagym.views.text import printable
-from nomagym_cli import compare, export, interrupts, options, reproduce, solve, sweep, train
+from nomagym_cli import compare, curves, export, interrupts, options, reproduce, solve, sweep, train
 
 __all__ = ["main"]
 
@@ -16,6 +16,7 @@ _COMMANDS = {
     "train": train,
     "compare": compare,
     "sweep": sweep,
+    "curves": curves,
     "solve": solve,
     "reproduce": reproduce,
     "export": export,

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from agents.schedulers import Options
 
 METHOD_OPTIONS = ("power", "samples", "seed", "time_limit", "solver", "split")
-_KEPT_BY_RUNS = ("settings.json", "curve.csv", "curve.png")
+_KEPT_BY_RUNS = ("settings.json", "curve.csv", "curve.json", "curve.png")
 METHOD = "a baseline, a shipped agent, a run folder or module:function; AGENT@N takes N samples"
 
 
@@ -94,11 +94,8 @@ def check_outputs(paths: Iterable[Path], suffixes: Collection[str], source: str 
             raise InputError(f"--out {path} must end in one of {', '.join(suffixes)}")
         if path.exists() and os.path.exists(source) and path.samefile(source):
             raise InputError(f"--out {path} would overwrite the input")
-        if (
-            path.name in _KEPT_BY_RUNS
-            and (path.parent / "settings.json").exists()
-            and path.exists()
-        ):
+        of_a_run = any((path.parent / name).exists() for name in ("settings.json", "curve.json"))
+        if path.name in _KEPT_BY_RUNS and of_a_run and path.exists():
             raise InputError(
                 f"--out {path} would overwrite a file of that run; choose another name"
             )

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 from nomagym import InputError
 from nomagym.changes import parsed, varied
-from nomagym.views.sweep import SUFFIXES
+from nomagym.views.figure_result import SUFFIXES
 from nomagym_cli import options, table_flags
 
 

@@ -32,6 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default = ppo[name] if same else f"{ppo[name]} for ppo, {dqn[name]} for dqn"
         text = f"{FIELDS[name].metadata['help']} (default: {default})"
         parser.add_argument(_flag(name), type=FIELDS[name].metadata["type"], help=text)
+    parser.add_argument("--init", metavar="NAME_OR_FOLDER", help=FIELDS["init"].metadata["help"])
     table_flags.add_arguments(parser, rates=True)
 
 
@@ -52,8 +53,10 @@ def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
         had = " ".join(saved.get("changes", ["none"]))
         raise InputError(f"--set cannot change on --resume; the run has {had}")
     for name, value in given.items():
-        if value != saved[name]:
-            raise InputError(f"{_flag(name)} cannot change on --resume; the run has {saved[name]}")
+        if value != saved.get(name):
+            raise InputError(
+                f"{_flag(name)} cannot change on --resume; the run has {saved.get(name)}"
+            )
     return folder, *runs.reopen(folder, steps, scenario)
 
 

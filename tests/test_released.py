@@ -11,7 +11,7 @@ from cells import DATA, random_episode
 
 import agents
 import baselines
-from agents import Settings, runs
+from agents import Settings, run_files
 from agents.mixtures import MIXTURES
 from baselines.reproduction.measuring import read_point
 from nomagym import (
@@ -87,7 +87,9 @@ def test_stored_weights_decide_as_they_did(run):
 def test_stored_checkpoints_resume(run, tmp_path):
     folder = shutil.copytree(STORED / run, tmp_path / run)
     agents.resume(folder, steps=256, progress=False)
-    assert [steps for steps, _ in runs.read_arrays(folder / runs.CHECKPOINT)[1]["curve"]] == [
+    assert [
+        steps for steps, _ in run_files.read_arrays(folder / run_files.CHECKPOINT)[1]["curve"]
+    ] == [
         0,
         128,
         256,
@@ -118,11 +120,17 @@ def test_the_formats_that_came_with_traffic_open_whole():
 def test_stored_traffic_runs_resume(run, tmp_path):
     folder = shutil.copytree(DATA / "format-2" / run, tmp_path / run)
     agents.resume(folder, steps=256, progress=False)
-    assert [s for s, _ in runs.read_arrays(folder / runs.CHECKPOINT)[1]["curve"]] == [0, 128, 256]
+    assert [s for s, _ in run_files.read_arrays(folder / run_files.CHECKPOINT)[1]["curve"]] == [
+        0,
+        128,
+        256,
+    ]
 
 
 def test_a_run_from_a_later_release_asks_for_an_upgrade(tmp_path):
-    files.write_json(tmp_path / runs.SETTINGS, {**stored("ppo-shared/settings.json"), "format": 4})
+    files.write_json(
+        tmp_path / run_files.SETTINGS, {**stored("ppo-shared/settings.json"), "format": 99}
+    )
     with pytest.raises(InputError, match="upgrade"):
         agents.load(tmp_path)
 
@@ -217,7 +225,7 @@ def test_a_stored_run_on_a_trace_decides_as_it_did_and_resumes(tmp_path):
     admitted = [a.admitted for a in measured.sample(0).play(agents.load(folder)).allocations]
     assert admitted == [("probe",), ("arm",), ("probe", "lamp"), ()]
     agents.resume(folder, steps=256, scenario=measured, progress=False)
-    assert runs.read_arrays(folder / runs.CHECKPOINT)[1]["steps"] == 256
+    assert run_files.read_arrays(folder / run_files.CHECKPOINT)[1]["steps"] == 256
 
 
 def test_the_formats_that_came_with_stale_reports_and_streams_open_whole():
@@ -237,7 +245,7 @@ def test_the_formats_that_came_with_stale_reports_and_streams_open_whole():
 def test_stored_stale_runs_resume(run, tmp_path):
     folder = shutil.copytree(DATA / "format-3" / run, tmp_path / run)
     assert "report_delay=1" in agents.resume(folder, steps=384, progress=False).title
-    assert runs.read_arrays(folder / runs.CHECKPOINT)[1]["steps"] == 384
+    assert run_files.read_arrays(folder / run_files.CHECKPOINT)[1]["steps"] == 384
 
 
 STALE = SMALL.replace(report_delay=1)
@@ -284,4 +292,4 @@ def test_stored_runs_on_a_log_and_of_a_stale_hybrid_decide_as_they_did(run, scen
     admitted = [list(a.admitted) for a in STALE.sample(0).play(agents.load(folder)).allocations]
     assert admitted == json.loads((DATA / "format-3" / "more-decisions.json").read_text())[run]
     agents.resume(folder, steps=256, scenario=scenario, progress=False)
-    assert runs.read_arrays(folder / runs.CHECKPOINT)[1]["steps"] >= 256
+    assert run_files.read_arrays(folder / run_files.CHECKPOINT)[1]["steps"] >= 256

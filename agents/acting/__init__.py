@@ -1,5 +1,5 @@
 """Acting on trained weights, in compiled code: no torch and no solver."""
 
-from agents.acting.agent import Agent, load
+from agents.acting.agent import Agent
 
-__all__ = ["Agent", "load"]
+__all__ = ["Agent"]

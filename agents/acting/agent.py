@@ -1,113 +1,26 @@
 """`Agent`: a trained policy's weights, checked and ready to schedule TTIs."""
 
-import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agents import runs
-from agents.acting import rollout, rollout_advantages, splitting
+from agents import run_files
+from agents.acting import observations, splitting
+from agents.acting.networks import network_for
 from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
-from nomagym.basics import checks, files
-from nomagym.compiled import NONE, Batch, Floats, Floats32, Integers, TTIBatch
+from nomagym.basics import checks
+from nomagym.compiled import Batch, Floats, TTIBatch
 from nomagym.kinds import ONE_TTI, Kind
 from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
 
 MAX_SAMPLES = 4096
 
-# LazyProblems rollouts spread over these temperatures, since no one value suits every TTI.
+_EXPLORING = {"ppo": 1.0, "dqn": 0.2}  # the temperatures at which the scores were trained
+# Sampled rollouts spread over these temperatures, since no one value suits every TTI.
 _TEMPERATURES = {"ppo": (0.5, 2.0), "dqn": (0.02, 0.3)}
-
-
-def checked_layer(
-    weights: runs.Arrays, name: str, inputs: int, outputs: int, bias: bool
-) -> Floats32:
-    """A layer as one matrix: a row for each input, then its bias.
-
-    Compiled code trusts its shape.
-    """
-    parts = [(f"{name}.weight", (outputs, inputs))] + [(f"{name}.bias", (outputs,))] * bias
-    for key, shape in parts:
-        if key not in weights or weights[key].shape != shape or not np.isfinite(weights[key]).all():
-            raise InputError(f"weights: {key} must be finite numbers of shape {shape}")
-    return np.ascontiguousarray(np.vstack([weights[key].T for key, _ in parts]), np.float32)
-
-
-class CompiledNetwork:
-    """The network that scores every request with the same weights."""
-
-    rows = None  # it plays any number of requests
-
-    def __init__(self, settings: Settings, weights: runs.Arrays, kind: Kind) -> None:
-        width, wide, (columns, cell) = settings.width, 2 * settings.width, kind.widths
-        self._layers = rollout.Layers(
-            checked_layer(weights, "request_in", columns, width, False),
-            checked_layer(weights, "cell_in", cell, width, True),
-            checked_layer(weights, "encode", width, width, True),
-            checked_layer(weights, "context_in", width + cell, wide, True),
-            checked_layer(weights, "context", wide, wide, True),
-            checked_layer(weights, "query", wide, width, True),
-            checked_layer(weights, "key", width, width, False),
-            checked_layer(weights, "score", width, 1, False),
-            checked_layer(weights, "move_on", wide, 1, True),
-        )
-
-    def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
-        unrecorded = np.empty((batch.size, 0), np.int64)
-        return rollout.roll_out(
-            *batch.state, batch.scratch, self._layers, temperatures, seed, unrecorded
-        )
-
-    def record(self, batch: Batch, temperatures: Floats, seed: int) -> tuple[Floats, Integers]:
-        """Play each episode's TTI to its end. Return the returns, and the actions up to `NONE`."""
-        played = _unplayed(batch)
-        returns = rollout.roll_out(
-            *batch.state, batch.scratch, self._layers, temperatures, seed, played
-        )
-        return returns, played
-
-    def explore(self, batch: Batch, channel_draws: Any, seed: int) -> tuple[Floats, Integers]:
-        """The same under stale reports. Return each step's advantage, and the actions."""
-        played, chances = _unplayed(batch), (channel_draws.draws, channel_draws.spreading)
-        found = rollout_advantages.explore(
-            *batch.state, batch.scratch, self._layers, *chances, seed, played
-        )
-        return found, played
-
-
-def _unplayed(batch: Batch) -> Integers:
-    return np.full((batch.size, batch.rows + int(batch.cells["subcarriers"].max())), NONE)
-
-
-class _MlpPolicy:
-    """Stable-Baselines3's stock network: two hidden layers on the flattened observation."""
-
-    def __init__(self, settings: Settings, weights: runs.Arrays, kind: Kind) -> None:
-        columns, cell = kind.widths
-        self.rows = max(weights.get("layers.2.bias", np.empty(0)).size - 1, 0)
-        sizes = [self.rows + 1 + cell + self.rows * columns, 64, 64]
-        sizes.append(self.rows + 1)
-        self._layers = [
-            checked_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)
-        ]
-        self._tanh = settings.algo == "ppo"
-
-    def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
-        rng, returns = np.random.default_rng(seed), np.zeros(batch.size)
-        while not batch.done().all():
-            observation = batch.observe()
-            x: NDArray[np.floating] = np.hstack(
-                [part.reshape(batch.size, -1) for part in observation.values()]
-            )
-            for layer in self._layers:
-                scores = x @ layer[:-1] + layer[-1]
-                x = np.tanh(scores) if self._tanh else np.maximum(scores, 0)
-            noisy = scores + temperatures[:, None] * rng.gumbel(size=scores.shape)
-            returns += batch.play(np.where(observation["action_mask"], noisy, -np.inf).argmax(1))[0]
-        return returns
 
 
 class Agent:
@@ -116,7 +29,7 @@ class Agent:
     def __init__(
         self,
         settings: Settings,
-        weights: runs.Arrays,
+        weights: run_files.Arrays,
         power: str,
         samples: int = 1,
         seed: int = 0,
@@ -136,9 +49,8 @@ class Agent:
         self.power = checks.choice("power", power, POWER_RULES)
         self.samples = checks.integer("samples", samples, 1, MAX_SAMPLES)
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
-        self._policy = (_MlpPolicy if settings.policy == "mlp" else CompiledNetwork)(
-            settings, weights, kind
-        )
+        self._policy = network_for(settings, weights, kind)
+        self._exploring = np.random.default_rng(self._seed)  # for `predict`
         low, high = _TEMPERATURES[settings.algo]
         # Golden-ratio steps cover the range evenly, and more samples extend the same sequence.
         self._temperatures: Floats = low * (high / low) ** (
@@ -161,20 +73,37 @@ class Agent:
         batch = TTIBatch.of(tti, self.power, self.samples, rows, self.kind)
         return batch.allocation_of(self._best(batch), tti)
 
+    def predict(
+        self,
+        observation: Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, None]:
+        """The action for an observation or for each of a batch, as Stable-Baselines3 gives it.
+
+        Args:
+            observation: of its own environment, or of a later one, whose extra columns it ignores.
+            state: unused, since it remembers nothing.
+            episode_start: unused.
+            deterministic: whether to take the best action, and not draw one.
+            action_masks: the legal actions, if they are not those in the observation.
+
+        Returns:
+            The action, and `None` in place of a state.
+        """
+        batch, single = observations.as_batch(
+            observation, action_masks, self.kind, self._policy.rows
+        )
+        scores = self._policy.scores(batch)
+        if not deterministic:
+            scores = scores + _EXPLORING[self.settings.algo] * self._exploring.gumbel(
+                size=scores.shape
+            )
+        actions = scores.argmax(1)
+        return actions[0] if single else actions, None
+
     def _best(self, batch: Batch) -> int:
         returns = self._policy.play(batch, self._temperatures, self._seed)
         return int((returns >= returns.max() * (1 - 1e-12)).argmax())  # ties, but for rounding
-
-
-def load(
-    name: str | os.PathLike[str], power: str | None, samples: int, seed: int, split: bool = False
-) -> Agent:
-    folder = runs.folder_of(name, power)
-    settings, _ = runs.read_settings(folder)
-    weights, _ = runs.read_arrays(folder / runs.WEIGHTS)
-    with files.naming(name):
-        if settings.algo == "hybrid":
-            raise InputError("a hybrid calls a solver, so it is not a policy on its own")
-        return Agent(
-            settings, weights, power or settings.power, samples, seed, runs.read_kind(folder), split
-        )

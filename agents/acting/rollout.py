@@ -9,7 +9,9 @@ import numpy as np
 
 from agents.acting.matmul import TILE_ROWS, relu_layer
 from nomagym.compiled import (
+    IN_CELL,
     IN_ROW,
+    SUBCARRIER_SCALE,
     Floats,
     Floats32,
     Integers,
@@ -28,7 +30,7 @@ from nomagym.compiled import (
 
 
 class Layers(NamedTuple):
-    """`RequestNetwork`'s weights, inputs first. A layer's bias, if any, is its last row."""
+    """`SharedNetwork`'s weights, inputs first. A layer's bias, if any, is its last row."""
 
     request_in: Floats32
     cell_in: Floats32
@@ -204,6 +206,21 @@ def roll_out(
             returns[n] += play(cell, requests[n], queue[n], work.actions[chosen])[0]
             step += 1
     return returns
+
+
+@kernel
+def score_observations(
+    layers: Layers, requests: Floats32, cells: Floats32, masks: Mask
+) -> Floats32:
+    """The score of each action in each observation; minus infinity for an illegal one."""
+    work = workspace(layers, requests.shape[1], np.empty((0, 0), np.int64))
+    scores = np.full(masks.shape, -np.inf, np.float32)
+    for n in range(len(cells)):
+        squashed = min(float(cells[n, IN_CELL.subcarriers_left]), 1 - 1e-7)
+        left = round(SUBCARRIER_SCALE * squashed / (1 - squashed))
+        for i in range(_score(layers, requests[n], cells[n], masks[n], left, work)):
+            scores[n, work.actions[i]] = work.scores[i]
+    return scores
 
 
 @kernel

@@ -5,8 +5,8 @@ A small network gives them. `learning/value_iteration.py` trains it, and this ru
 
 import numpy as np
 
-from agents import runs
-from agents.acting.agent import checked_layer
+from agents import run_files
+from agents.acting.networks import checked_layer
 from nomagym.compiled import BACKLOG_COLUMNS, PACKET_COLUMNS, Batch, Flags, Floats, Floats32
 
 PACKET_SIZE = len(PACKET_COLUMNS)
@@ -35,10 +35,17 @@ def inputs_of(batch: Batch, chosen: Flags) -> Floats32:
 
 
 class PacketValues:
-    """A small network for the share of its weight that a packet adds if it waits."""
+    """A small network for the share of its weight that a packet adds if it waits.
 
-    def __init__(self, weights: runs.Arrays, sharpness: float = SHARPNESS) -> None:
-        self._sharpness = sharpness
+    Attributes:
+        steps: how many TTIs it was trained on, if that is known.
+        shipped: whether it came with the package.
+    """
+
+    steps, shipped = 0, False
+
+    def __init__(self, weights: run_files.Arrays, sharpness: float = SHARPNESS) -> None:
+        self.weights, self._sharpness = weights, sharpness
         width = weights.get("layers.0.bias", np.empty(1)).size
         self.stale = weights.get("layers.0.weight", np.empty(0)).shape[1:] == (INPUTS + 1,)
         sizes = [INPUTS + self.stale, *[width] * (LAYERS - 1), 1]

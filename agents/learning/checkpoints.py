@@ -5,7 +5,7 @@ from pathlib import Path
 
 import torch
 
-from agents import runs
+from agents import run_files
 from agents.learning.dqn import MaskedDQN
 from agents.learning.models import Model
 from agents.learning.replay_buffer import CompactReplay
@@ -21,16 +21,16 @@ class Progress:
     seconds: float = 0.0
 
 
-def _prefixed(prefix: str, arrays: runs.Arrays) -> runs.Arrays:
+def _prefixed(prefix: str, arrays: run_files.Arrays) -> run_files.Arrays:
     return {f"{prefix}/{name}": array for name, array in arrays.items()}
 
 
-def _under(prefix: str, arrays: runs.Arrays) -> runs.Arrays:
+def _under(prefix: str, arrays: run_files.Arrays) -> run_files.Arrays:
     start = f"{prefix}/"
     return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}
 
 
-def _tensors(arrays: runs.Arrays) -> dict[str, torch.Tensor]:
+def _tensors(arrays: run_files.Arrays) -> dict[str, torch.Tensor]:
     return {name: torch.tensor(array) for name, array in arrays.items()}
 
 
@@ -39,7 +39,7 @@ def _replay(model: Model) -> CompactReplay | None:
     return buffer if isinstance(buffer, CompactReplay) else None
 
 
-def save(path: Path, model: Model, progress: Progress, best: runs.Arrays) -> None:
+def save(path: Path, model: Model, progress: Progress, best: run_files.Arrays) -> None:
     """Write a checkpoint; `best` are the best acting weights so far."""
     policy = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
     arrays = _prefixed("policy", policy) | _prefixed("best", best)
@@ -49,12 +49,12 @@ def save(path: Path, model: Model, progress: Progress, best: runs.Arrays) -> Non
     if (replay := _replay(model)) is not None:
         arrays |= _prefixed("replay", {k: v[: replay.size()] for k, v in replay.arrays.items()})
         notes |= {"replay_position": replay.pos, "replay_full": replay.full}
-    runs.write_arrays(path, arrays, notes)
+    run_files.write_arrays(path, arrays, notes)
 
 
-def restore(path: Path, model: Model, total_steps: int) -> tuple[Progress, runs.Arrays]:
+def restore(path: Path, model: Model, total_steps: int) -> tuple[Progress, run_files.Arrays]:
     """Load a checkpoint into a new model. Return the progress and the best weights."""
-    arrays, notes = runs.read_arrays(path)
+    arrays, notes = run_files.read_arrays(path)
     try:
         model.policy.load_state_dict(_tensors(_under("policy", arrays)))
         optimizer = model.policy.optimizer.state_dict()

@@ -15,9 +15,9 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBufferSamples
 
 from agents.acting import rollout
-from agents.acting.agent import CompiledNetwork
+from agents.acting.networks import CompiledNetwork
 from agents.acting.values import PacketValues
-from agents.learning.ppo import SharedActorCritic
+from agents.learning.ppo import SharedPolicy
 from agents.settings import Settings
 from baselines.heuristics.critic_values import regrets
 from nomagym import REQUEST_COLUMNS
@@ -87,7 +87,7 @@ class ComputedCriticPPO(MaskablePPO):
             "normalize_advantage": False,
         }
         options |= {"n_epochs": 3, "clip_range": 0.3, "vf_coef": 0.0, **kwargs}
-        super().__init__(SharedActorCritic, env, **options)
+        super().__init__(SharedPolicy, env, **options)
         self._settings, self._values = settings, values
         self._channel_draws = (
             env.episodes.channel_draws(_DRAWS) if settings.critic == "rollout" else None

@@ -14,8 +14,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor
 
-from agents.learning.network import ILLEGAL, RequestNetwork
-from nomagym.kinds import ONE_TTI, Kind
+from agents.learning.network import ILLEGAL, SharedNetwork
 
 # Good actions differ by about this much in value.
 ADVANTAGE_SCALE = 0.1
@@ -34,23 +33,25 @@ class MaskedMlpPolicy(MultiInputPolicy):
 
 
 class _DuelingNetwork(QNetwork):
-    def __init__(self, width: int, kind: Kind, **arguments: Any) -> None:
+    def __init__(self, width: int, **arguments: Any) -> None:
         super().__init__(**arguments)
         del self.q_net
-        self.network = RequestNetwork(width, kind)
+        self.network = SharedNetwork(self.observation_space, width)
 
     def forward(self, obs: Any) -> Tensor:
         scores, values = self.network(obs)
         # Measured from the best legal action; a mean would be spoilt by the masked ones.
-        q_values: Tensor = values + ADVANTAGE_SCALE * (scores - scores.amax(1, keepdim=True))
+        q_values: Tensor = values[:, None] + ADVANTAGE_SCALE * (
+            scores - scores.amax(1, keepdim=True)
+        )
         return q_values
 
 
 class SharedQPolicy(MultiInputPolicy):
     """A dueling Q-network on the shared-weight network."""
 
-    def __init__(self, *args: Any, width: int, kind: Kind = ONE_TTI, **kwargs: Any) -> None:
-        self.width, self.kind = width, kind
+    def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
+        self.width = width
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -58,9 +59,7 @@ class SharedQPolicy(MultiInputPolicy):
         super()._build(lr_schedule)
 
     def make_q_net(self) -> QNetwork:
-        return _DuelingNetwork(
-            self.width, self.kind, **self._update_features_extractor(self.net_args)
-        )
+        return _DuelingNetwork(self.width, **self._update_features_extractor(self.net_args))
 
 
 class MaskedDQN(DQN):

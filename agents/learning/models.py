@@ -5,6 +5,7 @@ acting.
 from itertools import count
 from typing import Any
 
+import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.utils import LinearSchedule
 from torch import nn
@@ -12,10 +13,10 @@ from torch import nn
 from agents.acting.values import PacketValues
 from agents.learning.computed_critic import ComputedCriticPPO
 from agents.learning.dqn import MaskedDQN, MaskedMlpPolicy, SharedQPolicy
-from agents.learning.ppo import SharedActorCritic
+from agents.learning.ppo import SharedPolicy
 from agents.learning.replay_buffer import CompactReplay
 from agents.learning.value_iteration import ValueIteration
-from agents.runs import Arrays
+from agents.run_files import Arrays
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 
@@ -35,7 +36,7 @@ def _minibatch(settings: Settings) -> int:
 def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = None) -> Model:
     """An untrained model. Under traffic, a critic that is not learned needs packet `values`."""
     shared = settings.policy == "shared"
-    network = {"width": settings.width, "kind": env.episodes.kind}
+    network = {"width": settings.width}
     common: dict[str, Any] = {
         "learning_rate": LinearSchedule(settings.learning_rate, 0.0, 1.0),
         "batch_size": settings.batch_size,
@@ -51,7 +52,7 @@ def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = Non
             return ComputedCriticPPO(env, settings, values, **common)
         common["batch_size"] = _minibatch(settings)
         return MaskablePPO(
-            SharedActorCritic if shared else "MultiInputPolicy",
+            SharedPolicy if shared else "MultiInputPolicy",
             env,
             n_steps=_ROLLOUT_STEPS,
             n_epochs=2,
@@ -66,21 +67,34 @@ def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = Non
         learning_starts=_ROLLOUT_STEPS * settings.envs,
         train_freq=1,
         target_update_interval=_TARGET_UPDATE_STEPS * settings.envs,
-        exploration_initial_eps=max(0.5, settings.exploration),
+        exploration_initial_eps=max(0.0 if settings.init else 0.5, settings.exploration),
         exploration_final_eps=settings.exploration,
         exploration_fraction=0.1,
         **common,
     )
 
 
-def acting_weights(model: Model) -> Arrays:
-    """A copy of the weights that choose actions."""
+def _acting_layers(model: Model) -> nn.Module:
+    """The part of a model that chooses actions. It shares its parameters with the model."""
     owner: Any = model.q_net if isinstance(model, MaskedDQN) else model.policy
     if hasattr(owner, "network"):
-        state = owner.network.state_dict()
-    else:
-        is_dqn = isinstance(model, MaskedDQN)
-        stack = owner.q_net if is_dqn else [*owner.mlp_extractor.policy_net, owner.action_net]
-        layers = nn.ModuleList(layer for layer in stack if isinstance(layer, nn.Linear))
-        state = layers.state_dict(prefix="layers.")
+        network: nn.Module = owner.network
+        return network
+    is_dqn = isinstance(model, MaskedDQN)
+    stack = owner.q_net if is_dqn else [*owner.mlp_extractor.policy_net, owner.action_net]
+    layers = nn.ModuleList(layer for layer in stack if isinstance(layer, nn.Linear))
+    return nn.ModuleDict({"layers": layers})
+
+
+def acting_weights(model: Model) -> Arrays:
+    """A copy of the weights that choose actions."""
+    state = _acting_layers(model).state_dict()
     return {name: tensor.numpy().copy() for name, tensor in state.items()}
+
+
+def start_from(model: Model, weights: Arrays) -> None:
+    """Give a new model the weights that `acting_weights` took from another."""
+    tensors = {name: torch.tensor(array) for name, array in weights.items()}
+    _acting_layers(model).load_state_dict(tensors, strict=False)  # a critic may be missing
+    if isinstance(model, MaskedDQN):
+        model.q_net_target.load_state_dict(model.q_net.state_dict())

@@ -1,30 +1,56 @@
 """The network that scores every request with the same weights, whatever the cell's size."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import relu
 
-from nomagym import CELL_COLUMNS, REQUEST_COLUMNS
-from nomagym.compiled import SUBCARRIER_SCALE
-from nomagym.kinds import ONE_TTI, Kind
+from nomagym import InputError
+from nomagym.basics import checks
+from nomagym.compiled import IN_CELL, IN_ROW, SUBCARRIER_SCALE
+from nomagym.kinds import Kind, with_columns
 
 # Finite, because an infinite score turns losses into NaN.
 ILLEGAL = -1e8
-
-_WAITING, _STARTED, _WEIGHT = map(REQUEST_COLUMNS.index, ("waiting", "started", "weight"))
-_WEIGHTS = CELL_COLUMNS.index("weight_a")
+_PARTS = ("requests", "cell", "action_mask")
 
 
-class RequestNetwork(nn.Module):
-    """Encode each waiting request, pool them into a context, and score the legal ones against it.
+def kind_of_space(space: Any) -> Kind:
+    """The environment that an observation space is of."""
+    parts = getattr(space, "spaces", None)
+    shapes = {key: part.shape for key, part in parts.items()} if isinstance(parts, dict) else {}
+    kind = with_columns(*((shapes.get(key) or [0])[-1] for key in ("requests", "cell")))
+    if kind is None:
+        raise InputError(
+            "observation_space must be that of one of nomagym's environments, with no wrapper that "
+            f"changes its shape, not {checks.shown(space)}"
+        )
+    return kind
 
-    `agents.acting.rollout` computes the same scores from the same weights, without torch.
+
+class SharedNetwork(nn.Module):
+    """Our agents' network, as a plain torch module. One set of weights serves any cell size.
+
+    It encodes each waiting request, pools those into a context, and scores each legal request
+    against that. It needs the observations as the environment gives them, not normalised.
+
+    Args:
+        observation_space: that of one of our environments, or of a batch of them.
+        width: the size of its hidden layers.
+
+    Example:
+        >>> envs = gym.make_vec("NomaSlice-v0", num_envs=4)
+        >>> scores, values = agents.SharedNetwork(envs.observation_space)(envs.reset()[0])
+        >>> scores.shape, values.shape
+        (torch.Size([4, 81]), torch.Size([4]))
     """
 
-    def __init__(self, width: int, kind: Kind = ONE_TTI) -> None:
+    def __init__(self, observation_space: Any, width: int = 32) -> None:
         super().__init__()
+        kind, width = kind_of_space(observation_space), checks.integer("width", width, 1)
+        # `agents.acting.rollout` computes the same scores from these layers, without torch.
         wide, (columns, cell) = 2 * width, kind.widths
         self._typical = kind.return_per_subcarrier
         self.request_in = nn.Linear(columns, width, bias=False)
@@ -48,11 +74,35 @@ class RequestNetwork(nn.Module):
         hidden = relu(self.context_in(torch.cat([demand / (1 + demand), cell], 1)))
         return relu(self.context(hidden)), left
 
-    def forward(self, observation: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """Masked scores of the actions, and the states' values. Empty rows cost nothing."""
-        requests, cell = observation["requests"], observation["cell"].float()
+    def forward(self, observation: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
+        """Score the actions of a batch of observations, and value their states.
+
+        Args:
+            observation: a dict of tensors or NumPy arrays, with the batch axis first. A single
+                observation gives results without that axis.
+
+        Returns:
+            The scores, of shape (batch, actions), and the values, of shape (batch,). An illegal
+            action's score is -1e8, so the scores can be used as logits as they are.
+        """
+        if "action_mask" not in observation:
+            raise InputError(
+                "observation has no action_mask; make the environment with observe_mask=True"
+            )
+        device = self.score.weight.device
+        parts = [torch.as_tensor(observation[key], device=device) for key in _PARTS]
+        if parts[1].ndim > 1:
+            return self._scores_and_values(*parts)
+        scores, values = self._scores_and_values(*(part[None] for part in parts))
+        return scores[0], values[0]
+
+    def _scores_and_values(
+        self, requests: Tensor, cell: Tensor, mask: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Only the waiting requests are computed, so empty rows cost nothing."""
+        cell = cell.float()
         size, rows = requests.shape[:2]
-        state, row = requests[:, :, _WAITING].nonzero(as_tuple=True)
+        state, row = requests[:, :, IN_ROW.waiting].nonzero(as_tuple=True)
         waiting = requests.flatten(0, 1).index_select(0, state * rows + row).float()
         hidden = torch.addmm(
             self.cell_in(cell).index_select(0, state), waiting, self.request_in.weight.T
@@ -61,7 +111,7 @@ class RequestNetwork(nn.Module):
         pooled = hidden.new_zeros(size, hidden.shape[1]).index_add_(0, state, hidden)
         context, left = self._context(pooled, cell)
 
-        legal = observation["action_mask"][state, row].nonzero().squeeze(1)
+        legal = mask[state, row].nonzero().squeeze(1)
         asking = state[legal]
         matched = torch.addmm(
             self.query(context).index_select(0, asking),
@@ -72,19 +122,19 @@ class RequestNetwork(nn.Module):
         scores[asking, row[legal]] = matched.relu_() @ self.score.weight[0]
 
         # Crediting half of each started device is potential-based shaping, kept inside the critic.
-        halves = waiting[:, _STARTED] * waiting[:, _WEIGHT] / 2
+        halves = waiting[:, IN_ROW.started] * waiting[:, IN_ROW.weight] / 2
         started = cell.new_zeros(size).index_add_(0, state, halves)[:, None]
         each, rest = self.critic(context).split(1, 1)
-        top_weight = cell[:, _WEIGHTS : _WEIGHTS + 3].amax(1, keepdim=True)
+        top_weight = cell[:, IN_CELL.weight_a : IN_CELL.weight_c + 1].amax(1, keepdim=True)
         values = top_weight * (
             started * (self._typical / 0.7) + left * (self._typical + 0.1 * each) + rest
         )
-        return torch.cat([scores, self.move_on(context)], 1), values
+        return torch.cat([scores, self.move_on(context)], 1), values[:, 0]
 
     def dense_scores(self, requests: Tensor, cell: Tensor, action_mask: Tensor) -> Tensor:
         """The same scores with no shape that depends on the data, as exporters need."""
         hidden = relu(self.request_in(requests) + self.cell_in(cell)[:, None])
-        hidden = relu(self.encode(hidden)) * requests[:, :, _WAITING : _WAITING + 1]
+        hidden = relu(self.encode(hidden)) * requests[:, :, IN_ROW.waiting, None]
         context, _ = self._context(hidden.sum(1), cell)
         scores = self.score(relu(self.key(hidden) + self.query(context)[:, None]))[:, :, 0]
         scores = torch.cat([scores, self.move_on(context)], 1)

@@ -1,4 +1,7 @@
-"""The shared-weight policy for sb3-contrib's MaskablePPO."""
+"""`SharedPolicy`: our network as a policy for Stable-Baselines3's PPO algorithms.
+
+Saved models name this module and class, so neither may move.
+"""
 
 from typing import Any
 
@@ -6,27 +9,69 @@ import torch
 from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
-from torch import Tensor
+from torch import Tensor, nn
 
-from agents.learning.network import RequestNetwork
-from nomagym.kinds import ONE_TTI, Kind
+from agents.learning.network import ILLEGAL, SharedNetwork, kind_of_space
 
 
-class SharedActorCritic(MaskableMultiInputActorCriticPolicy):
-    """It reads the mask from the observation, so no caller can drop it."""
+class SharedPolicy(MaskableMultiInputActorCriticPolicy):
+    """`SharedNetwork` as a policy for sb3-contrib's `MaskablePPO`.
 
-    def __init__(self, *args: Any, width: int, kind: Kind = ONE_TTI, **kwargs: Any) -> None:
-        self.width, self.kind = width, kind
-        super().__init__(*args, **kwargs)
+    It reads the mask from the observation, so no caller can drop it, and obeys a narrower one if it
+    is given that. To use another network with the same results, override `make_network`.
+
+    Args:
+        observation_space: the environment's. The algorithm passes this and the next two.
+        action_space: the environment's.
+        lr_schedule: the learning rate as a function of the share of training that is left.
+        width: the size of the network's hidden layers; set it in `policy_kwargs`.
+        **kwargs: Stable-Baselines3's, of which `optimizer_class` and `optimizer_kwargs` count.
+
+    Example:
+        >>> from sb3_contrib import MaskablePPO
+        >>> model = MaskablePPO(agents.SharedPolicy, gym.make("NomaSlice-v0"), gamma=1.0)
+    """
+
+    def __init__(
+        self,
+        observation_space: Any,
+        action_space: Any,
+        lr_schedule: Schedule,
+        width: int = 32,
+        **kwargs: Any,
+    ) -> None:
+        kind_of_space(observation_space)  # refuses another space in one line
+        self.width = width
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+
+    def make_network(self) -> nn.Module:
+        """The module from observations to scores and values. It becomes `self.network`."""
+        return SharedNetwork(self.observation_space, self.width)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = RequestNetwork(self.width, self.kind)
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+        self.network = self.make_network()
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        if self.optimizer_class is torch.optim.Adam and not options.get("foreach"):
+            options.setdefault("fused", True)  # several times quicker on so many small layers
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"width": self.width}
+
+    def _scores_and_values(self, obs: Any, action_masks: Any) -> tuple[Tensor, Tensor]:
+        if "action_mask" not in obs:  # the environment has `observe_mask=False`
+            size, rows = obs["requests"].shape[:2]
+            obs = {**obs, "action_mask": torch.ones(size, rows + 1, device=self.device)}
+        scores, values = self.network(obs)
+        if action_masks is not None:
+            legal = torch.as_tensor(action_masks, dtype=torch.bool, device=scores.device)
+            scores = torch.where(legal.reshape(scores.shape), scores, ILLEGAL)
+        return scores, values.reshape(-1, 1)
 
     def forward(
         self, obs: Any, deterministic: bool = False, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
-        scores, values = self.network(obs)
+        scores, values = self._scores_and_values(obs, action_masks)
         log_probs = scores.log_softmax(1)
         if deterministic:
             actions = scores.argmax(1, keepdim=True)
@@ -39,14 +84,14 @@ class SharedActorCritic(MaskableMultiInputActorCriticPolicy):
     def evaluate_actions(
         self, obs: Any, actions: Tensor, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
-        scores, values = self.network(obs)
+        scores, values = self._scores_and_values(obs, action_masks)
         log_probs = scores.log_softmax(1)
         entropy = -(scores.softmax(1) * log_probs).sum(1)
         return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
 
     def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
-        return self.action_dist.proba_distribution(action_logits=self.network(obs)[0])
+        scores, _ = self._scores_and_values(obs, action_masks)
+        return self.action_dist.proba_distribution(action_logits=scores)
 
     def predict_values(self, obs: Any) -> Tensor:
-        values: Tensor = self.network(obs)[1]
-        return values
+        return self._scores_and_values(obs, None)[1]

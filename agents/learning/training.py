@@ -3,10 +3,8 @@ table.
 """
 
 import contextlib
-import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -14,19 +12,20 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger, configure
 from tqdm import tqdm
 
-from agents import run_source, runs, schedulers
-from agents.acting.values import PacketValues
-from agents.hybrid import load_any
-from agents.learning import checkpoints, curve, models
-from agents.learning.monitor import Monitor, mean_objective
-from agents.learning.rewards import ExpectingVecEnv, ValuedVecEnv
+from agents import rewards, run_files, runs, schedulers, vec_env
+from agents.learning import checkpoints, models
+from agents.learning.run_callback import RunCallback
+from agents.learning_curves.plotting import curves_of
+from agents.learning_curves.recorder import RunRecorder
+from agents.loading import load_any
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
-from nomagym import Comparison, evaluate
+from nomagym import Comparison
 from nomagym.basics import files, seeds
 from nomagym.changes import parsed
-from nomagym.kinds import features_of, kind_of
-from nomagym.sources import Source, held_out
+from nomagym.comparison.evaluation import progress_bar
+from nomagym.kinds import kind_of
+from nomagym.sources import Source
 
 _STEPS_A_VALUE_STEP, _MOST_VALUE_STEPS = 10, 400_000
 
@@ -51,39 +50,24 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
 
 
 def _run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
-    kind = kind_of(source)
-    ceiling = kind.yardsticks[settings.power]
-    options = schedulers.Options(settings.power, features=features_of(source))
-    rivals = {name: schedulers.scheduler(name, options) for name in (*kind.rivals, ceiling)}
-    ttis = held_out(source, seeds.VALIDATION, settings.validation_ttis)
-    ttis = ttis if kind.over_time else list(ttis)  # timelines are too large to keep
-    levels = {
-        name: mean_objective(rival, ttis)
-        for name, rival in rivals.items()
-        if name not in kind.slow_rivals
-    }
-    monitor = Monitor(folder, settings, ttis, levels[ceiling], show)
     with _one_thread():
-        _learn(folder, settings, source, monitor, show)
-    curve.write(folder, settings.algo, monitor.progress.curve, levels)
-    name = run_source.name_of(settings.scenario, parsed(settings.changes))
-    comparison = evaluate(
-        {settings.algo: load_any(folder, None, 1, 0), **rivals},
-        held_out(source, seeds.TEST, settings.test_ttis),
-        optimum=ceiling,
-        title=f"{name}, {settings.power} power",
-        progress=show,
+        _learn(folder, settings, source, show)
+    kind, changes = kind_of(source), parsed(settings.changes)
+    methods = {settings.algo: load_any(folder, None, 1, 0), **{name: name for name in kind.rivals}}
+    options = schedulers.Options(settings.power)
+    plan = schedulers.trial(
+        methods, source, settings.scenario, changes, settings.test_ttis, options
     )
-    named = run_source.options_of(settings.scenario, parsed(settings.changes), settings.power)
-    comparison = dataclasses.replace(comparison, options=named)
+    with progress_bar("comparing", [plan], show) as advance:
+        comparison = plan.run(1, None, advance)
     comparison.save(folder / "comparison.json")
-    draw_reports(folder, comparison, monitor.progress.curve, levels)
+    draw_reports(folder, comparison)
     return comparison
 
 
-def draw_reports(folder: Path, comparison: Comparison, points: Any, levels: Any) -> None:
+def draw_reports(folder: Path, comparison: Comparison) -> None:
     """Write the run's files that have pictures."""
-    curve.draw(folder, comparison.first, points, levels)
+    curves_of([folder], reference=False).save(folder / "curve.png")
     comparison.save(folder / "comparison.html")
 
 
@@ -92,7 +76,7 @@ def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) 
     steps = min(settings.steps // _STEPS_A_VALUE_STEP + 1, _MOST_VALUE_STEPS)
     every = settings.checkpoint_every // _STEPS_A_VALUE_STEP + 1
     own = Settings(algo="hybrid", steps=steps, seed=settings.seed, envs=settings.envs)
-    env, path = NomaVecEnv(own.envs, source), folder / runs.VALUES_CHECKPOINT
+    env, path = NomaVecEnv(own.envs, source), folder / run_files.VALUES_CHECKPOINT
     model = models.build(own, env)
     if path.exists():
         checkpoints.restore(path, model, steps)
@@ -112,17 +96,10 @@ def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) 
         desc="packet values", total=steps, initial=saved, unit=" TTIs", disable=not show
     ) as bar:
         model.learn(steps - saved, ConvertCallback(after_round), reset_num_timesteps=False)
-    runs.write_arrays(folder / runs.VALUES, models.acting_weights(model), {"steps": steps})
+    run_files.write_arrays(
+        folder / run_files.VALUES, models.acting_weights(model), {"steps": steps}
+    )
     path.unlink(missing_ok=True)
-
-
-def _packet_values(folder: Path, settings: Settings, source: Source, show: bool) -> PacketValues:
-    """The run's packet values, learned now if it has none yet."""
-    if not (folder / runs.VALUES).exists():
-        _learn_values(folder, settings, source, show)
-    weights, _ = runs.read_arrays(folder / runs.VALUES)
-    with files.naming(folder / runs.VALUES):
-        return PacketValues(weights)
 
 
 def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> None:
@@ -130,18 +107,22 @@ def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> Non
     env.seed(seeds.training_seed(rng) - env.num_envs)
 
 
-def _learn(folder: Path, settings: Settings, source: Source, monitor: Monitor, show: bool) -> None:
-    if runs.learns_from_values(settings, source):
-        values = _packet_values(folder, settings, source, show)
-        valued = ExpectingVecEnv if kind_of(source).has_margins else ValuedVecEnv
-        env: NomaVecEnv = valued(settings.envs, source, values)
-    else:
-        values, env = None, NomaVecEnv(settings.envs, source, power=settings.power)
-    model = models.build(settings, env, values)
-    if (folder / runs.CHECKPOINT).exists():
-        restored = checkpoints.restore(folder / runs.CHECKPOINT, model, settings.steps)
-        monitor.progress, monitor.best = restored
-        monitor.write_best()
+def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> None:
+    """Train from the checkpoint, from the weights of `init`, or from nothing."""
+    with_values = runs.learns_from_values(settings, source)
+    if with_values and not (folder / run_files.VALUES).exists():
+        _learn_values(folder, settings, source, show)
+    reward = folder if with_values else "env"
+    env = vec_env.make(settings.envs, source, reward, power=settings.power)
+    model = models.build(settings, env, rewards.values_paid_by(env))
+    recorder = RunRecorder(folder, source, settings.power, settings.validation_ttis)
+    callback = RunCallback(folder, settings, recorder, show)
+    if (folder / run_files.CHECKPOINT).exists():
+        callback.go_on_from(
+            *checkpoints.restore(folder / run_files.CHECKPOINT, model, settings.steps)
+        )
+    elif settings.init is not None:
+        models.start_from(model, run_files.read_arrays(folder / run_files.FIRST_WEIGHTS)[0])
     if model.num_timesteps >= settings.steps:
         return
     # New draws after a resume, and no TTIs in common between runs with neighbouring seeds.
@@ -150,7 +131,7 @@ def _learn(folder: Path, settings: Settings, source: Source, monitor: Monitor, s
     try:
         model.learn(
             settings.steps - model.num_timesteps,
-            monitor,
+            callback,
             log_interval=None,  # type: ignore[arg-type]
             reset_num_timesteps=False,
         )

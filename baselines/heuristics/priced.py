@@ -1,6 +1,7 @@
 """`priced`: the strongest scheduler here with no solver and no learning. For given power."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from baselines.heuristics.local_search import fill
 from nomagym import TTI, Allocation
 from nomagym.compiled import Integers, Records, TTIBatch, kernel
 
-_CHANGES = np.int64(200)  # not a literal, for which Numba would compile `fill` again
+_CHANGES: Any = np.int64(200)  # not a literal, for which Numba would compile `fill` again
 
 
 @kernel

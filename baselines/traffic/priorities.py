@@ -3,12 +3,14 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
-from nomagym import TTI, Allocation, Scheduler
+from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.allocation import rounded
+from nomagym.basics import checks
 from nomagym.compiled import Floats
 from nomagym.tti import device_weights, reweighted
 
@@ -28,6 +30,24 @@ def by_priority(tti: TTI, priorities: Floats, solve: Scheduler) -> Allocation:
     admitted = set(allocation.admitted)
     objective = math.fsum(tti.weight_of(device) for device in tti.devices if device.id in admitted)
     return dataclasses.replace(allocation, objective=rounded(objective), proven=None, bound=None)
+
+
+def with_users_priorities(given: Any, solve: Scheduler, tti: TTI) -> Allocation:
+    """`by_priority`, for a list, a mapping by id, or a function of the TTI that gives either."""
+    given, ids = given(tti) if callable(given) else given, [device.id for device in tti.devices]
+    if isinstance(given, Mapping):
+        by_id = checks.record("priorities", given, (), ids)
+        given = [by_id.get(name, 0) for name in ids]
+    values = checks.listed("priorities", given.tolist() if hasattr(given, "tolist") else given)
+    if len(values) != len(ids):
+        raise InputError(
+            f"priorities has {len(values)} numbers, and the TTI has {len(ids)} devices"
+        )
+    numbers = np.array(
+        [checks.number(f"priorities[{i}]", x, 0, 1e300) for i, x in enumerate(values)]
+    )
+    has_packet = np.array([device.ttis_left != 0 for device in tti.devices], np.bool_)
+    return by_priority(tti, numbers * has_packet, solve)
 
 
 class Rule(ABC):

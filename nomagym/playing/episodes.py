@@ -91,6 +91,9 @@ class Episodes(TTIBatch, ABC):
         self._begin(n, problem)
         self._playing[n] = problem
 
+    def finish_step(self) -> None:
+        """Whatever follows a step's actions. For one TTI that is nothing."""
+
     def reward(self, admitted: Any, delivered: Any) -> Any:
         """A step's reward: the weight that it `admitted`, or that its TTI `delivered` if it
         ended.

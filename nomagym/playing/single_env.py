@@ -67,6 +67,7 @@ class SingleEnv(gym.Env[Observation, Any]):
             self.illegal_actions += 1
         delivered, truncated = 0.0, False
         if over and episodes.kind.over_time:  # only the TTI is over, so go on to the next
+            episodes.finish_step()
             observation, over = self._look()
             delivered, truncated = float(episodes.earned[0]), episodes.truncated(over)
         info = self._report(observation, illegal)

@@ -127,10 +127,14 @@ class TimelineEpisodes(Episodes):
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         rewards, illegal = super().play(actions)
+        self.finish_step()
+        return self.reward(rewards, self.earned.copy()), illegal
+
+    def finish_step(self) -> None:
+        """After the actions: transmit each TTI that is over, and go on to the next."""
         if self.before_transmitting is not None:
             self.before_transmitting()
         self.advance()
-        return self.reward(rewards, self.earned.copy()), illegal
 
     def grant(self, subcarriers: Integers) -> None:
         """For a trainer: give the requests these sub-carriers, so that each TTI is ready to end."""

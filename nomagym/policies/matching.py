@@ -11,6 +11,7 @@ from nomagym.engine.columns import IN_CELL
 from nomagym.kinds import KINDS, ONE_TTI
 from nomagym.policies.private_names import last_observations
 from nomagym.policies.wrappers import BorrowedEnv
+from nomagym.tti import POWER_RULES
 
 _FEW_OBSERVATIONS = 1000
 _ADVICE = "pass the environment that it was trained on, with its wrappers, as env"
@@ -28,11 +29,14 @@ def bare_env(policy: Any, name: str | None) -> tuple[str, int, bool]:
     shapes = _shapes(space) if isinstance(space, gym.spaces.Dict) else {}
     shape = shapes.get("requests") or (0,)
     fitting = next((kind for kind in KINDS if shape[1:] == kind.widths[:1]), ONE_TTI).id
-    return name or fitting, shape[0], not shapes or "action_mask" in shapes
+    own = getattr(getattr(policy, "kind", None), "id", None)  # one of our agents says so itself
+    return name or own or fitting, shape[0], not shapes or "action_mask" in shapes
 
 
 def power_of(policy: Any) -> str:
     """The power rule in a model's last observation, if it has one without wrappers."""
+    if getattr(policy, "power", None) in POWER_RULES:
+        return str(policy.power)
     seen, original = last_observations(policy)
     last = original if seen is None else seen
     cell = last.get("cell") if isinstance(last, dict) else None

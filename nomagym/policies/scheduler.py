@@ -126,8 +126,12 @@ class PolicyScheduler:
         caller.reset()
         (observation, info), illegal, steps = borrowed_env.reset(episodes), base.illegal_actions, 0
         began, over = episodes.began, not base.action_masks()[:-1].any()
+        tti_index = None
         while not over:
-            action = caller(env, observation, info, steps == 0)
+            first = steps == 0
+            if borrowed_env.ends_each_tti and info.get("tti") != tti_index:
+                first, caller.state, tti_index = True, None, info.get("tti")
+            action = caller(env, observation, info, first)
             if type(env.action_space) is gym.spaces.Discrete:
                 last = episodes.rows if borrowed_env.plain else int(env.action_space.n) - 1
                 action = _index(action, last)

@@ -39,6 +39,14 @@ def _library_name(wrapper: Any) -> str:
     return type(wrapper).__name__ * library
 
 
+def _ends_each_tti(env: Any) -> bool:
+    """Whether this pays packet values, for which it makes each TTI an episode.
+
+    It is passed over.
+    """
+    return bool(getattr(type(env), "ends_each_tti", False))
+
+
 def _each(function: Any, observation: Any) -> Any:
     if isinstance(observation, dict):
         return {key: function(part) for key, part in observation.items()}
@@ -114,6 +122,7 @@ class BorrowedEnv:
         layers: the environment and then its wrappers, innermost first.
         outer: what the wrappers of its batch do to an observation.
         plain: whether no wrapper changes what a policy sees or does.
+        ends_each_tti: whether the policy was trained with each TTI as an episode.
         remembers: whether a wrapper keeps anything from one step to the next.
     """
 
@@ -131,7 +140,11 @@ class BorrowedEnv:
         if not isinstance(base := chain[0], SingleEnv):
             raise InputError(f"env must be one of nomagym's, not {checks.shown(base)}")
         self.episodes: Episodes = base._episodes.single_with(base._episodes.rows)
-        self.layers: list[Any] = [one for one in chain if _library_name(one) not in _ONLY_WATCHING]
+        self.layers: list[Any] = [
+            one
+            for one in chain
+            if _library_name(one) not in _ONLY_WATCHING and not _ends_each_tti(one)
+        ]
         kept = {id(layer): layer for layer in chain}
         self._states = [_state_of(layer, kept) for layer in self.layers]
         for state, inner in zip(self._states[1:], self.layers, strict=False):
@@ -150,6 +163,13 @@ class BorrowedEnv:
         self.remembers = any(isinstance(wrapper, _Stacking) for wrapper in self.outer) or any(
             not type(layer).reset.__module__.startswith("gymnasium.core") for layer in seen
         )
+        self.ends_each_tti = any(map(_ends_each_tti, [*chain, getattr(env, "unwrapped", env)]))
+        if self.ends_each_tti and self.remembers:
+            raise InputError(
+                "env: a wrapper with a memory would be cleared at each TTI under packet values, "
+                "and "
+                "not when it is measured; train without it, or on the environment's own reward"
+            )
 
     def statistics(self) -> list[Any]:
         """The running means of the wrappers that normalise observations."""

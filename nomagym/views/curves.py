@@ -9,11 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike
 
 from nomagym.views.figures import Figure, literal, plain_text
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of a two-column journal
+HEIGHT_IN = 2.4
 
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b88600", "#56b4e9")
 _MARKERS = "osD^vP<X>*h"
@@ -27,6 +29,18 @@ def journal_figure(width_in: float, height_in: float) -> Iterator[Figure]:
     """A new figure. Draw on it inside, where text has a journal's size."""
     with plain_text(), matplotlib.rc_context(_STYLE):
         yield Figure(figsize=(width_in, height_in), dpi=300, layout="constrained")
+
+
+def _style(index: int) -> dict[str, Any]:
+    """Each curve differs from the others in colour, in dashes and in its marker."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "linewidth": 0.9,
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markerfacecolor": "none",
+        "markeredgewidth": 0.7,
+    }
 
 
 def draw(
@@ -43,22 +57,12 @@ def draw(
     lines = {}
     for index, (name, points) in enumerate(curves.items()):
         mean, low, high = np.asarray(points, float)[order].T
-        colour = _COLOURS[index % len(_COLOURS)]
+        colour = _style(index)["color"]
         if np.isfinite(low).any():
             spread = np.abs([mean - low, high - mean])
             thin = {"elinewidth": 0.5, "capthick": 0.5, "capsize": 1.5}
             axes.errorbar(places[order], mean, spread, fmt="none", ecolor=colour, **thin)  # type: ignore[arg-type]
-        (lines[name],) = axes.plot(
-            places[order],
-            mean,
-            color=colour,
-            linestyle=_DASHES[index % len(_DASHES)],
-            linewidth=0.9,
-            marker=_MARKERS[index % len(_MARKERS)],
-            markersize=sizes[index],
-            markerfacecolor="none",
-            markeredgewidth=0.7,
-        )
+        (lines[name],) = axes.plot(places[order], mean, markersize=sizes[index], **_style(index))
     if not numeric:
         axes.set_xticks(places, [literal(str(x)) for x in xs], rotation=30 * (len(xs) > 5))
     else:
@@ -68,6 +72,32 @@ def draw(
         if len(xs) <= _MOST_TICKS and (apart >= apart.sum() / 12).all():
             axes.set_xticks(places, [f"{x:g}" for x in xs])
     axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.grid(alpha=0.25, linewidth=0.4)
+    return lines
+
+
+def draw_learning(
+    axes: Axes, curves: Mapping[str, tuple[Sequence[int], Any]], levels: Mapping[str, float]
+) -> dict[str, Line2D]:
+    """Each curve has its steps, and at each a mean, a low and a high. `levels` are drawn as lines.
+
+    The axis leaves out the first steep rise, which would squeeze all that follows.
+    """
+    lines, lowest, highest = {}, [*levels.values()], [*levels.values()]
+    for index, (name, (steps, points)) in enumerate(curves.items()):
+        (mean, low, high), style = np.transpose(points), _style(index)
+        axes.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        marks: Any = {"markersize": 3.5, "markevery": len(steps) // 10 + 1}
+        (lines[name],) = axes.plot(steps, mean, **style, **marks)
+        lowest.append(mean[len(mean) // 8 + (len(mean) > 3) :].min())
+        highest.append(mean.max())
+    for index, (name, level) in enumerate(levels.items()):
+        lines[name] = axes.axhline(
+            level, color="grey", linewidth=0.7, linestyle=_DASHES[1 + 2 * index % 4]
+        )
+    margin = 0.08 * (max(highest) - min(lowest)) + 0.1
+    axes.set(xlim=(0, None), ylim=(min(lowest) - margin, max(highest) + margin))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.grid(alpha=0.25, linewidth=0.4)
     return lines
 

@@ -3,27 +3,25 @@
 import math
 import os
 from dataclasses import dataclass, field as attribute, replace
-from html import escape
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nomagym.basics import checks, files
 from nomagym.changes import text_of
 from nomagym.comparison import measures
 from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.results import Comparison
 from nomagym.views import labels, report, text
+from nomagym.views.figure_result import FigureResult
 
 if TYPE_CHECKING:
     from nomagym.views.figures import Figure
 
 FORMAT = 1
-SUFFIXES = (".png", ".pdf", ".svg", ".html", ".csv", ".json")
-_HEIGHT_IN = 2.4
 
 
 @dataclass(repr=False)
-class Sweep:
+class Sweep(FigureResult):
     """`comparisons` has one for each of `values`. `unfinished` has the others' reasons."""
 
     title: str
@@ -44,7 +42,7 @@ class Sweep:
             if not all(math.isnan(point.mean) for point in points)
         }
         label = figures.literal(labels.axis_of_measure(name, self.comparisons[0]))
-        with curves.journal_figure(curves.COLUMN_IN, _HEIGHT_IN) as figure:
+        with curves.journal_figure(curves.COLUMN_IN, curves.HEIGHT_IN) as figure:
             lines = curves.draw(
                 figure.subplots(), xs, drawn, labels.axis_of_field(self.field), label
             )
@@ -56,20 +54,8 @@ class Sweep:
 
     def save(self, path: str | os.PathLike[str], metric: str | None = None) -> None:
         """Write the figure, one HTML page, or a row for each value and method, by the suffix."""
-        path = Path(path)
-        suffix = checks.choice("file type", path.suffix.lower(), SUFFIXES)
-        if suffix == ".csv":
-            files.write_records(path, self._rows())
-        elif suffix == ".json":
-            files.write_json(path, self.to_dict())
-        elif suffix == ".html":
-            from nomagym.views import html_page
-
-            files.write(path, html_page.whole(self.title, self._html(self._metric(metric))))
-        else:
-            from nomagym.views import figures
-
-            figures.save(self.figure(metric), path)
+        name = self._metric(metric)
+        self._save(Path(path), partial(self.figure, name), partial(self._page, name))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, with the columns of the CSV."""
@@ -81,21 +67,10 @@ class Sweep:
         notes = "\n".join(map(text.printable, self._notes()))
         return "\n\n".join([text.printable(heading), text.table(self._table(self.metric)), notes])
 
-    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        from nomagym.views import figures
-
-        return figures.png(self.figure()), {"width": 525}
-
-    def _html(self, name: str) -> str:
-        from nomagym.views import html_page
-
-        label = labels.axis_of_measure(name, self.comparisons[0])
-        parts = [f"<h3>{escape(self._heading())}</h3>", html_page.image(label, self.figure(name))]
-        parts += [f"<p>{escape(label)}</p>", report.html_table(self._table(name))]
-        parts += [f"<p>{escape(note)}</p>" for note in self._notes()]
-        return "\n".join(
-            [*parts, *(report.html(each, only_first=True) for each in self.comparisons)]
-        )
+    def _page(self, name: str, image: str) -> list[str]:
+        axis = labels.axis_of_measure(name, self.comparisons[0])
+        parts = self._parts(self._heading(), image, axis, self._table(name), self._notes())
+        return [*parts, *(report.html(each, only_first=True) for each in self.comparisons)]
 
     def _metric(self, metric: str | None) -> str:
         features = {feature for each in self.comparisons for feature in each.features}

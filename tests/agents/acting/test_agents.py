@@ -10,7 +10,7 @@ from hypothesis import given
 
 import agents
 import baselines
-from agents import Settings, acting, runs
+from agents import Settings, acting, run_files
 from agents.export import network_of
 from agents.learning import models
 from nomagym import TTI, InputError, Scenario, Traffic, from_policy, verify
@@ -83,9 +83,9 @@ def test_shipped_ppo_keeps_97_percent_of_every_tti_at_600_devices(subcarriers, d
 
 
 def test_the_shipped_weights_are_small_and_record_their_command():
-    assert sum(path.stat().st_size for path in runs.SHIPPED.rglob("*.*")) < 2e6
+    assert sum(path.stat().st_size for path in run_files.SHIPPED.rglob("*.*")) < 2e6
     for name, power in SHIPPED:
-        record = (runs.folder_of(name, power) / runs.SETTINGS).read_text()
+        record = (run_files.folder_of(name, power) / run_files.SETTINGS).read_text()
         assert f'"command": "nomagym train --algo {name[:3]} --scenario mixed' in record
 
 
@@ -105,13 +105,13 @@ print(unpickled, [name for name in ("torch", "pulp", "highspy") if name in sys.m
 
 
 def test_damaged_run_folders_are_refused(tmp_path):
-    folder = shutil.copytree(runs.folder_of("ppo", None), tmp_path / "run")
-    weights, _ = runs.read_arrays(folder / runs.WEIGHTS)
+    folder = shutil.copytree(run_files.folder_of("ppo", None), tmp_path / "run")
+    weights, _ = run_files.read_arrays(folder / run_files.WEIGHTS)
     for spoilt in (weights["key.weight"][1:], weights["key.weight"] * np.nan):
-        runs.write_arrays(folder / runs.WEIGHTS, weights | {"key.weight": spoilt}, {})
+        run_files.write_arrays(folder / run_files.WEIGHTS, weights | {"key.weight": spoilt}, {})
         with pytest.raises(InputError, match=r"key\.weight"):
             agents.load(folder)
-    (folder / runs.WEIGHTS).write_bytes(b"\x80\x04 a pickle, say")
+    (folder / run_files.WEIGHTS).write_bytes(b"\x80\x04 a pickle, say")
     with pytest.raises(InputError, match="cannot be read"):
         agents.load(folder)
     for arguments, message in (
@@ -173,7 +173,7 @@ def test_no_agent_sees_the_future(name, same_until):
 
 def test_a_users_run_folder_keeps_its_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(runs.folder_of("dqn", None), "hybrid")
+    shutil.copytree(run_files.folder_of("dqn", None), "hybrid")
     assert agents.load("hybrid").settings.algo == "dqn"
 
 

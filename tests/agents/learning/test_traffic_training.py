@@ -13,17 +13,16 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
-from agents import Settings, runs
+from agents import Settings, run_files
 from agents.acting.values import PacketValues, can_wait, inputs_of
 from agents.learning import value_iteration
-from agents.learning.rewards import ValuedVecEnv
 from nomagym import InputError, Traffic, verify
 from nomagym.compiled import TTIBatch
 from nomagym.kinds import DEADLINES
 
 SMALL = Traffic().replace(devices=(5, 5, 5), subcarriers=2, ttis=16)
 QUICK = {"envs": 8, "validation_ttis": 2, "test_ttis": 3, "checkpoint_every": 256, "batch_size": 64}
-HYBRID = runs.read_arrays(runs.folder_of("hybrid", None) / runs.WEIGHTS)[0]
+HYBRID = run_files.read_arrays(run_files.folder_of("hybrid", None) / run_files.WEIGHTS)[0]
 
 
 def shares(comparison):
@@ -47,13 +46,15 @@ def test_a_traffic_run_ends_with_its_table_and_resumes(choices, tmp_path):
     assert {settings.algo, "ilp", "urgency", "edf", "as-bep", "bound"} <= set(table.outcomes)
     assert not any(map(table.failures, table.outcomes))
     assert ("calls a solver" in str(table)) == (settings.algo == "hybrid")
-    values = [path.read_bytes() for path in tmp_path.glob(runs.VALUES)]
+    values = [path.read_bytes() for path in tmp_path.glob(run_files.VALUES)]
     assert len(values) == (settings.algo != "hybrid" and settings.reward != "env")
     agents.resume(tmp_path, steps=1024, progress=False)
-    assert [path.read_bytes() for path in tmp_path.glob(runs.VALUES)] == values
+    assert [path.read_bytes() for path in tmp_path.glob(run_files.VALUES)] == values
     curve = list(csv.DictReader((tmp_path / "curve.csv").read_text().splitlines()))
     assert int(curve[-1]["steps"]) >= 1024 > int(curve[1]["steps"])
-    assert json.loads((tmp_path / runs.SETTINGS).read_text())["environment"] == "NomaTraffic-v0"
+    assert (
+        json.loads((tmp_path / run_files.SETTINGS).read_text())["environment"] == "NomaTraffic-v0"
+    )
     timeline = SMALL.sample(0)
     assert verify(timeline, timeline.play(agents.load(tmp_path))) == []
 
@@ -99,7 +100,10 @@ def test_packet_values_are_the_torch_networks():
 
 def test_the_training_reward_is_the_packets_value_and_ends_with_the_tti():
     values = PacketValues(HYBRID)
-    env, single = ValuedVecEnv(1, SMALL, values), gym.make("NomaTraffic-v0", scenario=SMALL)
+    env, single = (
+        agents.make_vec_env(1, SMALL, reward=values),
+        gym.make("NomaTraffic-v0", scenario=SMALL),
+    )
     env.seed(2)
     env.reset()
     info, over = single.reset(seed=2)[1], False
@@ -126,7 +130,8 @@ def test_no_minibatch_is_left_with_one_step(tmp_path):
     settings = Settings(steps=512, **QUICK | {"batch_size": 255})
     agents.train(settings, tmp_path, progress=False)
     assert all(
-        np.isfinite(a).all() for a in runs.read_arrays(tmp_path / runs.CHECKPOINT)[0].values()
+        np.isfinite(a).all()
+        for a in run_files.read_arrays(tmp_path / run_files.CHECKPOINT)[0].values()
     )
 
 
@@ -165,7 +170,7 @@ def test_a_run_stopped_while_it_learns_packet_values_goes_on_from_there(tmp_path
         agents.train(Settings(scenario=SMALL, steps=1536, **QUICK), tmp_path, progress=False)
     agents.resume(tmp_path, progress=False)
     assert seen == [0, 32, 64, 96, 96, 128]
-    assert not (tmp_path / runs.VALUES_CHECKPOINT).exists()
+    assert not (tmp_path / run_files.VALUES_CHECKPOINT).exists()
 
 
 def test_stable_baselines_does_not_bootstrap_from_the_end_of_a_timeline():
@@ -199,7 +204,7 @@ def test_a_stale_run_ends_with_its_table_and_resumes(choices, tmp_path):
     table = agents.resume(tmp_path, steps=1024, progress=False)
     assert {settings.algo, "olla", "forecast", "bound"} <= set(table.outcomes)
     assert not any(map(table.failures, table.outcomes))
-    record = json.loads((tmp_path / runs.SETTINGS).read_text())
+    record = json.loads((tmp_path / run_files.SETTINGS).read_text())
     assert (record["format"], record["environment"]) == (3, "NomaStale-v0")
 
 
@@ -229,6 +234,8 @@ def test_a_run_records_its_changes_and_resumes_with_them(command, refused, tmp_p
     changes = "--set subcarriers=1 --set report_delay=1"
     status, out, _ = command("train", "--scenario", "hall.toml", *f"{words} {changes}".split())
     assert (status, "hall.toml with subcarriers=1 report_delay=1" in out) == (0, True)
-    assert json.loads((tmp_path / "run" / runs.SETTINGS).read_text())["command"].endswith(changes)
+    assert json.loads((tmp_path / "run" / run_files.SETTINGS).read_text())["command"].endswith(
+        changes
+    )
     assert "olla" in command("train", "--resume", "run", "--steps", 128)[1]
     assert "--set cannot change" in refused("train", "--resume", "run", "--set", "subcarriers=2")

@@ -11,7 +11,7 @@ import torch
 from cells import DATA, ROOT
 
 import agents
-from agents import Settings, runs
+from agents import Settings, run_files
 from agents.learning import checkpoints, models
 from nomagym import InputError, Scenario, Trace
 from nomagym.basics import files, seeds
@@ -27,7 +27,7 @@ def train(folder, **changes):
 
 
 def checkpoint(folder):
-    return runs.read_arrays(folder / runs.CHECKPOINT)
+    return run_files.read_arrays(folder / run_files.CHECKPOINT)
 
 
 def same(first, second):
@@ -58,9 +58,11 @@ def test_the_command_leaves_a_whole_run_folder_and_never_overwrites_it(command, 
     assert all(f"\n{name} " in out for name in ("ppo", "as-bep", "greedy", "random", "ilp"))
     folder = tmp_path / "runs" / "ppo-paper-seed0"
     before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-    assert {"curve.png", "curve.csv", "comparison.html", runs.WEIGHTS} <= {p.name for p in before}
+    assert {"curve.png", "curve.csv", "comparison.html", run_files.WEIGHTS} <= {
+        p.name for p in before
+    }
     assert any("tfevents" in path.name for path in before)
-    assert json.loads(before[folder / runs.SETTINGS])["versions"]["torch"] == torch.__version__
+    assert json.loads(before[folder / run_files.SETTINGS])["versions"]["torch"] == torch.__version__
     assert "already exists" in refused("train", "--out", folder)
     assert "--seed cannot change" in refused("train", "--resume", folder, "--seed", 4)
     assert "steps can only be raised" in refused("train", "--resume", folder, "--steps", 5)
@@ -111,7 +113,7 @@ def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     folder = tmp_path / "run"
-    while not (folder / runs.WEIGHTS).exists() or checkpoint(folder)[1]["steps"] < 1024:
+    while not (folder / run_files.WEIGHTS).exists() or checkpoint(folder)[1]["steps"] < 1024:
         assert process.poll() is None
         time.sleep(0.02)
     process.send_signal(stop)
@@ -181,15 +183,15 @@ def test_bad_settings_are_named_and_leave_no_folder(words, refused, tmp_path):
 @pytest.mark.parametrize("damage", ["deleted", "older", "another's", "cut short"])
 def test_no_command_puts_worse_weights_or_a_shorter_curve_over_a_runs(damage, refused, tmp_path):
     folder = shutil.copytree(DATA / "format-1" / "ppo-shared", tmp_path / "run")
-    stored = folder / runs.CHECKPOINT
+    stored = folder / run_files.CHECKPOINT
     older = stored.read_bytes()
     agents.resume(folder, steps=256, progress=False)
-    others = (DATA / "format-2" / "ppo-traffic" / runs.CHECKPOINT).read_bytes()
+    others = (DATA / "format-2" / "ppo-traffic" / run_files.CHECKPOINT).read_bytes()
     stored.write_bytes({"older": older, "another's": others}.get(damage, older[:999]))
     if damage == "deleted":
         stored.unlink()
     before = {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
-    assert runs.CHECKPOINT in refused("train", "--resume", folder, "--steps", 512)
+    assert run_files.CHECKPOINT in refused("train", "--resume", folder, "--steps", 512)
     assert "overwrite" in refused("compare", "greedy", "--out", folder / "curve.csv")
     assert before == {path: path.read_bytes() for path in before}
 
@@ -198,5 +200,5 @@ def test_a_run_is_not_resumed_twice_at_once_or_without_its_reward(refused, tmp_p
     folder = shutil.copytree(DATA / "format-2" / "ppo-traffic", tmp_path / "run")
     with files.only_user_of(folder):
         assert "in use by another process" in refused("train", "--resume", folder)
-    (folder / runs.VALUES).unlink()
+    (folder / run_files.VALUES).unlink()
     assert "values.safetensors is missing" in refused("train", "--resume", folder)

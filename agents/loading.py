@@ -1,4 +1,6 @@
-"""The hybrids: learned packet values as priorities for a scheduler of one TTI."""
+"""Loading any trained agent, and the hybrids: packet values as priorities for a one-TTI
+scheduler.
+"""
 
 import os
 from functools import partial
@@ -7,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import baselines
-from agents import acting, runs
+from agents import acting, run_files, runs
 from agents.acting.values import PacketValues
 from agents.settings import Settings
 from baselines.heuristics.priced import priced
@@ -24,7 +26,7 @@ class Hybrid:
 
     power = "given"
 
-    def __init__(self, settings: Settings, weights: runs.Arrays, solve: Scheduler) -> None:
+    def __init__(self, settings: Settings, weights: run_files.Arrays, solve: Scheduler) -> None:
         self.settings, self._values, self._solve = settings, PacketValues(weights), solve
         self.remark = None if solve is priced else "calls a solver in every TTI"
 
@@ -45,15 +47,18 @@ def load_any(
     **solving: Any,
 ) -> "acting.Agent | Hybrid":
     """A shipped agent or a run, whether it is a hybrid or not. `solving` is for its solver."""
-    folder = runs.folder_of(name, power)
+    folder = run_files.folder_of(name, power)
     settings, _ = runs.read_settings(folder)
+    weights, kind = run_files.read_arrays(folder / run_files.WEIGHTS)[0], runs.read_kind(folder)
     if settings.algo != "hybrid":
-        return acting.load(name, power, samples, seed, split)
-    weights, _ = runs.read_arrays(folder / runs.WEIGHTS)
+        with files.naming(name):
+            return acting.Agent(
+                settings, weights, power or settings.power, samples, seed, kind, split
+            )
     solve: Scheduler = partial(baselines.solve, name="ilp", **solving)
-    if name == runs.HYBRID_PRICED and runs.is_shipped(name):
+    if name == run_files.HYBRID_PRICED and run_files.is_shipped(name):
         solve = priced
-    elif runs.read_kind(folder).has_margins:
+    elif kind.has_margins:
         from baselines.traffic.expected import Planner
 
         solve = Planner(**solving)

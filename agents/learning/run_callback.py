@@ -1,0 +1,90 @@
+"""Our trainer's callback: it validates, keeps the best weights, and saves checkpoints."""
+
+import time
+from pathlib import Path
+from statistics import fmean
+
+from tqdm import tqdm
+
+from agents import run_files, runs
+from agents.acting import Agent
+from agents.learning import checkpoints, models
+from agents.learning.checkpoints import Progress
+from agents.learning_curves.callback import RecordingCallback
+from agents.learning_curves.recorder import RunRecorder
+from agents.loading import Hybrid
+from agents.settings import Settings
+from baselines.traffic.link_adaptation import priced_with_margin
+from nomagym import Scheduler
+
+
+class RunCallback(RecordingCallback):
+    """At each record it also keeps the best weights and writes a checkpoint. It shows progress."""
+
+    model: models.Model
+
+    def __init__(self, folder: Path, settings: Settings, recorder: RunRecorder, show: bool) -> None:
+        super().__init__(self._validate_and_save, settings.checkpoint_every, None)
+        self.progress = Progress()
+        self._best: run_files.Arrays = {}
+        self._folder, self._settings, self._recorder = folder, settings, recorder
+        self._show, self._kind = show, runs.read_kind(folder)
+
+    def go_on_from(self, progress: Progress, best: run_files.Arrays) -> None:
+        """Take over what a checkpoint holds, and write again the files that follow from it."""
+        self.progress, self._best, self._last = progress, best, progress.curve[-1][0]
+        self._write_results()
+
+    def _on_training_start(self) -> None:
+        self._clock = time.perf_counter() - self.progress.seconds
+        self.bar = tqdm(
+            desc=f"training {self._settings.algo}",
+            total=self._settings.steps,
+            initial=self.model.num_timesteps,
+            unit=" steps",
+            unit_scale=True,
+            mininterval=1.0,
+            disable=not self._show,
+        )
+
+    def _on_step(self) -> bool:
+        self.progress.illegal_actions += sum([i["illegal_action"] for i in self.locals["infos"]])
+        self.bar.update(min(self.num_timesteps, self._settings.steps) - self.bar.n)
+        return True
+
+    def _on_training_end(self) -> None:
+        super()._on_training_end()
+        self.bar.close()
+
+    def _record_now(self) -> None:
+        super()._record_now()
+        self.logger.dump(self.model.num_timesteps)
+
+    def _validate_and_save(self, model: models.Model) -> float:
+        curve, weights = self.progress.curve, models.acting_weights(model)
+        objective, share = self._recorder.score(self._scheduler(weights))
+        if all(objective >= earlier for _, earlier in curve):
+            self._best = weights
+        curve.append((model.num_timesteps, objective))
+        self.progress.seconds = time.perf_counter() - self._clock
+        checkpoints.save(self._folder / run_files.CHECKPOINT, model, self.progress, self._best)
+        self._write_results()
+        self.bar.set_postfix_str(f"{share:.2%} of the {self._kind.words['ceiling']}", refresh=False)
+        self.logger.record("validation/objective", objective)
+        self.logger.record("rollout/illegal_actions", self.progress.illegal_actions)
+        if model.ep_info_buffer:
+            self.logger.record("rollout/ep_rew_mean", fmean(e["r"] for e in model.ep_info_buffer))
+        return share
+
+    def _scheduler(self, weights: run_files.Arrays) -> Scheduler:
+        settings = self._settings
+        if settings.algo == "hybrid":  # `priced` is as good as `ilp` here, and far quicker
+            return Hybrid(settings, weights, priced_with_margin)
+        return Agent(settings, weights, settings.power, kind=self._kind)
+
+    def _write_results(self) -> None:
+        """Store the best weights so far, and the curve. Neither is ever ahead of the checkpoint."""
+        steps, objective = max(reversed(self.progress.curve), key=lambda point: point[1])
+        notes = {"steps": steps, "validation_objective": objective}
+        run_files.write_arrays(self._folder / run_files.WEIGHTS, self._best, notes)
+        self._recorder.write(self.progress.curve)

@@ -1,0 +1,72 @@
+"""Make the shipped reference curves again.
+
+It takes hours, and goes on from where it was stopped.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import agents
+from agents.learning_curves import curve_files, plotting
+from nomagym.basics import files, parallel
+
+SEEDS = (0, 1, 2)
+OWN_REWARD = {"reward": "env", "discount": 0.95}
+OVER_TIME = {
+    "default": ("our default run", {}),
+    "env": ("our network, env reward", OWN_REWARD),
+    "stock": ("stock MaskablePPO", {"policy": "mlp", **OWN_REWARD}),
+}
+# By scenario and folder name: each curve's label, and its settings.
+METHODS = {
+    "paper": {
+        "default": ("our default run", {}),
+        "dqn": ("our DQN", {"algo": "dqn"}),
+        "stock": ("stock MaskablePPO", {"policy": "mlp"}),
+    },
+    "traffic": OVER_TIME,
+    "stale": OVER_TIME,
+}
+
+
+def train(task):
+    folder, settings = task
+    if not folder.exists():
+        agents.train(agents.Settings(**settings, test_ttis=1), folder, progress=False)
+    elif not (folder / "comparison.json").exists():
+        agents.resume(folder, progress=False)
+
+
+def stored(folder, label):
+    curve = curve_files.read(folder)
+    curve.name, curve.settings = label, {}
+    curve.points = [(steps, round(objective, 4)) for steps, objective in curve.points]
+    return curve.to_dict()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=METHODS, help="may be repeated")
+    parser.add_argument("--runs", type=Path, default=Path("runs/reference"))
+    parser.add_argument("--workers", type=int, default=parallel.cores())
+    arguments = parser.parse_args()
+    for scenario in arguments.only or METHODS:
+        runs = {
+            arguments.runs / f"{scenario}-{name}-{seed}": (
+                label,
+                {"scenario": scenario, "seed": seed, **settings},
+            )
+            for name, (label, settings) in METHODS[scenario].items()
+            for seed in SEEDS
+        }
+        tasks = [(folder, settings) for folder, (_, settings) in runs.items()]
+        list(parallel.run(train, tasks, arguments.workers, None))
+        curves = [stored(folder, label) for folder, (label, _) in runs.items()]
+        path = plotting.REFERENCES / f"{scenario}.json"
+        files.write(path, json.dumps({"format": plotting.FORMAT, "curves": curves}) + "\n")
+        print(agents.curves([], reference=scenario))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+"""Draw learning curves: shares against steps, with seeds grouped and baselines as lines."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import agents
+from nomagym.views.figure_result import SUFFIXES
+from nomagym_cli import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    text = "a run folder, or one that a Recorder wrote"
+    parser.add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help=text)
+    parser.add_argument("--reference", action="store_true", help="add our own curves to the figure")
+    options.add_outputs(parser, SUFFIXES)
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+
+
+def run(arguments: Namespace) -> None:
+    options.check_outputs(arguments.out, SUFFIXES, "")
+    curves = agents.curves(arguments.folders, reference=arguments.reference)
+    for path in arguments.out:
+        curves.save(path)
+    print(json.dumps(curves.to_dict()) if arguments.json else curves)
