@@ -36,5 +36,5 @@ benchmark: .venv/installed
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | .venv/usable
-	$(INSTALL) '.[dev,onnx,ray]'
+	$(INSTALL) '.[dev,onnx,pettingzoo,ray]'
 	touch $@ .venv/installed

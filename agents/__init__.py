@@ -138,7 +138,7 @@ def compare(
     options = schedulers.Options(power, samples, seed, time_limit, solver, split, progress=here)
     source = run_source.resolve(scenario)
     trial = schedulers.trial(methods, changed(source, changes), scenario, changes, ttis, options)
-    effects.warn_of_idle_changes(source, changes, power or "given")
+    effects.warn_of_idle_changes(source, changes, power or trial.kind.power)
     with progress_bar("comparing", [trial], progress) as advance:
         return trial.run(workers, ray, advance)
 

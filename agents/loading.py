@@ -19,20 +19,22 @@ from nomagym.basics import files
 from nomagym.compiled import TTIBatch
 from nomagym.kinds import DEADLINES, STALE
 from nomagym.traffic.timeline import require_given_power
+from nomagym.tti import POWER_RULES
 
 
 class Hybrid:
     """Each TTI, `solve` admits the packets of the highest total value."""
 
-    power = "given"
-
-    def __init__(self, settings: Settings, weights: run_files.Arrays, solve: Scheduler) -> None:
+    def __init__(
+        self, settings: Settings, weights: run_files.Arrays, solve: Scheduler, power: str = "given"
+    ) -> None:
+        self.power = power
         self.settings, self._values, self._solve = settings, PacketValues(weights), solve
         self.remark = None if solve is priced else "calls a solver in every TTI"
 
     def __call__(self, tti: TTI) -> Allocation:
         kind = STALE if self._values.stale else DEADLINES
-        batch, priorities = TTIBatch.of(tti, self.power, kind=kind), np.zeros(len(tti.devices))
+        batch, priorities = TTIBatch.of(tti, "given", kind=kind), np.zeros(len(tti.devices))
         requests = batch.requests[0]
         priorities[requests["device"]] = self._values(batch)[0] * (requests["ttis_left"] > 0)
         return by_priority(tti, priorities, self._solve)
@@ -47,7 +49,8 @@ def load_any(
     **solving: Any,
 ) -> "acting.Agent | Hybrid":
     """A shipped agent or a run, whether it is a hybrid or not. `solving` is for its solver."""
-    folder = run_files.folder_of(name, power)
+    is_hybrid = name == "hybrid"  # one set of values serves both power rules
+    folder = run_files.folder_of(name, "given" if is_hybrid and power in POWER_RULES else power)
     settings, _ = runs.read_settings(folder)
     weights, kind = run_files.read_arrays(folder / run_files.WEIGHTS)[0], runs.read_kind(folder)
     if settings.algo != "hybrid":
@@ -55,15 +58,16 @@ def load_any(
             return acting.Agent(
                 settings, weights, power or settings.power, samples, seed, kind, split
             )
-    solve: Scheduler = partial(baselines.solve, name="ilp", **solving)
+    solve: Scheduler = partial(baselines.solve, name=baselines.CEILING[power or "given"], **solving)
     if name == run_files.HYBRID_PRICED and run_files.is_shipped(name):
         solve = priced
     elif kind.has_margins:
         from baselines.traffic.expected import Planner
 
-        solve = Planner(**solving)
+        solve = Planner(**solving, power=power or "given")
     with files.naming(name):
-        require_given_power(power or "given")
+        if solve is priced:
+            require_given_power(power or "given")
         if samples != 1:
             raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
-        return Hybrid(settings, weights, solve)
+        return Hybrid(settings, weights, solve, power or "given")

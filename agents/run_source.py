@@ -21,7 +21,7 @@ from nomagym.tables.header import renaming
 from nomagym.trace import READING
 from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, PATTERN
 
-_DECIDING_THE_KIND = {"report_delay"}
+_DECIDING_THE_KIND = {"report_delay", "energy_price"}
 _READING = (
     *(name for name in READING if name != "columns"),
     "uplink_rate_kbps",

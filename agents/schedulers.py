@@ -21,7 +21,7 @@ from nomagym.comparison.evaluation import PlannedComparison
 from nomagym.comparison.outcome import require_scheduler
 from nomagym.kinds import features_of, kind_of, with_features
 from nomagym.sources import Source, SourceLike, held_out
-from nomagym.traffic.timeline import is_handed_timelines, require_given_power
+from nomagym.traffic.timeline import is_handed_timelines
 
 BOUND = "bound"
 
@@ -61,7 +61,10 @@ def scheduler(method: Method, options: Options) -> Scheduler:
     name, samples = str(method), options.samples
     if name == BOUND and with_features(options.features).over_time:
         ceiling: Any = partial(
-            baselines.bound, time_limit=options.time_limit, progress=options.progress
+            baselines.bound,
+            power=options.power,
+            time_limit=options.time_limit,
+            progress=options.progress,
         )
         return ceiling  # type: ignore[no-any-return]
     if (
@@ -71,13 +74,14 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         logging.getLogger("nomagym").warning("%s is our own; for your run, write ./%s", name, name)
     if name in BASELINES:
         solving = options.seed, options.time_limit, options.solver
-        return running.scheduler(name, options.features, options.power or "given", *solving)
+        return running.scheduler(name, options.features, options.power, *solving)
     stem, _, suffix = name.rpartition("@")
     if stem and suffix.isdecimal() and not os.path.isdir(name):
         name, samples = stem, int(suffix)
     if run_files.is_shipped(name) or os.path.isdir(name):
         exact = {"time_limit": options.time_limit, "solver": options.solver}
-        return load_any(name, options.power, samples, options.seed, options.split, **exact)
+        power = None if _keeps_its_power(name) else options.power
+        return load_any(name, power, samples, options.seed, options.split, **exact)
     if ":" in name:
         return UserScheduler(name, os.getcwd(), options.seed)
     if name.endswith((".zip", ".pt", ".pth")):
@@ -89,6 +93,13 @@ def scheduler(method: Method, options: Options) -> Scheduler:
         raise InputError(f"method {name} lacks the name of its function, as in {name}:act")
     advice = checks.hint(name, [*BASELINES, *run_files.SHIPPED_NAMES])
     raise InputError(f"unknown method {checks.shown(name)}, and no such run folder; {advice}")
+
+
+def _keeps_its_power(name: str) -> bool:
+    """A policy for timelines plays under its own rule, whatever the comparison's ceiling is."""
+    folder = run_files.folder_of(name, None)
+    uses_solver = runs.read_settings(folder)[0].algo == "hybrid" and name != run_files.HYBRID_PRICED
+    return runs.read_kind(folder).over_time and not uses_solver
 
 
 def _grouped(methods: list[Method], options: Options) -> dict[str, list[Scheduler]]:
@@ -152,11 +163,9 @@ def trial(
     else:
         named = _grouped(listed(methods), options)
     rules = [str(getattr(s, "power", None)) for group in named.values() for s in group]
-    power = options.power or ("minimal" if "minimal" in rules else "given")
-    if kind.over_time:
-        require_given_power(power)
+    power = options.power or ("minimal" if "minimal" in rules else kind.power)
     ceiling = kind.yardsticks[power]
-    named.setdefault(ceiling, [scheduler(ceiling, options)])
+    named.setdefault(ceiling, [scheduler(ceiling, dataclasses.replace(options, power=power))])
     problems = held_out(source, seeds.TEST, ttis or kind.test_count)
     title = f"{run_source.name_of(scenario, changes)}, {power} power"
     made = PlannedComparison(named, problems, ceiling, title, options.seed)

@@ -1,6 +1,7 @@
 """Running a sweep: checking every value of the field first, and then comparing at each."""
 
 import contextlib
+import dataclasses
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -11,7 +12,7 @@ from nomagym.basics import checks, cluster, files, parallel
 from nomagym.changes import changed, field_named, plain, text_of
 from nomagym.comparison import effects, measures
 from nomagym.comparison.evaluation import PlannedComparison, progress_bar
-from nomagym.kinds import features_of
+from nomagym.kinds import PRICE, features_of
 from nomagym.sources import SourceLike
 from nomagym.views.sweep import Sweep
 
@@ -41,6 +42,8 @@ def prepare(
             if value in values[:index]:
                 raise InputError("it is listed twice")
             sources.append(changed(source, {**changes, field: value}))
+    if options.power is None and any(PRICE in features_of(each) for each in sources):
+        options = dataclasses.replace(options, power="minimal")  # one ceiling, also at a price of 0
     metric = measures.named("metric", metric, frozenset().union(*map(features_of, sources)))
     methods = methods if isinstance(methods, Mapping) else schedulers.listed(methods)
     trials = [

@@ -14,6 +14,7 @@ from nomagym.playing.batched_env import BatchedEnv
 from nomagym.sources import SourceLike, load_source
 from nomagym.vector import batch_class
 
+_INFO = frozenset(("illegal_action", "tti", "delivered", "cost"))
 _PER_ENVIRONMENT = ("tti", "allocation", "timeline", "schedule")
 
 
@@ -67,14 +68,15 @@ class NomaVecEnv(VecEnv):
         self._returns += earned
         self._lengths += 1
         dones = terminated | truncated
-        infos = [{"illegal_action": illegal} for illegal in info["illegal_action"].tolist()]
-        if "tti" in info:
-            shown = np.where(dones, info.get("final_info", info)["tti"], info["tti"])
-            for each, index in zip(infos, shown.tolist(), strict=True):
-                each["tti"] = index
+        # Where an episode has ended, Stable-Baselines3 wants its last step's info.
+        last, infos = info.get("final_info", info), [dict[str, Any]() for _ in dones]
+        for key in _INFO.intersection(info):
+            for each, value in zip(
+                infos, np.where(dones, last[key], info[key]).tolist(), strict=True
+            ):
+                each[key] = value
         for n in dones.nonzero()[0].tolist():
             infos[n] |= {
-                "illegal_action": bool(info["final_info"]["illegal_action"][n]),
                 "terminal_observation": info["final_obs"][n],
                 "TimeLimit.truncated": not terminated[n],
                 "episode": {"r": float(self._returns[n]), "l": int(self._lengths[n])},

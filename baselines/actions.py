@@ -3,10 +3,12 @@
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
+
 from nomagym import TTI, Allocation, InputError, Problem, Schedule, Timeline, verify
 from nomagym.basics import checks, files
-from nomagym.traffic.timeline import require_given_power
-from nomagym.tti import request_names
+from nomagym.kinds import PRICE, STALE_REPORTS
+from nomagym.tti import POWER_RULES, request_names
 
 
 def to_actions(
@@ -20,7 +22,8 @@ def to_actions(
     Args:
         tti: a TTI, for `NomaSlice-v0`; or a timeline, for the environment that plays it.
         allocation: the TTI's allocation, or the timeline's schedule.
-        power: the environment's power rule.
+        power: the environment's power rule. A timeline under minimal power, or with a price on
+            energy, gets actions of `NomaEnergy-v0` with no margins.
         move_on: the environment's last action, if its spaces are larger than the problem.
 
     Returns:
@@ -30,6 +33,7 @@ def to_actions(
         >>> tti = nomagym.Scenario.load("paper").sample(0)
         >>> actions = baselines.to_actions(tti, baselines.solve(tti, "ilp"))
     """
+    checks.choice("power", power, POWER_RULES)
     if isinstance(tti, Timeline) and isinstance(allocation, Schedule):
         return _timeline_actions(tti, allocation, power, move_on)
     if not (isinstance(tti, TTI) and isinstance(allocation, Allocation)):
@@ -39,10 +43,11 @@ def to_actions(
 
 def _timeline_actions(
     timeline: Timeline, schedule: Schedule, power: str, move_on: int | None
-) -> list[int]:
-    require_given_power(power)
+) -> list[Any]:
     if violations := verify(timeline, schedule):
         raise InputError(f"schedule: {violations[0]}")
+    if power == "minimal" or PRICE in timeline.features:
+        return _energy_actions(timeline, schedule)
     actions, cursor = [], timeline.cursor()
     for index, (allocation, through) in enumerate(
         zip(schedule.allocations, schedule.through, strict=True)
@@ -55,6 +60,20 @@ def _timeline_actions(
             if set(cursor.finish(_at_given_power(problem, allocation))) != set(through):
                 raise InputError("schedule: under given power, other devices would be delivered")
     return actions
+
+
+def _energy_actions(timeline: Timeline, schedule: Schedule) -> list[Any]:
+    """For `NomaEnergy-v0`: each TTI's devices with no margin, which is how `hindsight`
+    sends them.
+    """
+    if STALE_REPORTS in timeline.features:
+        raise InputError(
+            "schedule: on stale reports, a schedule's own margins cannot become actions"
+        )
+    actions = np.full((len(timeline.ttis), len(timeline.ttis[0].devices), 3), -1, np.float32)
+    for action, allocation in zip(actions, schedule.allocations, strict=True):
+        action[:, 0] += [device.id in allocation.admitted for device in timeline.ttis[0].devices]
+    return list(actions)
 
 
 def _at_given_power(problem: Problem, allocation: Allocation) -> Allocation:

@@ -1,5 +1,6 @@
 """Running a baseline by its name, the bound of a timeline, and export of the exact models."""
 
+import dataclasses
 import inspect
 import os
 import pkgutil
@@ -11,8 +12,8 @@ from baselines.errors import NotApplicableError
 from baselines.table import BASELINES, CEILING, EXACT
 from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
-from nomagym.kinds import TRAFFIC, features_of
-from nomagym.traffic.timeline import answer_to, require_given_power, takes_timelines
+from nomagym.kinds import PRICE, STALE_REPORTS, TRAFFIC, features_of, with_features
+from nomagym.traffic.timeline import answer_to, is_handed_timelines, takes_timelines
 from nomagym.tti import POWER_RULES
 
 
@@ -24,7 +25,7 @@ def solve(  # type: ignore[misc]
     tti: TTI | Timeline,
     name: str,
     *,
-    power: str = "given",
+    power: str | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     solver: Any = None,
@@ -35,7 +36,8 @@ def solve(  # type: ignore[misc]
     Args:
         tti: the problem: a TTI, which gives an `Allocation`, or a timeline, for a `Schedule`.
         name: one of `NAMES` or, for a timeline, of `TRAFFIC_NAMES`.
-        power: the rule that `greedy` and `random` play under.
+        power: `"given"` or `"minimal"`: the rule for the baselines that can play under either. It
+            is minimal on a timeline with a price on energy, and otherwise given.
         seed: for `random` and `oma`.
         time_limit: seconds after which an exact solver returns its best answer, with
             `proven=False` and a `bound`. They count for each TTI, except in `hindsight`.
@@ -64,25 +66,19 @@ def solve(  # type: ignore[misc]
 def scheduler(
     name: str,
     features: frozenset[str],
-    power: str,
+    power: str | None,
     seed: int,
     time_limit: float | None,
     solver: Any,
 ) -> Scheduler:
     """A baseline as a scheduler for problems with these features, with its options checked."""
     entry = BASELINES[checks.choice("method", name, BASELINES)]
-    checks.choice("power", power, POWER_RULES)
+    power = _power(power, features)
     check_options(seed, time_limit, solver)
     for feature in features & entry.refuses.keys():
         raise NotApplicableError(f"{name} is not for {feature}, where {entry.refuses[feature]}")
     if entry.needs_timeline and TRAFFIC not in features:
         raise NotApplicableError(f"method {name} is for traffic: it needs a timeline, not one TTI")
-    if TRAFFIC in features:
-        require_given_power(power)
-        if entry.power == "minimal":
-            raise NotApplicableError(
-                f"method {name} uses minimal power, and traffic is played under given power only"
-            )
     code, declared = _loaded(entry.code)
     offered = {
         "name": name,
@@ -90,12 +86,33 @@ def scheduler(
         "seed": seed,
         "time_limit": time_limit,
         "solver": solver,
+        "features": features,
     }
     if "solve" in declared:
-        offered["solve"] = scheduler(CEILING[power], frozenset(), power, seed, time_limit, solver)
+        offered["solve"] = scheduler(CEILING[power], features, power, seed, time_limit, solver)
     arguments = {key: value for key, value in offered.items() if key in declared}
     made: Scheduler = code(**arguments) if isinstance(code, type) else partial(code, **arguments)
+    if entry.exact and entry.pairs and entry.power == "minimal" and features >= {PRICE}:
+        # Its uplink hosts send at full power. On stale reports that is their only margin.
+        return made if STALE_REPORTS in features else partial(_at_least_power, made)
+    if isinstance(made, partial) and is_handed_timelines(made):  # its answers tell no rule
+        made.power = power  # type: ignore[attr-defined]
     return made
+
+
+def _at_least_power(solve: Scheduler, tti: TTI) -> Allocation:
+    from baselines.exact.least_power import at_least_power
+
+    found = solve(tti)
+    return dataclasses.replace(at_least_power(tti, set(found.admitted)), proven=found.proven)
+
+
+def _power(power: str | None, features: frozenset[str]) -> str:
+    return (
+        with_features(features).power
+        if power is None
+        else checks.choice("power", power, POWER_RULES)
+    )
 
 
 @cache
@@ -117,7 +134,13 @@ def check_options(seed: int, time_limit: float | None, solver: Any) -> None:
 
 
 @takes_timelines
-def bound(timeline: Timeline, *, time_limit: float | None = None, progress: bool = True) -> float:
+def bound(
+    timeline: Timeline,
+    power: str | None = None,
+    *,
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> float:
     """The optimum of `hindsight`'s linear relaxation: no schedule under given power can pass it.
 
     If `time_limit` runs out there is a warning, and a looser ceiling whose `proven` is false.
@@ -128,17 +151,19 @@ def bound(timeline: Timeline, *, time_limit: float | None = None, progress: bool
     if not isinstance(timeline, Timeline):
         raise InputError(f"timeline must be a Timeline, not {checks.shown(timeline)}")
     check_options(0, time_limit, None)
-    return relaxation.bound(timeline, time_limit, progress)
+    return relaxation.bound(timeline, _power(power, timeline.features), time_limit, progress)
 
 
-def export(tti: TTI | Timeline, name: str, path: str | os.PathLike[str]) -> None:
+def export(
+    tti: TTI | Timeline, name: str, path: str | os.PathLike[str], *, power: str | None = None
+) -> None:
     """Write an exact solver's model, or for a timeline `hindsight`'s, to `.lp` or `.mps`."""
     from baselines.exact import catalogue, solving
     from baselines.traffic import hindsight
 
     if isinstance(tti, Timeline):
         checks.choice("exact method for a timeline", name, ["hindsight"])
-        parts = hindsight.Program(tti).parts
+        parts = hindsight.Program(tti, _power(power, tti.features)).parts
     else:
         checks.choice("exact method", name, EXACT)
         parts = [catalogue.build(catalogue.problem_of(tti, name), name, complete=True)]

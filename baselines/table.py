@@ -17,7 +17,7 @@ class Baseline(NamedTuple):
         code: a function of the TTI, or a class whose objects are schedulers with a memory. It is
             written as `module:name`, so that nothing heavy loads before it is used. It is given
             those of these arguments that it declares: `name`, `power`, `seed`, `time_limit`,
-            `solver`, and `solve`, the exact scheduler of one TTI.
+            `solver`, the problems' `features`, and `solve`, the exact scheduler of one TTI.
         power: the power rule that it keeps to, or `None` if it plays under the one asked for.
         exact: whether it solves an integer program of one TTI, which can then be exported.
         needs_timeline: whether it makes sense only over many TTIs.
@@ -64,9 +64,10 @@ BASELINES = {
     "stopping": Baseline(
         "baselines.traffic.optimal_stopping:stopping", "given", needs_timeline=True
     ),
-    "olla": Baseline("baselines.traffic.link_adaptation:OuterLoop", "given", needs_timeline=True),
-    "expected": Baseline("baselines.traffic.expected:Expected", "given", needs_timeline=True),
-    "forecast": Baseline("baselines.traffic.forecast:Forecast", "given", needs_timeline=True),
+    "olla": Baseline("baselines.traffic.link_adaptation:OuterLoop", needs_timeline=True),
+    "expected": Baseline("baselines.traffic.expected:Expected", needs_timeline=True),
+    "forecast": Baseline("baselines.traffic.forecast:Forecast", needs_timeline=True),
+    "thrifty": Baseline("baselines.traffic.thrifty:Thrifty", "minimal", needs_timeline=True),
 }
 
 NAMES = tuple(name for name, entry in BASELINES.items() if not entry.needs_timeline)

@@ -13,15 +13,18 @@ from nomagym.comparison.results import Comparison
 from nomagym.device import Device
 from nomagym.engine.columns import (
     CELL_COLUMNS,
+    ENERGY_CELL_COLUMNS,
+    ENERGY_DEVICE_COLUMNS,
     REQUEST_COLUMNS,
     STALE_CELL_COLUMNS,
     STALE_REQUEST_COLUMNS,
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
 )
+from nomagym.env import parallel_env
 from nomagym.kinds import KINDS
 from nomagym.policies.scheduler import from_policy
-from nomagym.problem import Problem, Request
+from nomagym.problem import Problem, Request, allocate
 from nomagym.scenario import Scenario
 from nomagym.trace import Trace
 from nomagym.traffic.pattern import Traffic
@@ -34,6 +37,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CELL_COLUMNS",
+    "ENERGY_CELL_COLUMNS",
+    "ENERGY_DEVICE_COLUMNS",
     "REQUEST_COLUMNS",
     "STALE_CELL_COLUMNS",
     "STALE_REQUEST_COLUMNS",
@@ -54,8 +59,10 @@ __all__ = [
     "Timeline",
     "Trace",
     "Traffic",
+    "allocate",
     "evaluate",
     "from_policy",
+    "parallel_env",
     "verify",
 ]
 

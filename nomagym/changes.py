@@ -99,6 +99,13 @@ def changed(source: Source, changes: Mapping[str, Any]) -> Source:
         changes = {**changes, "devices": _shared_out(changes["devices"], counts)}
     if isinstance(source, Traffic):
         return source.replace(**changes)
+    if isinstance(source, OneTimeline) and "energy_price" in changes:
+        price, others = (
+            changes["energy_price"],
+            {k: changes[k] for k in changes if k != "energy_price"},
+        )
+        ttis = [dataclasses.replace(tti, energy_price=price) for tti in source.timeline.ttis]
+        return changed(OneTimeline(dataclasses.replace(source.timeline, ttis=tuple(ttis))), others)
     if odd := [field for field in changes if field in PATTERN]:
         raise InputError(f"{odd[0]} can be set only in a scenario of traffic, such as `traffic`")
     if isinstance(source, Scenario):
@@ -106,8 +113,10 @@ def changed(source: Source, changes: Mapping[str, Any]) -> Source:
     if isinstance(source, Trace):
         return source.replace(source.cell, source.cell.replace(**changes), changes)
     if isinstance(source, OneTimeline):
-        ttis = overridden(source.timeline.ttis, Scenario(), Scenario().replace(**changes), changes)
-        return OneTimeline(dataclasses.replace(source.timeline, ttis=tuple(ttis)))
+        recorded = overridden(
+            source.timeline.ttis, Scenario(), Scenario().replace(**changes), changes
+        )
+        return OneTimeline(dataclasses.replace(source.timeline, ttis=tuple(recorded)))
     raise InputError(f"{next(iter(changes))} cannot be set: this scenario is a mixture of others")
 
 

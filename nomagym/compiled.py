@@ -11,17 +11,20 @@ from nomagym.allocation import Allocation, Grant, rounded
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.device import LINKS
-from nomagym.engine import grants
+from nomagym.engine import energy_kernels, grants
 from nomagym.engine.batch import Batch
 from nomagym.engine.columns import (
     BACKLOG_COLUMNS,
     IN_CELL,
+    IN_DEVICE,
+    IN_ENERGY_CELL,
     IN_ROW,
     PACKET_COLUMNS,
     SUBCARRIER_SCALE,
 )
 from nomagym.engine.compiling import allocating, inlined, kernel, with_fast_sums
 from nomagym.engine.delivery_chances import expected_weight
+from nomagym.engine.packing import MIDDLE_MARGIN_DB
 from nomagym.engine.records import (
     NO_GAIN,
     NONE,
@@ -43,7 +46,10 @@ from nomagym.tti import POWER_RULES, TTI, cell_fields, records_of
 __all__ = [
     "BACKLOG_COLUMNS",
     "IN_CELL",
+    "IN_DEVICE",
+    "IN_ENERGY_CELL",
     "IN_ROW",
+    "MIDDLE_MARGIN_DB",
     "NONE",
     "NO_GAIN",
     "PACKET_COLUMNS",
@@ -99,13 +105,25 @@ class TTIBatch(Batch):
             )
         self.start(n, cell_fields(tti, len(requests), self.power), requests)
 
-    def allocation_of(self, n: int, tti: TTI, subcarriers: Integers | None = None) -> Allocation:
-        """The complete devices of episode `n`: as played so far, or on the given sub-carriers."""
+    def allocation_by(self, n: int, tti: TTI, action: Floats) -> Allocation:
+        """What a checked action of `NomaEnergy-v0` makes of episode `n`'s TTI."""
+        return self.allocation_of(
+            n, tti, *energy_kernels.allocate(self.cells, self.requests, n, action)
+        )
+
+    def allocation_of(
+        self, n: int, tti: TTI, subcarriers: Integers | None = None, own_w: Floats | None = None
+    ) -> Allocation:
+        """The complete devices of episode `n`: as played so far, or on the given sub-carriers.
+
+        Their powers are those of the power rule, unless `own_w` gives one for each request.
+        """
         subcarriers = self.subcarriers(n) if subcarriers is None else subcarriers
         objective, admitted, granted, power_w = grants.complete(
             self.cells, self.requests, n, subcarriers
         )
-        devices, (owners, links, places) = tti.devices, granted.tolist()
+        power_w = power_w if own_w is None else own_w[granted[3]]
+        devices, (owners, links, places) = tti.devices, granted[:3].tolist()
         names, link_names = [devices[i].id for i in owners], [LINKS[link] for link in links]
         return Allocation(
             rounded(objective),

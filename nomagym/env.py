@@ -1,22 +1,25 @@
-"""The single Gymnasium environments.
+"""The single environments, for Gymnasium and PettingZoo. `playing/` has their parts."""
 
-Their docstrings are their manuals; `playing/` has their parts.
-"""
+import importlib.util
+from typing import TYPE_CHECKING, Any
 
-from typing import Any
-
+from nomagym.basics.checks import InputError
 from nomagym.engine.records import Observation
 from nomagym.kinds import DEADLINES, STALE
+from nomagym.playing.energy_episodes import EnergyEpisodes
 from nomagym.playing.episodes import TTIEpisodes
-from nomagym.playing.single_env import SingleEnv
+from nomagym.playing.single_env import MaskedEnv, OverTime, SingleEnv
 from nomagym.playing.timeline_episodes import TimelineEpisodes
+from nomagym.problem import checked_action
 from nomagym.sources import SourceLike
-from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 
+if TYPE_CHECKING:
+    from nomagym.playing.petting_zoo import NomaParallelEnv
 
-class NomaSliceEnv(SingleEnv):
+
+class NomaSliceEnv(MaskedEnv):
     """Fill the sub-carriers of one TTI in order, to admit the most weight of devices.
 
     Actions: `i < R` grants request `i` the current sub-carrier; `R` moves on to the next one.
@@ -50,7 +53,7 @@ class NomaSliceEnv(SingleEnv):
         )
 
 
-class NomaTrafficEnv(SingleEnv):
+class NomaTrafficEnv(OverTime, MaskedEnv):
     """Play a timeline TTI by TTI, to deliver the most weight of packets before their deadlines.
 
     Actions: those of `NomaSlice-v0`. When a TTI ends, the next one with a legal request begins.
@@ -85,17 +88,6 @@ class NomaTrafficEnv(SingleEnv):
         self._more_info["tti"] = self._episodes.index(0)
         return super()._look()
 
-    @property
-    def timeline(self) -> Timeline:
-        """The timeline being played."""
-        timeline: Timeline = self._episodes.problem(0)
-        return timeline
-
-    @property
-    def schedule(self) -> Schedule:
-        """What has been delivered so far. The TTIs to come are empty."""
-        return self._episodes.schedule(0)
-
 
 class NomaStaleEnv(NomaTrafficEnv):
     """Play a timeline on stale channel reports. What is admitted may fail, and then still waits.
@@ -112,3 +104,96 @@ class NomaStaleEnv(NomaTrafficEnv):
 
     def __init__(self, scenario: SourceLike = "stale", *others: Any, **named: Any) -> None:
         super().__init__(scenario, *others, **named)
+
+
+class NomaEnergyEnv(OverTime, SingleEnv):
+    """Choose each device's priority and power margins, to deliver much weight with little energy.
+
+    One step is one TTI. Every action gives a feasible allocation, so there is no mask.
+
+    - **Action:** a row of three numbers from -1 to 1 for each device, as `nomagym.allocate` takes
+      it.
+    - **Observation:** `devices`, with a row each, and `cell`. `nomagym.ENERGY_DEVICE_COLUMNS` and
+      `nomagym.ENERGY_CELL_COLUMNS` name the columns. None depends on an actual gain.
+    - **Reward:** the weight that the TTI delivers, less the price of all the power that it sends.
+    - **End:** terminated after the last TTI.
+    - **Info:** `tti`, the index of the current TTI; and of the one just played, the weight
+      `delivered` and the `cost` in watts.
+
+    Args:
+        scenario: a traffic scenario's name or file, or a `Traffic`. It must not spread power.
+        timeline: play this timeline at every reset, and size the spaces for it.
+        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
+    """
+
+    _episodes: EnergyEpisodes
+
+    def __init__(
+        self,
+        scenario: SourceLike = "energy",
+        timeline: Timeline | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(EnergyEpisodes(1, scenario, timeline), render_mode, observe_mask=False)
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Play one TTI.
+
+        Args:
+            action: an array of shape (devices, 3). It is clipped to [-1, 1].
+        """
+        episodes = self._episodes
+        episodes.require_started(0)
+        reward = episodes.play_ttis(checked_action(action, (episodes.devices, 3))[None])[0]
+        observation, info = self._report(episodes.delivered.sum(), episodes.spent_w.sum())
+        return observation, float(reward), bool(episodes.cells["done"][0]), False, info
+
+    def _first_step(self) -> tuple[Observation, dict[str, Any]]:
+        return self._report(0.0, 0.0)
+
+    def _report(self, delivered: float, cost_w: float) -> tuple[Observation, dict[str, Any]]:
+        if self.render_mode == "human":
+            self.render()
+        observation = {key: part[0] for key, part in self._episodes.observe().items()}
+        return observation, {
+            "tti": self._episodes.index(0),
+            "delivered": float(delivered),
+            "cost": float(cost_w),
+        }
+
+
+def parallel_env(
+    scenario: SourceLike = "energy",
+    reward: str = "team",
+    *,
+    timeline: Timeline | None = None,
+    render_mode: str | None = None,
+) -> "NomaParallelEnv":
+    """`NomaEnergy-v0` as a PettingZoo parallel environment. It needs the `pettingzoo` extra.
+
+    Each device is an agent, named by its id. It observes its own row and then the cell's columns,
+    and its action is its own row of three numbers. `state()` has all the rows, then the cell's.
+
+    Args:
+        scenario: a traffic scenario's name or file, or a `Traffic`.
+        reward: with `"team"` every agent earns the TTI's part of the objective. With `"own"` each
+            earns the weight of its own delivery, less the price of its own power.
+        timeline: play this timeline at every reset.
+        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
+
+    Returns:
+        The environment.
+
+    Example:
+        >>> env = nomagym.parallel_env("energy", reward="own")
+        >>> observations, infos = env.reset(seed=0)
+        >>> actions = {agent: env.action_space(agent).sample() for agent in env.agents}
+        >>> observations, rewards, terminated, truncated, infos = env.step(actions)
+    """
+    if not importlib.util.find_spec("pettingzoo"):
+        raise InputError(
+            "parallel_env needs the pettingzoo extra: in a clone, pip install '.[pettingzoo]'"
+        )
+    from nomagym.playing.petting_zoo import NomaParallelEnv
+
+    return NomaParallelEnv(NomaEnergyEnv(scenario, timeline, render_mode), reward)

@@ -13,6 +13,7 @@ from nomagym.engine import columns
 
 # The features. An error may say that something "needs a scenario with" one of them.
 TRAFFIC, STALE_REPORTS = "traffic", "stale reports"
+SPREADING, PRICE = "spread power", "a price on energy"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,13 +28,16 @@ class Kind:
         request_columns: the names of the columns that its observation has for each row.
         cell_columns: those that it has for the whole cell.
         over_time: whether an episode is a timeline, and not one TTI.
+        controls_power: whether a step is a whole TTI, with a priority and margins for each device.
+        rows: what the observation's rows are, which is also their key in it.
+        power: the power rule, unless another is asked for.
         has_margins: whether the observation has margins and chances, for stale reports.
         pays_at_end_of_tti: whether a TTI's reward comes at its last step, and not at each grant.
         ends_truncated_too: whether the last step sets `truncated` as well as `terminated`.
         words: for tables and figures: what a `problem` is, what is `counted`, what the `ceiling`
             is called, and how a heading says `per_tti`.
         yardsticks: by power rule, the method that shares are measured against.
-        best_methods: by power rule, the method that `nomagym solve` takes by default.
+        best_methods: for a timeline, `nomagym solve` takes the first of these that can play it.
         rivals: the baselines in a run's closing table.
         slow_rivals: those of them that are left out of its learning curve.
         validation_count: the default number of validation problems.
@@ -52,12 +56,15 @@ class Kind:
     request_columns: tuple[str, ...]
     cell_columns: tuple[str, ...]
     over_time: bool
+    controls_power: bool = False
+    rows: str = "requests"
+    power: str = "given"
     has_margins: bool = False
     pays_at_end_of_tti: bool = False
     ends_truncated_too: bool = False
     words: Mapping[str, str]
     yardsticks: Mapping[str, str]
-    best_methods: Mapping[str, str]
+    best_methods: tuple[str, ...] = ()
     rivals: tuple[str, ...]
     slow_rivals: tuple[str, ...] = ()
     validation_count: int
@@ -75,11 +82,15 @@ class Kind:
 
     def require_playable(self, field: str, problem_or_source: Any) -> None:
         """Refuse what belongs in another environment, and name that one."""
-        if extra := features_of(problem_or_source) - self.playable:
-            other = kind_of(problem_or_source).id
+        extra, other = features_of(problem_or_source) - self.playable, kind_of(problem_or_source)
+        if SPREADING in extra and self.controls_power:
             raise InputError(
-                f"{field} has {' and '.join(sorted(extra, reverse=True))}; play it in {other}"
+                f"{field} spreads spare power, and in {self.id} powers are sent as granted; "
+                "set spread_power to false"
             )
+        if extra:
+            named = next(each for each in (PRICE, STALE_REPORTS, TRAFFIC) if each in extra)
+            raise InputError(f"{field} has {named}; play it in {other.id}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return with_id, (self.id,)
@@ -98,7 +109,6 @@ ONE_TTI = Kind(
     over_time=False,
     words={"problem": "TTI", "counted": "devices", "ceiling": "optimum", "per_tti": ""},
     yardsticks={"given": "ilp", "minimal": "optimal"},
-    best_methods={"given": "ilp", "minimal": "optimal"},
     rivals=("priced", "as-bep", "greedy", "random", "ilp"),
     validation_count=200,
     test_count=200,
@@ -119,7 +129,7 @@ DEADLINES = Kind(
     ends_truncated_too=True,  # released programs loop on either flag
     words={"problem": "timeline", "counted": "packets", "ceiling": "bound", "per_tti": "/TTI"},
     yardsticks={"given": "bound", "minimal": "bound"},
-    best_methods={"given": "hindsight", "minimal": "hindsight"},
+    best_methods=("hindsight",),
     rivals=("stopping", "urgency", "edf", "ilp", "priced", "as-bep"),
     validation_count=20,
     test_count=50,
@@ -134,14 +144,14 @@ STALE = replace(
     DEADLINES,
     id="NomaStale-v0",
     features=frozenset({TRAFFIC, STALE_REPORTS}),
-    playable=frozenset({TRAFFIC, STALE_REPORTS}),
+    playable=frozenset({TRAFFIC, STALE_REPORTS, SPREADING}),
     scenario="stale",
     request_columns=columns.STALE_REQUEST_COLUMNS,
     cell_columns=columns.STALE_CELL_COLUMNS,
     has_margins=True,
     pays_at_end_of_tti=True,
     ends_truncated_too=False,
-    best_methods={"given": "expected", "minimal": "expected"},
+    best_methods=("expected",),
     rivals=("forecast", "olla", "priced", "as-bep"),
     slow_rivals=("forecast",),
     critics=("learned", "rollout"),
@@ -150,7 +160,38 @@ STALE = replace(
     settings_format=3,
 )
 
-KINDS = (ONE_TTI, DEADLINES, STALE)  # a later one wins where a problem has the features of both
+ENERGY = replace(
+    DEADLINES,
+    id="NomaEnergy-v0",
+    features=frozenset({TRAFFIC, PRICE}),
+    playable=frozenset({TRAFFIC, STALE_REPORTS, PRICE}),
+    scenario="energy",
+    request_columns=columns.ENERGY_DEVICE_COLUMNS,
+    cell_columns=columns.ENERGY_CELL_COLUMNS,
+    controls_power=True,
+    rows="devices",
+    power="minimal",
+    ends_truncated_too=False,
+    best_methods=("hindsight", "forecast"),
+    rivals=("forecast", "thrifty"),
+    slow_rivals=("forecast",),
+    critics=("learned",),
+    shipped_agent="ppo-energy",
+    shipped_values=None,
+    settings_format=4,
+)
+
+# Where a problem has the features of several, the last of those is its kind.
+KINDS = (ONE_TTI, DEADLINES, STALE, ENERGY)
+
+
+def timeline_features(stale: bool, spreading: bool, priced: bool) -> frozenset[str]:
+    """The features of a timeline, or of a scenario of traffic.
+
+    Only stale reports are spread for.
+    """
+    flags = {TRAFFIC: True, STALE_REPORTS: stale, SPREADING: stale and spreading, PRICE: priced}
+    return frozenset(feature for feature, present in flags.items() if present)
 
 
 def with_id(name: Any, field: str = "environment") -> Kind:

@@ -1,4 +1,4 @@
-"""`Problem`: a TTI's requests with their powers and pairing rules, for writing a scheduler."""
+"""For writing a scheduler: `Problem` under a power rule, and `allocate` with powers of your own."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nomagym.allocation import Allocation
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
 from nomagym.device import Device
-from nomagym.engine.records import NONE
+from nomagym.engine.records import NONE, Floats
 from nomagym.tti import TTI
 
 
@@ -96,3 +98,45 @@ class Problem:
             for request in bundle:
                 subcarriers[request.action] = subcarrier
         return self._batch.allocation_of(0, self.tti, subcarriers)
+
+
+def checked_action(action: Any, shape: tuple[int, ...]) -> Floats:
+    """A new array with an action of power control, clipped to its range."""
+    try:
+        values = np.array(action.detach().cpu().numpy() if hasattr(action, "detach") else action)
+    except ValueError:  # its rows differ in length
+        values = np.array(None)
+    if values.dtype.kind not in "fiu" or values.shape != shape:
+        found = f"shape {values.shape}" if values.dtype.kind in "fiu" else checks.shown(action)
+        raise InputError(f"action must be numbers of shape {shape}, not {found}")
+    if np.isnan(values).any():
+        raise InputError(f"action has NaN at {tuple(np.argwhere(np.isnan(values))[0].tolist())}")
+    return np.minimum(np.maximum(values, -1.0, dtype=np.float64, order="C"), 1.0)  # type: ignore[no-any-return]
+
+
+def allocate(tti: TTI, action: Any) -> Allocation:
+    """The allocation that an action of `NomaEnergy-v0` makes. It is always feasible.
+
+    Devices with a packet are admitted in falling priority, wherever all so far can still be packed.
+    They get the packing of least total power.
+
+    Args:
+        tti: the problem.
+        action: a row (a₀, a₁, a₂) for each device, clipped to [-1, 1]. Its priority is (1 + 2a₀)
+            times its weight for each link, and at 0 or less it stays silent. Its margins on the
+            uplink and the downlink are 6·(1 + a₁) and 6·(1 + a₂) dB.
+
+    Returns:
+        The allocation. Its objective is the weight admitted, with no price taken off.
+
+    Example:
+        >>> tti = nomagym.Scenario.load("tight").sample(0)
+        >>> nomagym.verify(tti, nomagym.allocate(tti, [[0, -1, -1]] * len(tti.devices)))
+        []
+    """
+    from nomagym.compiled import TTIBatch
+
+    if not isinstance(tti, TTI):
+        raise InputError(f"tti must be a TTI, not {checks.shown(tti)}")
+    checked = checked_action(action, (len(tti.devices), 3))
+    return TTIBatch.of(tti, "minimal").allocation_by(0, tti, checked)

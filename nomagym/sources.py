@@ -91,6 +91,15 @@ def held_out(source: Source, part: range, count: int) -> Sequence[Any]:
 SourceLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Source | Timeline
 
 
+def max_devices(source: Any) -> int:
+    """The most devices in a timeline, or in any of a source's. A mixture states that itself."""
+    if isinstance(source, Traffic) and source.trace is None:
+        return sum(source.scenario.devices)
+    if isinstance(source, Timeline | Traffic | OneTimeline):
+        return len((source if isinstance(source, Timeline) else source.sample(0)).ttis[0].devices)
+    return int(getattr(source, "max_devices", source.max_requests))
+
+
 def load_source(scenario: SourceLike) -> Source:
     """Resolve a scenario's name, its file or stored form, or a file of TTIs."""
     if isinstance(scenario, Source):

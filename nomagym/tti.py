@@ -22,14 +22,20 @@ from nomagym.device import (
 )
 from nomagym.engine.records import REQUEST, CellFields, Floats, Integers, Records
 
-# Format 2 adds fields of a device, and 3 `report_error_db`. A TTI takes the first that holds it.
-FORMAT = 3
+# Format 2 adds fields of a device, 3 `report_error_db`, and 4 `energy_price`. A TTI is written in
+# the first that holds it.
+FORMAT = 4
 POWER_RULES = ("given", "minimal")
 
 MAX_DEVICES = 100_000
 MAX_SUBCARRIERS = 100_000
 
 _FORMAT_2_FIELDS = ("weight", "ttis_left", "mean_gain")
+
+
+def checked_price(price: Any) -> float:
+    """A price on energy: the weight that one watt costs for one TTI."""
+    return checks.number("energy_price", price, 0, 1e12)
 
 
 def checked_weights(weights: Any) -> dict[str, float]:
@@ -64,6 +70,7 @@ class TTI:
     ftpc_rho: float
     devices: tuple[Device, ...]
     report_error_db: float | None = None
+    energy_price: float = 0.0
 
     if TYPE_CHECKING:
         _records: Records = None  # the devices again, as compiled code reads them
@@ -78,6 +85,7 @@ class TTI:
             "weights": checked_weights(self.weights),
             "ftpc_tau": checks.number("ftpc_tau", self.ftpc_tau, -1, 1),
             "ftpc_rho": checks.number("ftpc_rho", self.ftpc_rho, 1, 1e6),
+            "energy_price": checked_price(self.energy_price),
             "devices": tuple(checks.listed("devices", self.devices)),
         }
         if self.report_error_db is not None:
@@ -126,13 +134,17 @@ class TTI:
             del data["report_error_db"]
         else:
             version = 3
+        if self.energy_price:
+            version = 4
+        else:
+            del data["energy_price"]
         return {"format": version, **data, "weights": dict(self.weights), "devices": devices}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Read the JSON form."""
         names = [field.name for field in fields(cls)]
-        values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names[:-1], names[-1:])
+        values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names[:-2], names[-2:])
         rows = checks.listed("devices", values["devices"])
         checks.integer("the number of devices", len(rows), 0, MAX_DEVICES)
         values["devices"] = tuple(
@@ -207,6 +219,7 @@ def cell_fields(tti: TTI, requests: int, power: str) -> tuple[Any, ...]:
         subcarriers=tti.subcarriers,
         requests=requests,
         minimal=power == "minimal",
+        energy_price=tti.energy_price,
         error_db=tti.report_error_db or 0.0,
     )
     return cell

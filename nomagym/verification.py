@@ -71,6 +71,9 @@ def _over_time(timeline: Timeline, schedule: Schedule) -> Iterator[str]:
         for name in allocation.admitted:
             if (name, t) not in in_time:
                 yield f"TTI {t}: device {name!r} is admitted late or early: it has no packet then"
+        if tti.energy_price:  # every grant is paid for, whether it gets through or not
+            powers_w = (grant.power_w for grant in allocation.grants)
+            weights += [-tti.energy_price * watts for watts in powers_w if isinstance(watts, Real)]
         if schedule.delivered is None:
             weights.append(allocation.objective)
             continue
@@ -112,8 +115,9 @@ def _decoded(tti: TTI, allocation: Allocation, actual: Sequence[float]) -> tuple
 
 
 def _stated(stated: float, weights: Iterable[float]) -> Iterator[str]:
-    objective = sum(weights)
-    rounding = min(1e3 * objective, 1)  # tiny weights must not hide a false claim
+    terms = list(weights)
+    objective, size = sum(terms), sum(map(abs, terms))
+    rounding = max(min(1e3 * size, 1), size)  # tiny weights must not hide a false claim
     if not math.isclose(stated, objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE * rounding):
         yield f"the objective is {objective:g}, not the stated {stated:g}"
 

@@ -49,7 +49,7 @@ def run(arguments: Namespace) -> None:
             f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti"
         )
     power = checks.choice("power", arguments.power or "given", baselines.CEILING)
-    method = arguments.method or kind_of(loaded).best_methods[power]
+    method = arguments.method or kind_of(loaded).yardsticks[power]
     scheduler = options.scheduler(method, arguments, loaded)
     entry = BASELINES.get(method)
     power = (entry.power if entry else getattr(scheduler, "power", None)) or power

@@ -5,11 +5,11 @@ from argparse import Namespace
 from typing import Any
 
 import baselines
+from baselines.table import BASELINES
 from nomagym import Comparison, InputError, Schedule, Timeline
 from nomagym.basics import files
 from nomagym.comparison.outcome import measure
 from nomagym.kinds import kind_of
-from nomagym.traffic.timeline import require_given_power
 from nomagym.verification import deliveries, failures
 from nomagym.views import text
 from nomagym_cli import options
@@ -18,12 +18,11 @@ from nomagym_cli import options
 def run(arguments: Namespace, timeline: Timeline) -> None:
     if arguments.tti is not None:
         raise InputError("--tti is for a trace; a timeline is solved whole")
-    require_given_power(arguments.power or "given")
-    method = arguments.method or kind_of(timeline).best_methods["given"]
+    method = arguments.method or _best_method(timeline)
     outputs = {path: path.suffix.lower() for path in arguments.out}
     scheduler = options.scheduler(method, arguments, timeline)
     for path in (path for path, suffix in outputs.items() if suffix in (".lp", ".mps")):
-        baselines.export(timeline, method, path)
+        baselines.export(timeline, method, path, power=arguments.power)
     schedule, own = options.answer_of(scheduler, timeline, arguments)
     used = options.method_options(arguments).words()
     if not isinstance(schedule, Schedule):
@@ -58,6 +57,12 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
         print(
             f"{text.printable(method)}: {headline}{text.proof(schedule)}\n\n{grid}\n\n{comparison}"
         )
+
+
+def _best_method(timeline: Timeline) -> str:
+    """The first of its kind's best methods that can play it."""
+    methods = kind_of(timeline).best_methods
+    return next(name for name in methods if not timeline.features & BASELINES[name].refuses.keys())
 
 
 def _packet_rows(timeline: Timeline, schedule: Schedule) -> list[tuple[Any, ...]]:

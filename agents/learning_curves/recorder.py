@@ -29,7 +29,7 @@ class Recorder:
             folder's name, without any seed at its end.
         reward: what `make_vec_env` was given, so that the figure can count or mark packet values.
             `callback` finds this out by itself.
-        power: the power rule, `"given"` or `"minimal"`.
+        power: the power rule, `"given"` or `"minimal"`; by default the scenario's own.
         count: how many validation problems: by default 200 TTIs, or 20 timelines.
 
     Example:
@@ -44,7 +44,7 @@ class Recorder:
         *,
         name: str | None = None,
         reward: str | os.PathLike[str] = "env",
-        power: str = "given",
+        power: str | None = None,
         count: int | None = None,
     ) -> None:
         self._folder, self._source = Path(folder), run_source.resolve(scenario)
@@ -55,7 +55,9 @@ class Recorder:
             self._problems = list(self._problems)
         name = curve_files.name_from(self._folder) if name is None else checks.text("name", name)
         record = run_source.describe(scenario, self._source)
-        self.curve = curve_files.Curve(name, record, checks.choice("power", power, kind.yardsticks))
+        self.curve = curve_files.Curve(
+            name, record, checks.choice("power", power or kind.power, kind.yardsticks)
+        )
         if reward != "env" and (kind.shipped_values or reward != "values"):
             self.curve.use_values(rewards.load_values(reward, kind))
         self._take_over_folder()

@@ -140,3 +140,11 @@ def relax(program: Any, **options: Any) -> list[float] | None:
     program.solve(solver)
     solved = program.solverModel.getModelStatus() == _STATUS.kOptimal
     return list(program.solverModel.getSolution().row_dual) if solved else None
+
+
+def read_solution(program: Any) -> list[float]:
+    """After HiGHS has run again, give the variables their values. Return the duals."""
+    solution = program.solverModel.getSolution()
+    for variable, value in zip(program.variables(), solution.col_value, strict=False):
+        variable.varValue = value
+    return list(solution.row_dual)

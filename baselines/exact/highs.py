@@ -23,6 +23,12 @@ def isolate(solver: Any) -> None:
     )
 
 
+def run_again(highs: Any) -> None:
+    """Solve a HiGHS model again after a change, in the same way."""
+    highs.setOptionValue("time_limit", math.inf)
+    _run(highs, highs.run, None)
+
+
 def _run(highs: Any, call: Callable[[], None], own_limit: float | None) -> None:
     errors: list[BaseException] = []
     finished = threading.Event()
@@ -35,7 +41,8 @@ def _run(highs: Any, call: Callable[[], None], own_limit: float | None) -> None:
         finished.set()
 
     if (left := clock.seconds_left()) < (own_limit or math.inf):
-        highs.setOptionValue("time_limit", max(left, 1e-3))
+        # HiGHS counts the time of all the runs on one model.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(left, 1e-3))
     threading.Thread(target=work, daemon=True).start()
     try:
         while not finished.wait(_WAKE_S):  # on Windows an endless wait would not see Ctrl-C

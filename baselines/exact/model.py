@@ -6,8 +6,9 @@ from typing import Any, TypeAlias
 
 import pulp
 
-from baselines.bundles import pack, servable_devices
+from baselines.bundles import Plan, pack, servable_devices
 from baselines.exact import clock
+from nomagym import Allocation
 from nomagym.device import SLICES
 from nomagym.problem import Bundle, Problem, Request
 
@@ -58,6 +59,8 @@ class Model:
                     count = self.whole(f"admitted_{label}", len(members))
                     self.require(f"count_{label}", self.count(members) == count)
                 self.classes.append((count, weight))
+        self.costs: list[tuple[Term, float]] = []  # variables, and what each unit pays for energy
+        self.pairings: list[Any] = []  # pairs that a relaxation may add; see `pair_columns.py`
         self.power: list[tuple[Term, float]] = []  # variables, and the watts that each unit uses
 
     def binary(self, name: str) -> Term:
@@ -70,9 +73,16 @@ class Model:
     def amount(self, name: str, most: float | None = None) -> Term:
         return self.program.add_variable(self._prefix + name, 0, most)
 
-    def require(self, name: str, constraint: Term) -> None:
+    def require(self, name: str, constraint: Term) -> int:
+        """Add a row, and return its index."""
         clock.check(_BUILDING_GRACE_S)
         self.program += constraint, self._prefix + name
+        return int(self.program.numConstraints()) - 1
+
+    def pay_for(self, watts: Iterable[tuple[Term, float]]) -> None:
+        """Charge the price of energy for so many watts of each variable, if there is a price."""
+        if price := self.problem.tti.energy_price:
+            self.costs += [(term, price * float(each)) for term, each in watts]
 
     def count(self, requests: Iterable[Request]) -> Term:
         """How many of these requests are admitted."""
@@ -98,6 +108,15 @@ class Model:
     def bundles(self) -> list[Bundle]:
         """The solver's answer, by sub-carrier."""
         return self.repacked()
+
+    def answer(self) -> Allocation | None:
+        """The solver's answer, if it is feasible in exact arithmetic."""
+        for packing in (self.bundles, self.repacked):
+            bundles, problem = packing(), self.problem
+            shared = all(len(b) == 1 or (len(b) == 2 and problem.may_share(*b)) for b in bundles)
+            if shared and Plan(problem).add(bundles):
+                return problem.allocation(bundles)
+        return None
 
     def warm_up(self) -> None:
         """Prepare for solving under the current objective."""

@@ -39,13 +39,14 @@ class Objective:
         """Only weights `below` a limit count."""
         self.parts = parts
         self._classes = [each for part in parts for each in part.classes if each[1] < below]
+        self._costs = [each for part in parts for each in part.costs]
         weights = {weight for _, weight in self._classes}
         self.top = top = max(weights, default=0.0)
         least = min(weights - {0.0}, default=top)
         self.sharp = top <= SAFE_RATIO * least  # whether a solver's optimum is a proof
         unit = 1.0 if top == 0 or 0.01 <= top <= 1 else top
         denominator = _denominator({weight / unit for weight in weights})
-        self.whole = denominator is not None and self.sharp
+        self.whole = denominator is not None and self.sharp and not self._costs
         self.scale = ((self.whole and denominator) or _REAL_UNITS) / unit
         if not self.whole:
             self.scale = max(self.scale, _LEAST_UNITS / max(least, top / SAFE_RATIO))
@@ -54,7 +55,12 @@ class Objective:
         """`scale` times `step` for each unit of weight, and something for each device."""
         values = [weight * self.scale * step + per_device for _, weight in self._classes]
         counts = [count for count, _ in self._classes]
-        return total(zip(counts, map(round, values) if self.whole else values, strict=True))
+        earned = total(zip(counts, map(round, values) if self.whole else values, strict=True))
+        return (
+            earned - total((x, self.scale * step * cost) for x, cost in self._costs)
+            if self._costs
+            else earned
+        )
 
     def unscaled(self, bound: float, step: int = 1) -> float:
         """A bound on `scaled`, as one on the weight."""
@@ -65,5 +71,6 @@ class Objective:
         return bound / step / self.scale + most * math.fsum(blurred)
 
     def plain(self) -> Term:
-        """The paper's objective."""
-        return pulp.lpSum([weight * count for count, weight in self._classes if weight])
+        """The objective itself: the weight, less the price of any energy."""
+        terms = [*self._classes, *((x, -cost) for x, cost in self._costs)]
+        return pulp.lpSum([factor * x for x, factor in terms if factor])

@@ -8,30 +8,14 @@ from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
-from baselines.bundles import Plan
 from baselines.exact import backend, clock
 from baselines.exact.fallback import trimmed
 from baselines.exact.model import LARGE, Model, Term
 from baselines.exact.objective import SAFE_RATIO, Objective
 from baselines.exact.rounding import round_relaxation
 from nomagym import Allocation
-from nomagym.problem import Bundle
 
 _CUTS_BEFORE_MARGINS = 20
-
-
-def _feasible(model: Model, bundles: list[Bundle]) -> bool:
-    problem = model.problem
-    shared = all(len(c) == 1 or (len(c) == 2 and problem.may_share(*c)) for c in bundles)
-    return shared and Plan(problem).add(bundles)
-
-
-def _answer(model: Model) -> Allocation | None:
-    """The solver's answer, if it is feasible."""
-    for packing in (model.bundles, model.repacked):
-        if _feasible(model, bundles := packing()):
-            return model.problem.allocation(bundles)
-    return None
 
 
 def weight_of(answers: Sequence[Allocation]) -> float:
@@ -90,11 +74,21 @@ class Search:
 
     def _keep(self) -> list[Model]:
         """Note the solver's answer, cut down where it is infeasible. Return those parts."""
-        pairs = [(model, _answer(model)) for model in self._parts]
+        pairs = [(model, model.answer()) for model in self._parts]
         answers = [answer or trimmed(model.problem, model.chosen()) for model, answer in pairs]
-        if not self.best or weight_of(answers) >= weight_of(self.best) * (1 - 1e-12):
+        if not self.best or self._net(answers) >= self._net(self.best) - 1e-12 * weight_of(
+            self.best
+        ):
             self.best = answers
         return [model for model, answer in pairs if answer is None]
+
+    def _net(self, answers: Sequence[Allocation]) -> float:
+        """Their weight, less the price of their power where the program pays for that."""
+        paying = ((m, answer) for m, answer in zip(self._parts, answers, strict=True) if m.costs)
+        costs = (
+            m.problem.tti.energy_price * g.power_w for m, answer in paying for g in answer.grants
+        )
+        return weight_of(answers) - math.fsum(costs)
 
     def _exclude(self, model: Model) -> None:
         """Forbid an answer that only the solver's tolerance let through."""

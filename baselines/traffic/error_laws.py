@@ -24,6 +24,14 @@ class ErrorLaw(Protocol):
     def chance(self, action: int, margin: float) -> float:
         """The chance that a link is decoded with this margin."""
 
+    def chances(self, actions: Any, margins: Any) -> Any:
+        """The same for arrays."""
+
+    def ratio_at(self, actions: Any, shares: Any) -> Any:
+        """The ratio of the actual gain to the report that a link stays below, in a share of
+        cases.
+        """
+
     def uplink_pair(
         self, host: int, guest: int, host_margin: float, guest_margin: float, guest_sinr: float
     ) -> list[float]:
@@ -42,6 +50,12 @@ class NormalErrors:
 
     def chance(self, action: int, margin: float) -> float:
         return self._holds(margin)
+
+    def chances(self, actions: Any, margins: Any) -> Any:
+        return np.interp(np.log(margins * _ROUNDING) / self._deviation, _DEVIATIONS, _NORMAL_SHARES)
+
+    def ratio_at(self, actions: Any, shares: Any) -> Any:
+        return np.exp(self._deviation * np.interp(shares, _NORMAL_SHARES, _DEVIATIONS))
 
     def uplink_pair(
         self, host: int, guest: int, host_margin: float, guest_margin: float, guest_sinr: float
@@ -78,26 +92,24 @@ class FadingErrors:
         level = (ratio / self._mean[action]) ** self._power[action]
         return (level - self._centre[action]) / self._deviation[action]
 
-    def chance(self, action: Any, margin: Any) -> Any:
-        """As `ErrorLaw.chance`. Both arguments may be arrays."""
-        deviations = self._deviations(action, 1 / (margin * _ROUNDING))
+    def chance(self, action: int, margin: float) -> float:
+        return float(self.chances(action, margin))
+
+    def chances(self, actions: Any, margins: Any) -> Any:
+        deviations = self._deviations(actions, 1 / (margins * _ROUNDING))
         return np.interp(-deviations, _DEVIATIONS, _NORMAL_SHARES)
 
-    def ratio_at(self, action: Any, share: Any) -> Any:
-        """The ratio that a link's actual gain stays below, in this share of the cases."""
-        deviations = np.interp(share, _NORMAL_SHARES, _DEVIATIONS)
-        level = np.maximum(self._centre[action] + self._deviation[action] * deviations, 0.0)
-        return self._mean[action] * level ** (1 / self._power[action])
+    def ratio_at(self, actions: Any, shares: Any) -> Any:
+        deviations = np.interp(shares, _NORMAL_SHARES, _DEVIATIONS)
+        level = np.maximum(self._centre[actions] + self._deviation[actions] * deviations, 0.0)
+        return self._mean[actions] * level ** (1 / self._power[actions])
 
     def uplink_pair(
         self, host: int, guest: int, host_margin: float, guest_margin: float, guest_sinr: float
     ) -> list[float]:
-        # The host's chance is a mean over the guest's gains: all of them for the host itself, and
-        # for the guest those that are high enough for its own signal.
-        shares = np.array([1.0, self.chance(guest, guest_margin)])
-        ratios = self.ratio_at(guest, 1 - shares[:, None] * _QUANTILES)
-        chances = self.chance(host, host_margin / (guest_margin * guest_sinr * ratios + 1))
-        return (shares * chances.mean(1)).tolist()  # type: ignore[no-any-return]
+        return [
+            float(x) for x in pair_chances(self, host, guest, host_margin, guest_margin, guest_sinr)
+        ]
 
     def log_likelihood(self, ratios: Floats) -> Floats:
         """For each link, the log density of the logarithm of its ratio."""
@@ -105,3 +117,22 @@ class FadingErrors:
         slope = self._power * level / self._deviation
         deviations = self._deviations(slice(None), ratios)
         return np.log(slope / math.sqrt(2 * math.pi)) - deviations**2 / 2  # type: ignore[no-any-return]
+
+
+def pair_chances(errors: ErrorLaw, *arguments: Any) -> tuple[Any, Any]:
+    """`ErrorLaw.uplink_pair` with the same arguments, which may be arrays.
+
+    The host's chance is a mean over the guest's gains: all of them for the host itself, and for the
+    guest those that are high enough for its own signal.
+    """
+    host, guest, host_margin, guest_margin, guest_sinr = (
+        np.asarray(x)[..., None] for x in arguments
+    )
+
+    def host_decoded(best_share: Any) -> Any:
+        interference = (
+            guest_margin * guest_sinr * errors.ratio_at(guest, 1 - best_share * _QUANTILES)
+        )
+        return (best_share * errors.chances(host, host_margin / (interference + 1))).mean(-1)
+
+    return host_decoded(1.0), host_decoded(errors.chances(guest, guest_margin))

@@ -1,14 +1,15 @@
 """`expected`: the singles and pairs of the most expected weight, under a law of report errors.
 
-A binary stands for each bundle that is legal under given power. An uplink bundle's margins follow
-from spreading. A downlink one's depend on the level λ, which depends on all the others. So the
-program is solved at a level, with the budget that this level needs, and at neighbouring
-levels for as long as the answer improves.
+A binary stands for each bundle that is legal under the power rule. An uplink bundle's margins
+follow from collections.abc import Sequence from spreading. A downlink one's depend on the level λ,
+which depends on all the others. So the program is solved at a level, with the budget that this
+level needs, and at neighbouring levels for as long as the answer improves.
 """
 
 import contextlib
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -25,7 +26,7 @@ from nomagym.problem import Bundle
 
 # These were tuned on validation timelines of the three stale scenarios.
 _FIRST_LEVEL, _STEP, _MOST_STEPS = 2.0, 1.35, 5  # of λ / √(P_B / S)
-_GAP = 0.002  # the model is rougher than this
+_GAP = 0.002
 _MOST_PARTNERS = 24  # of one host, spread over those that it may share with
 
 
@@ -81,25 +82,50 @@ def _spread_w(option: _Option, level: float) -> float:
     return sum(max(cost_w, level * math.sqrt(cost_w)) for cost_w in option.costs_w)
 
 
-def _solve(
-    problem: Problem, errors: ErrorLaw, options: list[_Option], level: float, solver: Any
-) -> list[_Option]:
-    model, tti, uses = Model("expected", problem), problem.tti, defaultdict(list)
-    taken = [model.binary(f"bundle_{index}") for index in range(len(options))]
-    for variable, option in zip(taken, options, strict=True):
-        for request in option.bundle:
+def configured(solver: Any) -> Any:
+    """The solver for these programs. Ours stops within a small gap, since the model is rougher."""
+    made = backend.configure(solver)
+    if solver is None:
+        made.gapRel = _GAP
+    return made
+
+
+def best_bundles(
+    problem: Problem,
+    bundles: Sequence[Bundle],
+    worths: Sequence[float],
+    watts: Sequence[float],
+    solver: Any,
+    margin: float = 0.0,
+) -> list[int]:
+    """The indices of the bundles of most worth that fit together.
+
+    Their `watts` must fit the downlink's budget less a relative `margin`, and so must the powers of
+    the problem's own rule.
+    """
+    model, uses = Model("expected", problem), defaultdict(list)
+    taken = [model.binary(f"bundle_{index}") for index in range(len(bundles))]
+    for variable, bundle in zip(taken, bundles, strict=True):
+        for request in bundle:
             uses[request.action].append(variable)
     for action, admitted in model.admitted.items():
         model.require(f"once_{action}", pulp.lpSum(uses[action]) == admitted)
-    model.require("subcarriers", pulp.lpSum(taken) <= tti.subcarriers)
+    model.require("subcarriers", pulp.lpSum(taken) <= problem.tti.subcarriers)
     model.power = [(model.admitted[request.action], request.cost_w) for request in model.requests]
     model.limit_power("given_power", margin=1e-8)
-    model.power = [(x, _spread_w(option, level)) for x, option in zip(taken, options, strict=True)]
-    model.limit_power("spread_power")
-    worths = (POWER_UNITS * _worth(tti, errors, option, level) for option in options)
-    model.program.setObjective(total(zip(taken, worths, strict=True)))
+    model.power = list(zip(taken, watts, strict=True))
+    model.limit_power("spread_power", margin)
+    model.program.setObjective(total(zip(taken, (POWER_UNITS * w for w in worths), strict=True)))
     found = backend.run(model.program, solver, presolve=False).found
-    return [o for x, o in zip(taken, options, strict=True) if found and (x.varValue or 0) > 0.5]
+    return [index for index, x in enumerate(taken) if found and (x.varValue or 0) > 0.5]
+
+
+def _solve(
+    problem: Problem, errors: ErrorLaw, options: list[_Option], level: float, solver: Any
+) -> list[_Option]:
+    worths = [_worth(problem.tti, errors, option, level) for option in options]
+    bundles, watts = [o.bundle for o in options], [_spread_w(o, level) for o in options]
+    return [options[index] for index in best_bundles(problem, bundles, worths, watts, solver)]
 
 
 def _true_worth(tti: TTI, errors: ErrorLaw, chosen: list[_Option]) -> float:
@@ -113,15 +139,14 @@ class Planner:
 
     solver: Any = None
     time_limit: float | None = None
+    power: str = "given"
 
     def __call__(self, tti: TTI, errors: ErrorLaw | None = None) -> Allocation:
-        problem, errors = Problem(tti), errors or NormalErrors(tti.report_error_db)
+        problem, errors = Problem(tti, self.power), errors or NormalErrors(tti.report_error_db)
         options = _options(problem, [request for request in problem.requests if request.servable])
         found: list[list[_Option]] = []
         first = _FIRST_LEVEL * math.sqrt(tti.bs_power_w / tti.subcarriers)
-        solver = backend.configure(self.solver)
-        if self.solver is None:
-            solver.gapRel = _GAP
+        solver = configured(self.solver)
         with clock.limit(self.time_limit), contextlib.suppress(clock.OutOfTimeError):
             best = 0.0
             for step in (1 / _STEP, _STEP) if options else ():
@@ -141,5 +166,7 @@ class Planner:
 class Expected(Urgency):
     """`urgency`'s priorities, for a planner that takes errors as normal in decibels."""
 
-    def __init__(self, solver: Any = None, time_limit: float | None = None) -> None:
-        super().__init__(Planner(solver, time_limit))
+    def __init__(
+        self, solver: Any = None, time_limit: float | None = None, power: str = "given"
+    ) -> None:
+        super().__init__(Planner(solver, time_limit, power))

@@ -3,98 +3,48 @@
 It is told no more than an agent sees: each TTI's reports, `mean_gain` and `report_error_db`.
 """
 
-import functools
-import math
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
-from baselines.traffic.error_laws import ErrorLaw, FadingErrors, NormalErrors
+from baselines.traffic import own_margins
 from baselines.traffic.expected import Planner
+from baselines.traffic.law_finder import LawFinder
 from baselines.traffic.priorities import Urgency
 from nomagym import TTI, Allocation
-from nomagym.compiled import NO_GAIN, Floats
-from nomagym.traffic.fading import report_error_db
-from nomagym.tti import records_of
-
-_MOST_ANTENNAS = 4096
-# Natural logarithms of how much better the fading law must explain the reports than the normal one,
-# and of the most that one report can count for.
-_EVIDENCE_NEEDED, _MOST_FROM_ONE_REPORT = 2.0, 20.0
-# A fading gain never repeats exactly. A log's does, where it is held over a gap or is rounded.
-_MOST_REPEATS = 0.05
-
-
-@functools.lru_cache(256)
-def _memory(antennas: int, error_db: float) -> float:
-    """The correlation of a report with the actual gain that gives this error, by bisection."""
-    low, high = 0.0, 1.0
-    for _ in range(24):
-        middle = (low + high) / 2
-        too_small = report_error_db(antennas, math.sqrt(middle)) < error_db
-        low, high = (low, middle) if too_small else (middle, high)
-    return low
-
-
-class LawFinder:
-    """Watches a timeline's reports, and chooses the law of their errors.
-
-    The fading law is tried on how each report follows from the last one. Unless it predicts them
-    clearly better than the normal law, as on a measured trace it may not, the normal law is used.
-    """
-
-    def __init__(self) -> None:
-        self._last = np.zeros(0)  # each link's last gain over its mean, or NaN
-        self._reports = self._changes = 0
-        self._spread = self._change = self._log_change = 0.0  # sums of squares
-        self._evidence, self._repeats = 0.0, 0
-
-    def law_for(self, tti: TTI) -> ErrorLaw:
-        """Take in the next TTI's reports, and return the law of their errors."""
-        requests = records_of(tti)
-        known = (requests["mean_gain"] > 0) & (requests["gain"] > NO_GAIN)
-        fades = requests["gain"] / np.where(known, requests["mean_gain"], np.nan)
-        self._reports += int(known.sum())
-        self._spread += float(((fades[known] - 1) ** 2).sum())
-        # The fades of M antennas have the variance 1 / M.
-        antennas = min(max(round(self._reports / (self._spread + 1e-9)), 1), _MOST_ANTENNAS)
-        if len(self._last) == len(fades):
-            both = known & ~np.isnan(self._last)
-            self._weigh(self._last[both], fades[both], antennas)
-        self._last = fades
-        fits = self._evidence >= _EVIDENCE_NEEDED and self._repeats <= _MOST_REPEATS * self._changes
-        if not (tti.report_error_db and fits):
-            return NormalErrors(tti.report_error_db)
-        memory = _memory(antennas, tti.report_error_db)
-        return FadingErrors(1 / np.where(known, fades, 1.0), antennas, memory)
-
-    def _weigh(self, before: Floats, after: Floats, antennas: int) -> None:
-        """Add how much better the fading law predicts these changes than the normal one."""
-        log_changes = np.log(after / before)
-        self._changes += len(after)
-        self._repeats += int((after == before).sum())
-        self._change += float(((after - before) ** 2).sum())
-        self._log_change += float((log_changes**2).sum())
-        if not self._log_change:
-            return
-        memory = max(1 - antennas * self._change / self._changes / 2, 0.0)
-        fading = FadingErrors(1 / before, antennas, memory).log_likelihood(after / before)
-        variance = self._log_change / self._changes
-        normal = -(log_changes**2 / variance + math.log(2 * math.pi * variance)) / 2
-        gains = np.clip(fading - normal, -_MOST_FROM_ONE_REPORT, _MOST_FROM_ONE_REPORT)
-        self._evidence += float(gains.sum())
+from nomagym.kinds import PRICE, SPREADING, STALE_REPORTS
 
 
 class Forecast(Urgency):
-    """`urgency`'s priorities, for a planner that is given the law which the reports bear out."""
+    """`urgency`'s priorities, for a planner that is given the law which the reports bear out.
 
-    def __init__(self, solver: Any = None, time_limit: float | None = None) -> None:
-        self._planner = Planner(solver, time_limit)
+    Under minimal power, where that is not spread anyway, it also chooses the margins.
+    """
+
+    def __init__(
+        self,
+        solver: Any = None,
+        time_limit: float | None = None,
+        power: str = "given",
+        features: frozenset[str] = frozenset(),
+    ) -> None:
+        self._planner = Planner(solver, time_limit, power)
+        powers_matter = bool(features & {PRICE, STALE_REPORTS}) and SPREADING not in features
+        self._chooses_margins = power == "minimal" and powers_matter
         super().__init__(self._planner)
 
     def reset(self) -> None:
         super().reset()
         self._laws = LawFinder()
+
+    def __call__(self, tti: TTI) -> Allocation:
+        if not self._chooses_margins:
+            return super().__call__(tti)
+        planner = self._planner
+        return own_margins.plan(tti, self._laws.law_for(tti), planner.solver, planner.time_limit)
+
+    def acknowledge(self, delivered: Collection[str]) -> None:
+        if not self._chooses_margins:
+            super().acknowledge(delivered)
 
     def solve(self, tti: TTI) -> Allocation:
         return self._planner(tti, self._laws.law_for(tti))

@@ -1,7 +1,8 @@
 """The best schedule with the whole timeline known.
 
 Arrivals and channels do not depend on the scheduler, and no decision changes a later TTI's powers.
-So the program is `ilp`'s for each TTI, and a row for each packet that lets it go at most once.
+So the program is `ilp`'s for each TTI (or `LeastPower`), and a row for each packet that lets it go
+at most once.
 """
 
 import contextlib
@@ -16,12 +17,14 @@ import pulp
 
 from baselines.exact import clock
 from baselines.exact.compact import GivenPower
+from baselines.exact.least_power import LeastPower, at_least_power
 from baselines.exact.model import Model, Term
 from baselines.exact.objective import Objective
 from baselines.exact.search import Search, add_light_devices
 from baselines.heuristics.priced import priced
 from baselines.traffic.priorities import Urgency
 from nomagym import TTI, Allocation, InputError, Packet, Problem, Schedule, Timeline
+from nomagym.kinds import PRICE
 from nomagym.traffic.timeline import takes_timelines
 from nomagym.tti import device_weights, with_ttis_left
 
@@ -29,14 +32,23 @@ _GRACE_S, _SETTLED_S = 1.0, 0.25
 _SHORT = 200  # up to so many TTIs a second heuristic is tried, since it is quick and may be better
 
 
+def _part(problem: Problem, name: str, program: Any, all_pairs: bool) -> Model:
+    if problem.power == "minimal":
+        return LeastPower(problem, name, program, all_pairs)
+    model = GivenPower(problem, name, program)
+    model.pay_for((model.admitted[request.action], request.power_w) for request in model.requests)
+    return model
+
+
 class Program:
-    """The program of a `span` of TTIs, by default of all, with a part for each.
+    """The program of all the TTIs, or for the bound of a `span` of them, with a part for each.
 
     Its last rows are those of the packets in `limited`. Packets from before the span have none.
     """
 
-    def __init__(self, timeline: Timeline, span: range | None = None) -> None:
-        self.span = span = span or range(len(timeline.ttis))
+    def __init__(self, timeline: Timeline, power: str, span: range | None = None) -> None:
+        all_pairs, self.span = span is None, span or range(len(timeline.ttis))
+        span = self.span
         index = {device.id: i for i, device in enumerate(timeline.ttis[0].devices)}
         packets = timeline.packets_during(span)
         waiting = np.zeros((len(span), len(index)), np.int64)
@@ -44,7 +56,12 @@ class Program:
             waiting[max(arrival - span.start, 0) : arrival + deadline - span.start, index[name]] = 1
         program = pulp.LpProblem("hindsight", pulp.LpMaximize)
         self.parts: list[Model] = [
-            GivenPower(Problem(with_ttis_left(timeline.ttis[t], left)), f"tti{t}", program)
+            _part(
+                Problem(with_ttis_left(timeline.ttis[t], left), power),
+                f"tti{t}",
+                program,
+                all_pairs,
+            )
             for t, left in zip(span, waiting, strict=True)
         ]
         self._sends = {
@@ -74,12 +91,24 @@ def total_weight(timeline: Timeline, packets: Sequence[Packet]) -> float:
     return math.fsum(max(series[name][start : start + size]) for name, start, size in packets)
 
 
-def _quick_schedule(timeline: Timeline) -> Schedule:
+def _played(timeline: Timeline, allocations: Sequence[Allocation]) -> Schedule:
+    """These allocations as a schedule, with the price of their power taken off."""
+    remaining = iter(allocations)
+    return timeline.play(lambda _: next(remaining))
+
+
+def _silent(tti: TTI) -> Allocation:
+    return Allocation(0.0, (), ())
+
+
+def _quick_schedule(timeline: Timeline, power: str) -> Schedule:
     """A heuristic's schedule, in case the solver finds none. Refuse a limit too short for it."""
     times: list[float] = []
 
     def solve(tti: TTI) -> Allocation:
         allocation = priced(tti)
+        if power == "minimal":
+            allocation = at_least_power(tti, set(allocation.admitted))
         times.append(time.perf_counter())
         if times[-1] - times[0] > _SETTLED_S:  # the first call may have had to compile
             each_s = (times[-1] - times[0]) / (len(times) - 1)
@@ -94,27 +123,36 @@ def _quick_schedule(timeline: Timeline) -> Schedule:
 
 
 @takes_timelines
-def solve(timeline: Timeline, solver: Any = None, time_limit: float | None = None) -> Schedule:
+def solve(
+    timeline: Timeline, power: str, solver: Any = None, time_limit: float | None = None
+) -> Schedule:
+    """The best schedule under a power rule. Without a proof in time, the best one found."""
     found, proven, ceiling = [], False, math.inf
     with clock.limit(time_limit), contextlib.suppress(clock.OutOfTimeError):
         if time_limit is not None:  # first, since it takes time on a long timeline
-            found.append(_quick_schedule(timeline))
+            found.append(_quick_schedule(timeline, power))
             if len(timeline.ttis) <= _SHORT:
                 found.append(timeline.play(priced))
         with clock.limit(clock.seconds_left() / 2):
-            parts = Program(timeline).parts
+            parts = Program(timeline, power).parts
         if not any(weight for part in parts for _, weight in part.classes):
-            return dataclasses.replace(timeline.play(priced), proven=True, bound=0.0)
+            return dataclasses.replace(
+                timeline.play(_silent if PRICE in timeline.features else priced),
+                proven=True,
+                bound=0.0,
+            )
         search, objective = Search(parts, solver), Objective(parts)
         proven, ceiling = search.maximise(objective.scaled()), objective.unscaled(search.bound)
         if proven and objective.sharp:
-            best = Schedule.of(search.best)
+            best = _played(timeline, search.best)
             return dataclasses.replace(best, proven=True, bound=best.objective)
         if proven:
             add_light_devices(search, objective)
         found = found or [timeline.play(Urgency(priced)), timeline.play(priced)]
         if search.best:
-            found.append(Schedule.of(search.best))
+            found.append(_played(timeline, search.best))
+    if PRICE in timeline.features:  # the heuristics ignore it, and may earn less than nothing
+        found.append(timeline.play(_silent))
     best = max(found, key=lambda schedule: schedule.objective)
     ceiling = max(min(ceiling, total_weight(timeline, timeline.packets)), best.objective)
     return dataclasses.replace(best, proven=False, bound=ceiling)

@@ -28,7 +28,7 @@ def usual_margin_db(error_db: Error) -> Error:
     return _FIRST_DB * error_db**0.5  # type: ignore[no-any-return]
 
 
-def with_margin(tti: TTI, margin_db: float, solve: Scheduler) -> Allocation:
+def with_margin(tti: TTI, margin_db: float, solve: Scheduler, power: str = "given") -> Allocation:
     """What `solve` admits if uplinks need so much more SINR, at the powers of the TTI as it is."""
     records = records_of(tti).copy()
     bits = np.minimum(records["rate_bps"] / tti.bandwidth_hz, 500)
@@ -37,7 +37,7 @@ def with_margin(tti: TTI, margin_db: float, solve: Scheduler) -> Allocation:
     planned = solve(unchecked_tti(tti, tti.devices, records))
     places = {(grant.device, grant.link): grant.subcarrier for grant in planned.grants}
     subcarriers = np.array([places.get(name, NONE) for name in request_names(tti)], np.int64)
-    granted = TTIBatch.of(tti, "given").allocation_of(0, tti, subcarriers)
+    granted = TTIBatch.of(tti, power).allocation_of(0, tti, subcarriers)
     return dataclasses.replace(granted, proven=planned.proven)
 
 
@@ -50,10 +50,14 @@ def priced_with_margin(tti: TTI) -> Allocation:
 class OuterLoop(Urgency):
     """The margin rises after each failure, and falls after each success by a share of that."""
 
+    def __init__(self, solve: Scheduler, power: str = "given") -> None:
+        super().__init__(solve)
+        self._power = power
+
     def solve(self, tti: TTI) -> Allocation:
         if not self._ttis:
             self._margin_db = usual_margin_db(tti.report_error_db or 0.0)
-        allocation = with_margin(tti, self._margin_db, self._solve)
+        allocation = with_margin(tti, self._margin_db, self._solve, self._power)
         self._uplinks = {grant.device for grant in allocation.grants if grant.link == "uplink"}
         return allocation
 

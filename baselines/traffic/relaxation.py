@@ -17,6 +17,7 @@ from tqdm import tqdm
 
 from baselines.exact import backend, clock
 from baselines.exact.objective import Objective
+from baselines.exact.pair_columns import PairColumns
 from baselines.traffic.hindsight import Program, total_weight
 from nomagym import Packet, Timeline
 
@@ -29,7 +30,23 @@ class LooseBound(float):
     proven = False
 
 
-def bound(timeline: Timeline, time_limit: float | None, progress: bool) -> float:
+class MinimalPowerBound(float):
+    """A ceiling that holds whatever a schedule's powers are."""
+
+    own_powers, proven = True, None
+
+
+def bound(timeline: Timeline, power: str, time_limit: float | None, progress: bool) -> float:
+    """What `baselines.bound` returns."""
+    value = _bound(timeline, power, time_limit, progress)
+    if power == "given":
+        return value
+    marked = MinimalPowerBound(value)
+    marked.proven = getattr(value, "proven", None)
+    return marked
+
+
+def _bound(timeline: Timeline, power: str, time_limit: float | None, progress: bool) -> float:
     length, packets = len(timeline.ttis), timeline.packets
     ahead = max([_LEAST_AHEAD, *(_DEADLINES_AHEAD * packet.deadline for packet in packets)])
     count = max(round(length / (_LOOKS_A_BLOCK * ahead)), 1)
@@ -42,7 +59,7 @@ def bound(timeline: Timeline, time_limit: float | None, progress: bool) -> float
     ):
         for start, end in pairwise(length * k // count for k in range(count + 1)):
             clock.check()
-            program = Program(timeline, range(start, min(end + ahead, length)))
+            program = Program(timeline, power, range(start, min(end + ahead, length)))
             value, prices = _block(program, end, prices)
             total, solved = total + value, end
             bar.update(end - start)
@@ -72,6 +89,10 @@ def _block(
     charges = [price * sent for p, price in earlier.items() for sent in program.sends(p, end)]
     parts[0].program.setObjective(objective.scaled() - objective.scale * pulp.lpSum(charges))
     duals = backend.relax(parts[0].program, solver="ipm")
+    if duals is not None and any(part.pairings for part in parts):
+        pairs = PairColumns(parts[0].program.solverModel, parts, objective.scale)
+        duals = backend.read_solution(parts[0].program) if pairs.optimise() else None
+        paid -= pairs.cost_before(end - start)
     if duals is None:
         if clock.seconds_left() < math.inf:
             raise clock.OutOfTimeError
@@ -79,5 +100,6 @@ def _block(
     rows = zip(program.limited, duals[len(duals) - len(program.limited) :], strict=True)
     prices = {p: abs(dual) / objective.scale for p, dual in rows if p.arrival < end <= p.window[-1]}
     terms = [term for part in parts[: end - start] for term in part.classes]
+    terms += [(x, -cost) for part in parts[: end - start] for x, cost in part.costs]
     terms += [(x, -price) for p, price in (earlier | prices).items() for x in program.sends(p, end)]
     return paid + math.fsum(factor * (x.varValue or 0.0) for x, factor in terms), prices

@@ -35,7 +35,12 @@ def _essence(tti: TTI, power: str) -> tuple[Any, ...]:
 
     requests = TTIBatch.of(tti, power).requests[0]
     limits_w = [tti.device_power_w if up else tti.bs_power_w for up in requests["uplink"].tolist()]
-    return tti.subcarriers, limits_w, [requests[field].tobytes() for field in _FIELDS]
+    return (
+        tti.subcarriers,
+        tti.energy_price,
+        limits_w,
+        [requests[field].tobytes() for field in _FIELDS],
+    )
 
 
 def _alike(one: TTI | Timeline, other: TTI | Timeline, power: str) -> bool:

@@ -50,5 +50,6 @@ def estimate(mean: float, *tables: Floats) -> Estimate:
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
-    """`top / bottom`, and 1 where there was nothing to gain."""
-    return np.divide(top, bottom, out=np.ones(np.broadcast(top, bottom).shape), where=bottom > 0)
+    """`top / bottom`. Where there was nothing to gain it is 1, or 0 after a loss."""
+    fallback = np.array(np.broadcast_to(top >= 0, np.broadcast(top, bottom).shape), np.float64)
+    return np.divide(top, bottom, out=fallback, where=bottom > 0)

@@ -12,7 +12,7 @@ from nomagym import kinds
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.comparison import service
-from nomagym.kinds import STALE_REPORTS, TRAFFIC
+from nomagym.kinds import PRICE, STALE_REPORTS, TRAFFIC
 
 
 class Measure(NamedTuple):
@@ -83,6 +83,13 @@ def _delivered(name: str) -> Measure:
     )
 
 
+def _power(heading: str, *links: str) -> Measure:
+    watts = partial(service.transmit_power_w, links)
+    return Measure(
+        f"{heading} (W)", "", "#.3g", watts, limits=(0, math.inf), table="power", printed_with=PRICE
+    )
+
+
 _WEIGHT = "weight per {problem}"
 
 MEASURES = {
@@ -134,6 +141,9 @@ MEASURES = {
         table=None,
         interval=False,
     ),
+    "uplink_power_w": _power("uplink power", "uplink"),
+    "downlink_power_w": _power("downlink power", "downlink"),
+    "power_w": _power("total power", "uplink", "downlink"),
 }
 
 
@@ -154,7 +164,12 @@ def named(field: str, text: Any, features: Collection[str] | None = None) -> str
     aliases = {
         _plain(label.format(optimum="", first="", **kind.words)): name
         for name, measure in MEASURES.items()
-        for label in (measure.heading, measure.column)
+        for label in (
+            measure.heading,
+            measure.heading.partition(" (")[0],
+            measure.column,
+            name.removesuffix("_w"),
+        )
         for kind in kinds.KINDS
     }
     key = _plain(checks.text(field, text))

@@ -66,6 +66,8 @@ class _TimedScheduler:
             self.seconds += time.perf_counter() - started
         if isinstance(answer, Allocation) and not self.own_powers:
             self.own_powers = not _at_given_power(problem, answer)
+        elif isinstance(answer, Schedule):
+            self.own_powers = getattr(self._scheduler, "power", None) == "minimal"
         return answer
 
 
@@ -97,7 +99,13 @@ def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, Outcome]:
     if answer is None:
         return None, Outcome(seconds, failure)
     if isinstance(answer, Real):
-        return answer, Outcome(seconds, None, float(answer), proven=getattr(answer, "proven", None))
+        return answer, Outcome(
+            seconds,
+            None,
+            float(answer),
+            proven=getattr(answer, "proven", None),
+            own_powers=getattr(answer, "own_powers", False),
+        )
     illegal = scheduler.illegal_actions - illegal if isinstance(illegal, int) else None
     counted = _counted(answer, seconds, problem)
     return answer, counted._replace(own_powers=timed.own_powers, illegal=illegal)

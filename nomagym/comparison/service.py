@@ -3,6 +3,7 @@
 A function returns `None` where there is nothing to count. Devices without packets are left out.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -66,3 +67,10 @@ def failed_share(solved: Solved) -> float | None:
     """The share of transmissions that do not get through."""
     attempts = sum(len(allocation.admitted) for allocation in solved.answer.allocations)
     return 1 - sum(map(len, solved.fates.values())) / attempts if attempts else None
+
+
+def transmit_power_w(links: tuple[str, ...], solved: Solved) -> float:
+    """The mean power that a TTI sends on these links, failed attempts included."""
+    allocations = getattr(solved.answer, "allocations", [solved.answer])
+    grants = (grant for allocation in allocations for grant in allocation.grants)
+    return math.fsum(grant.power_w for grant in grants if grant.link in links) / len(allocations)

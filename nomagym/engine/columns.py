@@ -95,6 +95,24 @@ STALE_CELL_COLUMNS = (
     ),
 )
 
+# `NomaEnergy-v0` has a row for each device, and starts from the columns of its packet.
+ENERGY_DEVICE_COLUMNS = (
+    *PACKET_COLUMNS,
+    "strong",
+    *(
+        f"{link}_{name}"
+        for link in ("uplink", "downlink")
+        for name in ("cost", "partners", "pair_power")
+    ),
+)
+ENERGY_CELL_COLUMNS = (
+    *BACKLOG_COLUMNS[:-1],
+    "subcarriers",
+    "report_error",
+    "energy_price",
+    "power_ratio",
+)
+
 # `subcarriers_left` is n / (n + SUBCARRIER_SCALE).
 SUBCARRIER_SCALE = 16.0
 
@@ -106,8 +124,10 @@ def _indices(label: str, names: tuple[str, ...]) -> Any:
     return indices
 
 
-# Each environment's columns begin with those of the one before, so these serve all three.
+# Each discrete environment's columns begin with those of the one before, so two serve all three.
 IN_ROW = _indices("IN_ROW", STALE_REQUEST_COLUMNS)
 IN_CELL = _indices("IN_CELL", STALE_CELL_COLUMNS)
 IN_PACKET = _indices("IN_PACKET", PACKET_COLUMNS)
 IN_BACKLOG = _indices("IN_BACKLOG", (*BACKLOG_COLUMNS, "report_error"))
+IN_DEVICE = _indices("IN_DEVICE", ENERGY_DEVICE_COLUMNS)
+IN_ENERGY_CELL = _indices("IN_ENERGY_CELL", ENERGY_CELL_COLUMNS)

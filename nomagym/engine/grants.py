@@ -25,7 +25,10 @@ def subcarriers_of(cells: Records, queue: Records, n: int) -> Integers:
 def complete(
     cells: Records, batch: Records, n: int, subcarriers: Integers
 ) -> tuple[float, Integers, Integers, Floats]:
-    """The objective, the admitted devices, and each grant's device, link, sub-carrier and power."""
+    """The objective, the admitted devices, the grants and their powers.
+
+    The grants have four rows: device, link, sub-carrier and action.
+    """
     cell, requests = cells[n], batch[n]
     keys, count = np.empty(len(subcarriers), np.int64), 0
     admitted, by_slice = np.zeros(len(subcarriers), np.bool_), np.zeros(3)
@@ -42,11 +45,11 @@ def complete(
                 by_slice[request.slice] += not admitted[request.device]
             admitted[request.device] = True
     actions = np.sort(keys[:count]) % max(len(subcarriers), 1)
-    grants, power_w = np.empty((3, count), np.int64), np.empty(count)
+    grants, power_w = np.empty((4, count), np.int64), np.empty(count)
     for i, action in enumerate(actions):
         request = requests[action]
         grants[0, i], grants[1, i] = request.device, not request.uplink
-        grants[2, i], power_w[i] = subcarriers[action], request.power_w
+        grants[2, i], grants[3, i], power_w[i] = subcarriers[action], action, request.power_w
         if cell.minimal and not (request.uplink or request.strong):
             for beside in actions[max(i - 1, 0) : i + 2]:
                 if beside != action and subcarriers[beside] == subcarriers[action]:

@@ -65,6 +65,7 @@ CELL = np.dtype(
         ("shown_weights", "f4", (3,)),  # the slices' weights there
         ("packets", "i8"),  # under traffic, the requests with a packet
         ("error_db", "f8"),  # of the reports
+        ("energy_price", "f8"),
         ("backlog", "f4", (len(BACKLOG_COLUMNS) + 1,)),  # those columns, then `report_error`
     ],
     align=True,

@@ -65,7 +65,8 @@ def set_powers(cell: Record, requests: Records) -> None:
 
 
 @inlined
-def _group(request: Record) -> int:
+def group_of(request: Record) -> int:
+    """The group of the queue that a request belongs in."""
     return 2 * int(not request.uplink) + int(request.uplink != request.strong)
 
 
@@ -79,7 +80,7 @@ def _sort_queue(cell: Record, requests: Records, queue: Records) -> None:
         request = requests[i]
         request.place = NONE
         other = requests[i if request.other == NONE else request.other]
-        group = _group(request)
+        group = group_of(request)
         members[group, sizes[group]] = i
         keys[group, sizes[group]] = request.threshold if group & 1 else -request.threshold
         sizes[group] += request.works & other.works & (request.ttis_left > 0)

@@ -40,7 +40,7 @@ def observe_one(
 
 
 @allocating
-def _start_tti(
+def start_tti(
     cell: Record, requests: Records, queue: Records, packets: Records, margins: Records
 ) -> None:
     """Start a timeline's TTI. One in which no request is legal is over at once."""
@@ -83,7 +83,7 @@ def start_sampled(
     cells[n].shows_packets, cells[n].shows_margins = True, shows_margins
     own = requests[n, : cells[n].requests]
     timeline_sampling.first_tti(timelines[n], populations[n], seed, gains, own, streams[n])
-    _start_tti(cells[n], own, queue[n], packets[n], margins[n])
+    start_tti(cells[n], own, queue[n], packets[n], margins[n])
 
 
 @allocating
@@ -140,7 +140,7 @@ def advance(
             for i in range(len(own)):  # a device counts at its last request
                 earned[n] += own[i].weight * (delivered[i] & (own[i].other < i))
             if timeline.running:
-                _start_tti(cell, own, queue[n], packets[n], margins[n])
+                start_tti(cell, own, queue[n], packets[n], margins[n])
 
 
 @kernel

@@ -15,7 +15,7 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.engine.records import Observation
 from nomagym.playing import spaces
-from nomagym.playing.episodes import Episodes, raises_on_illegal
+from nomagym.playing.episodes import Episodes
 from nomagym.playing.spec import SpecAttribute
 from nomagym.tti import TTI
 from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
@@ -38,7 +38,6 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
         self,
         episodes: Episodes,
         render_mode: str | None,
-        on_illegal: str,
         observe_mask: bool,
         autoreset_mode: str | AutoresetMode,
         max_episode_steps: int | None,
@@ -51,13 +50,12 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
         self._max_steps = max_episode_steps
         if max_episode_steps is not None:
             checks.integer("max_episode_steps", max_episode_steps, 1)
-        self._strict = raises_on_illegal(on_illegal)
         self._viewers = [Viewer(render_mode) for _ in range(num_envs)]
         self.episodes = episodes
         self._rngs = [np.random.default_rng() for _ in range(num_envs)]
         self._steps = np.zeros(num_envs, np.int64)
         self._ended = np.zeros(num_envs, np.bool_)
-        self._mask: Array | None = None
+        self._has_been_reset = False
         self.render_mode = render_mode
         self.metadata = {
             "render_modes": RENDER_MODES,
@@ -65,9 +63,9 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
             "autoreset_mode": self.autoreset_mode,
         }
         self.single_observation_space = spaces.observation_space(
-            episodes.rows, episodes.kind, observe_mask
+            episodes.observed_rows, episodes.kind, observe_mask
         )
-        self.single_action_space = spaces.action_space(episodes.rows)
+        self.single_action_space = spaces.action_space(episodes.observed_rows, episodes.kind)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
@@ -83,7 +81,7 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
         chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
-        if self._mask is None and not chosen.all():
+        if not (self._has_been_reset or chosen.all()):
             raise InputError("reset_mask must be all true at the first reset")
         seeds = self._seed_list(seed)
         super().reset(seed=seeds[0])
@@ -93,7 +91,8 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
             self.episodes.restart(n, self._rngs[n], seeds[n], problem)
         self._steps[chosen] = 0
         self._ended[chosen] = False
-        observation, info = self._report(np.zeros(self.num_envs, np.bool_))
+        self._has_been_reset = True
+        observation, info = self._report(self._facts_at_reset())
         return observation, info | {key: chosen.copy() for key in info if key.startswith("_")}
 
     def _seed_list(self, seed: Any) -> list[int | None]:
@@ -107,87 +106,67 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
         """Take one action in each environment."""
-        rewards, illegal = self.episodes.play(self._checked(actions))
+        self.episodes.require_started(0)
+        if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
+            raise RuntimeError("an episode has ended: reset it with options={'reset_mask': ...}")
+        rewards, facts = self._play(actions)
         self._steps += 1
         if self.autoreset_mode == AutoresetMode.NEXT_STEP:
-            for n in self._restart_ended():
-                rewards[n] = illegal[n] = False
+            self._restart_ended(rewards, *facts.values())
         terminated = self.episodes.done()
         truncated = self._steps >= (self._max_steps or np.inf)
         truncated |= self.episodes.truncated(terminated)
         self._ended = terminated | truncated
         final = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
-            final = self._final_info(illegal)
-            illegal = illegal & ~self._ended
-            self._restart_ended()
-        observation, info = self._report(illegal)
+            final = self._final_info(facts)
+            self._restart_ended(*facts.values())
+        observation, info = self._report(facts)
         return observation, rewards, terminated, truncated, info | final
 
-    def _checked(self, actions: Array) -> Array:
-        episodes, actions = self.episodes, np.asarray(actions)
-        episodes.require_started(0)
-        if (
-            actions.shape != (self.num_envs,)
-            or actions.dtype.kind not in "iu"
-            or not 0 <= actions.min() <= actions.max() <= episodes.rows
-        ):
-            raise InputError(f"actions must be {self.num_envs} integers from 0 to {episodes.rows}")
-        if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
-            raise RuntimeError("an episode has ended: reset it with options={'reset_mask': ...}")
-        if self._strict:
-            allowed = self.action_masks()[np.arange(self.num_envs), actions] | self._ended
-            if not allowed.all():
-                n = int(allowed.argmin())
-                raise InputError(f"environment {n}: {episodes.refuse(n, int(actions[n]))}")
-        return np.array(actions, np.int64)
+    def _play(self, actions: Any) -> tuple[Array, dict[str, Array]]:
+        """Check the actions and take them. Return the rewards, and what `info` says of the step."""
+        raise NotImplementedError
 
-    def _restart_ended(self) -> list[int]:
-        ended: list[int] = self._ended.nonzero()[0].tolist()
-        for n in ended:
+    def _facts_at_reset(self) -> dict[str, Array]:
+        raise NotImplementedError
+
+    def _restart_ended(self, *cleared: Array) -> None:
+        """Restart the episodes that have ended, and set their entries in these arrays to zero."""
+        for n in self._ended.nonzero()[0].tolist():
             self.episodes.restart(n, self._rngs[n])
-            self._steps[n] = 0
-            self._ended[n] = False
-        return ended
+            for values in (self._steps, self._ended, *cleared):
+                values[n] = 0
 
-    def _observe(self, illegal: Array) -> tuple[Observation, dict[str, Array]]:
-        observation = self.episodes.observe()
-        mask = observation["action_mask"].copy()
-        if not self._observe_mask:
-            del observation["action_mask"]
-        return observation, {"action_mask": mask, "illegal_action": illegal}
+    def _observe(self) -> tuple[Observation, dict[str, Array]]:
+        """The observation, and what `info` says of the state."""
+        return self.episodes.observe(), {}
 
-    def _final_info(self, illegal: Array) -> dict[str, Any]:
-        (observation, info), ended = self._observe(illegal), self._ended
+    def _final_info(self, facts: dict[str, Array]) -> dict[str, Any]:
+        (observation, info), ended = self._observe(), self._ended
         final = np.full(self.num_envs, None, object)
         for n in np.flatnonzero(ended):
             final[n] = {key: part[n].copy() for key, part in observation.items()}
-        info = {key: np.ascontiguousarray((part.T * ended).T) for key, part in info.items()}
+        info = {
+            key: np.ascontiguousarray((part.T * ended).T) for key, part in (info | facts).items()
+        }
         return _with_presence_masks(
             {"final_obs": final, "final_info": _with_presence_masks(info, ended)}, ended
         )
 
-    def _report(self, illegal: Array) -> tuple[Observation, dict[str, Any]]:
-        observation, info = self._observe(illegal)
-        self._mask = info["action_mask"].copy()
+    def _report(self, facts: dict[str, Array]) -> tuple[Observation, dict[str, Any]]:
+        observation, info = self._observe()
         if self.render_mode == "human":
             self.render()
-        return observation, _with_presence_masks(info, np.ones(self.num_envs, np.bool_))
+        return observation, _with_presence_masks(info | facts, np.ones(self.num_envs, np.bool_))
 
     def single(self) -> gym.Env[Any, Any]:
         """A single environment that is observed and ends as each of these."""
-        env: Any = gym.make(
-            self.episodes.kind.id,
-            observe_mask=self._observe_mask,
-            max_episode_steps=self._max_steps,
-        )
+        kind = self.episodes.kind
+        options: Any = {} if kind.controls_power else {"observe_mask": self._observe_mask}
+        env: Any = gym.make(kind.id, max_episode_steps=self._max_steps, **options)
         env.unwrapped._episodes = self.episodes
         return env  # type: ignore[no-any-return]
-
-    def action_masks(self) -> Array:
-        """Which actions are legal now, one boolean row an environment."""
-        self.episodes.require_started(0)
-        return np.array(self._mask, np.bool_)
 
     @property
     def ttis(self) -> tuple[TTI, ...]:

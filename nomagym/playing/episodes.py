@@ -20,10 +20,11 @@ from nomagym.compiled import TTIBatch
 from nomagym.engine import tti_kernels
 from nomagym.engine.compiling import with_fixed_types
 from nomagym.engine.records import NONE, Floats
-from nomagym.kinds import ONE_TTI
+from nomagym.kinds import ENERGY, ONE_TTI, PRICE
 from nomagym.problem import Problem
 from nomagym.scenario import Scenario, population_record
 from nomagym.sources import Source, SourceLike, load_source
+from nomagym.trace import Trace
 from nomagym.tti import TTI, cell_fields, records_of
 
 _start_sampled = with_fixed_types(tti_kernels.start_sampled)
@@ -90,6 +91,15 @@ class Episodes(TTIBatch, ABC):
             problem = self.source.sample(seed)
         self._begin(n, problem)
         self._playing[n] = problem
+
+    @property
+    def observed_rows(self) -> int:
+        """The rows of its observation."""
+        return self.rows
+
+    def allocation_for(self, tti: TTI) -> Allocation:
+        """For `from_policy`: episode 0's allocation, when it has played just this TTI."""
+        return self.allocation_of(0, tti)
 
     def finish_step(self) -> None:
         """Whatever follows a step's actions. For one TTI that is nothing."""
@@ -164,8 +174,11 @@ class TTIEpisodes(Episodes):
     def __init__(
         self, size: int, scenario: SourceLike, power: str, tti: Any = None, rows: int | None = None
     ) -> None:
+        self._any_tti = rows is not None  # for `from_policy`, whose policies may play a priced one
         self.source, self.fixed = load_source(scenario), self.problem_in({"tti": tti})
         ONE_TTI.require_playable("scenario", self.source)
+        if self.fixed is not None or isinstance(self.source, Trace):
+            self._refuse_a_price(self.fixed or self.source.sample(0))
         if rows is None:
             rows = self.source.max_requests if self.fixed is None else len(records_of(self.fixed))
         super().__init__(size, rows, power)
@@ -193,7 +206,12 @@ class TTIEpisodes(Episodes):
         return True
 
     def _begin(self, n: int, problem: TTI) -> None:
+        self._refuse_a_price(problem)
         self.load(n, problem)
+
+    def _refuse_a_price(self, tti: TTI) -> None:
+        if tti.energy_price and not self._any_tti:
+            raise InputError(f"tti has {PRICE}; play its timeline in {ENERGY.id}")
 
     def tti(self, n: int) -> TTI:
         tti: TTI = self.problem(n)

@@ -36,7 +36,8 @@ class SampledTimelines:
             self._last_started = traffic, cell, *records
         _, cell, population, timeline = self._last_started
         batch.cells[n], self._populations[n], self.timelines[n] = cell, population[0], timeline[0]
-        if (more := traffic.ttis - self._history.shape[1]) > 0:
+        more = traffic.ttis - self._history.shape[1]
+        if more > 0 and not batch.kind.controls_power:  # there the actions are the history
             self._history = np.pad(self._history, ((0, 0), (0, more), (0, 0)))
         gains = path_gains(traffic.scenario, population, seed)
         timeline_kernels.start_sampled(

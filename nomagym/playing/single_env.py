@@ -14,37 +14,101 @@ from nomagym.engine.records import Observation
 from nomagym.playing import spaces
 from nomagym.playing.episodes import Episodes, raises_on_illegal
 from nomagym.playing.spec import SpecAttribute
+from nomagym.traffic.schedule import Schedule
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
 
 
 class SingleEnv(gym.Env[Observation, Any]):
-    """What the environments have in common."""
+    """What all the single environments have in common."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
     spec: Any = SpecAttribute()
+
+    def __init__(self, episodes: Episodes, render_mode: str | None, observe_mask: bool) -> None:
+        self._observe_mask = checks.flag("observe_mask", observe_mask)
+        self._viewer, self._episodes, self.render_mode = Viewer(render_mode), episodes, render_mode
+        rows, kind = episodes.observed_rows, episodes.kind
+        self.observation_space = spaces.observation_space(rows, kind, observe_mask)
+        self.action_space = spaces.action_space(rows, kind)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: play `scenario.sample(seed)`. Without one, the problem is a random training one.
+            options: `{"tti": ...}` or `{"timeline": ...}`, to play any problem that fits the
+                spaces.
+
+        Returns:
+            The first observation, and `info`.
+        """
+        super().reset(seed=seed)
+        self._episodes.restart(0, self.np_random, seed, self._episodes.problem_in(options or {}))
+        return self._first_step()
+
+    def _first_step(self) -> tuple[Observation, dict[str, Any]]:
+        raise NotImplementedError
+
+    @property
+    def tti(self) -> TTI:
+        """The TTI being played."""
+        return self._episodes.tti(0)
+
+    @property
+    def allocation(self) -> Allocation:
+        """The devices completed so far in this TTI."""
+        return self._episodes.allocation(0)
+
+    def render(self) -> Any:
+        """Text, an RGB array or a window, by `render_mode`."""
+        return self._viewer.render(*self._episodes.view(0))
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()
+
+
+class OverTime:
+    """What the environments whose episodes are timelines add."""
+
+    _episodes: Any
+
+    @property
+    def timeline(self) -> Timeline:
+        """The timeline being played.
+
+        It holds the future and the actual gains, so hide it from a policy.
+        """
+        timeline: Timeline = self._episodes.problem(0)
+        return timeline
+
+    @property
+    def schedule(self) -> Schedule:
+        """What has been delivered so far. The TTIs to come are empty."""
+        schedule: Schedule = self._episodes.schedule(0)
+        return schedule
+
+
+class MaskedEnv(SingleEnv):
+    """An environment whose steps fill one sub-carrier after another, with a mask of legal
+    actions.
+    """
+
     illegal_actions = 0  # since it was made
 
     def __init__(
         self, episodes: Episodes, render_mode: str | None, on_illegal: str, observe_mask: bool
     ) -> None:
         self._strict = raises_on_illegal(on_illegal)
-        self._observe_mask = checks.flag("observe_mask", observe_mask)
-        self._viewer, self._episodes = Viewer(render_mode), episodes
         self._mask: NDArray[np.int8] | None = None
         self._more_info: dict[str, int] = {}
-        self.render_mode = render_mode
-        self.observation_space = spaces.observation_space(
-            episodes.rows, episodes.kind, observe_mask
-        )
-        self.action_space = spaces.action_space(episodes.rows)
+        super().__init__(episodes, render_mode, observe_mask)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        """Start on the problem in `options`, on `scenario.sample(seed)`, or on a random one."""
-        super().reset(seed=seed)
-        self._episodes.restart(0, self.np_random, seed, self._episodes.problem_in(options or {}))
+    def _first_step(self) -> tuple[Observation, dict[str, Any]]:
         observation = self._look()[0]
         return observation, self._report(observation, False)
 
@@ -90,21 +154,3 @@ class SingleEnv(gym.Env[Observation, Any]):
         """Which actions are legal now, as MaskablePPO asks for it."""
         self._episodes.require_started(0)
         return np.array(self._mask, np.bool_)
-
-    @property
-    def tti(self) -> TTI:
-        """The TTI being played."""
-        return self._episodes.tti(0)
-
-    @property
-    def allocation(self) -> Allocation:
-        """The devices completed so far in this TTI."""
-        return self._episodes.allocation(0)
-
-    def render(self) -> Any:
-        """Text, an RGB array or a window, by `render_mode`."""
-        return self._viewer.render(*self._episodes.view(0))
-
-    def close(self) -> None:
-        """Close the window, if there is one."""
-        self._viewer.close()

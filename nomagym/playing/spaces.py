@@ -5,20 +5,25 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from nomagym.kinds import ONE_TTI, Kind
+from nomagym.kinds import Kind
 
 
-def observation_space(rows: int, kind: Kind = ONE_TTI, mask: bool = True) -> spaces.Dict:
+def observation_space(rows: int, kind: Kind, mask: bool = True) -> spaces.Dict:
+    """With so many requests, or under power control so many devices."""
     row_columns, cell_columns = kind.widths
     parts: dict[str, spaces.Space[Any]] = {
-        "action_mask": spaces.MultiBinary(rows + 1),
         "cell": spaces.Box(-1, 1, (cell_columns,), np.float32),
-        "requests": spaces.Box(-1, 1, (rows, row_columns), np.float32),
+        kind.rows: spaces.Box(-1, 1, (rows, row_columns), np.float32),
     }
-    return spaces.Dict(
-        {name: part for name, part in parts.items() if mask or name != "action_mask"}
+    if mask and not kind.controls_power:
+        parts = {"action_mask": spaces.MultiBinary(rows + 1), **parts}
+    return spaces.Dict(parts)
+
+
+def action_space(rows: int, kind: Kind) -> spaces.Space[Any]:
+    """A request or moving on; or under power control, three numbers for each device."""
+    return (
+        spaces.Box(-1, 1, (rows, 3), np.float32)
+        if kind.controls_power
+        else spaces.Discrete(rows + 1)
     )
-
-
-def action_space(rows: int) -> spaces.Space[Any]:
-    return spaces.Discrete(rows + 1)

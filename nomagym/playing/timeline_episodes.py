@@ -9,7 +9,7 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine.records import NONE, Flags, Floats, Integers
-from nomagym.kinds import Kind, kind_of
+from nomagym.kinds import STALE_REPORTS, Kind
 from nomagym.playing.episodes import Episodes
 from nomagym.playing.sampled_timelines import ChannelDraws, SampledTimelines
 from nomagym.scenario import Scenario
@@ -41,7 +41,8 @@ class TimelineEpisodes(Episodes):
         rows: int | None = None,
     ) -> None:
         """With `rows` it is for `from_policy`, whose policies may play any timeline."""
-        require_given_power(power)
+        if power != kind.power:
+            require_given_power(power)
         self.kind, self._any_timeline = kind, rows is not None
         self.source, self.fixed = load_source(scenario), self.problem_in({"timeline": timeline})
         if self.fixed is not None:
@@ -83,8 +84,7 @@ class TimelineEpisodes(Episodes):
             return False
         self._cursors.pop(n, None)
         self._sampled.start(self, n, traffic, seed)
-        if self.cells["done"][n]:
-            self.advance()
+        self._skip_idle_ttis(n)
         return True
 
     def _begin(self, n: int, problem: Timeline) -> None:
@@ -96,13 +96,18 @@ class TimelineEpisodes(Episodes):
                 "pass it to gym.make as timeline= to size them"
             )
         self._require_playable("scenario", problem)
-        self.pays_at_end_of_tti = (
-            self.kind.pays_at_end_of_tti or kind_of(problem).pays_at_end_of_tti
-        )
+        self.pays_at_end_of_tti = self.kind.pays_at_end_of_tti or STALE_REPORTS in problem.features
         self._sampled.release(n, problem.spread_power)
         self._cursors[n] = problem.cursor()
         self._load_current_tti(n)
-        self._walk_to_a_choice(n)
+        self._skip_idle_ttis(n)
+
+    def _skip_idle_ttis(self, n: int) -> None:
+        """At the start of episode `n`: go on to the first TTI in which a request is legal."""
+        if n in self._cursors:
+            self._walk_to_a_choice(n)
+        elif self.cells["done"][n]:
+            self.advance()
 
     def _load_current_tti(self, n: int) -> None:
         tti = self._cursors[n].tti

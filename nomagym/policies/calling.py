@@ -10,6 +10,7 @@ import numpy as np
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.basics.failures import described
+from nomagym.playing.multi_agent import by_agent, joined
 from nomagym.policies import private_names
 
 _ADVICE = "pass a function from an observation, which is a dict of NumPy arrays, to an action"
@@ -91,3 +92,15 @@ class PolicyCaller:
         except (TypeError, AttributeError, ValueError) as error:  # it wants tensors, most likely
             raise InputError(f"policy: it raised {described(error)}; {_ADVICE}") from error
         return answer[0] if self._predicts and isinstance(answer, tuple) else answer
+
+
+class TeamCaller(PolicyCaller):
+    """Calls a policy of `parallel_env`, which takes and gives a dict with an entry for each
+    device.
+    """
+
+    def __call__(self, env: Any, observation: Any, info: dict[str, Any], first: bool) -> Any:
+        ids = [device.id for device in env.unwrapped.timeline.ttis[0].devices]
+        infos = {name: dict(info) for name in ids}
+        actions = super().__call__(env, by_agent(observation, ids), infos, first)
+        return joined(actions, ids, len(observation["devices"]))

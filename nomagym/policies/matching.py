@@ -27,7 +27,7 @@ def bare_env(policy: Any, name: str | None) -> tuple[str, int, bool]:
     """The id, rows and `observe_mask` of the environment without wrappers that a policy fits."""
     space = getattr(policy, "observation_space", None)
     shapes = _shapes(space) if isinstance(space, gym.spaces.Dict) else {}
-    shape = shapes.get("requests") or (0,)
+    shape = shapes.get("requests") or shapes.get("devices") or (0,)
     fitting = next((kind for kind in KINDS if shape[1:] == kind.widths[:1]), ONE_TTI).id
     own = getattr(getattr(policy, "kind", None), "id", None)  # one of our agents says so itself
     return name or own or fitting, shape[0], not shapes or "action_mask" in shapes
@@ -112,7 +112,9 @@ def _could_be_raw(observations: Any) -> bool:
     parts = observations if isinstance(observations, dict) else {"": observations}
     if any(np.abs(part).max(initial=0) > 1 for part in parts.values()):
         return False
-    if np.shape(parts.get("cell", 0))[-1:] not in [kind.widths[1:] for kind in KINDS]:
+    if np.shape(parts.get("cell", 0))[-1:] not in [
+        kind.widths[1:] for kind in KINDS if not kind.controls_power
+    ]:
         return True
     weights = parts["cell"][..., IN_CELL.weight_a : IN_CELL.weight_c + 1]
     return bool((weights >= 0).all() and np.allclose(weights.sum(-1), weights.any(-1), atol=1e-3))

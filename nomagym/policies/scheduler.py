@@ -8,9 +8,9 @@ import gymnasium as gym
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.kinds import KINDS
+from nomagym.kinds import KINDS, with_id
 from nomagym.policies import private_names
-from nomagym.policies.calling import PolicyCaller
+from nomagym.policies.calling import PolicyCaller, TeamCaller
 from nomagym.traffic.timeline import Timeline, ttis_of
 from nomagym.tti import POWER_RULES, TTI, records_of
 
@@ -28,6 +28,7 @@ def from_policy(
         policy: a Stable-Baselines3 model, which is given the mask if it takes one, or any function
             from an observation to an action. A function with an argument `info` gets that too.
         env: the environment that it was trained on, with its wrappers, or the environment's id.
+            With a `parallel_env`, the policy is a function from its observations to its actions.
             By default it is a model's own, or else what its spaces fit, or else `NomaSlice-v0`.
         power: the power rule; by default that of `env`.
         deterministic: for a model.
@@ -42,7 +43,14 @@ def from_policy(
             "model itself, or the environment that it was trained on as env"
         )
     own = policy.get_env() if has_env else None
-    caller = PolicyCaller(policy, checks.flag("deterministic", deterministic))
+    calling: Any = PolicyCaller
+    if hasattr(env, "possible_agents"):
+        if not hasattr(type(env), "schedule"):
+            raise InputError(
+                "env: pass what parallel_env gave, and apply any wrappers in your function"
+            )
+        calling, env = TeamCaller, env.whole
+    caller = calling(policy, checks.flag("deterministic", deterministic))
     return PolicyScheduler(
         caller, own if env is None else env, power, env is None and own is not None
     )
@@ -63,16 +71,17 @@ class PolicyScheduler:
             ids = [kind.id for kind in KINDS]
             given = env and checks.choice("env", env.rpartition(":")[2], ids)
             name, rows, observe_mask = matching.bare_env(policy, given)
-            env = gym.make(name, observe_mask=observe_mask).unwrapped
+            options: Any = {} if with_id(name).controls_power else {"observe_mask": observe_mask}
+            env = gym.make(name, **options).unwrapped
         self._borrowed_env = borrowed_env = BorrowedEnv(env)
         kind, usual = borrowed_env.episodes.kind, borrowed_env.episodes.power
         if guessed:
-            usual = matching.power_of(policy)
+            usual = kind.power if kind.over_time else matching.power_of(policy)
             borrowed_env.spaces = [
                 spaces.observation_space(rows, kind, observe_mask),
-                spaces.action_space(rows),
+                spaces.action_space(rows, kind),
             ]
-        self._rows = rows if guessed else borrowed_env.episodes.rows
+        self._rows = rows if guessed else borrowed_env.episodes.observed_rows
         self.power = checks.choice("power", usual if power is None else power, POWER_RULES)
         borrowed_env.episodes = borrowed_env.episodes.single_with(self._rows, self.power)
         self._any_size = borrowed_env.plain and not hasattr(policy, "observation_space")
@@ -81,7 +90,8 @@ class PolicyScheduler:
         # A model that still has its environment from training remembers what it last saw there.
         if not own_env or private_names.last_observations(policy).seen is None:
             matching.check_statistics(policy, borrowed_env)
-        self.takes_timelines, self.illegal_actions = kind.over_time, 0
+        self._kind, self.takes_timelines = kind, kind.over_time
+        self.illegal_actions: Any = None if kind.controls_power else 0
         self.reset()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -100,9 +110,10 @@ class PolicyScheduler:
 
         whole = isinstance(problem, Timeline)
         tti = ttis_of(problem)[0]
-        if (requests := len(records_of(tti))) > self._rows and not self._any_size:
+        needed = len(tti.devices if self._kind.controls_power else records_of(tti))
+        if needed > self._rows and not self._any_size:
             raise InputError(
-                f"policy: its spaces hold {self._rows} requests, and tti has {requests}"
+                f"policy: its spaces hold {self._rows} {self._kind.rows}, and tti has {needed}"
             )
         if self.takes_timelines and not whole:
             if self._within_timeline and (
@@ -114,18 +125,23 @@ class PolicyScheduler:
                 )
             problem, self._within_timeline = Timeline.of_one(tti), True
         episodes = self._borrowed_env.episodes
-        if episodes.rows != (rows := max(requests, self._rows)):
+        if episodes.observed_rows != (rows := max(needed, self._rows)):
             episodes = episodes.single_with(rows)
         episodes.fixed = problem
         with self._borrowed_env.borrowed() as env, refusing_older_episodes():
             self._play(env, episodes)
-            return env.unwrapped.schedule if whole else episodes.allocation_of(0, tti)
+            return env.unwrapped.schedule if whole else episodes.allocation_for(tti)
 
     def _play(self, env: Any, episodes: Any) -> None:
         base, caller, borrowed_env = env.unwrapped, self._caller, self._borrowed_env
         caller.reset()
-        (observation, info), illegal, steps = borrowed_env.reset(episodes), base.illegal_actions, 0
-        began, over = episodes.began, not base.action_masks()[:-1].any()
+        (observation, info), steps, masked = (
+            borrowed_env.reset(episodes),
+            0,
+            not self._kind.controls_power,
+        )
+        illegal = base.illegal_actions if masked else 0
+        began, over = episodes.began, masked and not base.action_masks()[:-1].any()
         tti_index = None
         while not over:
             first = steps == 0
@@ -147,7 +163,8 @@ class PolicyScheduler:
             raise InputError(
                 "env: a wrapper resets it, or picks its problems; pass it without that"
             )
-        self.illegal_actions += base.illegal_actions - illegal
+        if masked:
+            self.illegal_actions += base.illegal_actions - illegal
 
 
 def _index(action: Any, last: int) -> int:

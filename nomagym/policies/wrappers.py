@@ -139,7 +139,7 @@ class BorrowedEnv:
             chain.insert(0, chain[0].env)
         if not isinstance(base := chain[0], SingleEnv):
             raise InputError(f"env must be one of nomagym's, not {checks.shown(base)}")
-        self.episodes: Episodes = base._episodes.single_with(base._episodes.rows)
+        self.episodes: Episodes = base._episodes.single_with(base._episodes.observed_rows)
         self.layers: list[Any] = [
             one
             for one in chain

@@ -37,6 +37,7 @@ class Cursor:
         self._allocations: list[Allocation] = []
         self._delivered: list[tuple[str, ...]] = []
         self.earned: list[float] = []  # the weight delivered in each TTI that is over
+        self._costs: list[float] = []  # the price of the power that each one sent
         self.index, self.over = 0, False
         self.tti = with_ttis_left(ttis[0], arrivals[0])  # as a scheduler is handed it
 
@@ -66,6 +67,7 @@ class Cursor:
         self._allocations.append(allocation)
         self._delivered.append(delivered)
         self.earned.append(earned)
+        self._costs.append(tti.energy_price and tti.energy_price * math.fsum(power_w.tolist()))
         self.over = self.index + 1 == len(self._ttis)
         if not self.over:
             self.index += 1
@@ -85,7 +87,10 @@ class Cursor:
         """The schedule so far. With fresh reports it counts the current TTI's `unfinished` part."""
         to_come = len(self._ttis) - len(self._allocations)
         if self._actual is None:
-            return Schedule.of(self._allocations + [unfinished, *[_NOTHING] * to_come][:to_come])
-        allocations, delivered = self._allocations + [_NOTHING] * to_come, self._delivered
-        objective = rounded(math.fsum(self.earned))
-        return Schedule(objective, tuple(allocations), delivered=(*delivered, *[()] * to_come))
+            allocations = self._allocations + [unfinished, *[_NOTHING] * to_come][:to_come]
+            earned, delivered = [allocation.objective for allocation in allocations], None
+        else:
+            allocations, earned = self._allocations + [_NOTHING] * to_come, self.earned
+            delivered = (*self._delivered, *[()] * to_come)
+        objective = rounded(math.fsum([*earned, *(-cost for cost in self._costs)]))
+        return Schedule(objective, tuple(allocations), delivered=delivered)

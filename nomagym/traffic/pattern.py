@@ -14,7 +14,7 @@ from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import resolve
 from nomagym.device import SLICES
 from nomagym.engine import records
-from nomagym.kinds import STALE_REPORTS, TRAFFIC
+from nomagym.kinds import timeline_features
 from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario
 from nomagym.tables.overriding import NOISE_FIELDS
 from nomagym.trace import Trace, named_trace
@@ -22,10 +22,15 @@ from nomagym.traffic import arrivals, fading
 from nomagym.traffic.limits import MAX_TTIS, check_deadlines, check_size, same_devices
 from nomagym.traffic.measured import Measured
 from nomagym.traffic.timeline import Timeline
-from nomagym.tti import TTI
+from nomagym.tti import TTI, checked_price
 
-PATTERN = ("ttis", "correlation", "period", "deadline", "sporadic", "report_delay", "spread_power")
-FORMAT = 2  # adds the last two of those, which are written only if they are not the defaults
+PATTERN = (
+    *("ttis", "correlation", "period", "deadline", "sporadic"),
+    *("report_delay", "spread_power", "energy_price"),
+)
+FORMAT = (
+    3  # 2 adds stale reports, and 3 the price. A scenario is written in the first that holds it
+)
 MAX_DELAY = 10_000
 _OF_FADING = ("antennas", "fading", "strong_share")  # what a survey takes from the scenario
 
@@ -51,6 +56,7 @@ class Traffic:
     trace: Trace | None = None
     report_delay: int = 0
     spread_power: bool = True
+    energy_price: float = 0.0
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -62,6 +68,7 @@ class Traffic:
             sporadic=arrivals.sporadic_slices(self.sporadic),
             report_delay=checks.integer("report_delay", self.report_delay, 0, MAX_DELAY),
             spread_power=checks.flag("spread_power", self.spread_power),
+            energy_price=checked_price(self.energy_price),
         )
         for name, period, deadline in zip(SLICES, self.period, self.deadline, strict=True):
             if deadline > period:
@@ -122,7 +129,11 @@ class Traffic:
         if self.report_delay == 0 and self.spread_power:
             del pattern["report_delay"], pattern["spread_power"]
         else:
-            data["format"] = FORMAT
+            data["format"] = 2
+        if self.energy_price:
+            data["format"] = 3
+        else:
+            del pattern["energy_price"]
         return data | {"traffic": pattern}
 
     def replace(self, **changes: Any) -> "Traffic":
@@ -148,7 +159,7 @@ class Traffic:
     @property
     def features(self) -> frozenset[str]:
         """Those of its timelines."""
-        return frozenset([TRAFFIC] + [STALE_REPORTS] * (self.report_delay > 0))
+        return timeline_features(self.report_delay > 0, self.spread_power, self.energy_price > 0)
 
     @property
     def max_requests(self) -> int:
@@ -168,7 +179,9 @@ class Traffic:
     def cell(self) -> TTI:
         """A TTI with its cell's parameters, and a survey's devices or none."""
         cell = self.scenario.cell() if self.trace is None else self.trace.ttis[0]
-        return dataclasses.replace(cell, report_error_db=self.report_error_db)
+        return dataclasses.replace(
+            cell, report_error_db=self.report_error_db, energy_price=self.energy_price
+        )
 
     @property
     def _spans(self) -> dict[str, int]:
@@ -186,6 +199,8 @@ class Traffic:
         seed, first = checks.integer("seed", seed, 0) % seeds.LIMIT, 0
         if self._measured is not None:
             (ttis, actual), first = self._measured.window(seed)
+            if any(tti.energy_price != self.energy_price for tti in ttis):
+                ttis = tuple(dataclasses.replace(t, energy_price=self.energy_price) for t in ttis)
         else:
             draw = fading.sampled if self.trace is None else fading.surveyed
             ttis, actual = draw(self.scenario, self.cell(), timeline_record(self), seed)
@@ -251,4 +266,9 @@ NAMED |= {
     "stale": NAMED["traffic"].replace(report_delay=1),
     "stale-slow": NAMED["traffic-reliable"].replace(report_delay=1, correlation=0.95),
     "stale-dense": NAMED["traffic-dense"].replace(report_delay=1),
+}
+NAMED |= {
+    "energy": NAMED["stale"].replace(spread_power=False, energy_price=0.5),
+    "energy-fresh": NAMED["traffic"].replace(energy_price=0.5),
+    "energy-dense": NAMED["stale-dense"].replace(spread_power=False, energy_price=0.5),
 }

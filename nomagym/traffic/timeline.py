@@ -13,7 +13,7 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
 from nomagym.engine.records import Integers
-from nomagym.kinds import STALE_REPORTS, TRAFFIC
+from nomagym.kinds import timeline_features
 from nomagym.traffic.limits import check_size, checked_gains, same_devices
 from nomagym.traffic.schedule import Schedule
 from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from
@@ -41,7 +41,9 @@ class Packet(NamedTuple):
 def require_given_power(power: str) -> None:
     """Refuse any other power rule."""
     if checks.choice("power", power, POWER_RULES) != "given":
-        raise InputError("power: traffic is played under given power only, not minimal")
+        raise InputError(
+            "power: the discrete environments and their agents play traffic under given power only"
+        )
 
 
 def takes_timelines(function: Function) -> Function:
@@ -113,10 +115,11 @@ class Timeline:
         sizes = f"{len(self.ttis)} TTIs, {len(self._index)} devices, {len(self.packets)} packets"
         return f"<Timeline of {sizes}{', stale' * (self.actual_gains is not None)}>"
 
-    @property
+    @cached_property
     def features(self) -> frozenset[str]:
         """What makes it a problem of one kind or another."""
-        return frozenset([TRAFFIC] + [STALE_REPORTS] * (self.actual_gains is not None))
+        priced = any(tti.energy_price for tti in self.ttis)
+        return timeline_features(self.actual_gains is not None, self.spread_power, priced)
 
     def play(self, scheduler: Scheduler) -> Schedule:
         """Hand the scheduler one TTI at a time, with all devices and their `ttis_left`.

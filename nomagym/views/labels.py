@@ -13,6 +13,7 @@ _FIELDS = {
     "ftpc_tau": "power control exponent τ",
     "ftpc_rho": "power control factor ρ",
     "correlation": "channel correlation from TTI to TTI",
+    "energy_price": "price of energy (weight per W and TTI)",
     "ttis": "length of a timeline (TTIs)",
     **{name: f"{name.replace('_', ' ')} (TTIs)" for name in ("period", "deadline", "report_delay")},
 }

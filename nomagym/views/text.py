@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from nomagym.allocation import Allocation
 from nomagym.device import SLICES
+from nomagym.kinds import PRICE
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
@@ -79,10 +80,16 @@ def delivery_headline(timeline: Timeline, schedule: Schedule) -> str:
     """The objective, and the packets delivered."""
     delivered = sum(map(len, schedule.through))
     failed = sum(len(allocation.admitted) for allocation in schedule.allocations) - delivered
+    sent_w = sum(grant.power_w for part in schedule.allocations for grant in part.grants)
+    energy = f", {sent_w / len(timeline.ttis):.3g} W a TTI" * (PRICE in timeline.features)
     return (
-        f"objective {schedule.objective:.6g}: {delivered} of {len(timeline.packets)} packets "
-        f"delivered in {len(timeline.ttis)} TTIs"
-    ) + f", {failed} attempts failed" * (schedule.delivered is not None)
+        (
+            f"objective {schedule.objective:.6g}: {delivered} of {len(timeline.packets)} packets "
+            f"delivered in {len(timeline.ttis)} TTIs"
+        )
+        + f", {failed} attempts failed" * (schedule.delivered is not None)
+        + energy
+    )
 
 
 def packet_grid(timeline: Timeline, schedule: Schedule, played: int | None = None) -> str:

@@ -1,0 +1,62 @@
+"""`thrifty`: power control with no solver.
+
+Each device takes the margins of most worth × chance − price × power, as if its links were alone.
+What it then expects to earn, for each link, is its priority. `nomagym.allocate` does the rest.
+"""
+
+import numpy as np
+
+from baselines.traffic.error_laws import ErrorLaw
+from baselines.traffic.law_finder import LawFinder
+from nomagym import TTI, Allocation, allocate
+from nomagym.compiled import MIDDLE_MARGIN_DB, NONE, Floats, TTIBatch
+
+# These were tuned on validation timelines of the three energy scenarios.
+_ALPHA = 0.3  # a packet of weight w with n TTIs left is worth w / n^α
+_PAIRING = 1.0  # the price is raised so many times, since most links share and so cost more
+_LEAST_PRICE = 0.04  # of the mean weight for P_B / S. Below it, margins would waste the budget
+_LEVELS = np.linspace(-1, 1, 13)  # of an action, for the margins that are tried
+
+
+def action_for(tti: TTI, errors: ErrorLaw) -> Floats:
+    """The action of `NomaEnergy-v0` that this rule takes."""
+    requests, action = TTIBatch.of(tti, "minimal").requests[0], np.full((len(tti.devices), 3), -1.0)
+    waiting = (requests["place"] != NONE) & (requests["weight"] > 0)
+    if not waiting.any():
+        return action
+    least_price = (
+        _LEAST_PRICE * requests["weight"][waiting].mean() * tti.subcarriers / tti.bs_power_w
+    )
+    price, least_w = _PAIRING * max(tti.energy_price, least_price), requests["least_w"][:, None]
+    limits_w = np.where(requests["uplink"], tti.device_power_w, tti.bs_power_w)[:, None]
+    power_w = np.minimum(10 ** (MIDDLE_MARGIN_DB * (1 + _LEVELS) / 10) * least_w, limits_w)
+    chances = errors.chances(np.arange(len(requests))[:, None], power_w / least_w)
+    # A last row stands for the second link of a device that has none: it is certain, and free.
+    chances, power_w = np.vstack([chances, 1 + 0 * _LEVELS]), np.vstack([power_w, 0 * _LEVELS])
+
+    firsts = np.flatnonzero(waiting & (requests["uplink"] | (requests["other"] == NONE)))
+    own, seconds = requests[firsts], requests["other"][firsts]
+    worth = (own["weight"] / own["ttis_left"] ** _ALPHA)[:, None, None]
+    earned = worth * chances[firsts, :, None] * chances[seconds, None]
+    earned -= price * (power_w[firsts, :, None] + power_w[seconds, None])
+    first_level, second_level = np.divmod(earned.reshape(len(own), -1).argmax(1), len(_LEVELS))
+
+    action[own["device"], 0] = np.maximum((earned.max((1, 2)) / own["weight"] - 1) / 2, -1)
+    action[own["device"], 1] = _LEVELS[first_level]
+    action[own["device"], 2] = _LEVELS[np.where(own["uplink"], second_level, first_level)]
+    return action
+
+
+class Thrifty:
+    """It remembers only what the reports so far say about the law of their errors."""
+
+    power = "minimal"
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._laws = LawFinder()
+
+    def __call__(self, tti: TTI) -> Allocation:
+        return allocate(tti, action_for(tti, self._laws.law_for(tti)))

@@ -1,0 +1,111 @@
+"""The episodes of `NomaEnergy-v0`. They are timelines too, but a step plays a whole TTI."""
+
+from typing import Any
+
+import numpy as np
+
+from nomagym.allocation import Allocation
+from nomagym.basics.checks import InputError
+from nomagym.engine import energy_kernels
+from nomagym.engine.compiling import with_fixed_types
+from nomagym.engine.records import Floats, Observation
+from nomagym.kinds import ENERGY
+from nomagym.playing.timeline_episodes import TimelineEpisodes
+from nomagym.problem import allocate
+from nomagym.sources import SourceLike, max_devices
+from nomagym.traffic.cursor import Cursor
+from nomagym.traffic.schedule import Schedule
+from nomagym.traffic.timeline import Timeline
+from nomagym.tti import TTI
+
+_play, _observe = with_fixed_types(energy_kernels.play), with_fixed_types(energy_kernels.observe)
+
+
+class EnergyEpisodes(TimelineEpisodes):
+    """Episodes with room for `devices` rows each.
+
+    Attributes:
+        delivered: by episode and device, the weight that the last step delivered.
+        spent_w: likewise, the power that it sent.
+        earned_by_device: likewise, the first less the price of the second.
+    """
+
+    def __init__(
+        self, size: int, scenario: SourceLike, timeline: Any = None, devices: int | None = None
+    ) -> None:
+        """With `devices` it is for `from_policy`, which sets its problems later."""
+        rows = None if devices is None else 2 * devices
+        super().__init__(ENERGY, size, scenario, "minimal", timeline, rows)
+        self.devices = max_devices(self.fixed or self.source) if devices is None else devices
+        self._actions: list[list[Floats]] = [[] for _ in range(size)]  # of each episode so far
+        self.delivered = self.spent_w = self.earned_by_device = np.zeros((size, self.devices))
+
+    @property
+    def observed_rows(self) -> int:
+        return self.devices
+
+    def single_with(self, rows: int, power: str | None = None) -> "EnergyEpisodes":
+        return EnergyEpisodes(1, ENERGY.scenario, devices=rows)
+
+    def restart(self, n: int, *arguments: Any) -> None:
+        super().restart(n, *arguments)
+        self._actions[n], self.cells["done"][n] = [], False
+
+    def _begin(self, n: int, problem: Timeline) -> None:
+        if isinstance(problem, Timeline) and (count := len(problem.ttis[0].devices)) > self.devices:
+            raise InputError(
+                f"timeline has {count} devices and the spaces hold {self.devices}; "
+                "pass it to gym.make as timeline= to size them"
+            )
+        ENERGY.require_playable("timeline", problem)
+        super()._begin(n, problem)
+
+    def _skip_idle_ttis(self, n: int) -> None:
+        """Here every TTI is a step, even one in which nothing can be sent."""
+
+    def play_ttis(self, actions: Floats) -> Floats:
+        """Play each episode's current TTI with a checked action. Return the rewards."""
+        prices, playing = self.cells["energy_price"].copy(), (~self.cells["done"]).nonzero()[0]
+        self.delivered, self.spent_w = np.zeros((2, self.size, self.devices))
+        _play(*self.state, *self._sampled.state, actions, self.delivered, self.spent_w)
+        for n in playing.tolist():
+            self._actions[n].append(actions[n])
+            if n in self._cursors:
+                self._play_stored(n, self._cursors[n], actions[n])
+        self.earned_by_device = self.delivered - prices[:, None] * self.spent_w
+        return self.earned_by_device.sum(1)  # type: ignore[no-any-return]
+
+    def _play_stored(self, n: int, cursor: Cursor, action: Floats) -> None:
+        tti = cursor.tti
+        allocation = self.allocation_by(n, tti, action)
+        rows = {device.id: row for row, device in enumerate(tti.devices)}
+        for name in cursor.finish(allocation):
+            self.delivered[n, rows[name]] = tti.weight_of(tti.devices[rows[name]])
+        for grant in allocation.grants:
+            self.spent_w[n, rows[grant.device]] += grant.power_w
+        if not cursor.over:
+            self.load(n, cursor.tti)
+        self.cells["done"][n] = cursor.over
+
+    def observe(self) -> Observation:
+        columns, cell_columns = ENERGY.widths
+        rows = np.zeros((self.size, self.devices, columns), np.float32)
+        cell = np.zeros((self.size, cell_columns), np.float32)
+        _observe(*self.state[:4], rows, cell)
+        return {"cell": cell, "devices": rows}
+
+    def allocation(self, n: int) -> Allocation:
+        """That of the last TTI that episode `n` has played."""
+        return self.schedule(n).allocations[max(len(self._actions[n]) - 1, 0)]
+
+    def allocation_for(self, tti: TTI) -> Allocation:
+        return self.allocation(0)
+
+    def schedule(self, n: int) -> Schedule:
+        """A sampled timeline is played again from its actions, since no TTI was kept."""
+        cursor = self._cursors.get(n)
+        if cursor is None:
+            cursor = self.problem(n).cursor()
+            for action in self._actions[n]:
+                cursor.finish(allocate(cursor.tti, action[: len(cursor.tti.devices)]))
+        return cursor.schedule()
