@@ -7,7 +7,7 @@ NONE = $(error nomagym needs Python 3.11 or later, and found none as $(PYTHON): 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt --editable
 
-.PHONY: train test lint benchmark
+.PHONY: train test lint docs benchmark
 
 train: .venv/installed
 	$(BIN)/python train.py $(ARGS)
@@ -20,6 +20,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --fail-on-warning --keep-going --fresh-env --quiet docs build/docs
+	@echo "The manual is in build/docs/index.html"
 
 benchmark: .venv/installed
 	$(INSTALL) '.[benchmarks]' --quiet
@@ -36,5 +40,5 @@ benchmark: .venv/installed
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | .venv/usable
-	$(INSTALL) '.[dev,onnx,pettingzoo,ray]'
+	$(INSTALL) '.[dev,docs,onnx,pettingzoo,ray]'
 	touch $@ .venv/installed

@@ -70,9 +70,22 @@ def load(
 ) -> Scheduler:
     """A shipped agent, or a run's best weights, as a scheduler.
 
-    docs/agents.md lists the shipped ones. With `split`, a policy plays a large cell in parts.
-    `power` picks among the shipped agents; a run defaults to the rule that it was trained under.
-    With `samples`, it keeps the best of that many rollouts, drawn from `seed`.
+    Args:
+        name_or_run_folder: `"ppo-wide"`, `"ppo"` or `"dqn"` for one TTI; `"ppo-traffic"`,
+            `"hybrid"` or `"hybrid-priced"` for traffic; `"ppo-stale"`; `"ppo-energy"`; or a run
+            folder.
+        power: `"given"` or `"minimal"`; by default the rule that it was trained under.
+        samples: play a TTI so many times and keep the best. The first time takes the best actions,
+            and the others draw them. Agents for timelines take only 1.
+        seed: for those draws.
+        split: play a cell of 300 devices or more in parts, so that the time is linear in its size.
+
+    Returns:
+        A function from a TTI to an allocation. Unless it is a hybrid, it also has
+        `predict(observation, deterministic=True)`, as Stable-Baselines3's models do.
+
+    Example:
+        >>> allocation = agents.load("ppo-wide")(nomagym.Scenario.load("dense").sample(0))
     """
     from agents.loading import load_any
 
@@ -80,7 +93,16 @@ def load(
 
 
 def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = True) -> Comparison:
-    """Train into the new folder `out`, and compare the best weights with the baselines."""
+    """Train an agent, and compare its best weights with the baselines on test problems.
+
+    Args:
+        settings: what to train, and how.
+        out: the run folder. It must be new or empty.
+        progress: whether to show progress bars.
+
+    Returns:
+        The comparison.
+    """
     from agents import runs
 
     folder, source = runs.start(settings, Path(out))
@@ -96,9 +118,16 @@ def resume(
     scenario: SourceLike | None = None,
     progress: bool = True,
 ) -> Comparison:
-    """Continue a run from its checkpoint, to `steps` in all if that is given.
+    """Continue a run from its checkpoint.
 
-    `scenario` is needed only if the run used a Python object, or its trace has moved.
+    Args:
+        folder: the run folder.
+        steps: the total to train to, if that is to be more than the run's own.
+        scenario: needed only if the run used a Python object, or its table has moved.
+        progress: whether to show progress bars.
+
+    Returns:
+        The closing comparison, as from `train`.
     """
     from agents import runs
 
@@ -124,13 +153,34 @@ def compare(
     ray: str | None = None,
     progress: bool = False,
 ) -> Comparison:
-    """Run methods on the same test TTIs, and measure them against the exact optimum.
+    """Run methods on the same test problems, and measure them against the ceiling.
 
-    Under traffic, `ttis` counts timelines and the yardstick is `baselines.bound`. By default
-    there are 200 TTIs or 50 timelines.
+    The ceiling is the exact optimum on single TTIs, and `baselines.bound` on timelines.
 
-    A method is a scheduler, or anything that `nomagym compare` takes. A mapping names them,
-    and a list in it holds the training seeds of one agent. `changes` sets fields of the scenario.
+    Args:
+        methods: a list of methods, or a dict that names them. Each is a baseline, a shipped agent,
+            a run folder, `"file.py:function"`, or any function from a TTI to an allocation. In a
+            dict, a list holds the training seeds of one agent.
+        scenario: a name, a scenario file or a table, or a `Scenario`, `Traffic` or `Trace`.
+        ttis: the number of test problems; by default 200 TTIs or 50 timelines.
+        power: `"given"` or `"minimal"`. By default minimal if a method or the scenario needs that.
+        samples: for the agents, as in `load`.
+        seed: for every method that draws random numbers.
+        time_limit: for the exact solvers, in seconds; by default none.
+        solver: a PuLP solver or its name, in place of HiGHS.
+        split: for the agents, as in `load`.
+        changes: new values for fields of the scenario, as a dict or as `"FIELD=VALUE"` words.
+        workers: the number of processes. The results do not depend on it.
+        ray: in place of those, a Ray cluster: `"HOST:PORT"`, `"auto"` or `"local"`.
+        progress: whether to show a progress bar.
+
+    Returns:
+        The comparison. Print it, or `save` it.
+
+    Example:
+        >>> comparison = agents.compare(["ppo-wide", "as-bep"], "tight", ttis=3)
+        >>> comparison.summaries["ppo-wide"].share.mean > 0.9
+        True
     """
     from agents import run_source, schedulers
 
@@ -157,10 +207,27 @@ def sweep(
     progress: bool = False,
     **options: Any,
 ) -> "Sweep":
-    """What `compare` gives at each value of one field of the scenario or of its traffic.
+    """Compare methods at each value of one field, for a figure.
 
-    It takes all of `compare`'s options. `metric` is the column that its figure shows. After Ctrl-C
-    or a failing value it warns, and returns the values that are finished.
+    Args:
+        methods: as in `compare`.
+        scenario: as in `compare`.
+        field: any field of `Scenario` or `Traffic`.
+        values: its values. One number for `devices` is a total, in the scenario's proportions.
+        metric: the column of the comparison that the figure shows.
+        ttis: the number of test problems at each value, as in `compare`.
+        changes: as in `compare`; they hold at every value.
+        workers: the number of processes. The results do not depend on it.
+        ray: in place of those, a Ray cluster: `"HOST:PORT"`, `"auto"` or `"local"`.
+        progress: whether to show a progress bar.
+        **options: `power`, `samples`, `seed`, `time_limit`, `solver` and `split`, as in `compare`.
+
+    Returns:
+        The sweep, with `figure()` and `save(path)`. After Ctrl-C or a failing value there is a
+        warning, and it has the values that were finished.
+
+    Example:
+        >>> agents.sweep(["priced"], "paper", "subcarriers", [10, 20], ttis=2).save("sweep.csv")
     """
     from agents import schedulers, sweeping
 
@@ -177,7 +244,16 @@ def export_onnx(
     *,
     power: str | None = None,
 ) -> None:
-    """Write an agent as an ONNX model. It needs the `onnx` extra."""
+    """Write an agent as an ONNX model, for any batch size and cell size. It needs the `onnx` extra.
+
+    The inputs are the observation's arrays under their own names, with a batch axis first. The
+    outputs are `action` and, for discrete actions, the masked `scores`.
+
+    Args:
+        name_or_run_folder: as in `load`. It must have our shared network, and not be a hybrid.
+        path: the file to write.
+        power: as in `load`.
+    """
     from agents.loading import Hybrid, load_any
 
     agent = load_any(name_or_run_folder, power, 1, 0)

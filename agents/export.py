@@ -27,6 +27,13 @@ class _Actor(nn.Module):
         return scores.argmax(1), scores
 
 
+class _PowerActor(_Actor):
+    """The same for `NomaEnergy-v0`."""
+
+    def forward(self, devices: Tensor, cell: Tensor) -> Tensor:  # type: ignore[override]
+        return self.network.dense_actions(devices, cell)
+
+
 def network_of(agent: Agent) -> SharedNetwork:
     """The agent's weights as a torch module."""
     if agent.settings.policy != "shared":
@@ -41,22 +48,27 @@ def to_onnx(agent: Agent, path: Path) -> None:
     if not (importlib.util.find_spec("onnx") and importlib.util.find_spec("onnxscript")):
         raise InputError("export needs the onnx extra: in a clone, pip install '.[onnx]'")
     columns, cell_columns = agent.kind.widths
-    example = (
-        torch.zeros(2, 5, columns),
-        torch.zeros(2, cell_columns),
-        torch.ones(2, 6, dtype=torch.int8),
-    )
-    batch, rows = torch.export.Dim("batch"), torch.export.Dim("requests")
+    batch, rows = torch.export.Dim("batch"), torch.export.Dim(agent.kind.rows)
+    # By name: an example of each input, and its axes of any size.
+    inputs = {
+        agent.kind.rows: (torch.zeros(2, 5, columns), {0: batch, 1: rows}),
+        "cell": (torch.zeros(2, cell_columns), {0: batch}),
+    }
+    actor, outputs = _PowerActor if agent.kind.controls_power else _Actor, ["action"]
+    if not agent.kind.controls_power:
+        inputs["action_mask"] = torch.ones(2, 6, dtype=torch.int8), {0: batch, 1: rows + 1}
+        outputs.append("scores")
+    example, shapes = zip(*inputs.values(), strict=True)
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it lists torchvision's operators
     with files.replacing(path) as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the exporter's remarks on its own internals
         torch.onnx.export(
-            _Actor(network_of(agent)).eval(),
+            actor(network_of(agent)).eval(),
             example,
             scratch,
-            input_names=["requests", "cell", "action_mask"],
-            output_names=["action", "scores"],
-            dynamic_shapes=({0: batch, 1: rows}, {0: batch}, {0: batch, 1: rows + 1}),
+            input_names=list(inputs),
+            output_names=outputs,
+            dynamic_shapes=shapes,
             dynamo=True,
             external_data=False,
             verbose=False,

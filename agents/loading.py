@@ -55,8 +55,8 @@ def load_any(
     weights, kind = run_files.read_arrays(folder / run_files.WEIGHTS)[0], runs.read_kind(folder)
     if settings.algo != "hybrid":
         with files.naming(name):
-            return acting.Agent(
-                settings, weights, power or settings.power, samples, seed, kind, split
+            return acting.agent_for(
+                settings, weights, power or settings.power, samples, seed, kind=kind, split=split
             )
     solve: Scheduler = partial(baselines.solve, name=baselines.CEILING[power or "given"], **solving)
     if name == run_files.HYBRID_PRICED and run_files.is_shipped(name):

@@ -142,6 +142,33 @@ class MixedTraffic:
         return [self.sample(seed) for seed in part[:count]]
 
 
+@dataclass(frozen=True)
+class MixedEnergy(MixedTraffic):
+    """The same with a price on energy, and also small cells and cells of one slice."""
+
+    max_devices: int = 180
+
+    def traffic_of(self, seed: int) -> Traffic:
+        """The traffic of a seed."""
+        traffic, rng = super().traffic_of(seed), np.random.default_rng([seed, 1])
+        if any(traffic is TRAFFIC[name] for name in self.bases) and rng.random() < 0.85:
+            return traffic
+        cell, devices = traffic.scenario, np.array(traffic.scenario.devices, float)
+        if rng.random() < 0.2:
+            devices = np.eye(3)[rng.integers(3)] * min(devices.sum() * rng.uniform(0.3, 1), 90)
+        shrunk = 2 ** rng.uniform(-3, -1) if rng.random() < 0.4 else 1.0
+        shrunk = min(shrunk, (self.max_devices - 3) / devices.sum(), 117 / max(devices[0], 1))
+        # A price of exactly 0 would make it a scenario for another environment.
+        price = rng.choice([1e-6, rng.uniform(0, 2), 2 ** rng.uniform(-5, 1)], p=[0.1, 0.4, 0.5])
+        return traffic.replace(
+            devices=np.ceil(devices * shrunk).astype(int).tolist(),
+            subcarriers=max(round(cell.subcarriers * shrunk), 1),
+            bs_power_dbm=cell.bs_power_dbm + to_db(shrunk) * (rng.random() < 0.5),
+            report_delay=traffic.report_delay * int(rng.random() < 0.9),
+            energy_price=max(float(price), 1e-6),
+        )
+
+
 def _stale_fading(rng: np.random.Generator) -> dict[str, Any]:
     """Antennas and a correlation whose report error is about uniform from 0 to 5.3 dB."""
     antennas, error_db = int(rng.choice([1, 1, 2, 2, 3, 4, 4, 8])), rng.uniform(-0.2, 5.3)
@@ -153,6 +180,7 @@ def _stale_fading(rng: np.random.Generator) -> dict[str, Any]:
 _ALL: tuple[Mixture | MixedTraffic, ...] = (
     MixedTraffic("mixed-traffic"),
     MixedTraffic("mixed-stale", ("stale", "stale-slow", "stale-dense"), unvaried_share=0.45),
+    MixedEnergy("mixed-energy", ("energy", "energy-fresh", "energy-dense"), 0.55, 300),
     Mixture(
         name="mixed",
         max_requests=_USUAL_REQUESTS,

@@ -25,7 +25,16 @@ CURVE, CURVE_NOTES = "curve.csv", "curve.json"
 
 SHIPPED = Path(__file__).parent / "shipped"
 HYBRID_PRICED = "hybrid-priced"  # it has the weights of `hybrid`
-SHIPPED_NAMES = ("ppo", "dqn", "ppo-wide", "ppo-traffic", "hybrid", HYBRID_PRICED, "ppo-stale")
+SHIPPED_NAMES = (
+    "ppo",
+    "dqn",
+    "ppo-wide",
+    "ppo-traffic",
+    "hybrid",
+    HYBRID_PRICED,
+    "ppo-stale",
+    "ppo-energy",
+)
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -42,7 +51,9 @@ def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
     if power is not None:
         checks.choice("power", power, POWER_RULES)
     if is_shipped(name):
-        folder = SHIPPED / f"{'hybrid' if name == HYBRID_PRICED else name}-{power or 'given'}"
+        stem = "hybrid" if name == HYBRID_PRICED else name
+        own = next((rule for rule in POWER_RULES if (SHIPPED / f"{stem}-{rule}").is_dir()), None)
+        folder = SHIPPED / f"{stem}-{power or own}"
         if not folder.is_dir():
             raise InputError(f"power: no {name} agent is shipped for {power} power; train one")
         return folder

@@ -29,11 +29,11 @@ from nomagym.basics import checks, files, seeds
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
 from nomagym.kinds import ONE_TTI, Kind, kind_of, with_id
-from nomagym.sources import Source, SourceLike
-from nomagym.traffic.timeline import require_given_power
+from nomagym.sources import Source, SourceLike, max_devices
+from nomagym.traffic.timeline import require_own_power
 
 # Format 2 adds traffic and these settings; format 3 adds stale reports, and changes to a scenario.
-# Format 4 adds `init`. A run is written in the first format that holds it.
+# Format 4 adds `init` and energy. A run is written in the first format that holds it.
 SETTINGS_FORMAT, _FORMAT_2_FIELDS = 4, ("critic", "reward", "discount")
 
 _PACKAGES = (
@@ -55,13 +55,14 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     for part in (seeds.VALIDATION, seeds.TEST):
         source.held_out(part, 1)
     kind = kind_of(source)
-    _check_fit(settings, kind)
+    kind.require_playable("scenario", source)
     copies = {}  # so that the run can go on if their folders move
+    if settings.init is not None:
+        copies[FIRST_WEIGHTS] = _first_weights(settings, source), dict[str, Any]()
+    _check_fit(settings, kind)
     if settings.reward not in ("values", "env"):
         values = rewards.load_values(settings.reward, kind)
         copies[VALUES] = values.weights, {"steps": values.steps, "shipped": values.shipped}
-    if settings.init is not None:
-        copies[FIRST_WEIGHTS] = _first_weights(settings, source), {}
     effects.warn_of_idle_changes(unchanged, changes, settings.power)
     folder = _create(out, settings)
     for name, (arrays, notes) in copies.items():
@@ -72,13 +73,18 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
 
 def _check_fit(settings: Settings, kind: Kind) -> None:
     """Refuse settings that are not for this kind of problem."""
+    if kind.controls_power and settings.algo != "ppo":
+        raise InputError(f"algo: {settings.algo} needs discrete actions; train ppo on {kind.id}")
     if kind.over_time:
-        require_given_power(settings.power)
+        require_own_power(settings.power, kind)
     elif settings.algo == "hybrid" or settings.reward != "values":
         field = "algo: hybrid" if settings.algo == "hybrid" else "reward"
         raise InputError(f"{field} is for traffic, such as --scenario traffic")
     if settings.critic not in kind.critics:
-        raise InputError("critic: rollout is for stale reports, and priced for fresh ones")
+        raise InputError(
+            "critic: rollout is for stale reports, priced for fresh ones, and device for a price "
+            "on energy"
+        )
     if settings.reward == "env" and settings.critic != "learned":
         raise InputError(
             f"critic: {settings.critic} looks at one TTI, so it needs packet values as the reward"
@@ -96,8 +102,7 @@ def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
         if their_kind is not kind:
             raise InputError(
                 f"{settings.init} is for {their_kind.id}, and this scenario is played in "
-                f"{kind.id}; "
-                f"start from {kind.shipped_agent}"
+                f"{kind.id}; start from {kind.shipped_agent}"
             )
         for field in ("algo", "policy", "width"):
             if (value := getattr(theirs, field)) != getattr(settings, field):
@@ -105,10 +110,12 @@ def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
         weights, _ = read_arrays(folder / WEIGHTS)
         if settings.algo == "hybrid":
             PacketValues(weights)
-        elif (rows := network_for(settings, weights, kind).rows) not in (None, source.max_requests):
+            return weights
+        size = max_devices(source) if kind.controls_power else source.max_requests
+        if (rows := network_for(settings, weights, kind).rows) not in (None, size):
             raise InputError(
-                f"{settings.init} is an mlp for {rows} requests, and this scenario has "
-                f"{source.max_requests}; start from a shared policy"
+                f"{settings.init} is an mlp for {rows} {kind.rows}, and this scenario has {size}; "
+                "start from a shared policy"
             )
     return weights
 
@@ -130,7 +137,8 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
 
 def learns_from_values(settings: Settings, source: Source) -> bool:
     """Whether a run's reward is packet values."""
-    return kind_of(source).over_time and settings.algo != "hybrid" and settings.reward != "env"
+    has_values = kind_of(source).shipped_values is not None
+    return has_values and settings.algo != "hybrid" and settings.reward != "env"
 
 
 def _create(folder: Path | None, settings: Settings) -> Path:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,11 +11,12 @@ from agents import run_files, run_source
 from nomagym import InputError
 from nomagym.basics import checks, files
 from nomagym.changes import parsed, words_of
+from nomagym.kinds import Kind
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 
 ALGORITHMS = ("ppo", "dqn", "hybrid")
-CRITICS = ("learned", "priced", "rollout")
+CRITICS = ("learned", "priced", "rollout", "device")
 POLICIES = ("shared", "mlp")
 WIDTH_STEP = 16
 
@@ -25,46 +27,83 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
 }
 _USUAL = {"algo": "ppo", "policy": "shared", "power": "given", "width": 32}
 _FROM_NOTHING = {"critic": "learned", "checkpoint_every": 65_536}
+# Judging each device takes many allocations for each step, and far fewer steps.
+_WITH_DEVICE_CRITIC = {"steps": 300_000, "learning_rate": 3e-3, "batch_size": 64, "width": 48}
+_WITH_DEVICE_CRITIC |= {"checkpoint_every": 32_768}
 _FINE_TUNING = {"steps": 300_000, "learning_rate": 1e-3, "checkpoint_every": 32_768}
 _SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")
 
 
-def _option(default: Any, kind: type, text: str) -> Any:
-    return field(default=default, metadata={"type": kind, "help": text})
+def _option(default: Any, flag_type: type) -> Any:
+    return field(default=default, metadata={"type": flag_type})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Where `None` is the default, the algorithm, the scenario or `init` fills it in."""
+    """What `agents.train` trains, and how. Each field is also a flag of `nomagym train`.
 
-    algo: str = _option(None, str, "ppo, dqn or, for traffic, hybrid")
-    policy: str = _option(None, str, "shared (one network for all requests) or mlp (stock)")
-    scenario: SourceLike = _option("paper", str, "a name, a mixture, a TOML file or a trace")
-    power: str = _option(None, str, "given or minimal")
-    steps: int = _option(None, int, "environment steps, rounded up to a whole rollout")
-    seed: int = _option(0, int, "the same seed gives the same run")
-    envs: int = _option(128, int, "environments in the batch")
-    width: int = _option(None, int, f"of the shared network, a multiple of {WIDTH_STEP}")
-    learning_rate: float = _option(None, float, "at the start; it falls linearly to 0")
-    batch_size: int = _option(None, int, "steps in one gradient update")
-    entropy: float = _option(0.01, float, "PPO's entropy coefficient")
-    gae_lambda: float = _option(0.7, float, "PPO's GAE λ")
-    temperature: float = _option(0.02, float, "of DQN's Boltzmann exploration; 0 is ε-greedy")
-    exploration: float = _option(0.01, float, "DQN's final ε")
-    checkpoint_every: int = _option(None, int, "steps between validations and checkpoints")
-    validation_ttis: int = _option(
-        None, int, "TTIs or timelines that choose the best weights; 20 under traffic"
-    )
-    test_ttis: int = _option(
-        None, int, "TTIs or timelines in the closing comparison; 50 under traffic"
-    )
-    critic: str = _option(None, str, "PPO's critic: learned, priced or, if stale, rollout")
-    reward: str = _option(
-        "values", str, "under traffic: values, env, or a hybrid or a run to take values from"
-    )
-    discount: float = _option(1.0, float, "for each step")
-    changes: Any = _option((), str, "to the scenario's fields, as `FIELD=VALUE` or a mapping")
-    init: Any = _option(None, str, "a shipped agent or a run folder whose weights to start from")
+    The defaults are in brackets. With `init`, the algorithm, policy, power and width are those of
+    its weights, the critic is the best for the scenario, and training takes 300,000 steps at a rate
+    of 0.001.
+
+    Attributes:
+        algo: ppo, dqn, or for traffic hybrid, which learns only packet values (ppo).
+        policy: shared, our network for any cell size; or mlp, the stock one (shared).
+        scenario: a name, a mixture, a scenario file or a table (paper).
+        power: the power rule, given or minimal (the scenario's own).
+        steps: environment steps, rounded up to a whole rollout (1,200,000; for hybrid 400,000; with
+            a price on energy 300,000).
+        seed: on one machine, the same seed gives the same run (0).
+        envs: environments in the batch (128).
+        width: of the shared network, a multiple of 16 (32; with a price on energy 48).
+        learning_rate: at the start; it falls linearly to 0 (0.002; for dqn 0.001; for hybrid or
+            with a price on energy 0.003).
+        batch_size: steps in one gradient update (256; for dqn 128; for hybrid 1,024; with a price
+            on energy 64).
+        entropy: PPO's entropy coefficient, for discrete actions (0.01).
+        gae_lambda: the λ of PPO's advantage estimate (0.7).
+        temperature: of DQN's Boltzmann exploration; at 0 it is ε-greedy (0.02).
+        exploration: DQN's final ε (0.01).
+        checkpoint_every: steps between validations and checkpoints (65,536; half that with init or
+            a price on energy).
+        validation_ttis: problems that choose the best weights (200 TTIs or 20 timelines).
+        test_ttis: problems in the closing comparison (200 TTIs or 50 timelines).
+        critic: what judges PPO's actions: learned; priced, for fresh reports and given power;
+            rollout, for stale reports; or device, for a price on energy (device there, and
+            otherwise learned).
+        reward: under traffic: values, for packet values that the run learns first; env, for the
+            environment's own; or a hybrid or a run folder, for its values (values).
+        discount: for each step; with the reward env, try 0.95 (1).
+        changes: new values for fields of the scenario, as a dict or as FIELD=VALUE words (none).
+        init: a shipped agent or a run folder whose weights to start from (none).
+
+    Example:
+        >>> agents.Settings(algo="dqn", scenario="tight").learning_rate
+        0.001
+    """
+
+    algo: str = _option(None, str)
+    policy: str = _option(None, str)
+    scenario: SourceLike = _option("paper", str)
+    power: str = _option(None, str)
+    steps: int = _option(None, int)
+    seed: int = _option(0, int)
+    envs: int = _option(128, int)
+    width: int = _option(None, int)
+    learning_rate: float = _option(None, float)
+    batch_size: int = _option(None, int)
+    entropy: float = _option(0.01, float)
+    gae_lambda: float = _option(0.7, float)
+    temperature: float = _option(0.02, float)
+    exploration: float = _option(0.01, float)
+    checkpoint_every: int = _option(None, int)
+    validation_ttis: int = _option(None, int)
+    test_ttis: int = _option(None, int)
+    critic: str = _option(None, str)
+    reward: str = _option("values", str)
+    discount: float = _option(1.0, float)
+    changes: Any = _option((), str)
+    init: Any = _option(None, str)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changes", words_of(parsed(self.changes)))
@@ -88,9 +127,10 @@ class Settings:
             object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1))
         if self.width % WIDTH_STEP:
             raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
-        if self.critic != "learned" and not self._can_compute_its_critic():
+        if self.critic != "learned" and not self._can_compute(self.critic):
+            power = "minimal" if self.critic == "device" else "given"
             raise InputError(
-                f"critic: {self.critic} is for algo ppo, policy shared and power given"
+                f"critic: {self.critic} is for algo ppo, policy shared and power {power}"
             )
         if self.algo == "hybrid" and (self.policy, self.reward) != ("shared", "values"):
             raise InputError("algo: hybrid learns packet values, and takes no policy or reward")
@@ -111,17 +151,25 @@ class Settings:
                     theirs = run_files.recorded_settings(run_files.folder_of(init, self.power))
                 self._fill_in({name: theirs.get(name) for name in _USUAL})
             self._fill_in(_FINE_TUNING)
-        self._fill_in(_USUAL)
+        open_critic = self._lacks("critic") and (self.init or self.power == "minimal")
+        if open_critic or self._lacks("validation_ttis", "test_ttis", "power"):
+            self._fill_in_for(run_source.likely_kind(self.scenario, parsed(self.changes)))
+        if self.critic == "device":
+            self._fill_in(_WITH_DEVICE_CRITIC)
+        self._fill_in(_USUAL | _FROM_NOTHING)
         self._fill_in(_BY_ALGORITHM[checks.choice("algo", self.algo, ALGORITHMS)])
-        if self._lacks("validation_ttis", "test_ttis", *["critic"] * bool(self.init)):
-            kind = run_source.likely_kind(self.scenario, parsed(self.changes))
-            self._fill_in({"validation_ttis": kind.validation_count, "test_ttis": kind.test_count})
-            if self.init and self._can_compute_its_critic() and self.reward != "env":
-                self._fill_in({"critic": kind.critics[-1]})
-        self._fill_in(_FROM_NOTHING)
 
-    def _can_compute_its_critic(self) -> bool:
-        return (self.algo, self.policy, self.power) == ("ppo", "shared", "given")
+    def _fill_in_for(self, kind: Kind) -> None:
+        self._fill_in({"validation_ttis": kind.validation_count, "test_ttis": kind.test_count})
+        self._fill_in({"algo": _USUAL["algo"], "policy": _USUAL["policy"], "power": kind.power})
+        best_critic = kind.critics[-1]
+        wanted = (self.init or kind.controls_power) and self.reward != "env"
+        if wanted and self._can_compute(best_critic):
+            self._fill_in({"critic": best_critic})
+
+    def _can_compute(self, critic: str) -> bool:
+        usable_power = self.power == "given" or critic == "device"
+        return (self.algo, self.policy) == ("ppo", "shared") and usable_power
 
     @property
     def scenario_name(self) -> str:
@@ -136,3 +184,9 @@ class Settings:
 
 
 FIELDS = {item.name: item for item in dataclasses.fields(Settings)}
+
+
+def help_of(name: str) -> str:
+    """What the docstring of `Settings` says of a field, which is also its flag's help."""
+    found = re.search(rf"^( +){name}: (.*(?:\n\1 +.*)*)", Settings.__doc__ or "", re.MULTILINE)
+    return " ".join(found[2].split()) if found else ""

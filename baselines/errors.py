@@ -4,4 +4,4 @@ from nomagym import InputError
 
 
 class NotApplicableError(InputError):
-    """The scheme is not defined for this TTI."""
+    """Raised when a baseline is not defined for a problem, as `bep` is not for three slices."""

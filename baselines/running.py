@@ -45,6 +45,14 @@ def solve(  # type: ignore[misc]
         priorities: numbers to maximise the sum of, in place of the weights: one of at least 0 for
             each device, in order or by id. For a timeline, a function from each TTI to those. The
             answer still states its true objective, and a device at 0 is sent if there is room.
+
+    Returns:
+        The allocation, or the schedule.
+
+    Example:
+        >>> tti = nomagym.Scenario.load("paper").sample(0)
+        >>> baselines.solve(tti, "ilp").proven
+        True
     """
     if not isinstance(tti, TTI | Timeline):
         raise InputError(f"tti must be a TTI or a Timeline, not {checks.shown(tti)}")
@@ -141,10 +149,26 @@ def bound(
     time_limit: float | None = None,
     progress: bool = True,
 ) -> float:
-    """The optimum of `hindsight`'s linear relaxation: no schedule under given power can pass it.
+    """A ceiling on a timeline's objective: no schedule under the power rule can pass it.
 
-    If `time_limit` runs out there is a warning, and a looser ceiling whose `proven` is false.
-    A long timeline shows its `progress` on a terminal.
+    It is the optimum of `hindsight`'s linear relaxation. Under stale reports it is computed on the
+    reports, and nobody can reach it.
+
+    Args:
+        timeline: the problem.
+        power: `"given"`, or `"minimal"` for a ceiling that holds whatever the powers are. By
+            default minimal if energy has a price, and otherwise given.
+        time_limit: in seconds; by default none. If it runs out there is a warning, and a looser
+            ceiling whose `proven` is false.
+        progress: whether a long timeline shows a progress bar on a terminal.
+
+    Returns:
+        The ceiling, in units of weight.
+
+    Example:
+        >>> timeline = nomagym.Traffic.load("traffic").replace(ttis=12).sample(0)
+        >>> baselines.solve(timeline, "stopping").objective <= baselines.bound(timeline)
+        True
     """
     from baselines.traffic import relaxation
 
@@ -157,7 +181,16 @@ def bound(
 def export(
     tti: TTI | Timeline, name: str, path: str | os.PathLike[str], *, power: str | None = None
 ) -> None:
-    """Write an exact solver's model, or for a timeline `hindsight`'s, to `.lp` or `.mps`."""
+    """Write an exact solver's integer program, for any other solver to read.
+
+    Args:
+        tti: a TTI, or a timeline.
+        name: `"ilp"`, `"optimal"`, `"ilp-printed"`, `"optimal-printed"` or `"oma-optimal"`; for a
+            timeline, `"hindsight"`.
+        path: it ends in `.lp` or `.mps`. An MPS file minimises the negative of the objective, since
+            not every solver reads a sense from that format.
+        power: for a timeline, the power rule, as in `bound`.
+    """
     from baselines.exact import catalogue, solving
     from baselines.traffic import hindsight
 

@@ -1,7 +1,4 @@
-"""Make the shipped reference curves again.
-
-It takes hours, and goes on from where it was stopped.
-"""
+"""Make the shipped reference curves again. It takes hours, and goes on where it was stopped."""
 
 import argparse
 import json
@@ -27,6 +24,13 @@ METHODS = {
     },
     "traffic": OVER_TIME,
     "stale": OVER_TIME,
+    "energy": {
+        "default": ("our default run", {}),
+        "stock": (
+            "stock PPO",
+            {"policy": "mlp", **OWN_REWARD, "steps": 300_000, "learning_rate": 3e-4},
+        ),
+    },
 }
 
 

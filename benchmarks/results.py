@@ -15,7 +15,7 @@ import agents
 import baselines
 from baselines.traffic.link_adaptation import priced_with_margin
 from baselines.traffic.priorities import Urgency
-from nomagym import Allocation, Scenario, Traffic
+from nomagym import Allocation, Scenario, Traffic, allocate
 from nomagym.basics import files
 from nomagym.traffic.timeline import takes_timelines
 from nomagym.tti import device_weights, records_of, reweighted
@@ -44,6 +44,10 @@ def ties_by_deadline(tti):
     found = baselines.solve(reweighted(tti, weights * (1 - 5e-4 * left)), "ilp")
     objective = sum(w for w, d in zip(weights, tti.devices, strict=True) if d.id in found.admitted)
     return Allocation(objective, found.admitted, found.grants)
+
+
+def the_action_0(tti):
+    return allocate(tti, np.zeros((len(tti.devices), 3)))
 
 
 def grown(name, factor):
@@ -107,6 +111,17 @@ SMALL_STALES = {
     "4, 4, 4 devices, S = 2": STALE.replace(**SMALL),
     "slice C alone": STALE.replace(devices=(0, 0, 20)),
 }
+ENERGY, ENERGIES = Traffic.load("energy"), quoted("energy", "energy-fresh", "energy-dense")
+# These were fixed before any result on them.
+OTHER_ENERGIES = {
+    "examples/plant.toml at a price of 0.5": PLANT.replace(spread_power=False, energy_price=0.5),
+    "4, 4, 4 devices, S = 2": ENERGY.replace(**SMALL),
+    "slice A alone": ENERGY.replace(devices=(20, 0, 0)),
+    "slice B alone, fresh reports": ENERGY.replace(devices=(0, 20, 0), report_delay=0),
+    "slice C alone": ENERGY.replace(devices=(0, 0, 20)),
+    "a price of 0": ENERGY.replace(energy_price=0),
+    "a price of 2": ENERGY.replace(energy_price=2),
+}
 LARGE_CELLS = {
     f"`{name}` × {k}": grown(name, k) for name in ("paper", "factory") for k in (10, 100)
 }
@@ -164,6 +179,14 @@ TABLES = {
     ),
     "stale-small": (quoted("ppo-stale", "olla", "forecast"), SMALL_STALES, 50, "given"),
     "stale-unseen": (quoted("ppo-stale", "olla"), UNSEEN_STALES, 50, "given"),
+    "free-power": (quoted("hybrid", "urgency", "stopping"), TRAFFICS, 10, "minimal"),
+    "energy": (
+        {"the action 0": the_action_0} | quoted("thrifty", "forecast", "ppo-energy"),
+        ENERGIES,
+        50,
+        "minimal",
+    ),
+    "energy-other": (quoted("ppo-energy", "thrifty"), OTHER_ENERGIES, 50, "minimal"),
 }
 
 
@@ -176,24 +199,27 @@ def exact(tti, name, cache):
 
 
 @takes_timelines
-def kept_bound(timeline, cache):
+def kept_bound(timeline, cache, power):
     """The bound, kept on disk. It is the same for the same reports, however stale they are."""
     cell = timeline.ttis[0].to_dict() | {"format": None, "report_error_db": None}
     key = hashlib.sha256(repr((sorted(cell.items()), timeline.packets)).encode())
     for tti in timeline.ttis:
         key.update(records_of(tti)["gain"].tobytes())
-    if not (path := cache / f"bound-{key.hexdigest()}.json").exists():
-        files.write_json(path, baselines.bound(timeline))
+    if not (path := cache / f"bound-{power}-{key.hexdigest()}.json").exists():
+        files.write_json(path, baselines.bound(timeline, power))
     return files.read_json(path)
 
 
 def shares(title, methods, scenario, count, power, arguments):
     named = dict(methods)
-    if not isinstance(scenario, Traffic) and scenario not in (TRAFFICS | STALES).values():
+    if (
+        not isinstance(scenario, Traffic)
+        and scenario not in (TRAFFICS | STALES | ENERGIES).values()
+    ):
         ceiling = baselines.CEILING[power]
         named[ceiling] = partial(exact, name=ceiling, cache=arguments.cache)
     else:
-        named["bound"] = partial(kept_bound, cache=arguments.cache)
+        named["bound"] = partial(kept_bound, cache=arguments.cache, power=power)
     comparison = agents.compare(named, scenario, ttis=count, power=power, workers=arguments.workers)
     best = comparison.outcomes[comparison.optimum][0]
     # Where the yardstick ran out of time its upper bound counts, so that no share is too high.
@@ -222,7 +248,7 @@ def print_table(name, arguments):
     corner = f"share of `{next(iter(found.values()))[0]}`"
     lines = [[corner, *scenarios]]
     lines += [[label, *(cells[label] for _, cells in found.values())] for label in methods]
-    if name.endswith("unseen"):  # their names are long
+    if name.endswith(("unseen", "other")):  # their names are long
         lines = list(zip(*lines, strict=True))
     lines.insert(1, ["---"] * len(lines[0]))
     print("\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n", flush=True)

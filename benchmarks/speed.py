@@ -3,7 +3,9 @@
 Name some of the functions below as arguments, to run only those.
 """
 
+import itertools
 import os
+import random
 import statistics
 import subprocess
 import sys
@@ -19,6 +21,7 @@ import numpy as np
 from timing import heading, interleaved, row, seconds, solve_time
 
 import agents
+import baselines
 from nomagym import Scenario, Traffic
 
 os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
@@ -84,6 +87,59 @@ def stale():
         row(f"stale: {what} against traffic's", measured, fresh / own, at_least=0.7)
 
 
+def energy():
+    def tti_time(env, episodes, choose):
+        """Seconds a TTI, with resets included."""
+        started = time.perf_counter()
+        for seed in range(episodes):
+            info, over = env.reset(seed=seed)[1], False
+            while not over:
+                _, _, over, _, info = env.step(choose(info))
+        return (time.perf_counter() - started) / episodes / len(env.unwrapped.timeline.ttis)
+
+    def random_legal(info):
+        legal = info["action_mask"].nonzero()[0]
+        return legal[int(random.random() * len(legal))]
+
+    def with_random_actions(env, episodes):
+        actions = itertools.cycle(
+            np.random.default_rng(0).uniform(-1, 1, (50, *env.action_space.shape))
+        )
+        return partial(tti_time, env, episodes, lambda _: next(actions))
+
+    usual = Traffic.load("energy")
+    large = usual.replace(devices=(200,) * 3, subcarriers=80, bs_power_dbm=40)
+    own, big, discrete = interleaved(
+        9,
+        with_random_actions(gym.make("NomaEnergy-v0"), 40),
+        with_random_actions(gym.make("NomaEnergy-v0", scenario=large), 8),
+        partial(tti_time, gym.make("NomaStale-v0"), 40, random_legal),
+    )
+    measured = f"{own * 1e6:.0f} against {discrete * 1e6:.0f} µs"
+    row("energy: a step against a TTI of `NomaStale-v0`", measured, own / discrete, at_most=2)
+    measured = f"{big * 1e6:.0f} against {own * 1e6:.0f} µs"
+    row("energy: a step at 600 devices against 60", measured, big / own, at_most=30)
+
+
+def energy_bound():
+    def bound_time(traffic, power, count):
+        timelines = [traffic.sample(seed) for seed in range(count)]
+        return lambda: statistics.mean(seconds(baselines.bound, t, power) for t in timelines)
+
+    for name in ("energy", "energy-dense"):
+        traffic = Traffic.load(name)
+        free = traffic.replace(energy_price=0)
+        own, given = interleaved(3, bound_time(traffic, "minimal", 2), bound_time(free, "given", 2))
+        measured = f"{own:.2f} against {given:.2f} s"
+        row(f"the bound of `{name}` against given power's", measured, own / given, at_most=10)
+    usual = Traffic.load("energy")
+    short, long = (
+        bound_time(usual.replace(ttis=t), "minimal", n)() for t, n in ((333, 3), (3333, 1))
+    )
+    measured = f"{long:.0f} against {short:.1f} s"
+    row("the bound of `energy` at 3,333 TTIs against 333", measured, long / short, at_most=12)
+
+
 def batch(name="NomaSlice-v0", label=""):
     env, rng = gym.make_vec(name, num_envs=256), np.random.default_rng(0)
     latest = [env.reset(seed=0)[0]]
@@ -132,12 +188,18 @@ def traffic_schedulers():
     for agent, rule, names in (
         ("ppo-traffic", "urgency", ("traffic", "traffic-reliable", "traffic-dense")),
         ("ppo-stale", "forecast", ("stale", "stale-slow", "stale-dense")),
+        ("ppo-energy", "forecast", ("energy", "energy-fresh", "energy-dense")),
     ):
         for name in names:
             summaries = agents.compare([agent, rule], name, ttis=3).summaries
             own, other = (summaries[method].median_ms for method in (agent, rule))
             measured = f"{own:.2f} against {other:.2f} ms a TTI"
-            row(f"`{agent}` against `{rule}` on `{name}`", measured, other / own, at_least=5)
+            row(
+                f"`{agent}` against `{rule}` on `{name}`",
+                measured,
+                other / own,
+                at_least=5 if rule == "urgency" else 10,
+            )
 
 
 _READING_A_LOG = """
@@ -253,7 +315,15 @@ def start_up():
 if __name__ == "__main__":
     heading()
     every = [single, batch, memory, schedulers, start_up, training_share]
-    every += [traffic_batch, long_timelines, stale, traffic_schedulers, long_logs]
+    every += [
+        traffic_batch,
+        long_timelines,
+        stale,
+        traffic_schedulers,
+        long_logs,
+        energy,
+        energy_bound,
+    ]
     for benchmark in every:
         if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
             benchmark()

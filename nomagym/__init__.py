@@ -33,7 +33,7 @@ from nomagym.traffic.timeline import Packet, Timeline
 from nomagym.tti import TTI
 from nomagym.verification import verify
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CELL_COLUMNS",

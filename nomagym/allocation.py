@@ -17,7 +17,14 @@ _LARGEST = sys.float_info.max
 
 
 class Grant(NamedTuple):
-    """One link of one device, placed on a sub-carrier (counted from 0)."""
+    """One link of one device, placed on a sub-carrier.
+
+    Attributes:
+        device: the device's id.
+        link: `"uplink"` or `"downlink"`.
+        subcarrier: its index, counted from 0.
+        power_w: the power that is sent, in watts.
+    """
 
     device: str
     link: str
@@ -27,10 +34,15 @@ class Grant(NamedTuple):
 
 @dataclass(frozen=True)
 class Allocation:
-    """The admitted devices and their grants. `nomagym.verify` tells whether it is feasible.
+    """A scheduler's answer for one TTI. `nomagym.verify` tells whether it is feasible.
 
-    Exact solvers also set `proven` and `bound`, an upper limit on the optimum.
-    `extra` keeps any other keys of the JSON form.
+    Attributes:
+        objective: the sum of the admitted devices' weights.
+        admitted: their ids.
+        grants: a `Grant` for each link of each of them.
+        proven: from an exact solver, whether this is proven to be the optimum. By default `None`.
+        bound: from an exact solver, an upper limit on the optimum. By default `None`.
+        extra: any other keys of the JSON form. By default there are none.
     """
 
     objective: float
@@ -60,7 +72,14 @@ class Allocation:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON form. Only types are checked here; feasibility is `verify`'s job."""
+        """Read the JSON form. Only types are checked here; feasibility is `verify`'s job.
+
+        Args:
+            data: what `to_dict` gave.
+
+        Returns:
+            The allocation.
+        """
         rest = checks.versioned("allocation", data, FORMAT)
         checks.record("allocation", rest, ["objective", "admitted", "grants"])
         objective, proven, bound = read_claims(rest)

@@ -7,6 +7,8 @@ loads Numba.
 from functools import partial
 from typing import Self
 
+import numpy as np
+
 from nomagym.allocation import Allocation, Grant, rounded
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
@@ -22,9 +24,9 @@ from nomagym.engine.columns import (
     PACKET_COLUMNS,
     SUBCARRIER_SCALE,
 )
-from nomagym.engine.compiling import allocating, inlined, kernel, with_fast_sums
-from nomagym.engine.delivery_chances import expected_weight
-from nomagym.engine.packing import MIDDLE_MARGIN_DB
+from nomagym.engine.compiling import allocating, inlined, kernel, with_fast_sums, with_fixed_types
+from nomagym.engine.delivery_chances import chances_of_grants, expected_weight
+from nomagym.engine.packing import MIDDLE_MARGIN_DB, allocate
 from nomagym.engine.records import (
     NO_GAIN,
     NONE,
@@ -64,7 +66,9 @@ __all__ = [
     "Record",
     "Records",
     "TTIBatch",
+    "allocate",
     "allocating",
+    "chances_of_grants",
     "expected_weight",
     "inlined",
     "kernel",
@@ -75,6 +79,7 @@ __all__ = [
     "with_fast_sums",
 ]
 
+_observe_devices = with_fixed_types(energy_kernels.observe)
 _grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call for each
 
 
@@ -104,6 +109,14 @@ class TTIBatch(Batch):
                 "pass it to gym.make as tti= to size them"
             )
         self.start(n, cell_fields(tti, len(requests), self.power), requests)
+
+    def observe_devices(self, count: int) -> Observation:
+        """The observation of `NomaEnergy-v0`, with so many rows for devices."""
+        columns, cell_columns = self.kind.widths
+        rows = np.zeros((self.size, count, columns), np.float32)
+        cell = np.zeros((self.size, cell_columns), np.float32)
+        _observe_devices(*self.state[:4], rows, cell)
+        return {"cell": cell, "devices": rows}
 
     def allocation_by(self, n: int, tti: TTI, action: Floats) -> Allocation:
         """What a checked action of `NomaEnergy-v0` makes of episode `n`'s TTI."""

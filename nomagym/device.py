@@ -33,11 +33,29 @@ _OPTIONAL: tuple[tuple[Any, ...], ...] = (
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """A device with the linear gain ‖h‖² and the required rate of each link that it needs.
+    """One terminal of a cell. It has a gain and a rate for each link that its slice needs.
 
-    `weight` replaces its slice's weight. `ttis_left` counts the TTIs in which its packet can still
-    be sent, this one included; with 0 it has nothing to send. `mean_gain` is the long-run mean of
-    its ‖h‖².
+    The fields of a link that it does not need are `None`, which is the default of all but the first
+    three.
+
+    Attributes:
+        id: any text that no other device of the TTI has.
+        slice: `"A"` needs both links, `"B"` an uplink, and `"C"` a downlink.
+        strong: whether it is in its slice's strong set. Only a strong and a weak device can share a
+            sub-carrier.
+        uplink_gain: ‖h‖², the received power over the power sent. It is linear, not in dB.
+        uplink_rate_bps: the rate that it needs, in bit/s.
+        downlink_gain: the same gain for the downlink.
+        downlink_rate_bps: the same rate for the downlink.
+        weight: what admitting it earns, from 0 to 10¹², in place of its slice's weight.
+        ttis_left: the TTIs in which its packet can still be sent, this one included. With 0 it has
+            nothing to send, though it still counts in the paper's (37). `None` counts as 1.
+        mean_gain: the long-run mean of its gain, so that a scheduler can tell a good moment from a
+            bad one.
+
+    Example:
+        >>> nomagym.Device("lift", "C", True, downlink_gain=1e-11, downlink_rate_bps=40e3).links
+        ('downlink',)
     """
 
     id: str
@@ -81,11 +99,11 @@ class Device:
         return LINKS_OF[self.slice]
 
     def gain(self, link: str) -> float:
-        """The linear gain on one of the device's links."""
+        """The linear gain on a `link` of the device: `"uplink"` or `"downlink"`."""
         return float(getattr(self, f"{link}_gain"))
 
     def rate_bps(self, link: str) -> float:
-        """The rate required on one of the device's links."""
+        """The rate in bit/s that the device needs on a `link`."""
         return float(getattr(self, f"{link}_rate_bps"))
 
 

@@ -20,23 +20,33 @@ if TYPE_CHECKING:
 
 
 class NomaSliceEnv(MaskedEnv):
-    """Fill the sub-carriers of one TTI in order, to admit the most weight of devices.
+    """`NomaSlice-v0`: fill the sub-carriers of one TTI in order, to admit the most weight.
 
-    Actions: `i < R` grants request `i` the current sub-carrier; `R` moves on to the next one.
-    Observation: `requests` (row `i` describes action `i`), `cell` and `action_mask`.
-    Reward: a device's weight, at the step that grants its last link.
-    End: the sub-carriers run out, or no request is legal on an empty one.
-    Info: `action_mask` (int8) and `illegal_action`.
+    A *request* is one link of one device, and there are R of them.
+
+    - **Action:** i < R grants request i the current sub-carrier, and R moves on to the next one.
+    - **Observation:** `requests`, whose row i describes action i; `cell`; and `action_mask`.
+      `nomagym.REQUEST_COLUMNS` and `nomagym.CELL_COLUMNS` name the columns.
+    - **Reward:** a device's weight, at the step that grants its last link.
+    - **End:** terminated when the sub-carriers run out, or no request is legal on an empty one.
+    - **Info:** `action_mask`, as int8, and `illegal_action`.
 
     Args:
-        scenario: a name, a scenario or trace file, a `Scenario` or a `Trace`.
-        power: `"given"` (the paper's P3) or `"minimal"` (P2).
+        scenario: a name, a scenario file or a table, a `Scenario` or a `Trace`, or their stored
+            forms. By default `"paper"`.
+        power: the downlink's power rule: `"given"`, the default and the paper's P3, or `"minimal"`,
+            its P2.
         tti: play this TTI at every reset, and size the spaces for it.
-        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
-        on_illegal: `"skip"` grants nothing and moves on; `"raise"` raises, with the reason.
-        observe_mask: if false, the mask is in `info` and `action_masks()` only.
+        render_mode: `"ansi"`, `"rgb_array"` or `"human"`; by default nothing is drawn.
+        on_illegal: with `"skip"`, the default, an illegal action grants nothing and moves on. With
+            `"raise"` it raises an error that says why, and changes nothing.
+        observe_mask: whether the observation has the mask, as it does by default. `VecNormalize`,
+            `VecFrameStack` and skrl need false. The mask is always in `info` and `action_masks()`.
 
-    docs/environment.md is the full reference.
+    Example:
+        >>> env = gym.make("NomaSlice-v0", scenario="tight")
+        >>> observation, info = env.reset(seed=0)
+        >>> step = env.step(env.action_space.sample(mask=info["action_mask"]))
     """
 
     def __init__(
@@ -54,19 +64,24 @@ class NomaSliceEnv(MaskedEnv):
 
 
 class NomaTrafficEnv(OverTime, MaskedEnv):
-    """Play a timeline TTI by TTI, to deliver the most weight of packets before their deadlines.
+    """`NomaTraffic-v0`: play TTI after TTI, to deliver the most weight of packets in time.
 
-    Actions: those of `NomaSlice-v0`. When a TTI ends, the next one with a legal request begins.
-    Observation: `NomaSlice-v0`'s, with more columns. It shows nothing of later TTIs.
-    Reward: a device's weight, at the step that delivers its packet.
-    End: terminated after the last TTI. `truncated` is then true as well.
-    Info: `action_mask`, `illegal_action`, and `tti`, the index of the current TTI.
+    - **Action:** as in `NomaSlice-v0`. When a TTI ends, the next one with a legal request begins.
+    - **Observation:** that of `NomaSlice-v0`, with the columns of `nomagym.TRAFFIC_REQUEST_COLUMNS`
+      and `nomagym.TRAFFIC_CELL_COLUMNS`. It shows nothing of later TTIs.
+    - **Reward:** a device's weight, at the step that delivers its packet.
+    - **End:** terminated after the last TTI. `truncated` is then true as well.
+    - **Info:** `action_mask`, `illegal_action`, and `tti`, the index of the current TTI.
 
     Args:
-        scenario: a traffic scenario's name or file, or a `Traffic`.
+        scenario: a traffic scenario's name or file, or a `Traffic`. By default `"traffic"`.
         timeline: play this timeline at every reset, and size the spaces for it.
-
-    The other arguments are `NomaSlice-v0`'s. docs/traffic.md is the full reference.
+        power: it must be `"given"`, the default.
+        render_mode: `"ansi"`, `"rgb_array"` or `"human"`; by default nothing is drawn.
+        on_illegal: with `"skip"`, the default, an illegal action grants nothing and moves on. With
+            `"raise"` it raises an error that says why, and changes nothing.
+        observe_mask: whether the observation has the mask, as it does by default. `VecNormalize`,
+            `VecFrameStack` and skrl need false. The mask is always in `info` and `action_masks()`.
     """
 
     _episodes: TimelineEpisodes
@@ -90,14 +105,18 @@ class NomaTrafficEnv(OverTime, MaskedEnv):
 
 
 class NomaStaleEnv(NomaTrafficEnv):
-    """Play a timeline on stale channel reports. What is admitted may fail, and then still waits.
+    """`NomaStale-v0`: the same on stale channel reports. A packet may fail, and then still waits.
 
-    Actions, masks, info and arguments: those of `NomaTraffic-v0`, on the reports.
-    Observation: `NomaTraffic-v0`'s, then the report error and margins. It has no actual gain.
-    Reward: the weight delivered in a TTI, at the step that ends it.
-    End: terminated after the last TTI.
+    - **Action, masks and info:** as in `NomaTraffic-v0`, on the reports.
+    - **Observation:** that of `NomaTraffic-v0`, with the columns of `nomagym.STALE_REQUEST_COLUMNS`
+      and `nomagym.STALE_CELL_COLUMNS`. None depends on an actual gain.
+    - **Reward:** the weight delivered in a TTI, at the step that ends it.
+    - **End:** terminated after the last TTI.
 
-    docs/stale.md is the full reference.
+    Args:
+        scenario: a traffic scenario's name or file, or a `Traffic`. By default `"stale"`.
+        *others: the other arguments of `NomaTraffic-v0`, in order.
+        **named: the same, by name.
     """
 
     _KIND = STALE
@@ -107,12 +126,11 @@ class NomaStaleEnv(NomaTrafficEnv):
 
 
 class NomaEnergyEnv(OverTime, SingleEnv):
-    """Choose each device's priority and power margins, to deliver much weight with little energy.
+    """`NomaEnergy-v0`: choose each device's priority and powers, when energy has a price.
 
     One step is one TTI. Every action gives a feasible allocation, so there is no mask.
 
-    - **Action:** a row of three numbers from -1 to 1 for each device, as `nomagym.allocate` takes
-      it.
+    - **Action:** for each device three numbers from -1 to 1, which `nomagym.allocate` explains.
     - **Observation:** `devices`, with a row each, and `cell`. `nomagym.ENERGY_DEVICE_COLUMNS` and
       `nomagym.ENERGY_CELL_COLUMNS` name the columns. None depends on an actual gain.
     - **Reward:** the weight that the TTI delivers, less the price of all the power that it sends.
@@ -121,7 +139,8 @@ class NomaEnergyEnv(OverTime, SingleEnv):
       `delivered` and the `cost` in watts.
 
     Args:
-        scenario: a traffic scenario's name or file, or a `Traffic`. It must not spread power.
+        scenario: a traffic scenario's name or file, or a `Traffic`, with `spread_power` false if
+            its reports are stale. By default `"energy"`.
         timeline: play this timeline at every reset, and size the spaces for it.
         render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
     """

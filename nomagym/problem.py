@@ -15,7 +15,23 @@ from nomagym.tti import TTI
 
 
 class Request(NamedTuple):
-    """One link of one device. `action` is its row in the environment."""
+    """One link of one device, as `Problem.requests` lists it.
+
+    Attributes:
+        action: its action in the discrete environments, and its row in their observation.
+        device: its `Device`.
+        uplink: whether it is an uplink.
+        host: whether, in a pair, it would be decoded through its partner's interference. That holds
+            for a strong uplink and a weak downlink. The others are *guests*.
+        other: the action of its device's other request, or `None`.
+        weight: what its whole device earns.
+        servable: whether its device has something to send, and each of its links would work alone.
+        sinr: the signal to interference and noise ratio that its rate needs, linear.
+        power_w: its power in watts under the power rule, alone on a sub-carrier.
+        cost_w: what that takes from the downlink budget, in watts.
+        threshold: its side of Lemma 3: a host can share with guests whose threshold is at most its
+            own.
+    """
 
     action: int
     device: Device
@@ -35,7 +51,18 @@ Bundle = Sequence[Request]
 
 
 class Problem:
-    """A TTI's requests with their powers and Lemma 3 thresholds, as the environment has them."""
+    """For writing a scheduler: a TTI's requests, with their powers and who can share with whom.
+
+    Args:
+        tti: the TTI.
+        power: the power rule, `"given"` (the default) or `"minimal"`.
+
+    Example:
+        >>> problem = nomagym.Problem(nomagym.Scenario().sample(0))
+        >>> sensors = [r for r in problem.requests if r.servable and r.device.slice == "B"]
+        >>> problem.allocation([request] for request in sensors[:5]).objective
+        1.0
+    """
 
     def __init__(self, tti: TTI, power: str = "given") -> None:
         from nomagym.compiled import TTIBatch
@@ -54,7 +81,7 @@ class Problem:
 
     @cached_property
     def budget_w(self) -> float:
-        """The base station's power, with an allowance for rounding."""
+        """The base station's power in watts, with an allowance for rounding."""
         return float(self._batch.cells["power_left_w"][0])
 
     @cached_property
@@ -78,13 +105,28 @@ class Problem:
         return list(map(Request._make, zip(*fields, strict=True)))
 
     def may_share(self, first: Request, second: Request) -> bool:
-        """Whether two requests may use one sub-carrier, if the budget is otherwise untouched."""
+        """Whether two requests may use one sub-carrier, if the budget is otherwise untouched.
+
+        Args:
+            first: one of `requests`.
+            second: another.
+
+        Returns:
+            Whether they are a host and a guest of one link that pass Lemma 3.
+        """
         host, guest = (first, second) if first.host else (second, first)
         paired = first.uplink == second.uplink and first.host != second.host
         return paired and guest.threshold <= host.threshold
 
     def cost_w(self, column: Bundle) -> float:
-        """The downlink power that a sub-carrier with these requests uses."""
+        """What a sub-carrier takes from the downlink budget.
+
+        Args:
+            column: its one or two requests.
+
+        Returns:
+            The power in watts.
+        """
         cost_w = sum([request.cost_w for request in column])
         if self.power == "minimal" and len(column) == 2:
             host, guest = column if column[0].host else column[::-1]
@@ -92,7 +134,15 @@ class Problem:
         return cost_w
 
     def allocation(self, columns: Iterable[Bundle]) -> Allocation:
-        """Give each bundle of requests the next sub-carrier. Half-served devices are left out."""
+        """Make the allocation. Devices that lack one of their links are left out.
+
+        Args:
+            columns: for each sub-carrier in turn, its one or two requests.
+
+        Returns:
+            The allocation, with the powers of the power rule. It is not checked: `verify` does
+            that.
+        """
         subcarriers = np.full(self._batch.rows, NONE)
         for subcarrier, bundle in enumerate(columns):
             for request in bundle:

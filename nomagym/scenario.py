@@ -39,7 +39,45 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """The defaults are the paper's Table I; docs/model.md describes every field."""
+    """A cell, and how its devices and their channels are drawn. `sample` turns a seed into a TTI.
+
+    The defaults, in brackets, are the scenario `paper`. Equation numbers are the paper's.
+
+    Attributes:
+        devices: how many there are in slices A, B and C (20, 20, 20).
+        subcarriers: S, the number of sub-carriers (30).
+        bandwidth_hz: W, the width of one sub-carrier in Hz (6000).
+        noise_density_dbm_hz: the thermal noise in dBm/Hz (-174).
+        noise_figure_db: the receivers' own noise in dB, which is added to that (5).
+        device_power_dbm: P_D, the most that a device can send, in dBm (23).
+        bs_power_dbm: P_B, the base station's budget for all downlinks together, in dBm (30).
+        weights: what admitting a device of A, B and C earns. They sum to 1 (0.7, 0.2, 0.1).
+        ftpc_tau: τ of (37), from -1 to 1. Under given power, a weak downlink's share of the budget
+            goes as its gain to the power -τ (0).
+        ftpc_rho: ρ of (37), at least 1. Those shares add up to ρ times the budget (1.5).
+        uplink_rate_kbps: the rate that an uplink needs, in kbit/s: one number, or a range that each
+            device draws from uniformly (38 to 60).
+        downlink_rate_kbps: the same for a downlink (40).
+        radius_m: devices are uniform over a disc of this radius, in metres (500).
+        min_distance_m: and at least so many metres from the base station (1).
+        path_loss_1km_db: the path loss at 1 km, in dB (120.9).
+        path_loss_slope_db: the further loss for each tenfold distance, in dB (37.6).
+        penetration_loss_db: L, the loss through walls, in dB (20).
+        antenna_gain_db: G in dB. It is added to the loss, as the paper's Table I prints it (-4).
+        antennas: M. Fading multiplies each link's gain by its own sum of M exponentials of mean 1
+            (4).
+        fading: whether there is any fading (true).
+        strong_share: this share of each slice, rounded up, is strong: the best by uplink gain, or
+            for C by downlink gain (0.5).
+        channel: `"paper"` (the default), `"indoor-factory"`, or a function from the distances in
+            metres and a NumPy generator to the path losses in dB. The last two replace the four
+            fields of loss above.
+
+    Example:
+        >>> tti = nomagym.Scenario.load("tight").replace(subcarriers=10).sample(0)
+        >>> tti.subcarriers, len(tti.devices)
+        (10, 60)
+    """
 
     devices: tuple[int, int, int] = (20, 20, 20)
     subcarriers: int = 30
@@ -85,14 +123,29 @@ class Scenario:
 
     @classmethod
     def load(cls, name_or_path: "ScenarioLike") -> "Scenario":
-        """A named scenario, or one from a TOML or JSON file."""
+        """A named scenario, or one from a file.
+
+        Args:
+            name_or_path: `"paper"`, `"paper-two-slice"`, `"tight"`, `"dense"` or `"factory"`; or
+                the path of a TOML or JSON file; or what such a file holds, as a dict.
+
+        Returns:
+            The scenario.
+        """
         if isinstance(name_or_path, Scenario):
             return name_or_path
         return resolve(name_or_path, NAMED, lambda fields, _: cls.from_dict(fields))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
-        """Read the stored form: a named `base` (by default `paper`) and the fields that differ."""
+        """Read the stored form.
+
+        Args:
+            data: a named `base`, by default `paper`, and the fields that differ from it.
+
+        Returns:
+            The scenario.
+        """
         changes = checks.versioned("scenario", data, FORMAT)
         checks.record("scenario", changes, (), ["base", *FIELDS])
         base = NAMED[checks.choice("base", changes.pop("base", "paper"), NAMED)]
@@ -108,7 +161,14 @@ class Scenario:
         return {"format": FORMAT, **plain}
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some fields changed."""
+        """A copy with some fields changed.
+
+        Args:
+            **changes: the new values, by field.
+
+        Returns:
+            The copy.
+        """
         return dataclasses.replace(self, **checks.record("scenario", changes, (), FIELDS))
 
     @property
@@ -122,7 +182,7 @@ class Scenario:
         return self.path_loss_1km_db + self.penetration_loss_db + self.antenna_gain_db
 
     def cell(self, devices: tuple[Device, ...] = ()) -> TTI:
-        """A TTI with this scenario's cell parameters and the given devices."""
+        """A TTI with this scenario's cell parameters, and with these `devices`."""
         noise_w_per_hz = dbm_to_w(self.noise_density_dbm_hz + self.noise_figure_db)
         return TTI(
             subcarriers=self.subcarriers,
@@ -137,7 +197,15 @@ class Scenario:
         )
 
     def sample(self, seed: int) -> TTI:
-        """The TTI of this seed."""
+        """Draw the devices and their channels.
+
+        Args:
+            seed: the same seed always gives the same TTI. Keep it below 2⁴⁰, where the test seeds
+                begin.
+
+        Returns:
+            The TTI.
+        """
         from nomagym.engine import tti_sampling
 
         seed = checks.integer("seed", seed, 0) % seeds.LIMIT
@@ -146,7 +214,7 @@ class Scenario:
         return unchecked_tti(self.cell(), sampled_devices(requests, self.devices), requests)
 
     def held_out(self, part: range, count: int) -> list[TTI]:
-        """The first TTIs of `seeds.TEST` or `seeds.VALIDATION`."""
+        """Internal: the first `count` TTIs of a `part` of the seeds, for tests or validation."""
         return [self.sample(seed) for seed in part[:count]]
 
 

@@ -27,10 +27,20 @@ READING = TableOptions._fields
 
 
 class Trace:
-    """TTIs in time order: the first 70% for training, 10% for validation, the last 20% for tests.
+    """Measured TTIs in time order. It works wherever a scenario does.
 
-    Fewer than three cannot be split. They can be played and compared on, but not trained on.
-    Under traffic, a single TTI is a site survey.
+    The first 70% are its `training` part, the next 10% its `validation` part, and the last 20% its
+    `test` part. Fewer than three cannot be split: they can be played and compared on, but not
+    trained on. Under traffic, a single TTI is a site survey.
+
+    Args:
+        ttis: the TTIs.
+        labels: a name for each; by default its index.
+
+    Example:
+        >>> trace = nomagym.Trace([nomagym.Scenario().sample(seed) for seed in range(10)])
+        >>> len(trace.training), len(trace.validation), len(trace.test)
+        (7, 1, 2)
     """
 
     # What a table said beside its TTIs; `tables.devices.Table` explains them.
@@ -78,13 +88,26 @@ class Trace:
         missing: float | str | Sequence[float | str] | None = None,
         sheet: str | int | None = None,
     ) -> "Trace":
-        """Read a device table (CSV or xlsx), with or without a `tti` column, or a TTI in JSON.
+        """Read a table of devices, a logger's file, or a TTI in JSON.
 
-        `cell` gives what a table does not: the cell's parameters, and any missing rates.
-        `encoding` and `decimal` (`"."` or `","`) settle what a CSV file leaves ambiguous.
-        `columns` maps our column names to the table's own. `slice` and `tx_power_dbm` stand for
-        columns with one value throughout. With `tti_seconds`, the `tti` column holds a log's times.
-        `missing` has the levels that stand for no reading, and `sheet` picks a workbook's sheet.
+        Args:
+            path: a CSV, xlsx or JSON file. A table has a row for each device, with its `slice`, and
+                a gain, a path loss, a distance or a received level. Rows with the same `tti` form a
+                TTI.
+            cell: the scenario that gives what a table does not: the cell's parameters, and any
+                missing rates.
+            encoding: the text's code page. By default UTF-8, -16 or -32, or else Windows-1252.
+            decimal: `"."` or `","`, if the numbers leave the decimal mark open.
+            columns: the table's own name for each of our columns, such as `{"path_loss_db": "PL"}`.
+                An empty name says that the table has no such column.
+            slice: `"A"`, `"B"` or `"C"` for all devices.
+            tx_power_dbm: the power sent, in dBm, which turns received levels into losses.
+            tti_seconds: the length of a TTI. With it, the `tti` column holds a log's times.
+            missing: the levels that the logger writes for "no reading". They become gaps.
+            sheet: a workbook's sheet, by name or number. By default the one with a header.
+
+        Returns:
+            The trace.
         """
         scenario, stated = cell_and_reading(cell)
         values = encoding, decimal, columns, slice, tx_power_dbm, tti_seconds, missing, sheet
@@ -105,7 +128,7 @@ class Trace:
             self.warn_once(f"trace: {remark}")
 
     def warn_once(self, warning: str) -> None:
-        """Log a warning, unless this trace or a copy of it already has."""
+        """Internal: log a `warning`, unless this trace or a copy of it already has."""
         if warning not in (said := vars(self).setdefault("_said", set())):
             said.add(warning)
             logging.getLogger("nomagym").warning("%s", warning)
@@ -120,7 +143,14 @@ class Trace:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Trace":
-        """Read the JSON form."""
+        """Read the JSON form.
+
+        Args:
+            data: what `to_dict` gave.
+
+        Returns:
+            The trace.
+        """
         fields = checks.versioned("trace", data, FORMAT)
         checks.record("trace", fields, ["labels", "ttis"], ["streams"])
         ttis = ttis_from(checks.listed("ttis", fields["ttis"]))
@@ -133,7 +163,7 @@ class Trace:
         return trace
 
     def sample(self, seed: int) -> TTI:
-        """A training TTI, unless the seed lies in a held-out range."""
+        """The training TTI of a `seed`; or a held-out TTI, if the seed lies in a held-out range."""
         checks.integer("seed", seed, 0)
         for part in (seeds.TEST, seeds.VALIDATION):
             if int(seed) in part:
@@ -142,11 +172,11 @@ class Trace:
         return self.training[seed % len(self.training)]
 
     def held_out(self, part: range, count: int) -> list[TTI]:
-        """Up to `count` of the test or validation TTIs."""
+        """Internal: up to `count` TTIs for a `part` of the seeds, for tests or validation."""
         return list(self.held_out_part(part)[:count])
 
     def held_out_part(self, part: range) -> Sequence[TTI]:
-        """The test or validation TTIs."""
+        """Internal: all the TTIs for that `part`."""
         ttis = self.test if part == seeds.TEST else self.validation
         if not ttis:
             raise InputError(
@@ -155,7 +185,7 @@ class Trace:
         return ttis
 
     def replace(self, before: Scenario, after: Scenario, fields: Collection[str]) -> "Trace":
-        """A copy in which these fields of the cell `after` hold for every TTI."""
+        """Internal: a copy in which these `fields` have gone from the cell `before` to `after`."""
         if not fields:
             return self
         changed = self._with(overridden(self.ttis, before, after, fields))
@@ -163,7 +193,7 @@ class Trace:
         return changed
 
     def with_array_gain(self, factor: float) -> "Trace":
-        """A survey as it would have been read with so many times the antennas."""
+        """Internal: a survey as it would have been read with `factor` times the antennas."""
 
         def scaled(device: Device) -> Device:
             links = (link for link in device.links if (device.id, link) in self._arrayed)

@@ -54,10 +54,26 @@ def checked_weights(weights: Any) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class TTI:
-    """One scheduling problem. `noise_w` is the noise power in one sub-carrier.
+    """One scheduling problem: a transmission time interval, with its resources and its devices.
 
-    Where the gains are stale reports, `report_error_db` is the root mean square of the actual gain
-    over the reported one.
+    Attributes:
+        subcarriers: S, the number of sub-carriers.
+        bandwidth_hz: W, the width of one sub-carrier in Hz.
+        noise_w: N, the noise power in one sub-carrier, in watts.
+        device_power_w: P_D, the most that a device can send, in watts.
+        bs_power_w: P_B, the base station's budget for all downlinks together, in watts.
+        weights: by slice, `"A"`, `"B"` and `"C"`: what admitting a device earns. They sum to 1.
+        ftpc_tau: τ of the paper's (37), which sets the weak downlinks' powers under given power.
+        ftpc_rho: ρ of the same.
+        devices: the `Device` objects. Their ids must differ.
+        report_error_db: if the gains are stale reports, the root mean square of the actual gain
+            over the reported one, in dB. By default `None`.
+        energy_price: the weight that one watt costs for this TTI, in a timeline. By default 0.
+
+    Example:
+        >>> tti = nomagym.Scenario.load("paper").sample(0)
+        >>> nomagym.TTI.from_dict(tti.to_dict()) == tti
+        True
     """
 
     subcarriers: int
@@ -119,7 +135,14 @@ class TTI:
         return [(d, link) for link in LINKS for d in self.devices if link in d.links]
 
     def weight_of(self, device: Device) -> float:
-        """What admitting a device earns: its own weight, or else its slice's."""
+        """What admitting a device earns.
+
+        Args:
+            device: one of `devices`.
+
+        Returns:
+            Its own weight, or else its slice's.
+        """
         return self.weights[device.slice] if device.weight is None else device.weight
 
     def to_dict(self) -> dict[str, Any]:
@@ -142,7 +165,14 @@ class TTI:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON form."""
+        """Read the JSON form.
+
+        Args:
+            data: what `to_dict` gave, in this release or an earlier one.
+
+        Returns:
+            The TTI.
+        """
         names = [field.name for field in fields(cls)]
         values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names[:-2], names[-2:])
         rows = checks.listed("devices", values["devices"])

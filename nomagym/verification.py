@@ -19,9 +19,19 @@ TOLERANCE = 1e-9
 
 
 def verify(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[str]:
-    """Return one sentence for each violation. An empty list means that it is feasible.
+    """Check an answer against the paper's equations, with code that no scheduler shares.
 
-    It takes a TTI and an allocation, or a timeline and a schedule.
+    Args:
+        tti: a TTI, or a timeline.
+        allocation: the TTI's allocation, or the timeline's schedule.
+
+    Returns:
+        One sentence for each violation. An empty list means that the answer is feasible.
+
+    Example:
+        >>> tti = nomagym.Scenario().sample(0)
+        >>> nomagym.verify(tti, baselines.solve(tti, "as-bep"))
+        []
     """
     if isinstance(tti, Timeline) and isinstance(allocation, Schedule):
         return list(_over_time(tti, allocation))

@@ -1,11 +1,11 @@
-"""Train an agent, then compare it with the baselines and the optimum on unseen TTIs."""
+"""Train an agent, then compare it with the baselines. Defaults are in brackets."""
 
 import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from agents import runs
-from agents.settings import FIELDS, Settings
+from agents.settings import FIELDS, Settings, help_of
 from nomagym import InputError
 from nomagym.changes import parsed
 from nomagym.sources import Source
@@ -25,14 +25,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FOLDER",
         help="continue this run, or that of --out",
     )
-    ppo, dqn = Settings(algo="ppo").to_dict(), Settings(algo="dqn").to_dict()
     options.add_changes(parser)
-    for name in ppo:
-        same = ppo[name] == dqn[name] or name == "algo"
-        default = ppo[name] if same else f"{ppo[name]} for ppo, {dqn[name]} for dqn"
-        text = f"{FIELDS[name].metadata['help']} (default: {default})"
-        parser.add_argument(_flag(name), type=FIELDS[name].metadata["type"], help=text)
-    parser.add_argument("--init", metavar="NAME_OR_FOLDER", help=FIELDS["init"].metadata["help"])
+    for name, item in FIELDS.items():
+        if name != "changes":
+            shown = "NAME_OR_FOLDER" if name == "init" else None
+            parser.add_argument(
+                _flag(name), type=item.metadata["type"], metavar=shown, help=help_of(name)
+            )
     table_flags.add_arguments(parser, rates=True)
 
 

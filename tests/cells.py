@@ -91,6 +91,16 @@ def stale_traffics(draw, most=4, longest=8):
     return draw(traffics(most, longest)).replace(**reports)
 
 
+@st.composite
+def energy_traffics(draw, most=4, longest=8):
+    """With fresh or stale reports, and powers that are sent as granted."""
+    changes = {
+        "report_delay": draw(st.integers(0, 2)),
+        "energy_price": draw(st.sampled_from([0.5, 0.02, 8, 0])),
+    }
+    return draw(traffics(most, longest)).replace(spread_power=False, **changes)
+
+
 def timelines(most=4, longest=8):
     return st.builds(Traffic.sample, traffics(most, longest), SEEDS)
 

@@ -4,6 +4,7 @@ from itertools import combinations
 
 from nomagym import Allocation, Grant
 
+LINKS = ("uplink", "downlink")
 EASE = 1 + 1e-11
 
 
@@ -106,18 +107,62 @@ def optimum(tti, rule):
     return max((round(a.objective, 10), len(a.admitted)) for a in allocations(tti, rule))
 
 
-def hindsight(timeline):
+def least_packing_w(tti, margins):
+    """The least total power of any packing of these (device, link) requests, or infinity."""
+
+    def alone_w(device, link):
+        limit_w = tti.device_power_w if link == "uplink" else tti.bs_power_w
+        return min(margins[device, link] * least_w(tti, device, link), limit_w)
+
+    def packings(requests):
+        if not requests:
+            yield []
+            return
+        (device, link), rest = requests[0], requests[1:]
+        yield from ([(link, [alone_w(device, link)]), *more] for more in packings(rest))
+        for i, (other, other_link) in enumerate(rest):
+            if other_link == link and other.strong != device.strong:
+                host, guest = (device, other)[:: 1 if device.strong == (link == "uplink") else -1]
+                host_w, guest_w = alone_w(host, link), alone_w(guest, link)
+                if link == "uplink":
+                    host_w *= 1 + guest_w * guest.gain(link) / tti.noise_w
+                else:
+                    host_w += gamma(tti, host, link) * guest_w
+                pair = (link, [host_w, guest_w])
+                yield from ([pair, *more] for more in packings(rest[:i] + rest[i + 1 :]))
+
+    totals = [float("inf")]
+    for packing in packings(list(margins)):
+        up, down = ([w for k, own in packing if k == link for w in own] for link in LINKS)
+        within = max(up, default=0) <= EASE * tti.device_power_w
+        if within and len(packing) <= tti.subcarriers and sum(down) <= EASE * tti.bs_power_w:
+            totals.append(sum(up + down))
+    return min(totals)
+
+
+def options_at_least_power(tti):
+    """Each set of devices that can be packed, with its weight less the price of its power."""
+    for size in range(len(tti.devices) + 1):
+        for devices in combinations([d for d in tti.devices if servable(tti, "oma", d)], size):
+            watts = least_packing_w(tti, {(d, link): 1.0 for d in devices for link in d.links})
+            if watts < float("inf"):
+                earned = sum(weight(tti, device) for device in devices) - tti.energy_price * watts
+                yield Allocation(earned, tuple(device.id for device in devices), ())
+
+
+def hindsight(timeline, rule="given"):
     """The best objective over every choice of a feasible set in each TTI."""
     best = {frozenset(): 0.0}  # by the packets sent so far
     for t, tti in enumerate(timeline.ttis):
         now = {p.device: p for p in timeline.packets if p.arrival <= t < p.arrival + p.deadline}
-        options = [a for a in allocations(tti, "given") if set(a.admitted) <= set(now)]
+        every = allocations(tti, rule) if rule == "given" else options_at_least_power(tti)
+        options = [a for a in every if set(a.admitted) <= set(now)]
         following = {}
         for sent, objective in best.items():
             for option in options:
                 packets = {now[name] for name in option.admitted}
                 if not packets & sent:
-                    key = sent | packets
-                    following[key] = max(following.get(key, 0), objective + option.objective)
+                    key, earned = sent | packets, objective + option.objective
+                    following[key] = max(following.get(key, earned), earned)
         best = following
     return max(best.values())

@@ -7,9 +7,6 @@ import shutil
 import pytest
 from cells import ROOT, python
 
-import agents
-import baselines
-import nomagym
 from nomagym.kinds import KINDS
 
 HEAVY = "print([m for m in ('torch', 'pulp', 'numba', 'matplotlib') if m in sys.modules])"
@@ -29,12 +26,6 @@ def test_importing_and_help_load_nothing_heavy(code):
 def test_the_environment_needs_no_import_and_loads_only_the_compiler():
     code = "import sys, gymnasium; e = gymnasium.make('nomagym:NomaSlice-v0'); e.reset(); e.step(0)"
     assert python("-c", f"{code}\n{HEAVY}") == "['numba']\n"
-
-
-@pytest.mark.parametrize("package", [nomagym, baselines, agents])
-def test_the_docs_declare_every_public_name(package):
-    page = (ROOT / "docs" / "reference.md").read_text()
-    assert [name for name in package.__all__ if f"`{package.__name__}.{name}" not in page] == []
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks
 from nomagym.compiled import Batch, Floats, TTIBatch
 from nomagym.kinds import ONE_TTI, Kind
-from nomagym.traffic.timeline import require_given_power
+from nomagym.traffic.timeline import require_own_power
 from nomagym.tti import POWER_RULES
 
 MAX_SAMPLES = 4096
@@ -39,9 +39,11 @@ class Agent:
         self.split = checks.flag("split", split)
         if split and settings.policy == "mlp":
             raise InputError("split needs a shared policy, and this run used mlp")
+        if split and kind.controls_power:
+            raise InputError("split is for discrete agents; this one's time is already linear")
         self.settings, self.weights, self.kind = settings, weights, kind
         if kind.over_time:
-            require_given_power(power)
+            require_own_power(power, kind)
             if samples != 1:
                 raise InputError(
                     "samples must be 1: the best TTI of several is not the best for later"

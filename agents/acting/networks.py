@@ -8,22 +8,53 @@ from agents import run_files
 from agents.acting import rollout, rollout_advantages
 from agents.settings import Settings
 from nomagym import InputError
-from nomagym.compiled import NONE, Batch, Floats, Floats32, Integers, Observation
+from nomagym.compiled import (
+    IN_DEVICE,
+    IN_ENERGY_CELL,
+    NONE,
+    SUBCARRIER_SCALE,
+    Batch,
+    Floats,
+    Floats32,
+    Integers,
+    Observation,
+)
 from nomagym.kinds import Kind
 
 
 def checked_layer(
     weights: run_files.Arrays, name: str, inputs: int, outputs: int, bias: bool
 ) -> Floats32:
-    """A layer as one matrix: a row for each input, then its bias.
-
-    Compiled code trusts its shape.
-    """
+    """A layer as one matrix, whose shape compiled code trusts: a row an input, then the bias."""
     parts = [(f"{name}.weight", (outputs, inputs))] + [(f"{name}.bias", (outputs,))] * bias
     for key, shape in parts:
         if key not in weights or weights[key].shape != shape or not np.isfinite(weights[key]).all():
             raise InputError(f"weights: {key} must be finite numbers of shape {shape}")
     return np.ascontiguousarray(np.vstack([weights[key].T for key, _ in parts]), np.float32)
+
+
+def _shared_layers(settings: Settings, weights: run_files.Arrays, kind: Kind) -> list[Floats32]:
+    """The layers of `SharedNetwork` that choose actions, in the order of their use."""
+    width, wide, (columns, cell) = settings.width, 2 * settings.width, kind.widths
+    layers = [
+        ("request_in", columns, width, False),
+        ("cell_in", cell, width, True),
+        ("encode", width, width, True),
+        ("context_in", width + cell, wide, True),
+        ("context", wide, wide, True),
+        ("query", wide, width, True),
+        ("key", width, width, False),
+    ]
+    if kind.controls_power:
+        layers += [
+            ("second_context", width + wide, wide, True),
+            ("second_query", wide, width, True),
+            ("second_key", width, width, False),
+            ("act", width, 4, True),
+        ]
+    else:
+        layers += [("score", width, 1, False), ("move_on", wide, 1, True)]
+    return [checked_layer(weights, *layer) for layer in layers]
 
 
 class CompiledNetwork:
@@ -32,18 +63,7 @@ class CompiledNetwork:
     rows = None  # it plays any number of requests
 
     def __init__(self, settings: Settings, weights: run_files.Arrays, kind: Kind) -> None:
-        width, wide, (columns, cell) = settings.width, 2 * settings.width, kind.widths
-        self._layers = rollout.Layers(
-            checked_layer(weights, "request_in", columns, width, False),
-            checked_layer(weights, "cell_in", cell, width, True),
-            checked_layer(weights, "encode", width, width, True),
-            checked_layer(weights, "context_in", width + cell, wide, True),
-            checked_layer(weights, "context", wide, wide, True),
-            checked_layer(weights, "query", wide, width, True),
-            checked_layer(weights, "key", width, width, False),
-            checked_layer(weights, "score", width, 1, False),
-            checked_layer(weights, "move_on", wide, 1, True),
-        )
+        self._layers = rollout.Layers(*_shared_layers(settings, weights, kind))
 
     def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
         unrecorded = np.empty((batch.size, 0), np.int64)
@@ -77,14 +97,51 @@ def _unplayed(batch: Batch) -> Integers:
     return np.full((batch.size, batch.rows + int(batch.cells["subcarriers"].max())), NONE)
 
 
+class DeviceNetwork:
+    """The network that gives every device its action with the same weights."""
+
+    rows = None  # it plays any number of devices
+
+    def __init__(self, settings: Settings, weights: run_files.Arrays, kind: Kind) -> None:
+        self._layers = _shared_layers(settings, weights, kind)
+
+    def scores(self, observation: Observation) -> Any:
+        """The actions for a batch of observations, not yet clipped."""
+        rows, cell = observation["devices"], observation["cell"][:, None]
+        present, size = (
+            rows[:, :, IN_DEVICE.has_packet, None],
+            cell[:, :, IN_ENERGY_CELL.subcarriers, None],
+        )
+        room, layers = SUBCARRIER_SCALE * size / (1 - size) + 2, iter(self._layers)
+
+        def through(*inputs: Any) -> Any:
+            layer, x = next(layers), np.concatenate(inputs, 2)
+            return x @ layer[: x.shape[2]] + layer[x.shape[2] :].sum(0)  # any last row is the bias
+
+        def demand(hidden: Any) -> Any:
+            each = (hidden * present).sum(1, keepdims=True) / room
+            return each / (1 + each)
+
+        hidden = _relu(through(_relu(through(rows) + through(cell))))
+        context = _relu(through(_relu(through(demand(hidden), cell))))
+        hidden = _relu(through(context) + through(hidden))
+        context = _relu(through(demand(hidden), context))
+        return through(_relu(through(context) + through(hidden)))[:, :, :3] * present
+
+
+def _relu(x: Any) -> Any:
+    return np.maximum(x, 0)
+
+
 class StockNetwork:
     """Stable-Baselines3's stock network: two hidden layers on the flattened observation."""
 
     def __init__(self, settings: Settings, weights: run_files.Arrays, kind: Kind) -> None:
         columns, cell = kind.widths
-        self.rows = max(weights.get("layers.2.bias", np.empty(0)).size - 1, 0)
-        sizes = [self.rows + 1 + cell + self.rows * columns, 64, 64]
-        sizes.append(self.rows + 1)
+        outputs, self._kind = weights.get("layers.2.bias", np.empty(0)).size, kind
+        self.rows = outputs // 3 if kind.controls_power else max(outputs - 1, 0)
+        masks = 0 if kind.controls_power else self.rows + 1
+        sizes = [masks + cell + self.rows * columns, 64, 64, masks or 3 * self.rows]
         self._layers = [
             checked_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)
         ]
@@ -100,15 +157,17 @@ class StockNetwork:
         return returns
 
     def scores(self, observation: Observation) -> Any:
-        """Of each action, for a batch of observations. An illegal action's is minus infinity."""
-        parts = (observation[key] for key in ("action_mask", "cell", "requests"))
-        x = np.hstack([part.reshape(len(part), -1) for part in parts])
+        """The same as the shared network's `scores`."""
+        x = np.hstack([part.reshape(len(part), -1) for _, part in sorted(observation.items())])
         for layer in self._layers:
             scores = x @ layer[:-1] + layer[-1]
-            x = np.tanh(scores) if self._tanh else np.maximum(scores, 0)
+            x = np.tanh(scores) if self._tanh else _relu(scores)
+        if self._kind.controls_power:
+            return scores.reshape(len(scores), -1, 3)
         return np.where(observation["action_mask"], scores, -np.inf)
 
 
 def network_for(settings: Settings, weights: run_files.Arrays, kind: Kind) -> Any:
     """The network that a run's settings call for, with these weights."""
-    return (StockNetwork if settings.policy == "mlp" else CompiledNetwork)(settings, weights, kind)
+    shared = DeviceNetwork if kind.controls_power else CompiledNetwork
+    return (StockNetwork if settings.policy == "mlp" else shared)(settings, weights, kind)

@@ -1,6 +1,4 @@
-"""Checking the observations that a user hands to `predict`, since compiled code trusts its
-input.
-"""
+"""Checking the observations that `predict` is handed, since compiled code trusts its input."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,31 +20,33 @@ def as_batch(
     given = dict(observation) if isinstance(observation, Mapping) else {}
     if masks is not None:
         given["action_mask"] = masks
-    for key in ("requests", "cell", "action_mask"):
+    keys = (kind.rows, "cell", "action_mask")[: 2 if kind.controls_power else 3]
+    for key in keys:
         if key not in given:
             raise InputError(f"observation must be a dict of {kind.id}, and it lacks {key!r}")
-    requests, cell, mask = (np.asarray(given[key]) for key in ("requests", "cell", "action_mask"))
+    own, cell, *mask = (np.asarray(given[key]) for key in keys)
     if single := cell.ndim == 1:
-        requests, cell, mask = requests[None], cell[None], mask.reshape(1, -1)
+        own, cell, mask = own[None], cell[None], [each.reshape(1, -1) for each in mask]
     columns, cell_columns = kind.widths
     if not (
-        (requests.ndim, cell.ndim) == (3, 2)
-        and (len(cell), *mask.shape) == (len(requests), len(requests), requests.shape[1] + 1)
-        and requests.shape[2] >= columns
+        (own.ndim, cell.ndim) == (3, 2)
+        and len(cell) == len(own)
+        and all(each.shape == (len(own), own.shape[1] + 1) for each in mask)
+        and own.shape[2] >= columns
         and cell.shape[1] >= cell_columns
-        and rows in (None, requests.shape[1])
+        and rows in (None, own.shape[1])
     ):
+        shapes = ", ".join(str(part.shape[single:]) for part in (own, cell, *mask))
+        size = "" if rows is None else f" with {rows} {kind.rows}"
         raise InputError(
-            f"observation has the shapes {requests.shape[single:]}, {cell.shape[single:]} and "
-            f"{mask.shape[single:]}; this agent takes those of {kind.id}"
-            + f" with {rows} requests"
-            * (rows is not None)
+            f"observation has the shapes {shapes}; this agent takes those of {kind.id}{size}"
         )
     batch: Observation = {
-        "requests": np.array(requests[:, :, :columns], np.float32, order="C"),
+        kind.rows: np.array(own[:, :, :columns], np.float32, order="C"),
         "cell": np.array(cell[:, :cell_columns], np.float32, order="C"),
-        "action_mask": np.array(mask != 0, np.int8, order="C"),
     }
+    if mask:
+        batch["action_mask"] = np.array(mask[0] != 0, np.int8, order="C")
     if not all((abs(part) <= 1).all() for part in batch.values()):
         raise InputError("observation must lie in [-1, 1], as the environment gives it")
     return batch, single

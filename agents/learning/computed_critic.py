@@ -47,13 +47,19 @@ def _without_empty_rows(seen: Observation, actions: Integers) -> tuple[Observati
     return seen | moved, (kept == actions[:, None]).argmax(1)
 
 
-class _AdvantageBuffer:
+class NoBuffer:
+    """Stands in for the rollout buffer of a learner that keeps its steps itself."""
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        pass
+
+
+class _AdvantageBuffer(NoBuffer):
     """Stands in for the rollout buffer, with one round's steps that have an advantage."""
 
     values = returns = np.zeros(1)  # MaskablePPO logs how well they agree
 
-    def __init__(self, *_: Any, **__: Any) -> None:
-        self.steps: tuple[Any, ...] = ()
+    steps: tuple[Any, ...] = ()
 
     def get(self, batch_size: int) -> Iterator[MaskableDictRolloutBufferSamples]:
         observations, actions, log_probs, advantages = self.steps

@@ -1,17 +1,17 @@
-"""Building a Stable-Baselines3 model from a run's settings, and taking its weights out for
-acting.
-"""
+"""Building a Stable-Baselines3 model from a run's settings, and taking out its weights."""
 
 from itertools import count
 from typing import Any
 
 import torch
 from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 from stable_baselines3.common.utils import LinearSchedule
 from torch import nn
 
 from agents.acting.values import PacketValues
 from agents.learning.computed_critic import ComputedCriticPPO
+from agents.learning.device_critic import DeviceCriticPPO
 from agents.learning.dqn import MaskedDQN, MaskedMlpPolicy, SharedQPolicy
 from agents.learning.ppo import SharedPolicy
 from agents.learning.replay_buffer import CompactReplay
@@ -20,7 +20,7 @@ from agents.run_files import Arrays
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 
-Model = MaskablePPO | MaskedDQN | ValueIteration
+Model = MaskablePPO | PPO | MaskedDQN | ValueIteration
 
 _ROLLOUT_STEPS = 32
 _TARGET_UPDATE_STEPS = 8
@@ -48,10 +48,16 @@ def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = Non
     common |= {"gamma": settings.discount, "policy_kwargs": network if shared else None}
     if settings.algo == "ppo":
         common |= {"gae_lambda": settings.gae_lambda, "ent_coef": settings.entropy}
+        if settings.critic == "device":
+            return DeviceCriticPPO(env, **common)
         if settings.critic != "learned":
             return ComputedCriticPPO(env, settings, values, **common)
         common["batch_size"] = _minibatch(settings)
-        return MaskablePPO(
+        algorithm: Any = MaskablePPO
+        if env.episodes.kind.controls_power:  # the usual noise of 1 would drown every signal
+            algorithm, common["ent_coef"] = PPO, 0.0
+            common["policy_kwargs"] = {**(common["policy_kwargs"] or {}), "log_std_init": -1.5}
+        return algorithm(  # type: ignore[no-any-return]
             SharedPolicy if shared else "MultiInputPolicy",
             env,
             n_steps=_ROLLOUT_STEPS,

@@ -6,16 +6,21 @@ Saved models name this module and class, so neither may move.
 from typing import Any
 
 import torch
-from sb3_contrib.common.maskable.distributions import MaskableDistribution
+from gymnasium.spaces import Discrete
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
+from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from agents.learning.network import ILLEGAL, SharedNetwork, kind_of_space
+from nomagym import InputError
+from nomagym.compiled import IN_DEVICE
+
+_FIRST_LOG_STD = -1.5
 
 
 class SharedPolicy(MaskableMultiInputActorCriticPolicy):
-    """`SharedNetwork` as a policy for sb3-contrib's `MaskablePPO`.
+    """`SharedNetwork` as a policy for `MaskablePPO`, or on `NomaEnergy-v0` for plain `PPO`.
 
     It reads the mask from the observation, so no caller can drop it, and obeys a narrower one if it
     is given that. To use another network with the same results, override `make_network`.
@@ -25,7 +30,8 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         action_space: the environment's.
         lr_schedule: the learning rate as a function of the share of training that is left.
         width: the size of the network's hidden layers; set it in `policy_kwargs`.
-        **kwargs: Stable-Baselines3's, of which `optimizer_class` and `optimizer_kwargs` count.
+        **kwargs: Stable-Baselines3's, of which `optimizer_class`, `optimizer_kwargs` and
+            `log_std_init` (-1.5) count.
 
     Example:
         >>> from sb3_contrib import MaskablePPO
@@ -40,9 +46,14 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         width: int = 32,
         **kwargs: Any,
     ) -> None:
-        kind_of_space(observation_space)  # refuses another space in one line
-        self.width = width
-        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+        self.width, self._continuous = width, kind_of_space(observation_space).controls_power
+        if kwargs.pop("use_sde", False):
+            raise InputError("use_sde: SharedPolicy has no state-dependent noise; leave it out")
+        self._first_log_std = kwargs.pop("log_std_init", _FIRST_LOG_STD)
+        # The parent class knows only discrete actions.
+        known = Discrete(1) if self._continuous else action_space
+        super().__init__(observation_space, known, lr_schedule, **kwargs)
+        self.action_space = action_space
 
     def make_network(self) -> nn.Module:
         """The module from observations to scores and values. It becomes `self.network`."""
@@ -50,6 +61,8 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = self.make_network()
+        if self._continuous:
+            self.log_std = nn.Parameter(torch.full((3,), float(self._first_log_std)))
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         if self.optimizer_class is torch.optim.Adam and not options.get("foreach"):
             options.setdefault("fused", True)  # several times quicker on so many small layers
@@ -68,9 +81,33 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
             scores = torch.where(legal.reshape(scores.shape), scores, ILLEGAL)
         return scores, values.reshape(-1, 1)
 
+    def _gaussian(self, obs: Any) -> tuple[torch.distributions.Normal, Tensor, Tensor]:
+        """The law of continuous actions, the values, and which entries have any effect."""
+        means, values = self.network(obs)
+        rows = obs["devices"]
+        needed = [IN_DEVICE.in_reach, IN_DEVICE.uplink_needed, IN_DEVICE.downlink_needed]
+        counts = rows[:, :, needed] * rows[:, :, IN_DEVICE.in_reach, None]
+        law = torch.distributions.Normal(means, self.log_std.exp(), validate_args=False)
+        return law, values.reshape(-1, 1), counts
+
     def forward(
         self, obs: Any, deterministic: bool = False, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
+        """Choose actions for a batch.
+
+        Args:
+            obs: the observations, as tensors.
+            deterministic: whether to take the best actions, and not draw them.
+            action_masks: the legal actions, if they are fewer than the observations say.
+
+        Returns:
+            The actions, the states' values, and the actions' log-probabilities.
+        """
+        if self._continuous:
+            law: Any
+            law, values, counts = self._gaussian(obs)
+            actions = law.mean if deterministic else law.sample()
+            return actions, values, (law.log_prob(actions) * counts).sum((1, 2))
         scores, values = self._scores_and_values(obs, action_masks)
         log_probs = scores.log_softmax(1)
         if deterministic:
@@ -84,14 +121,36 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
     def evaluate_actions(
         self, obs: Any, actions: Tensor, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
+        """Judge actions that were taken.
+
+        Args:
+            obs: the observations, as tensors.
+            actions: one for each.
+            action_masks: as in `forward`.
+
+        Returns:
+            The states' values, the actions' log-probabilities, and the policy's entropies.
+        """
+        if self._continuous:
+            law: Any
+            law, values, counts = self._gaussian(obs)
+            log_probs = law.log_prob(actions.reshape(counts.shape))
+            return values, (log_probs * counts).sum((1, 2)), (law.entropy() * counts).sum((1, 2))
         scores, values = self._scores_and_values(obs, action_masks)
         log_probs = scores.log_softmax(1)
         entropy = -(scores.softmax(1) * log_probs).sum(1)
         return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
 
-    def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
+    def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
+        """The law of the actions for the observations `obs`, within any `action_masks`."""
+        if self._continuous:
+            means = self.network(obs)[0]
+            log_std = self.log_std.repeat(means.shape[1])
+            law = DiagGaussianDistribution(len(log_std))
+            return law.proba_distribution(means.flatten(1), log_std)
         scores, _ = self._scores_and_values(obs, action_masks)
         return self.action_dist.proba_distribution(action_logits=scores)
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self._scores_and_values(obs, None)[1]
+        """The values of the states in the observations `obs`."""
+        return (self._gaussian(obs) if self._continuous else self._scores_and_values(obs, None))[1]

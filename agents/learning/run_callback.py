@@ -7,7 +7,7 @@ from statistics import fmean
 from tqdm import tqdm
 
 from agents import run_files, runs
-from agents.acting import Agent
+from agents.acting import agent_for
 from agents.learning import checkpoints, models
 from agents.learning.checkpoints import Progress
 from agents.learning_curves.callback import RecordingCallback
@@ -48,7 +48,9 @@ class RunCallback(RecordingCallback):
         )
 
     def _on_step(self) -> bool:
-        self.progress.illegal_actions += sum([i["illegal_action"] for i in self.locals["infos"]])
+        self.progress.illegal_actions += sum(
+            [i.get("illegal_action", 0) for i in self.locals["infos"]]
+        )
         self.bar.update(min(self.num_timesteps, self._settings.steps) - self.bar.n)
         return True
 
@@ -80,7 +82,7 @@ class RunCallback(RecordingCallback):
         settings = self._settings
         if settings.algo == "hybrid":  # `priced` is as good as `ilp` here, and far quicker
             return Hybrid(settings, weights, priced_with_margin)
-        return Agent(settings, weights, settings.power, kind=self._kind)
+        return agent_for(settings, weights, settings.power, kind=self._kind)
 
     def _write_results(self) -> None:
         """Store the best weights so far, and the curve. Neither is ever ahead of the checkpoint."""

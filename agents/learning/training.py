@@ -113,7 +113,8 @@ def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> None
     if with_values and not (folder / run_files.VALUES).exists():
         _learn_values(folder, settings, source, show)
     reward = folder if with_values else "env"
-    env = vec_env.make(settings.envs, source, reward, power=settings.power)
+    power = {} if kind_of(source).controls_power else {"power": settings.power}
+    env = vec_env.make(settings.envs, source, reward, **power)
     model = models.build(settings, env, rewards.values_paid_by(env))
     recorder = RunRecorder(folder, source, settings.power, settings.validation_ttis)
     callback = RunCallback(folder, settings, recorder, show)

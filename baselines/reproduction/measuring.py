@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-import nomagym
 from baselines.reproduction import schemes
 from baselines.reproduction.sweeps import Panel, Point
 from nomagym import InputError
@@ -20,6 +19,9 @@ from nomagym.comparison import outcome
 from nomagym.comparison.intervals import Floats
 
 FORMAT = 1
+# The release since which every scheme has decided as it does now. It is part of a stored point's
+# name, so raise it only when those points must be measured again.
+_SCHEMES_SINCE = "0.1.0"
 METRICS = ("devices", "pairs", "objective", "devices_a")
 
 Values = dict[str, Floats]  # by metric, a value for each TTI
@@ -40,7 +42,7 @@ def _run(task: tuple[Point, int]) -> dict[str, list[Any]]:
 def _identity(point: Point, ttis: int) -> dict[str, Any]:
     scenario = point.scenario.to_dict()
     return {
-        "nomagym": nomagym.__version__,
+        "nomagym": _SCHEMES_SINCE,
         "method": point.method,
         "ttis": ttis,
         "scenario": scenario,

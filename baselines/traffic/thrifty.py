@@ -13,8 +13,7 @@ from nomagym.compiled import MIDDLE_MARGIN_DB, NONE, Floats, TTIBatch
 
 # These were tuned on validation timelines of the three energy scenarios.
 _ALPHA = 0.3  # a packet of weight w with n TTIs left is worth w / n^α
-_PAIRING = 1.0  # the price is raised so many times, since most links share and so cost more
-_LEAST_PRICE = 0.04  # of the mean weight for P_B / S. Below it, margins would waste the budget
+_LEAST_PRICE = 0.15  # of the mean weight for P_B / S; at less, margins would crowd others out
 _LEVELS = np.linspace(-1, 1, 13)  # of an action, for the margins that are tried
 
 
@@ -24,21 +23,20 @@ def action_for(tti: TTI, errors: ErrorLaw) -> Floats:
     waiting = (requests["place"] != NONE) & (requests["weight"] > 0)
     if not waiting.any():
         return action
-    least_price = (
-        _LEAST_PRICE * requests["weight"][waiting].mean() * tti.subcarriers / tti.bs_power_w
-    )
-    price, least_w = _PAIRING * max(tti.energy_price, least_price), requests["least_w"][:, None]
+    unit = requests["weight"][waiting].mean() * tti.subcarriers / tti.bs_power_w
+    price, least_w = max(tti.energy_price, _LEAST_PRICE * unit), requests["least_w"][:, None]
     limits_w = np.where(requests["uplink"], tti.device_power_w, tti.bs_power_w)[:, None]
     power_w = np.minimum(10 ** (MIDDLE_MARGIN_DB * (1 + _LEVELS) / 10) * least_w, limits_w)
     chances = errors.chances(np.arange(len(requests))[:, None], power_w / least_w)
     # A last row stands for the second link of a device that has none: it is certain, and free.
-    chances, power_w = np.vstack([chances, 1 + 0 * _LEVELS]), np.vstack([power_w, 0 * _LEVELS])
+    chances = np.vstack([chances, 1 + 0 * _LEVELS])
+    costs = np.vstack([price * power_w, 0 * _LEVELS])
 
     firsts = np.flatnonzero(waiting & (requests["uplink"] | (requests["other"] == NONE)))
     own, seconds = requests[firsts], requests["other"][firsts]
     worth = (own["weight"] / own["ttis_left"] ** _ALPHA)[:, None, None]
     earned = worth * chances[firsts, :, None] * chances[seconds, None]
-    earned -= price * (power_w[firsts, :, None] + power_w[seconds, None])
+    earned -= costs[firsts, :, None] + costs[seconds, None]
     first_level, second_level = np.divmod(earned.reshape(len(own), -1).argmax(1), len(_LEVELS))
 
     action[own["device"], 0] = np.maximum((earned.max((1, 2)) / own["weight"] - 1) / 2, -1)

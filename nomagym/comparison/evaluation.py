@@ -31,11 +31,26 @@ def evaluate(
     ray: str | None = None,
     progress: bool = False,
 ) -> Comparison:
-    """Run, time and verify every scheduler on every TTI, or on every timeline.
+    """Run, time and verify schedulers on problems of your own choice.
 
-    A list of schedulers under one name stands for the training seeds of one agent. Shares are
-    measured against the one named `optimum`, which for timelines may be `baselines.bound`.
-    The global generators of Python, NumPy and torch follow from `seed` on each problem.
+    Args:
+        schedulers: by name, a function from a TTI to an allocation. A list of them stands for the
+            training seeds of one agent. For timelines, one may be `baselines.bound`.
+        ttis: the TTIs, or the timelines.
+        optimum: the name of the scheduler that shares are measured against.
+        title: the table's heading.
+        seed: the global generators of Python, NumPy and torch follow from it on each problem.
+        workers: the number of processes.
+        ray: in place of those, a Ray cluster: `"HOST:PORT"`, `"auto"` or `"local"`.
+        progress: whether to show a progress bar.
+
+    Returns:
+        The comparison.
+
+    Example:
+        >>> schedulers = {"mine": agents.load("ppo"), "best": lambda t: baselines.solve(t, "ilp")}
+        >>> ttis = [nomagym.Scenario().sample(seed) for seed in range(3)]
+        >>> comparison = nomagym.evaluate(schedulers, ttis, optimum="best")
     """
     trial = PlannedComparison(schedulers, ttis, optimum, title, seed)
     with progress_bar("comparing", [trial], progress) as advance:

@@ -24,7 +24,23 @@ _SPARSE = {"service": None, "own_powers": False, "illegal": None}
 
 
 class Summary(NamedTuple):
-    """One method's figures over the `scored` TTIs: those where it and the optimum are feasible."""
+    """One method's figures, on the problems where it and the ceiling both gave feasible answers.
+
+    An estimate has a `mean`, and the `low` and `high` ends of its 95% interval.
+
+    Attributes:
+        scored: the number of those problems.
+        objective: the estimate of its mean objective.
+        share: the estimate of that over the ceiling's mean objective, as a fraction.
+        exact: the fraction of the problems on which it reaches the ceiling.
+        worst_gap: the largest relative shortfall on one problem.
+        devices: the mean number of devices admitted, or of packets delivered.
+        by_slice: the same for each slice.
+        pairs: the mean number of shared sub-carriers in a TTI.
+        median_ms: the median time of a TTI's decision, in milliseconds.
+        share_by_seed: the share of each training seed.
+        illegal: a policy's mean illegal actions on a problem, or `None`.
+    """
 
     scored: int
     objective: Estimate
@@ -41,7 +57,24 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`outcomes[method][training seed][TTI or timeline]`. Printing it gives the table."""
+    """Several methods' results on the same problems. Printing it gives the table.
+
+    `agents.compare` and `nomagym.evaluate` make it.
+
+    Attributes:
+        title: the table's heading.
+        optimum: the name of the method that shares are measured against.
+        outcomes: what happened, by method, then training seed, then problem.
+        traffic: whether the problems are timelines. By default false.
+        remarks: what the reader must know about the methods. By default nothing.
+        options: all that was asked for and can change a score, such as `split`. By default nothing.
+        features: those of the problems, such as stale reports. By default what the outcomes show.
+
+    Example:
+        >>> comparison = agents.compare(["priced", "as-bep"], "paper", ttis=3)
+        >>> comparison.difference("priced", "as-bep").mean > 0
+        True
+    """
 
     title: str
     optimum: str
@@ -88,7 +121,7 @@ class Comparison:
         return len(self.outcomes[self.optimum][0])
 
     def paired_objectives(self, first: str, second: str) -> tuple[Floats, Floats]:
-        """Two methods' objectives by seed and TTI, on the TTIs that both got through."""
+        """Internal: the objectives of methods `first` and `second`, where both are feasible."""
         kept = self._feasible(first) & self._feasible(second)
         return self._values(first, "objective")[:, kept], self._values(second, "objective")[:, kept]
 
@@ -103,7 +136,7 @@ class Comparison:
         return self._feasible(method) & self._feasible(self.optimum)
 
     def uncovered(self, method: str) -> int:
-        """On how many problems a method used other powers than the yardstick's rule allows."""
+        """Internal: on how many problems a `method` used powers that the ceiling does not cover."""
         yardstick = self.outcomes[self.optimum][0]
         if self.optimum.startswith("optimal") or any(outcome.own_powers for outcome in yardstick):
             return 0
@@ -154,11 +187,11 @@ class Comparison:
         return result
 
     def is_bare_ceiling(self, method: str) -> bool:
-        """Whether a method gave numbers and no schedules, as `bound` does."""
+        """Internal: whether a `method` gave numbers and no schedules, as `bound` does."""
         return self.traffic and method not in self.services
 
     def measured(self, name: str, method: str) -> Estimate | None:
-        """One of the `MEASURES` for a method, or `None`. Without an interval its ends are NaN."""
+        """Internal: a `method`'s measure of this `name`, or `None`. Its interval may be NaN."""
         of_method = measures.MEASURES[name].of_method
         if of_method is None:
             return self.services.get(method, {}).get(name)
@@ -166,7 +199,7 @@ class Comparison:
         return found if isinstance(found, Estimate | None) else Estimate(found, math.nan, math.nan)
 
     def count(self, method: str, slices: slice | None) -> Estimate | None:
-        """The mean devices or packets of some slices; with `None`, the mean pairs."""
+        """Internal: a `method`'s mean admissions in some `slices`; with `None`, its pairs."""
         if self.is_bare_ceiling(method):
             return None
         counts = (
@@ -178,7 +211,16 @@ class Comparison:
         return estimate(scored.mean(), scored)
 
     def difference(self, first: str, second: str) -> Estimate | None:
-        """The paired difference in objective, `first` less `second`."""
+        """The mean difference in objective between two methods, on the same problems.
+
+        Args:
+            first: a method's name.
+            second: that of the method to subtract.
+
+        Returns:
+            The `mean`, with the `low` and `high` ends of its 95% interval; or `None` if there is no
+            problem on which both are feasible.
+        """
         for name in (first, second):
             checks.choice("method", name, self.outcomes)
         one, other = self.paired_objectives(first, second)
@@ -194,7 +236,14 @@ class Comparison:
         return {pair: value for pair, value in found.items() if value is not None}
 
     def failures(self, method: str) -> list[tuple[int, str]]:
-        """The TTIs on which a method gave no feasible allocation, each with the reason."""
+        """Where a method raised, or gave an answer that is not feasible.
+
+        Args:
+            method: its name.
+
+        Returns:
+            The index of each such problem, with the reason.
+        """
         runs = self.outcomes[method]
         return sorted((i, o.failure) for run in runs for i, o in enumerate(run) if o.failure)
 
@@ -228,9 +277,12 @@ class Comparison:
         return str(_views().as_html(self))
 
     def save(self, path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> None:
-        """Write CSV, JSON, LaTeX or one self-contained HTML page, by the path's suffix.
+        """Write the table to a file.
 
-        `columns` chooses those of LaTeX or HTML. CSV and JSON always hold all.
+        Args:
+            path: it ends in `.csv`, `.json`, `.tex` or `.html`.
+            columns: those to show in LaTeX or HTML. By default LaTeX has the few that fit one
+                journal column, and HTML has all. CSV and JSON always have all.
         """
         _views().save(self, Path(path), columns)
 

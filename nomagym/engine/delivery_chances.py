@@ -51,12 +51,25 @@ def chances(
     cell: Record, requests: Records, queue: Records, draws: Floats32, spreading: bool
 ) -> Floats:
     """For the last request of each whole device, the share of the draws that deliver it."""
-    sent, partners = transmission.pairs_of(
-        cell, requests, grants.subcarriers_by_action(cell, queue)
-    )
-    power_w, found = np.empty(cell.requests), np.zeros(cell.requests)
+    power_w = np.empty(cell.requests)
     for i in range(cell.requests):
         power_w[i] = requests[i].power_w
+    subcarriers = grants.subcarriers_by_action(cell, queue)
+    return chances_of_grants(cell, requests, subcarriers, power_w, draws, spreading)
+
+
+@allocating
+def chances_of_grants(
+    cell: Record,
+    requests: Records,
+    subcarriers: Integers,
+    power_w: Floats,
+    draws: Floats32,
+    spreading: bool,
+) -> Floats:
+    """The same for these sub-carriers and powers, which spreading changes."""
+    sent, partners = transmission.pairs_of(cell, requests, subcarriers)
+    found = np.zeros(cell.requests)
     if spreading:
         transmission.spread(cell, requests, sent, partners, power_w)
     through = np.empty(draws.shape[1], np.bool_)

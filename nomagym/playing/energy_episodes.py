@@ -18,7 +18,7 @@ from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 
-_play, _observe = with_fixed_types(energy_kernels.play), with_fixed_types(energy_kernels.observe)
+_play = with_fixed_types(energy_kernels.play)
 
 
 class EnergyEpisodes(TimelineEpisodes):
@@ -88,11 +88,7 @@ class EnergyEpisodes(TimelineEpisodes):
         self.cells["done"][n] = cursor.over
 
     def observe(self) -> Observation:
-        columns, cell_columns = ENERGY.widths
-        rows = np.zeros((self.size, self.devices, columns), np.float32)
-        cell = np.zeros((self.size, cell_columns), np.float32)
-        _observe(*self.state[:4], rows, cell)
-        return {"cell": cell, "devices": rows}
+        return self.observe_devices(self.devices)
 
     def allocation(self, n: int) -> Allocation:
         """That of the last TTI that episode `n` has played."""

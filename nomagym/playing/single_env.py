@@ -94,9 +94,7 @@ class OverTime:
 
 
 class MaskedEnv(SingleEnv):
-    """An environment whose steps fill one sub-carrier after another, with a mask of legal
-    actions.
-    """
+    """An environment whose steps fill one sub-carrier after another, with masks."""
 
     illegal_actions = 0  # since it was made
 
@@ -113,7 +111,14 @@ class MaskedEnv(SingleEnv):
         return observation, self._report(observation, False)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Grant a request the current sub-carrier, or move on."""
+        """Grant a request the current sub-carrier, or move on.
+
+        Args:
+            action: the request's index, or the number of requests to move on.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` and `info`.
+        """
         episodes = self._episodes
         try:
             index = operator.index(action)

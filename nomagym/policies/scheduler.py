@@ -30,8 +30,15 @@ def from_policy(
         env: the environment that it was trained on, with its wrappers, or the environment's id.
             With a `parallel_env`, the policy is a function from its observations to its actions.
             By default it is a model's own, or else what its spaces fit, or else `NomaSlice-v0`.
-        power: the power rule; by default that of `env`.
-        deterministic: for a model.
+        power: the power rule; by default that of `env`, or the one that a loaded model last saw.
+        deterministic: whether a model takes its best action, and does not draw one.
+
+    Returns:
+        The scheduler, for `agents.compare`, `Recorder.record` or `Timeline.play`.
+
+    Example:
+        >>> first_legal = nomagym.from_policy(lambda seen: seen["action_mask"].argmax())
+        >>> allocation = first_legal(nomagym.Scenario().sample(0))
     """
     owner = getattr(policy, "__self__", None)
     if hasattr(owner, "observation_space") and getattr(policy, "__name__", "") == "predict":
@@ -95,9 +102,7 @@ class PolicyScheduler:
         self.reset()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle with cloudpickle, since policies often hold lambdas, and without a live
-        episode.
-        """
+        """Pickle without a live episode, and with cloudpickle, since policies hold lambdas."""
         with self._borrowed_env.borrowed():
             return _restored, (cloudpickle.dumps(vars(self)),)
 

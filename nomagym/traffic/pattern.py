@@ -28,9 +28,7 @@ PATTERN = (
     *("ttis", "correlation", "period", "deadline", "sporadic"),
     *("report_delay", "spread_power", "energy_price"),
 )
-FORMAT = (
-    3  # 2 adds stale reports, and 3 the price. A scenario is written in the first that holds it
-)
+FORMAT = 3  # 2 adds stale reports, and 3 the price; the first that holds a scenario is written
 MAX_DELAY = 10_000
 _OF_FADING = ("antennas", "fading", "strong_share")  # what a survey takes from the scenario
 
@@ -41,10 +39,29 @@ _CELL = Scenario(
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
-    """The defaults are the scenario `traffic`; docs/traffic.md describes every field.
+    """How packets come and channels change in a cell. `sample` turns a seed into a timeline.
 
-    With a `trace`, its TTIs take the place of `scenario` and `correlation`. A trace of one TTI is a
-    survey: its gains fade by `correlation` and the scenario's `antennas`.
+    The defaults, in brackets, are the scenario `traffic`.
+
+    Attributes:
+        scenario: the cell, as a `Scenario` or its name (`paper` with 8 sub-carriers, 2 antennas, ρ
+            = 4, 38 to 60 kbit/s on both links, and weights 0.5, 0.25, 0.25).
+        ttis: the length of a timeline, in TTIs (48).
+        correlation: c, how alike a channel is from one TTI to the next, from -1 to 1 (0.7).
+        period: the mean TTIs from one packet of a device to its next: one number, or one for each
+            of A, B and C (6).
+        deadline: likewise the TTIs in which a packet may be sent, at most its period (6, 2, 4).
+        sporadic: the slices whose packets come after random gaps, and not in strict periods (B).
+        trace: measured channels, in place of `scenario` and `correlation` (none). A trace of one
+            TTI is a site survey: its gains fade by `correlation` and the scenario's `antennas`.
+        report_delay: how many TTIs old the channel reports are, up to 10,000 (0).
+        spread_power: under stale reports, whether the base station turns spare power into margins
+            (true).
+        energy_price: the weight that one watt costs for one TTI (0).
+
+    Example:
+        >>> nomagym.Traffic.load("stale").replace(ttis=10, devices=(2, 2, 2)).sample(0)
+        <Timeline of 10 TTIs, 6 devices, ... packets, stale>
     """
 
     scenario: Scenario = _CELL
@@ -98,14 +115,31 @@ class Traffic:
     def load(
         cls, name_or_path: "str | os.PathLike[str] | Mapping[str, Any] | Traffic"
     ) -> "Traffic":
-        """A named traffic scenario, or one from a TOML or JSON file."""
+        """A named traffic scenario, or one from a file.
+
+        Args:
+            name_or_path: `"traffic"`, `"traffic-reliable"`, `"traffic-dense"`, `"stale"`,
+                `"stale-slow"`, `"stale-dense"`, `"energy"`, `"energy-fresh"` or `"energy-dense"`;
+                or the path of a TOML or JSON file; or what such a file holds, as a dict.
+
+        Returns:
+            The traffic scenario.
+        """
         if isinstance(name_or_path, Traffic):
             return name_or_path
         return resolve(name_or_path, NAMED, cls.from_dict)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Traffic":
-        """Read the stored form: a scenario's, with a `traffic` table. A `trace` is in `folder`."""
+        """Read the stored form.
+
+        Args:
+            data: a scenario's stored form, with this class's fields in a table `traffic`.
+            folder: where the file is that a `trace` names.
+
+        Returns:
+            The traffic scenario.
+        """
         fields = checks.versioned("scenario", data, FORMAT)
         if not has_traffic(fields):
             raise InputError("scenario has no [traffic] table, and no traffic scenario as its base")
@@ -137,7 +171,14 @@ class Traffic:
         return data | {"traffic": pattern}
 
     def replace(self, **changes: Any) -> "Traffic":
-        """A copy with some fields changed: its own, or those of its `scenario`."""
+        """A copy with some fields changed.
+
+        Args:
+            **changes: the new values, by field: its own, or those of its `scenario`.
+
+        Returns:
+            The copy.
+        """
         own = {name: changes.pop(name) for name in (*PATTERN, "trace") if name in changes}
         whole = Scenario.load(changes.pop("scenario", self.scenario))
         scenario, trace = whole.replace(**changes), own.get("trace", self.trace)
@@ -168,7 +209,7 @@ class Traffic:
 
     @property
     def report_error_db(self) -> float | None:
-        """That of its TTIs: from the fading model, or from a trace's training part."""
+        """The reports' error in dB, by the fading model or a trace's training part; or `None`."""
         if not self.report_delay:
             return None
         if self._measured is not None:
@@ -195,7 +236,15 @@ class Traffic:
         return Measured(self.trace, self.ttis, self._spans, self.report_delay)
 
     def sample(self, seed: int) -> Timeline:
-        """The timeline of this seed."""
+        """Draw the devices, their channels over time, and their packets.
+
+        Args:
+            seed: the same seed always gives the same timeline. Keep it below 2⁴⁰, where the test
+                seeds begin.
+
+        Returns:
+            The timeline.
+        """
         seed, first = checks.integer("seed", seed, 0) % seeds.LIMIT, 0
         if self._measured is not None:
             (ttis, actual), first = self._measured.window(seed)
@@ -212,7 +261,7 @@ class Traffic:
         )
 
     def held_out(self, part: range, count: int) -> list[Timeline]:
-        """The first timelines of `seeds.TEST` or `seeds.VALIDATION`."""
+        """Internal: the first `count` timelines of a held-out `part` of the seeds."""
         return [self.sample(seed) for seed in part[:count]]
 
 

@@ -13,11 +13,16 @@ FORMAT = 2  # adds `delivered`; a schedule without it is written as format 1
 
 @dataclass(frozen=True)
 class Schedule:
-    """An allocation for each TTI. `nomagym.verify` tells whether it is feasible.
+    """A scheduler's answer for a timeline. `nomagym.verify` tells whether it is feasible.
 
-    `hindsight` also sets `proven` and `bound`, an upper limit on the optimum.
-    `extra` keeps any other keys of the JSON form. Under stale reports, `delivered` has for each
-    TTI the devices that got through, and the objective is their weight.
+    Attributes:
+        objective: the weight delivered, less any price on energy times all the power sent.
+        allocations: an `Allocation` for each TTI, with the powers as they were sent.
+        proven: from `hindsight`, whether this is proven to be the optimum. By default `None`.
+        bound: from `hindsight`, an upper limit on the optimum. By default `None`.
+        extra: any other keys of the JSON form. By default there are none.
+        delivered: under stale reports, for each TTI the ids that got through. By default `None`:
+            all that were admitted did.
     """
 
     objective: float
@@ -41,7 +46,7 @@ class Schedule:
 
     @classmethod
     def of(cls, allocations: Iterable[Allocation]) -> Self:
-        """The schedule of these allocations, with the sum of their objectives."""
+        """Internal: the schedule of these `allocations`, with the sum of their objectives."""
         parts = tuple(allocations)
         return cls(rounded(math.fsum(part.objective for part in parts)), parts)
 
@@ -55,7 +60,14 @@ class Schedule:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON form. Only types are checked here; feasibility is `verify`'s job."""
+        """Read the JSON form. Only types are checked here; feasibility is `verify`'s job.
+
+        Args:
+            data: what `to_dict` gave.
+
+        Returns:
+            The schedule.
+        """
         rest = checks.versioned("schedule", data, FORMAT)
         checks.record("schedule", rest, ["objective", "allocations"])
         objective, proven, bound = read_claims(rest)

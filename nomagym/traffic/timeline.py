@@ -13,7 +13,7 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
 from nomagym.engine.records import Integers
-from nomagym.kinds import timeline_features
+from nomagym.kinds import Kind, timeline_features
 from nomagym.traffic.limits import check_size, checked_gains, same_devices
 from nomagym.traffic.schedule import Schedule
 from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from
@@ -26,7 +26,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Packet(NamedTuple):
-    """It may be sent in the `deadline` TTIs from TTI `arrival` on."""
+    """Something that a device has to send in time.
+
+    Attributes:
+        device: the device's id.
+        arrival: the first TTI in which it may be sent, counted from 0.
+        deadline: the number of TTIs in which it may be sent.
+    """
 
     device: str
     arrival: int
@@ -46,6 +52,14 @@ def require_given_power(power: str) -> None:
         )
 
 
+def require_own_power(power: str, kind: Kind) -> None:
+    """Refuse any power rule but that of an environment over time."""
+    if not kind.controls_power:
+        require_given_power(power)
+    elif power != kind.power:
+        raise InputError(f"power: in {kind.id} a policy chooses the powers; leave it out")
+
+
 def takes_timelines(function: Function) -> Function:
     """Mark a function that is to be given a whole timeline, and not one TTI after another."""
     function.takes_timelines = True  # type: ignore[attr-defined]
@@ -60,10 +74,21 @@ def is_handed_timelines(scheduler: Any) -> bool:
 
 @dataclass(frozen=True, repr=False)
 class Timeline:
-    """One problem of traffic. Every TTI has all the devices, and none has `ttis_left`.
+    """One problem of traffic: TTIs of the same devices in time order, and their packets.
 
-    With `actual_gains` it is stale: `ttis` are reports, and each has a row here with the gain that
-    each of its requests meets. `spread_power` counts only then.
+    Attributes:
+        ttis: the TTIs. Each has all the devices, and no device has `ttis_left`.
+        packets: the `Packet` objects. Those of one device may not overlap in time.
+        actual_gains: by default `None`. Otherwise the gains in `ttis` are stale reports, and this
+            has for each TTI the linear gain that each of its requests really meets.
+        spread_power: under stale reports, whether the base station turns spare power into margins.
+            By default true.
+
+    Example:
+        >>> timeline = nomagym.Traffic.load("traffic").sample(0)
+        >>> schedule = timeline.play(lambda tti: baselines.solve(tti, "priced"))
+        >>> nomagym.verify(timeline, schedule)
+        []
     """
 
     ttis: tuple[TTI, ...]
@@ -101,10 +126,7 @@ class Timeline:
 
     @classmethod
     def of_one(cls, tti: TTI) -> Self:
-        """A timeline of one TTI whose devices have `ttis_left`.
-
-        Their deadlines may pass its end.
-        """
+        """Internal: a timeline of one `tti`, whose devices' deadlines may pass its end."""
         devices = unchecked_devices(tti.devices, ttis_left=[None] * len(tti.devices))
         timeline = cls((dataclasses.replace(tti, devices=devices),), ())
         records = records_of(tti)
@@ -122,10 +144,15 @@ class Timeline:
         return timeline_features(self.actual_gains is not None, self.spread_power, priced)
 
     def play(self, scheduler: Scheduler) -> Schedule:
-        """Hand the scheduler one TTI at a time, with all devices and their `ttis_left`.
+        """Hand a scheduler one TTI at a time, with all devices and their `ttis_left`.
 
-        If the scheduler has these methods, `reset()` is called first, and `acknowledge(ids)` after
-        each TTI with the devices that were delivered.
+        Args:
+            scheduler: a function from a TTI to an allocation. If it has these methods, `reset()` is
+                called first, and `acknowledge(ids)` after each TTI with the devices that were
+                delivered.
+
+        Returns:
+            The schedule.
         """
         if is_handed_timelines(scheduler):
             return scheduler(self)  # type: ignore[arg-type, return-value]
@@ -149,7 +176,7 @@ class Timeline:
         return Cursor(self.ttis, self._arrivals, self.actual_gains, self.spread_power)
 
     def packets_during(self, span: range) -> list[Packet]:
-        """The packets whose windows meet these TTIs, in their order here."""
+        """Internal: the packets whose windows meet a `span` of TTIs, in their order here."""
         starts, ends = self._windows
         meeting = (starts < span.stop) & (ends > span.start)
         return [self.packets[number] for number in meeting.nonzero()[0].tolist()]
@@ -170,7 +197,14 @@ class Timeline:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON form."""
+        """Read the JSON form.
+
+        Args:
+            data: what `to_dict` gave.
+
+        Returns:
+            The timeline.
+        """
         fields = checks.versioned("timeline", data, FORMAT)
         checks.record("timeline", fields, ["ttis", "packets"], ["actual_gains", "spread_power"])
         rows, ttis = checks.listed("ttis", fields["ttis"]), []

@@ -22,7 +22,16 @@ FORMAT = 1
 
 @dataclass(repr=False)
 class Sweep(FigureResult):
-    """`comparisons` has one for each of `values`. `unfinished` has the others' reasons."""
+    """What `agents.sweep` returns. It prints as a table, and a notebook shows its figure.
+
+    Attributes:
+        title: the scenario's name.
+        field: the field that varies.
+        metric: the column that is shown, unless another is asked for.
+        values: the values that were finished.
+        comparisons: a `Comparison` for each.
+        unfinished: for each other value, the reason.
+    """
 
     title: str
     field: str
@@ -32,7 +41,14 @@ class Sweep(FigureResult):
     unfinished: dict[str, str] = attribute(default_factory=dict)
 
     def figure(self, metric: str | None = None) -> "Figure":
-        """A curve for each method, one column wide."""
+        """Draw a curve for each method, one journal column wide.
+
+        Args:
+            metric: another column to show.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from nomagym.views import curves, figures
 
         name, xs = self._metric(metric), self._shown_values()
@@ -53,7 +69,12 @@ class Sweep(FigureResult):
         return figure
 
     def save(self, path: str | os.PathLike[str], metric: str | None = None) -> None:
-        """Write the figure, one HTML page, or a row for each value and method, by the suffix."""
+        """Write the figure, one HTML page, or a row for each value and method.
+
+        Args:
+            path: it ends in `.png`, `.pdf`, `.svg`, `.html`, `.csv` or `.json`.
+            metric: another column to show.
+        """
         name = self._metric(metric)
         self._save(Path(path), partial(self.figure, name), partial(self._page, name))
 

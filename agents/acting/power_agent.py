@@ -1,0 +1,47 @@
+"""`PowerAgent`: a trained policy for `NomaEnergy-v0`, which acts with NumPy alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from agents import run_files
+from agents.acting import observations
+from agents.acting.agent import Agent
+from nomagym import TTI, Allocation, InputError
+from nomagym.compiled import TTIBatch
+
+_EXPLORING = 0.15  # the standard deviation of an entry that is drawn
+
+
+class PowerAgent(Agent):
+    """Gives each device its priority and margins, in one pass of its network for each TTI."""
+
+    def __call__(self, tti: TTI) -> Allocation:
+        count, rows = len(tti.devices), self._policy.rows
+        if rows is not None and count > rows:
+            raise InputError(f"this mlp policy was trained for {rows} devices, and tti has {count}")
+        batch = TTIBatch.of(tti, self.power, kind=self.kind)
+        action = self._policy.scores(batch.observe_devices(rows or count))[0, :count]
+        return batch.allocation_by(0, tti, np.clip(action, -1, 1).astype(float))
+
+    def predict(
+        self,
+        observation: Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, None]:
+        batch, single = observations.as_batch(observation, None, self.kind, self._policy.rows)
+        actions = self._policy.scores(batch)
+        if not deterministic:
+            actions = actions + self._exploring.normal(0, _EXPLORING, actions.shape)
+        actions = np.clip(actions, -1, 1).astype(np.float32)
+        return actions[0] if single else actions, None
+
+
+def agent_for(settings: Any, weights: run_files.Arrays, *others: Any, **named: Any) -> Agent:
+    """An `Agent`, of the class that its `kind` needs."""
+    of_class = PowerAgent if named["kind"].controls_power else Agent
+    return of_class(settings, weights, *others, **named)

@@ -1,0 +1,16 @@
+"""Train Stable-Baselines3's SAC for power control, with no wrapper. TD3 works in the same way."""
+
+import sys
+
+from stable_baselines3 import SAC
+
+import agents
+import nomagym
+
+steps = int(sys.argv[1]) if sys.argv[1:] else 50_000
+env = agents.make_vec_env(8, "energy")
+model = SAC("MultiInputPolicy", env, gamma=0.9, buffer_size=steps, learning_starts=500, seed=0)
+model.learn(steps)
+
+timelines = 50 if steps >= 10_000 else 1
+print(agents.compare({"sac": nomagym.from_policy(model)}, "energy", ttis=timelines))
