@@ -7,7 +7,7 @@ from stable_baselines3 import SAC
 import agents
 import nomagym
 
-steps = int(sys.argv[1]) if sys.argv[1:] else 50_000
+steps = int(sys.argv[1]) if sys.argv[1:] else 40_000
 env = agents.make_vec_env(8, "energy")
 model = SAC("MultiInputPolicy", env, gamma=0.9, buffer_size=steps, learning_starts=500, seed=0)
 model.learn(steps)

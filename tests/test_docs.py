@@ -14,17 +14,20 @@ from nbclient import NotebookClient
 from scripts import run_script
 
 import baselines
-from agents.settings import FIELDS as SETTINGS
+from agents.mixtures import MIXTURES
+from agents.run_files import SHIPPED_NAMES
 from nomagym import (
     CELL_COLUMNS,
+    ENERGY_CELL_COLUMNS,
+    ENERGY_DEVICE_COLUMNS,
     REQUEST_COLUMNS,
     STALE_CELL_COLUMNS,
     STALE_REQUEST_COLUMNS,
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
 )
-from nomagym.scenario import FIELDS, NAMED
-from nomagym.traffic.pattern import NAMED as TRAFFIC, PATTERN
+from nomagym.scenario import NAMED
+from nomagym.traffic.pattern import NAMED as TRAFFIC
 from nomagym_cli import _parser
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,6 +49,17 @@ def blocks(page, language):
 )
 def test_examples(example, printed, tmp_path):
     assert re.search(printed, run_script(ROOT / "examples" / f"{example}.py", tmp_path))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "steps", "files"),
+    [("own_ppo", 4096, "*.pdf"), ("own_torch_loop", 4096, "*.pdf"), ("stock_sac", 600, "*.txt")],
+)
+def test_examples_that_train_for_long(example, steps, files, tmp_path):
+    printed = run_script(ROOT / "examples" / f"{example}.py", tmp_path, steps)
+    assert re.search(r"\n(mine|sac) .* \d\d\.\d\d%", printed)
+    assert list(tmp_path.glob(files))
 
 
 @pytest.mark.slow
@@ -95,6 +109,10 @@ def test_shell_snippets_parse_and_the_readmes_quick_ones_run(command, tmp_path):
     assert ran >= 2
 
 
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 16_700
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
@@ -105,12 +123,13 @@ def test_links_lead_somewhere(page):
     ("page", "names"),
     [
         ("environment", [*REQUEST_COLUMNS, *CELL_COLUMNS[:11]]),
-        ("traffic", [*TRAFFIC_REQUEST_COLUMNS[24:30], *TRAFFIC_CELL_COLUMNS[39:], *PATTERN]),
+        ("traffic", [*TRAFFIC_REQUEST_COLUMNS[24:30], *TRAFFIC_CELL_COLUMNS[39:]]),
         ("traffic", [*baselines.TRAFFIC_NAMES, *list(TRAFFIC)[:3]]),
-        ("model", [*FIELDS, *NAMED]),
+        ("model", NAMED),
         ("baselines", baselines.NAMES),
-        ("agents", [f"--{name.replace('_', '-')}" for name in SETTINGS if name != "changes"]),
-        ("stale", [*STALE_REQUEST_COLUMNS[38:], *STALE_CELL_COLUMNS[46:], *list(TRAFFIC)[3:]]),
+        ("stale", [*STALE_REQUEST_COLUMNS[38:], *STALE_CELL_COLUMNS[46:], *list(TRAFFIC)[3:6]]),
+        ("energy", [ENERGY_DEVICE_COLUMNS[14], *ENERGY_CELL_COLUMNS[10:], *list(TRAFFIC)[6:]]),
+        ("agents", [*SHIPPED_NAMES, *MIXTURES]),
     ],
 )
 def test_reference_pages_are_complete(page, names):

@@ -17,9 +17,10 @@ from agents.learning.computed_critic import NoBuffer, seeded_generator
 from agents.learning.ppo import SharedPolicy
 from nomagym.compiled import IN_DEVICE
 
-_ROUND_TTIS, _DRAWS = 8, 64
-_FIRST_NOISE, _LAST_NOISE = 0.25, 0.08  # standard deviations of an entry
+_ROUND_TTIS, _DRAWS = 4, 64
+_FIRST_NOISE, _LAST_NOISE = 0.2, 0.05  # standard deviations of an entry
 _HELD_BACK = 0.04  # of the packets, so that it is seen what good ones gain by waiting
+_PATIENCE = 1.25  # as for packet values, a little more than 1 did better in validation
 _WAITING_LOSS, _CLIP = 10.0, 0.3
 # Far beyond what still changes the allocation, a mean would never find its way back.
 _LOWEST, _HIGHEST = torch.tensor([-0.7, -1.2, -1.2]), 1.1
@@ -81,11 +82,13 @@ class DeviceCriticPPO(PPO):
         means = outputs[:, :, :3].numpy()
         waiting_shares = outputs[:, :, 3].sigmoid().numpy() * _can_wait(devices)
         weights = devices[:, :, IN_DEVICE.packet_weight].astype(float)
-        worths = weights * (1 - waiting_shares) * episodes.cells["top_weight"][:, None]
+        worths = weights * (1 - waiting_shares) ** _PATIENCE * episodes.cells["top_weight"][:, None]
         noise = self._spread * rng.standard_normal(means.shape)
         self._channel_draws.draw(episodes.cells["error_db"].nonzero()[0], rng)
-        both = (np.clip(means + sign * noise, -1, 1) for sign in (1, -1))
-        advantages, added = judge(*episodes.state[:2], *both, worths, self._channel_draws.draws)
+        actions, mirrored = (np.clip(means + sign * noise, -1, 1) for sign in (1, -1))
+        advantages, added = judge(
+            episodes.cells, episodes.requests, actions, mirrored, worths, self._channel_draws.draws
+        )
         step = _Steps(devices, cell, means, noise, advantages, np.full(added.shape, np.nan))
         return step, waiting_shares + added / np.maximum(weights, 1e-3)
 
@@ -95,7 +98,7 @@ class DeviceCriticPPO(PPO):
         typical = steps.advantages.square().sum() / steps.advantages.count_nonzero().clamp(min=1)
         steps = steps._replace(advantages=steps.advantages / (typical.sqrt() + 1e-9))
         for _ in range(self.n_epochs):
-            for part in torch.randperm(len(steps.cell)).split(self.batch_size):
+            for part in torch.split(torch.randperm(len(steps.cell)), self.batch_size):
                 self.policy.optimizer.zero_grad()
                 self._loss(_Steps(*(each[part] for each in steps))).backward()  # type: ignore[no-untyped-call]
                 torch.nn.utils.clip_grad_norm_(self.policy.parameters(), self.max_grad_norm)

@@ -1,6 +1,4 @@
-"""A training run from start to end: packet values if it needs them, learning, and the closing
-table.
-"""
+"""A training run from start to end: any packet values, then learning, and the closing table."""
 
 import contextlib
 from collections.abc import Iterator
@@ -28,6 +26,7 @@ from nomagym.kinds import kind_of
 from nomagym.sources import Source
 
 _STEPS_A_VALUE_STEP, _MOST_VALUE_STEPS = 10, 400_000
+_WHEN_FINE_TUNING = 3  # a trained policy is held back by rough values, and the run is short
 
 
 @contextlib.contextmanager
@@ -73,8 +72,9 @@ def draw_reports(folder: Path, comparison: Comparison) -> None:
 
 def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) -> None:
     """The stage before a traffic run. It has checkpoints of its own, as often as the run."""
-    steps = min(settings.steps // _STEPS_A_VALUE_STEP + 1, _MOST_VALUE_STEPS)
-    every = settings.checkpoint_every // _STEPS_A_VALUE_STEP + 1
+    ratio = _WHEN_FINE_TUNING if settings.init else _STEPS_A_VALUE_STEP
+    steps = min(settings.steps // ratio + 1, _MOST_VALUE_STEPS)
+    every = settings.checkpoint_every // ratio + 1
     own = Settings(algo="hybrid", steps=steps, seed=settings.seed, envs=settings.envs)
     env, path = NomaVecEnv(own.envs, source), folder / run_files.VALUES_CHECKPOINT
     model = models.build(own, env)

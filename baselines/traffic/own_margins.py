@@ -21,8 +21,8 @@ from nomagym.allocation import rounded
 from nomagym.compiled import Floats
 
 # These were tuned on validation timelines of the three energy scenarios.
-_ALPHA = 0.15  # a packet of weight w with n TTIs left is worth w / n^α
-_BETA = 0.0  # one that can wait is worth (gain / mean gain)^β times that, since fades pass
+_ALPHA = 0.25  # a packet of weight w with n TTIs left is worth w / n^α
+_BETA = 0.1  # one that can wait is worth (gain / mean gain)^β times that, since fades pass
 _USUAL_CHANCE = 0.85  # an A device's chance, a product, is made linear around this for each link
 _BUDGET_PRICES = (0.0, 0.1, 0.4)  # added to the price on the downlink, in mean weights for P_B / S
 _MARGINS = 10 ** (np.arange(13) / 10)

@@ -13,14 +13,10 @@ import numpy as np
 
 from nomagym import kinds
 from nomagym.basics import checks, old_pickles
-from nomagym.comparison import measures
+from nomagym.comparison import json_form, measures
 from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio
 from nomagym.comparison.outcome import Outcome
 from nomagym.device import SLICES
-
-FORMAT = 2  # adds timelines; a comparison on TTIs is written as format 1
-# These fields are left out of the JSON form where they have these values.
-_SPARSE = {"service": None, "own_powers": False, "illegal": None}
 
 
 class Summary(NamedTuple):
@@ -249,25 +245,7 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form: the statistics, and every outcome behind them."""
-        methods: dict[str, dict[str, Any]] = {
-            method: {
-                "summary": _plain(self.summaries[method]),
-                "failures": len(self.failures(method)),
-                "outcomes": [[_plain(outcome) for outcome in run] for run in runs],
-            }
-            for method, runs in self.outcomes.items()
-        }
-        for method, service in self.services.items():
-            methods[method]["service"] = {name: _plain(value) for name, value in service.items()}
-        differences = [
-            {"first": first, "second": second, **_plain(value)}
-            for (first, second), value in self.differences().items()
-        ]
-        version, unit = FORMAT if self.traffic else 1, f"{self.kind.words['problem'].lower()}s"
-        heading: dict[str, Any] = {"format": version, "title": self.title, "optimum": self.optimum}
-        heading |= {"remarks": list(self.remarks)} if self.remarks else {}
-        heading |= {"options": list(self.options)} if self.options else {}
-        return heading | {unit: self.ttis, "methods": methods, "differences": differences}
+        return json_form.of(self)
 
     def __repr__(self) -> str:
         return str(_views().as_text(self))
@@ -313,16 +291,3 @@ def _views() -> Any:
     from nomagym.views import output
 
     return output
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "_asdict"):
-        fields = value._asdict().items()
-        return {
-            key: _plain(item)
-            for key, item in fields
-            if key not in _SPARSE or item is not _SPARSE[key]
-        }
-    if isinstance(value, float) and math.isnan(value):
-        return None
-    return list(value) if isinstance(value, tuple) else value

@@ -137,3 +137,10 @@ def test_rllib_trains_without_an_illegal_action(tmp_path, asked):
     assert float(out.split("mean objective ")[-1].split()[0]) > 5
     assert 10 < float(out.splitlines()[-1].removesuffix("% of the optimum")) <= 100
     assert asked == []
+
+
+@pytest.mark.slow
+def test_rllib_trains_with_each_device_as_an_agent(tmp_path, asked):
+    out = python(ROOT / "examples" / "rllib_multi_agent.py", 1, cwd=tmp_path)
+    assert 20 < float(out.split("\nrllib")[1].split()[1].removesuffix("%")) < 100
+    assert asked == []
