@@ -1,6 +1,4 @@
-"""Loading any trained agent, and the hybrids: packet values as priorities for a one-TTI
-scheduler.
-"""
+"""Loading any trained agent; and the hybrids, which give packet values to a one-TTI scheduler."""
 
 import os
 from functools import partial

@@ -1,6 +1,4 @@
-"""The mixtures: training distributions over many cells, so that one set of weights suits
-them all.
-"""
+"""The mixtures: many kinds of cell to train on, so that one set of weights suits them all."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,6 +1,4 @@
-"""A run's scenario: loading it, recording it in the run folder, and finding the same one to
-resume.
-"""
+"""A run's scenario: loading it, recording it, and finding the same one again to resume."""
 
 import hashlib
 import os

@@ -26,10 +26,10 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
     "hybrid": {"steps": 400_000, "learning_rate": 3e-3, "batch_size": 1024},
 }
 _USUAL = {"algo": "ppo", "policy": "shared", "power": "given", "width": 32}
-_FROM_NOTHING = {"critic": "learned", "envs": 128, "checkpoint_every": 65_536}
+_FROM_NOTHING = {"critic": "learned", "checkpoint_every": 65_536}
 # Judging each device takes many allocations for each step, and far fewer steps.
-_WITH_DEVICE_CRITIC = {"steps": 300_000, "learning_rate": 3e-3, "batch_size": 32, "width": 48}
-_WITH_DEVICE_CRITIC |= {"envs": 32, "checkpoint_every": 32_768}
+_WITH_DEVICE_CRITIC = {"steps": 300_000, "learning_rate": 3e-3, "batch_size": 64, "width": 48}
+_WITH_DEVICE_CRITIC |= {"checkpoint_every": 32_768}
 _FINE_TUNING = {"steps": 300_000, "learning_rate": 1e-3, "checkpoint_every": 100_000}
 _SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")
 
@@ -54,18 +54,18 @@ class Settings:
         steps: environment steps, rounded up to a whole rollout (1,200,000; for hybrid 400,000; with
             a price on energy 300,000).
         seed: on one machine, the same seed gives the same run (0).
-        envs: environments in the batch (128; with a price on energy 32).
+        envs: environments in the batch (128).
         width: of the shared network, a multiple of 16 (32; with a price on energy 48).
         learning_rate: at the start; it falls linearly to 0 (0.002; for dqn 0.001; for hybrid or
             with a price on energy 0.003).
         batch_size: steps in one gradient update (256; for dqn 128; for hybrid 1,024; with a price
-            on energy 32).
+            on energy 64).
         entropy: PPO's entropy coefficient, for discrete actions (0.01).
         gae_lambda: the λ of PPO's advantage estimate (0.7).
         temperature: of DQN's Boltzmann exploration; at 0 it is ε-greedy (0.02).
         exploration: DQN's final ε (0.01).
-        checkpoint_every: steps between validations and checkpoints (65,536; 100,000 with init, or 32,768 with or
-            a price on energy).
+        checkpoint_every: steps between validations and checkpoints (65,536; with init 100,000;
+            otherwise with a price on energy 32,768).
         validation_ttis: problems that choose the best weights (200 TTIs or 20 timelines).
         test_ttis: problems in the closing comparison (200 TTIs or 50 timelines).
         critic: what judges PPO's actions: learned; priced, for fresh reports and given power;
@@ -88,7 +88,7 @@ class Settings:
     power: str = _option(None, str)
     steps: int = _option(None, int)
     seed: int = _option(0, int)
-    envs: int = _option(None, int)
+    envs: int = _option(128, int)
     width: int = _option(None, int)
     learning_rate: float = _option(None, float)
     batch_size: int = _option(None, int)
@@ -134,6 +134,10 @@ class Settings:
             )
         if self.algo == "hybrid" and (self.policy, self.reward) != ("shared", "values"):
             raise InputError("algo: hybrid learns packet values, and takes no policy or reward")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of the first release has no `critic`."""
+        vars(self).update({"critic": _FROM_NOTHING["critic"], **state})
 
     def _lacks(self, *names: str) -> bool:
         return any(getattr(self, name) is None for name in names)

@@ -63,9 +63,7 @@ def _timeline_actions(
 
 
 def _energy_actions(timeline: Timeline, schedule: Schedule) -> list[Any]:
-    """For `NomaEnergy-v0`: each TTI's devices with no margin, which is how `hindsight`
-    sends them.
-    """
+    """For `NomaEnergy-v0`: each TTI's devices with no margin, as `hindsight` sends them."""
     if STALE_REPORTS in timeline.features:
         raise InputError(
             "schedule: on stale reports, a schedule's own margins cannot become actions"

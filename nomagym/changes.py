@@ -1,6 +1,4 @@
-"""Changing a scenario's fields by name: reading the values of `--set` and `--vary`, and applying
-them.
-"""
+"""Changing a scenario's fields by name, as `--set` and `--vary` do."""
 
 import dataclasses
 import re

@@ -1,9 +1,7 @@
-"""The single environments, for Gymnasium and PettingZoo. `playing/` has their parts."""
+"""The single environments, for Gymnasium. `playing/` has their parts."""
 
-import importlib.util
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from nomagym.basics.checks import InputError
 from nomagym.engine.records import Observation
 from nomagym.kinds import DEADLINES, STALE
 from nomagym.playing.energy_episodes import EnergyEpisodes
@@ -14,9 +12,6 @@ from nomagym.problem import checked_action
 from nomagym.sources import SourceLike
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
-
-if TYPE_CHECKING:
-    from nomagym.playing.petting_zoo import NomaParallelEnv
 
 
 class NomaSliceEnv(MaskedEnv):
@@ -179,40 +174,3 @@ class NomaEnergyEnv(OverTime, SingleEnv):
             "delivered": float(delivered),
             "cost": float(cost_w),
         }
-
-
-def parallel_env(
-    scenario: SourceLike = "energy",
-    reward: str = "team",
-    *,
-    timeline: Timeline | None = None,
-    render_mode: str | None = None,
-) -> "NomaParallelEnv":
-    """`NomaEnergy-v0` as a PettingZoo parallel environment. It needs the `pettingzoo` extra.
-
-    Each device is an agent, named by its id. It observes its own row and then the cell's columns,
-    and its action is its own row of three numbers. `state()` has all the rows, then the cell's.
-
-    Args:
-        scenario: a traffic scenario's name or file, or a `Traffic`.
-        reward: with `"team"` every agent earns the TTI's part of the objective. With `"own"` each
-            earns the weight of its own delivery, less the price of its own power.
-        timeline: play this timeline at every reset.
-        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
-
-    Returns:
-        The environment.
-
-    Example:
-        >>> env = nomagym.parallel_env("energy", reward="own")
-        >>> observations, infos = env.reset(seed=0)
-        >>> actions = {agent: env.action_space(agent).sample() for agent in env.agents}
-        >>> observations, rewards, terminated, truncated, infos = env.step(actions)
-    """
-    if not importlib.util.find_spec("pettingzoo"):
-        raise InputError(
-            "parallel_env needs the pettingzoo extra: in a clone, pip install '.[pettingzoo]'"
-        )
-    from nomagym.playing.petting_zoo import NomaParallelEnv
-
-    return NomaParallelEnv(NomaEnergyEnv(scenario, timeline, render_mode), reward)

@@ -15,9 +15,9 @@ from nomagym.basics.scenario_files import file_of, read_fields
 from nomagym.device import Device
 from nomagym.scenario import NAMED, Scenario, ScenarioLike
 from nomagym.tables.entries import LongTrace
+from nomagym.tables.mistakes import log_advice
 from nomagym.tables.options import TableOptions
 from nomagym.tables.overriding import overridden
-from nomagym.tables.shapes import log_advice
 from nomagym.tables.streams import Stream
 from nomagym.tti import TTI, records_of, ttis_from
 
@@ -211,7 +211,7 @@ class Trace:
 
 
 def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
-    from nomagym.tables import devices, reach
+    from nomagym.tables import devices, mistakes
 
     with files.naming(path):
         if path.suffix.lower() == ".json":
@@ -220,7 +220,7 @@ def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
         else:
             table = devices.read(path, cell, TableOptions(**options))
     trace = Trace(table.ttis, table.labels)
-    reach.warn_if_none_is_in_reach(path, trace.ttis)
+    mistakes.warn_if_none_is_in_reach(path, trace.ttis)
     trace.streams, trace.cell, trace._arrayed = table.streams, cell, table.with_fading
     trace._problem, trace._remarks, trace.far_rows = table.problem, table.remarks, table.far_rows
     return trace

@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 
 from nomagym import TTI, InputError, Timeline, Trace
 from nomagym.basics import checks, files
+from nomagym.tables.mistakes import warn_if_none_is_in_reach
 from nomagym.tables.overriding import overridden
-from nomagym.tables.reach import warn_if_none_is_in_reach
 from nomagym.trace import cell_and_reading
 from nomagym_cli import table_flags
 

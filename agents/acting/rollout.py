@@ -1,6 +1,4 @@
-"""The shared network's forward pass in compiled code, and playing whole TTIs with it in one
-call.
-"""
+"""The shared network in compiled code, and playing whole TTIs with it in one call."""
 
 import math
 from typing import NamedTuple

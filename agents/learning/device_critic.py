@@ -17,10 +17,9 @@ from agents.learning.computed_critic import NoBuffer, seeded_generator
 from agents.learning.ppo import SharedPolicy
 from nomagym.compiled import IN_DEVICE
 
-_ROUND_TTIS, _DRAWS = 4, 64
-_FIRST_NOISE, _LAST_NOISE = 0.2, 0.05  # standard deviations of an entry
+_ROUND_TTIS, _DRAWS = 8, 64
+_FIRST_NOISE, _LAST_NOISE = 0.25, 0.08  # standard deviations of an entry
 _HELD_BACK = 0.04  # of the packets, so that it is seen what good ones gain by waiting
-_PATIENCE = 1.25  # as for packet values, a little more than 1 did better in validation
 _WAITING_LOSS, _CLIP = 10.0, 0.3
 # Far beyond what still changes the allocation, a mean would never find its way back.
 _LOWEST, _HIGHEST = torch.tensor([-0.7, -1.2, -1.2]), 1.1
@@ -82,7 +81,7 @@ class DeviceCriticPPO(PPO):
         means = outputs[:, :, :3].numpy()
         waiting_shares = outputs[:, :, 3].sigmoid().numpy() * _can_wait(devices)
         weights = devices[:, :, IN_DEVICE.packet_weight].astype(float)
-        worths = weights * (1 - waiting_shares) ** _PATIENCE * episodes.cells["top_weight"][:, None]
+        worths = weights * (1 - waiting_shares) * episodes.cells["top_weight"][:, None]
         noise = self._spread * rng.standard_normal(means.shape)
         self._channel_draws.draw(episodes.cells["error_db"].nonzero()[0], rng)
         actions, mirrored = (np.clip(means + sign * noise, -1, 1) for sign in (1, -1))

@@ -1,6 +1,4 @@
-"""A program's objective, the weight admitted, scaled so that a solver's tolerances cannot
-blur it.
-"""
+"""A program's objective, scaled so that a solver's tolerances cannot blur it."""
 
 import math
 from collections.abc import Sequence

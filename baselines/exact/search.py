@@ -1,6 +1,4 @@
-"""Running a solver again and again, until its answer is feasible in exact arithmetic or
-time is up.
-"""
+"""Running a solver until its answer is feasible in exact arithmetic, or time is up."""
 
 import contextlib
 import math

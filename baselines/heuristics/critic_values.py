@@ -1,6 +1,4 @@
-"""`priced` as a trainer's critic: how much weight each step put out of reach, and each
-device adds.
-"""
+"""`priced` as a trainer's critic: what each step put out of reach, and what each device adds."""
 
 import math
 

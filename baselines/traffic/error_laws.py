@@ -28,9 +28,7 @@ class ErrorLaw(Protocol):
         """The same for arrays."""
 
     def ratio_at(self, actions: Any, shares: Any) -> Any:
-        """The ratio of the actual gain to the report that a link stays below, in a share of
-        cases.
-        """
+        """The quantiles of a link's actual gain over its report."""
 
     def uplink_pair(
         self, host: int, guest: int, host_margin: float, guest_margin: float, guest_sinr: float

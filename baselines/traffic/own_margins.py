@@ -80,10 +80,7 @@ class _Link:
         )
 
     def pairs(self) -> tuple[Any, Any, list[Any]]:
-        """The same for each pair and each two margins.
-
-        One over the limit is worth minus infinity.
-        """
+        """The same for each pair and two margins. One over the limit is worth minus infinity."""
         is_host, thresholds = np.transpose([(r.host, r.threshold) for r in self.requests])
         members = np.argwhere((is_host[:, None] > is_host) & (thresholds[:, None] >= thresholds))
         host, guest = members[:, :1, None], members[:, 1:, None]

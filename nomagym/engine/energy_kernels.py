@@ -26,10 +26,7 @@ def play(
     delivered: Floats,
     spent_w: Floats,
 ) -> None:
-    """Play one TTI of each sampled timeline.
-
-    By device, add the weight delivered and the power sent.
-    """
+    """Play one TTI of each sampled timeline, and note each device's delivery and power."""
     for n in range(len(cells)):
         cell, timeline, own = cells[n], timelines[n], requests[n, : cells[n].requests]
         if not timeline.running:

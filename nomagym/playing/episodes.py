@@ -105,9 +105,7 @@ class Episodes(TTIBatch, ABC):
         """Whatever follows a step's actions. For one TTI that is nothing."""
 
     def reward(self, admitted: Any, delivered: Any) -> Any:
-        """A step's reward: the weight that it `admitted`, or that its TTI `delivered` if it
-        ended.
-        """
+        """A step's reward: the weight that it `admitted`, or that its TTI `delivered`."""
         return delivered if self.pays_at_end_of_tti else admitted
 
     def truncated(self, terminated: Any) -> Any:

@@ -1,6 +1,4 @@
-"""Timelines that unfold from their seeds in compiled code, so that no TTI becomes a Python
-object.
-"""
+"""Timelines that unfold from their seeds in compiled code, with no Python object for a TTI."""
 
 from typing import Any
 

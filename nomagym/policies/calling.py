@@ -95,9 +95,7 @@ class PolicyCaller:
 
 
 class TeamCaller(PolicyCaller):
-    """Calls a policy of `parallel_env`, which takes and gives a dict with an entry for each
-    device.
-    """
+    """Calls a policy of `parallel_env`, which takes and gives a dict by device."""
 
     def __call__(self, env: Any, observation: Any, info: dict[str, Any], first: bool) -> Any:
         ids = [device.id for device in env.unwrapped.timeline.ttis[0].devices]

@@ -60,9 +60,7 @@ def check_spaces(policy: Any, spaces: list[Any], name: str, guessed: bool) -> No
 
 
 def check_statistics(model: Any, borrowed_env: BorrowedEnv) -> None:
-    """Refuse a model that saw normalised observations, unless `borrowed_env` has their
-    statistics.
-    """
+    """Refuse a model that saw normalised observations, unless their statistics are here."""
     seen, original = last_observations(model)
     if seen is None and not getattr(model, "num_timesteps", 0):
         return

@@ -11,7 +11,7 @@ from nomagym.basics import files
 from nomagym.basics.checks import InputError, shown
 from nomagym.engine.records import Flags, Integers
 from nomagym.scenario import Scenario
-from nomagym.tables import shapes, sheet, times
+from nomagym.tables import mistakes, sheet, times
 from nomagym.tables.cells import Cells, Column
 from nomagym.tables.entries import Entries, LongTrace, chosen, needs
 from nomagym.tables.header import EVERY_GAIN, STREAM_COLUMNS, STREAMS, Header, renaming
@@ -53,7 +53,7 @@ def read(path: Path, cell: Scenario, options: TableOptions) -> Table:
     if "tti" not in cells.columns:
         _check_size(len(cells))
     if not cells.columns.keys() & {"id", *EVERY_GAIN}:
-        shapes.refuse_if_wide(page.header, cells.first_rows)
+        mistakes.refuse_if_wide(page.header, cells.first_rows)
     rows = Rows(header, cells, page.separator, cell, options)
     if not len(cells):
         raise InputError("the table lists no devices")
@@ -93,7 +93,7 @@ class _TableReader:
                 f"with no id column, this is one node's log; if {shown(others[0])} or another "
                 "column names its nodes, say so with --column id=NAME"
             )
-        counter = shapes.counter_advice(len(names), len(cells))
+        counter = mistakes.counter_advice(len(names), len(cells))
         if counter:
             self._warn(counter)
         _check_size(len(names))
@@ -136,7 +136,7 @@ class _TableReader:
         cells = self.cells
         if "id" not in cells.columns:
             if self.header.unknown and len(cells) < 1.5 * (count - 1):
-                advice = f"if it is a log, name its nodes (--column id=NAME) and {shapes.LOG}"
+                advice = f"if it is a log, name its nodes (--column id=NAME) and {mistakes.LOG}"
                 self._warn(f"about one device a TTI; {advice}")
             order, ids = np.argsort(groups, kind="stable"), np.empty(len(cells), np.int64)
             ids[order] = np.arange(len(cells)) - np.searchsorted(groups[order], groups[order])
@@ -145,13 +145,13 @@ class _TableReader:
         keys = groups.astype(np.int64) * len(names) + ids
         _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
         for index in np.flatnonzero(firsts[same] != np.arange(len(cells)))[:1]:
-            advice = f"if this is a log, {shapes.LOG}"
+            advice = f"if this is a log, {mistakes.LOG}"
             if "tti" not in cells.columns:
                 advice = "for several measurements of a device, add a tti column"
                 advice += " (--column tti=NAME, and for a log --tti-seconds)"
             first, name = cells.row_numbers[firsts[same[index]]], shown(names[ids[index]])
             raise cells.error(index, "id", f"{name} is a duplicate of row {first}; {advice}")
-        if count > 2 and (counter := shapes.counter_advice(len(names), len(cells))):
+        if count > 2 and (counter := mistakes.counter_advice(len(names), len(cells))):
             self._warn(counter)
         return ids, names
 

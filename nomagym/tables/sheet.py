@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from nomagym.basics import files
 from nomagym.basics.checks import InputError, shown
-from nomagym.tables import shapes
+from nomagym.tables import mistakes
 from nomagym.tables.header import clean, likelihood, listing
 
 MAX_ROWS = 1_000_000
@@ -73,8 +73,8 @@ def _no_header(rows: Sequence[Sequence[Any]]) -> InputError:
     rows = [list(map(clean, row)) for row in rows] or [[]]
     if not any(cells := rows[0]):
         return InputError("no header: the table is empty")
-    shapes.refuse_if_headless(rows)
-    shapes.refuse_if_wide(cells, rows[1:])
+    mistakes.refuse_if_headless(rows)
+    mistakes.refuse_if_wide(cells, rows[1:])
     return InputError(
         f"no header with a known column in the first {_HEADER_SEARCH_ROWS} rows; name yours as in "
         f"--column path_loss_db=NAME ({listing(cells)})"

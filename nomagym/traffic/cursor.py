@@ -1,6 +1,4 @@
-"""Playing a stored timeline in Python: hand out a TTI, take its allocation, and go on to
-the next.
-"""
+"""Playing a stored timeline in Python: hand out a TTI, take its allocation, and go on."""
 
 import dataclasses
 import math

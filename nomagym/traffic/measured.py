@@ -11,7 +11,7 @@ from nomagym.basics.checks import InputError
 from nomagym.device import Device
 from nomagym.engine.records import NO_GAIN, Floats
 from nomagym.tables.entries import LongTrace
-from nomagym.tables.shapes import log_advice
+from nomagym.tables.mistakes import log_advice
 from nomagym.trace import Trace
 from nomagym.traffic.fading import Channels
 from nomagym.traffic.limits import check_deadlines, check_size, same_devices

@@ -120,7 +120,7 @@ def test_the_fading_law_matches_simulated_antennas(antennas, memory):
     ratios = (abs(after) ** 2).mean(3) / peaks[:, None]
     law = FadingErrors(1 / peaks, antennas, memory)
     for margin in (1, 2, 6):
-        assert law.chance(np.arange(3), margin) == pytest.approx(
+        assert law.chances(np.arange(3), margin) == pytest.approx(
             (ratios[0] * margin >= 1).mean(1), abs=0.02
         )
     host = ratios[0, 1] * 60 >= 2 * 10 * ratios[1, 2] + 1

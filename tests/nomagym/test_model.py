@@ -113,7 +113,7 @@ def test_json_round_trips(tti):
     ("spoil", "message"),
     [
         (lambda d: d.pop("format"), "format"),
-        (lambda d: d.update(format=4), "upgrade"),
+        (lambda d: d.update(format=5), "upgrade"),
         (lambda d: d.pop("noise_w"), "noise_w"),
         (lambda d: d.update(bs_power_w=math.inf), "bs_power_w"),
         (lambda d: d.update(devices={}), "devices"),

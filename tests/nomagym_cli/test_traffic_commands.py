@@ -40,12 +40,10 @@ def test_solve_takes_a_timeline(timeline, command, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("solve t.json --power minimal", "given power only"),
-        ("solve t.json --method optimal", "given power only"),
         ("solve t.json --method ilp --out m.lp", "hindsight"),
         ("solve t.json --tti 3", "solved whole"),
         ("compare edf", "needs a timeline"),
-        ("compare ppo --scenario traffic --power minimal", "given power only"),
+        ("train --scenario traffic --power minimal", "given power only"),
         ("compare ppo-traffic@4 --scenario traffic", "samples must be 1"),
         ("export hybrid --out h.onnx", "calls a solver"),
     ],
@@ -88,6 +86,8 @@ def test_service_figures_of_a_schedule_worked_by_hand():
     methods = {"ilp": lambda tti: baselines.solve(tti, "ilp"), "bound": baselines.bound}
     comparison = evaluate(methods, [Timeline([cell] * 4, packets)], optimum="bound")
     figures = {name: value and value.mean for name, value in comparison.services["ilp"].items()}
+    watts = [figures.pop(f"{link}power_w") for link in ("uplink_", "downlink_", "")]
+    assert watts[0] + watts[1] == pytest.approx(watts[2])
     assert figures == pytest.approx(
         {
             "delivery_a": None,

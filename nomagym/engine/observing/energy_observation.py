@@ -59,10 +59,7 @@ def _write_group(
 def observe(
     cell: Record, requests: Records, queue: Records, packets: Records, rows: Floats32, out: Floats32
 ) -> None:
-    """Write the observation's `devices` into `rows` and its `cell` into `out`.
-
-    Both start as zeros.
-    """
+    """Write the observation's `devices` into `rows` and its `cell` into `out`; both are zero."""
     if cell.done:
         return
     for index in range(cell.packets):

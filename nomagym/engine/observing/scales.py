@@ -1,6 +1,4 @@
-"""The scales that bring every observation column into [−1, 1], and a quick copy of eight
-columns.
-"""
+"""The scales that bring every column into [−1, 1], and a quick copy of eight columns."""
 
 import math
 

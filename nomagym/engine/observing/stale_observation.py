@@ -137,9 +137,7 @@ def _chance_now(step: _Step, conditions: Conditions, place: int) -> Single:
 
 @inlined
 def _write_occupant(cell: Record, step: _Step, conditions: Conditions) -> None:
-    """Write the columns of the request on the current sub-carrier, and of those that may
-    join it.
-    """
+    """Write the columns of this sub-carrier's occupant, and of those that may join it."""
     queue, out, entry = step.queue, step.out, step.queue[cell.occupant]
     occupant, (first, end) = step.links[np.uintp(cell.occupant)], candidates(cell, queue)
     slack, chance_alone = alone(occupant, conditions)

@@ -18,6 +18,7 @@ from baselines.traffic import relaxation
 from nomagym import InputError, Scenario, Timeline, Traffic, evaluate, verify
 
 ONLINE = ["ilp", "priced", "greedy", "as-bep", "random", *baselines.TRAFFIC_NAMES[1:]]
+ONLINE.remove("thrifty")  # it chooses its own powers, which `best` may not
 
 
 def best(timeline, **options):
@@ -129,8 +130,9 @@ def test_names_keep_to_their_kind_of_problem():
     with pytest.raises(baselines.NotApplicableError, match="needs a timeline"):
         baselines.solve(timeline.ttis[0], "edf")
     for name, options in (("optimal", {}), ("oma", {}), ("greedy", {"power": "minimal"})):
-        with pytest.raises(InputError, match="given power only"):
-            baselines.solve(timeline, name, **options)
+        schedule = baselines.solve(timeline, name, **options)
+        assert verify(timeline, schedule) == []
+        assert schedule.objective <= baselines.bound(timeline, "minimal") + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,7 +8,8 @@ import pytest
 from cells import python
 
 import baselines
-from baselines.exact import backend, clock, search
+from baselines.exact import backend, clock
+from baselines.exact.model import Model
 from nomagym import InputError, Scenario, verify
 
 TTI = Scenario.load("dense").sample(0)
@@ -115,7 +116,7 @@ def test_an_empty_last_run_keeps_an_earlier_answer(monkeypatch):
         return run(*arguments) if len(runs) == 1 else backend.Outcome(False, False, float("inf"))
 
     monkeypatch.setattr(backend, "run", once)
-    monkeypatch.setattr(search, "_answer", lambda model: None)  # so that it asks for another run
+    monkeypatch.setattr(Model, "answer", lambda model: None)  # so that it asks for another run
     found = baselines.solve(TTI, "optimal")
     assert (len(runs), found.proven, verify(TTI, found)) == (2, False, [])
     assert baselines.solve(TTI, "ilp").objective < found.objective <= best <= found.bound

@@ -1,5 +1,7 @@
-"""Recognising tables that are laid out in a way that we cannot read, and saying what to change."""
+"""Recognising the usual mistakes in a table's layout or units, and saying what to change."""
 
+import logging
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -7,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from nomagym.basics.checks import InputError
+from nomagym.engine.records import NONE
 from nomagym.tables.entries import LongTrace
-from nomagym.tti import TTI
+from nomagym.tti import TTI, records_of
 
 LOG = "set tti_seconds (--tti-seconds) to put its samples into TTIs"
 
 _NUMBER = re.compile(r"[-+\u2212]?\d[-+\d.,:/ TZ]*")  # or a time
 _LEVEL = re.compile(r"[-\u2212]?([3-9]\d|1\d\d)([.,]\d*)?")  # in dB or dBm
+_MOST_TTIS = 500  # of a long trace, spread over it
+_MOST_BITS = 20  # a second and hertz; real links carry far fewer
 
 
 def _count(pattern: re.Pattern[str], cells: Sequence[Any]) -> int:
@@ -47,9 +52,8 @@ def counter_advice(ids: int, rows: int) -> str:
         return ""
     return (
         f"{'no' if ids == rows else 'hardly any'} id repeats, so each row becomes a device; if it "
-        "is "
-        "a packet counter, name the nodes' column with --column id=NAME, or for one node pass "
-        "--column id="
+        "is a packet counter, name the nodes' column with --column id=NAME, or for one node "
+        "pass --column id="
     )
 
 
@@ -63,3 +67,29 @@ def log_advice(ttis: Sequence[TTI]) -> str:
     if nodes < 2 or rows > min(0.6 * nodes, 1.5) * len(ttis) or len(ttis) < 3:
         return ""
     return f"its TTIs have about one of the {nodes:,} devices each, as in a log; {LOG}"
+
+
+def warn_if_none_is_in_reach(place: object, ttis: Sequence[TTI]) -> None:
+    """For measurements in which no device could be served, as with a wrong unit."""
+    shortfalls_db, bits = [], []
+    for index in range(0, len(ttis), len(ttis) // _MOST_TTIS + 1):
+        tti = ttis[index]
+        requests = records_of(tti)
+        needs = requests["rate_bps"] / tti.bandwidth_hz
+        least_w = np.expm1(np.minimum(needs, 500) * math.log(2)) * tti.noise_w / requests["gain"]
+        short = least_w / np.where(requests["uplink"], tti.device_power_w, tti.bs_power_w)
+        short = np.maximum(short, np.where(requests["other"] == NONE, 0, short[requests["other"]]))
+        if (short <= 1).any():
+            return
+        shortfalls_db += (10 * np.log10(short)).tolist()
+        bits += needs.tolist()
+    if not bits:
+        return
+    if np.median(bits) > _MOST_BITS:
+        cause = f"rates need {np.median(bits):.3g} bits/s/Hz, so check their unit and bandwidth_hz"
+    else:
+        cause = (
+            f"the best is {min(shortfalls_db):.0f} dB short at full power, so check the unit of "
+            "the gains, losses or distances, and the cell's powers and noise"
+        )
+    logging.getLogger("nomagym").warning("%s: no device is in reach; %s", place, cause)
