@@ -16,7 +16,7 @@ import baselines
 from baselines.traffic.link_adaptation import priced_with_margin
 from baselines.traffic.priorities import Urgency
 from nomagym import Allocation, Scenario, Traffic, allocate
-from nomagym.basics import files
+from nomagym.basics import files, seeds
 from nomagym.traffic.timeline import takes_timelines
 from nomagym.tti import device_weights, records_of, reweighted
 
@@ -104,12 +104,12 @@ PLANT = Traffic.load(Path(__file__).parent.parent / "examples" / "plant.toml")
 SMALL = {"devices": (4, 4, 4), "subcarriers": 2}
 SMALL_TRAFFICS = {
     "4, 4, 4 devices, S = 2": TRAFFIC.replace(**SMALL),
-    "slice B alone": TRAFFIC.replace(devices=(0, 20, 0)),
+    "slice B alone": TRAFFIC.replace(devices=(0, 12, 0), subcarriers=2),
 }
 SMALL_STALES = {
     "examples/plant.toml": PLANT,
     "4, 4, 4 devices, S = 2": STALE.replace(**SMALL),
-    "slice C alone": STALE.replace(devices=(0, 0, 20)),
+    "slice C alone": STALE.replace(devices=(0, 0, 12), subcarriers=2),
 }
 ENERGY, ENERGIES = Traffic.load("energy"), quoted("energy", "energy-fresh", "energy-dense")
 # These were fixed before any result on them.
@@ -179,7 +179,6 @@ TABLES = {
     ),
     "stale-small": (quoted("ppo-stale", "olla", "forecast"), SMALL_STALES, 50, "given"),
     "stale-unseen": (quoted("ppo-stale", "olla"), UNSEEN_STALES, 50, "given"),
-    "free-power": (quoted("hybrid", "urgency", "stopping"), TRAFFICS, 10, "minimal"),
     "energy": (
         {"the action 0": the_action_0} | quoted("thrifty", "forecast", "ppo-energy"),
         ENERGIES,
@@ -236,6 +235,16 @@ def shares(title, methods, scenario, count, power, arguments):
     return comparison.optimum, cells
 
 
+def print_cost_of_given_power():
+    """What free powers add to the bound and to `urgency`, as shares of the usual bound."""
+    for name, count in zip(TRAFFICS.values(), (5, 5, 3), strict=True):
+        timelines = Traffic.load(name).held_out(seeds.TEST, count)
+        given = sum(baselines.bound(each) for each in timelines)
+        free = sum(baselines.bound(each, "minimal") for each in timelines)
+        rule = sum(baselines.solve(t, "urgency", power="minimal").objective for t in timelines)
+        print(f"{name}, minimal power: bound {free / given:.1%}, urgency {rule / given:.1%}")
+
+
 def print_table(name, arguments):
     methods, scenarios, count, power = TABLES[name]
     methods = methods | {Path(run).name: run for run in arguments.runs}
@@ -265,6 +274,8 @@ def main():
     arguments = parser.parse_args()
     for name in arguments.only or TABLES:
         print_table(name, arguments)
+        if name == "traffic":
+            print_cost_of_given_power()
 
 
 if __name__ == "__main__":

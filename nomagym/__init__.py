@@ -22,7 +22,7 @@ from nomagym.engine.columns import (
     TRAFFIC_REQUEST_COLUMNS,
 )
 from nomagym.kinds import KINDS
-from nomagym.playing.multi_agent import parallel_env
+from nomagym.playing.parallel_entry import parallel_env
 from nomagym.policies.scheduler import from_policy
 from nomagym.problem import Problem, Request, allocate
 from nomagym.scenario import Scenario
