@@ -66,7 +66,7 @@ def price():
             packets = [each.summaries[method].devices for each in comparisons]
             axes.plot(watts, packets, marker=marker, label=method)
             for value, *point in zip(prices, watts, packets, strict=True) if marker == "o" else ():
-                axes.annotate(value, point, xytext=(-4, 4), textcoords="offset points", ha="right")
+                axes.annotate(value, point, xytext=(4, -9), textcoords="offset points")
         axes.set(xlabel="mean power (W)", ylabel="packets delivered per timeline")
         axes.margins(0.1)
         axes.legend()

@@ -104,12 +104,12 @@ PLANT = Traffic.load(Path(__file__).parent.parent / "examples" / "plant.toml")
 SMALL = {"devices": (4, 4, 4), "subcarriers": 2}
 SMALL_TRAFFICS = {
     "4, 4, 4 devices, S = 2": TRAFFIC.replace(**SMALL),
-    "slice B alone": TRAFFIC.replace(devices=(0, 12, 0), subcarriers=2),
+    "slice B alone": TRAFFIC.replace(devices=(0, 20, 0), subcarriers=2),
 }
 SMALL_STALES = {
     "examples/plant.toml": PLANT,
     "4, 4, 4 devices, S = 2": STALE.replace(**SMALL),
-    "slice C alone": STALE.replace(devices=(0, 0, 12), subcarriers=2),
+    "slice C alone": STALE.replace(devices=(0, 0, 20), subcarriers=2),
 }
 ENERGY, ENERGIES = Traffic.load("energy"), quoted("energy", "energy-fresh", "energy-dense")
 # These were fixed before any result on them.

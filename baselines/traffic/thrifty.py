@@ -1,7 +1,8 @@
 """`thrifty`: power control with no solver.
 
 Each device takes the margins of most worth × chance − price × power, as if its links were alone.
-What it then expects to earn, for each link, is its priority. `nomagym.allocate` does the rest.
+What it then expects to earn, for each link, is its priority. `nomagym.allocate` does the rest,
+but it would form pairs at any cost. So the last few devices stay silent if that earns more.
 """
 
 import numpy as np
@@ -12,14 +13,15 @@ from nomagym import TTI, Allocation, allocate
 from nomagym.compiled import MIDDLE_MARGIN_DB, NONE, Floats, TTIBatch
 
 # These were tuned on validation timelines of the three energy scenarios.
-_ALPHA = 0.3  # a packet of weight w with n TTIs left is worth w / n^α
+_ALPHA = 0.2  # a packet of weight w with n TTIs left is worth w / n^α
 _LEAST_PRICE = 0.15  # of the mean weight for P_B / S; at less, margins would crowd others out
 _LEVELS = np.linspace(-1, 1, 13)  # of an action, for the margins that are tried
 
 
 def action_for(tti: TTI, errors: ErrorLaw) -> Floats:
     """The action of `NomaEnergy-v0` that this rule takes."""
-    requests, action = TTIBatch.of(tti, "minimal").requests[0], np.full((len(tti.devices), 3), -1.0)
+    batch, action = TTIBatch.of(tti, "minimal"), np.full((len(tti.devices), 3), -1.0)
+    requests = batch.requests[0]
     waiting = (requests["place"] != NONE) & (requests["weight"] > 0)
     if not waiting.any():
         return action
@@ -38,11 +40,37 @@ def action_for(tti: TTI, errors: ErrorLaw) -> Floats:
     earned = worth * chances[firsts, :, None] * chances[seconds, None]
     earned -= costs[firsts, :, None] + costs[seconds, None]
     first_level, second_level = np.divmod(earned.reshape(len(own), -1).argmax(1), len(_LEVELS))
+    worths = np.zeros(len(tti.devices))
+    worths[own["device"]] = (
+        worth[:, 0, 0] * chances[firsts, first_level] * chances[seconds, second_level]
+    )
 
     action[own["device"], 0] = np.maximum((earned.max((1, 2)) / own["weight"] - 1) / 2, -1)
     action[own["device"], 1] = _LEVELS[first_level]
     action[own["device"], 2] = _LEVELS[np.where(own["uplink"], second_level, first_level)]
-    return action
+    return _without_dear_pairs(batch, tti, action, worths)
+
+
+def _without_dear_pairs(batch: TTIBatch, tti: TTI, action: Floats, worths: Floats) -> Floats:
+    """The best of the actions that let only the first so many of the admitted devices send."""
+    rows = {device.id: row for row, device in enumerate(tti.devices)}
+    best, most = action, -np.inf
+    while True:
+        allocation = batch.allocation_by(0, tti, action)
+        admitted = [rows[name] for name in allocation.admitted]
+        watts = sum(grant.power_w for grant in allocation.grants)
+        if (earned := worths[admitted].sum() - tti.energy_price * watts) > most:
+            best, most = action, earned
+        if not (allocation.pairs and tti.energy_price):
+            return best
+        devices = [tti.devices[row] for row in admitted]
+        priorities = (1 + 2 * action[admitted, 0]) * [
+            tti.weight_of(d) / len(d.links) for d in devices
+        ]
+        kept = np.array(admitted)[
+            np.argsort(-priorities, kind="stable")[: -1 - allocation.pairs // 16]
+        ]
+        action = np.where(np.isin(np.arange(len(action)), kept)[:, None], action, -1.0)
 
 
 class Thrifty:

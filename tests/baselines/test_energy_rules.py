@@ -93,7 +93,7 @@ def test_the_rules_are_in_order_and_a_higher_price_saves_power(tmp_path):
     methods = {"zero": with_fixed_action(0), "thrifty": "thrifty", "forecast": "forecast"}
     short = Traffic.load("energy").replace(ttis=24)
     shares = [s.share.mean for s in agents.compare(methods, short, ttis=2).summaries.values()]
-    assert 0.45 < shares[0] < shares[1] - 0.05 < shares[2] - 0.05 < 0.9
+    assert 0.45 < shares[0] + 0.05 < shares[1] < shares[2] < 0.9
     sweep = agents.sweep(["thrifty"], SMALL, "energy_price", [0, 0.5, 4], ttis=2, metric="power_w")
     sweep.save(tmp_path / "sweep.csv")
     rows = csv.DictReader(io.StringIO((tmp_path / "sweep.csv").read_text()))

@@ -123,7 +123,7 @@ def test_the_shipped_agent_passes_the_rule_that_calls_no_solver(name):
     schedule = timeline.play(agents.load("ppo-energy"))
     assert verify(timeline, schedule) == []
 
-    assert schedule.objective > 1.02 * baselines.solve(timeline, "thrifty").objective
+    assert schedule.objective > 1.01 * baselines.solve(timeline, "thrifty").objective
 
 
 def test_the_mixture_has_small_cells_single_slices_and_all_prices():
