@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+import os
 import warnings
 from pathlib import Path
 
@@ -47,6 +48,7 @@ def to_onnx(agent: Agent, path: Path) -> None:
     """Write one file that serves any batch size and cell size."""
     if not (importlib.util.find_spec("onnx") and importlib.util.find_spec("onnxscript")):
         raise InputError("export needs the onnx extra: in a clone, pip install '.[onnx]'")
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # in case the exporter loads ONNX Runtime
     columns, cell_columns = agent.kind.widths
     batch, rows = torch.export.Dim("batch"), torch.export.Dim(agent.kind.rows)
     # By name: an example of each input, and its axes of any size.

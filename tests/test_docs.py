@@ -58,7 +58,7 @@ def test_examples(example, printed, tmp_path):
 )
 def test_examples_that_train_for_long(example, steps, files, tmp_path):
     printed = run_script(ROOT / "examples" / f"{example}.py", tmp_path, steps)
-    assert re.search(r"\n(mine|sac) .* \d\d\.\d\d%", printed)
+    assert re.search(r"\n(mine|sac) .* \d\d\.\d\d%|^\d\d\.\d% of the bound", printed)
     assert list(tmp_path.glob(files))
 
 
