@@ -13,7 +13,7 @@ from agents.acting.values import PacketValues
 from agents.learning.computed_critic import ComputedCriticPPO
 from agents.learning.device_critic import DeviceCriticPPO
 from agents.learning.dqn import MaskedDQN, MaskedMlpPolicy, SharedQPolicy
-from agents.learning.ppo import SharedPolicy
+from agents.learning.ppo import FIRST_LOG_STD, SharedPolicy
 from agents.learning.replay_buffer import CompactReplay
 from agents.learning.value_iteration import ValueIteration
 from agents.run_files import Arrays
@@ -54,9 +54,9 @@ def build(settings: Settings, env: NomaVecEnv, values: PacketValues | None = Non
             return ComputedCriticPPO(env, settings, values, **common)
         common["batch_size"] = _minibatch(settings)
         algorithm: Any = MaskablePPO
-        if env.episodes.kind.controls_power:  # the usual noise of 1 would drown every signal
+        if env.episodes.kind.controls_power:
             algorithm, common["ent_coef"] = PPO, 0.0
-            common["policy_kwargs"] = {**(common["policy_kwargs"] or {}), "log_std_init": -1.5}
+            common["policy_kwargs"] = (network if shared else {}) | {"log_std_init": FIRST_LOG_STD}
         return algorithm(  # type: ignore[no-any-return]
             SharedPolicy if shared else "MultiInputPolicy",
             env,

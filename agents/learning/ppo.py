@@ -16,7 +16,7 @@ from agents.learning.network import ILLEGAL, SharedNetwork, kind_of_space
 from nomagym import InputError
 from nomagym.compiled import IN_DEVICE
 
-_FIRST_LOG_STD = -1.5
+FIRST_LOG_STD = -1.5  # of continuous actions; the usual noise of 1 would drown every signal
 
 
 class SharedPolicy(MaskableMultiInputActorCriticPolicy):
@@ -49,7 +49,7 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         self.width, self._continuous = width, kind_of_space(observation_space).controls_power
         if kwargs.pop("use_sde", False):
             raise InputError("use_sde: SharedPolicy has no state-dependent noise; leave it out")
-        self._first_log_std = kwargs.pop("log_std_init", _FIRST_LOG_STD)
+        self._first_log_std = kwargs.pop("log_std_init", FIRST_LOG_STD)
         # The parent class knows only discrete actions.
         known = Discrete(1) if self._continuous else action_space
         super().__init__(observation_space, known, lr_schedule, **kwargs)

@@ -15,6 +15,7 @@ from nomagym.compiled import MIDDLE_MARGIN_DB, NONE, Floats, TTIBatch
 # These were tuned on validation timelines of the three energy scenarios.
 _ALPHA = 0.2  # a packet of weight w with n TTIs left is worth w / n^α
 _LEAST_PRICE = 0.15  # of the mean weight for P_B / S; at less, margins would crowd others out
+_PAIRS_A_DROP = 16  # a try drops one device, and in a large cell one more for so many pairs
 _LEVELS = np.linspace(-1, 1, 13)  # of an action, for the margins that are tried
 
 
@@ -54,6 +55,7 @@ def action_for(tti: TTI, errors: ErrorLaw) -> Floats:
 def _without_dear_pairs(batch: TTIBatch, tti: TTI, action: Floats, worths: Floats) -> Floats:
     """The best of the actions that let only the first so many of the admitted devices send."""
     rows = {device.id: row for row, device in enumerate(tti.devices)}
+    link_weights = np.array([tti.weight_of(device) / len(device.links) for device in tti.devices])
     best, most = action, -np.inf
     while True:
         allocation = batch.allocation_by(0, tti, action)
@@ -63,14 +65,11 @@ def _without_dear_pairs(batch: TTIBatch, tti: TTI, action: Floats, worths: Float
             best, most = action, earned
         if not (allocation.pairs and tti.energy_price):
             return best
-        devices = [tti.devices[row] for row in admitted]
-        priorities = (1 + 2 * action[admitted, 0]) * [
-            tti.weight_of(d) / len(d.links) for d in devices
-        ]
-        kept = np.array(admitted)[
-            np.argsort(-priorities, kind="stable")[: -1 - allocation.pairs // 16]
-        ]
-        action = np.where(np.isin(np.arange(len(action)), kept)[:, None], action, -1.0)
+        priorities = (1 + 2 * action[admitted, 0]) * link_weights[admitted]
+        ranked = np.array(admitted)[np.argsort(-priorities, kind="stable")]
+        dropped = 1 + allocation.pairs // _PAIRS_A_DROP
+        kept, earlier, action = ranked[:-dropped], action, np.full_like(action, -1.0)
+        action[kept] = earlier[kept]
 
 
 class Thrifty:
