@@ -129,7 +129,7 @@ def _kill_commands(stop: BaseException) -> None:
     """PuLP leaves a solver's process running when the wait for it is interrupted."""
     for frame, _ in traceback.walk_tb(stop.__traceback__):
         for value in list(frame.f_locals.values()):
-            if isinstance(value, subprocess.Popen):
+            if isinstance(value, subprocess.Popen) and getattr(value, "pid", None):
                 value.kill()
 
 

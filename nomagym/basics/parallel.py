@@ -9,6 +9,7 @@ import socket
 import sys
 import tempfile
 import threading
+import time
 import uuid
 from _thread import interrupt_main
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -28,7 +29,7 @@ Result = TypeVar("Result")
 
 MAX_WORKERS = 4096
 _MOST_ON_WINDOWS = 61  # processes that one process can wait for
-_STOPPING_S = 1.0
+_STOPPING_S = 1.5
 
 
 def cores() -> int:
@@ -56,9 +57,12 @@ def _init_worker(line: Connection, packed: Path) -> None:
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):
             line.recv()
+        _STOPPING.set()
         if _BUSY.is_set():  # let the task stop any solver's process that it has started
             signal.pthread_kill(main, signal.SIGINT) if os.name == "posix" else interrupt_main()
-            _STOPPED.wait(_STOPPING_S)
+        # The pool normally ends the worker meanwhile. Leaving sooner would look like a crash, upon
+        # which the pool kills the other workers before they have stopped their solvers.
+        time.sleep(_STOPPING_S)
         os._exit(1)
 
     def interrupt(*_: object) -> None:
@@ -71,7 +75,7 @@ def _init_worker(line: Connection, packed: Path) -> None:
     _WORKERS_FUNCTION.append(packed.read_bytes())
 
 
-_BUSY, _STOPPED = threading.Event(), threading.Event()
+_BUSY, _STOPPING = threading.Event(), threading.Event()
 _WORKERS_FUNCTION: list[bytes] = []
 
 
@@ -109,10 +113,9 @@ def _work(task: Any) -> Any:
     """Run one task in a worker process."""
     try:
         _BUSY.set()
+        if _STOPPING.is_set():  # the pool hands out tasks ahead, and cannot take those back
+            raise KeyboardInterrupt
         return _unpickled(_WORKERS_FUNCTION[0])(task)
-    except KeyboardInterrupt:
-        _STOPPED.set()
-        raise
     finally:
         _BUSY.clear()
 

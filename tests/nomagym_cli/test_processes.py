@@ -61,6 +61,23 @@ def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
                 each.kill()
 
 
+def test_a_worker_may_finish_stopping_although_another_has_stopped(tmp_path):
+    def task(name):
+        try:
+            (tmp_path / f"{name} began").touch()
+            while name == "slow" or not (tmp_path / "slow began").exists():
+                time.sleep(0.01)
+        except KeyboardInterrupt:
+            time.sleep(0.25)  # Python waits as long before it lets us stop a solver's process
+            (tmp_path / "tidied").touch()
+            raise
+
+    results = parallel.run(task, ["slow", "quick"], 2, None)
+    assert next(results) == (1, None)
+    results.close()
+    assert (tmp_path / "tidied").exists()
+
+
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
     monkeypatch.setattr(parallel, "_in_processes", lambda function, tasks, workers: [(0, workers)])
     for platform, expected in (("win32", 61), ("linux", 128)):
