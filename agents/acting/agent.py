@@ -59,9 +59,9 @@ class Agent:
             np.arange(samples, dtype=np.float64) * 0.6180339887 % 1
         )
         self._temperatures[0] = 0
-        ways = ["splits large cells"] * split + [f"keeps the best of {samples} rollouts"] * (
-            samples > 1
-        )
+        ways = ["splits large cells"] if split else []
+        if samples > 1:
+            ways.append(f"keeps the best of {samples} rollouts")
         self.remark = " and ".join(ways) or None  # a comparison prints it
 
     def __call__(self, tti: TTI) -> Allocation:

@@ -38,6 +38,7 @@ class EnergyEpisodes(TimelineEpisodes):
         super().__init__(ENERGY, size, scenario, "minimal", timeline, rows)
         self.devices = max_devices(self.fixed or self.source) if devices is None else devices
         self._actions: list[list[Floats]] = [[] for _ in range(size)]  # of each episode so far
+        self._replays: dict[int, Cursor] = {}  # of the sampled episodes that were looked at
         self.delivered = self.spent_w = self.earned_by_device = np.zeros((size, self.devices))
 
     @property
@@ -50,6 +51,7 @@ class EnergyEpisodes(TimelineEpisodes):
     def restart(self, n: int, *arguments: Any) -> None:
         super().restart(n, *arguments)
         self._actions[n], self.cells["done"][n] = [], False
+        self._replays.pop(n, None)
 
     def _begin(self, n: int, problem: Timeline) -> None:
         if isinstance(problem, Timeline) and (count := len(problem.ttis[0].devices)) > self.devices:
@@ -98,10 +100,12 @@ class EnergyEpisodes(TimelineEpisodes):
         return self.allocation(0)
 
     def schedule(self, n: int) -> Schedule:
-        """A sampled timeline is played again from its actions, since no TTI was kept."""
-        cursor = self._cursors.get(n)
-        if cursor is None:
-            cursor = self.problem(n).cursor()
-            for action in self._actions[n]:
-                cursor.finish(allocate(cursor.tti, action[: len(cursor.tti.devices)]))
+        """A sampled timeline keeps no TTI, so its actions are played again, each only once."""
+        if n in self._cursors:
+            return self._cursors[n].schedule()
+        if n not in self._replays:
+            self._replays[n] = self.problem(n).cursor()
+        cursor = self._replays[n]
+        for action in self._actions[n][len(cursor.earned) :]:
+            cursor.finish(allocate(cursor.tti, action[: len(cursor.tti.devices)]))
         return cursor.schedule()

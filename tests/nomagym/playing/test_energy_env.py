@@ -87,6 +87,17 @@ def test_the_return_is_the_objective_and_stored_timelines_play_the_same(traffic,
     assert stored.schedule == env.schedule
 
 
+def test_the_schedule_can_be_read_after_each_step_of_each_episode():
+    env = gym.make("NomaEnergy-v0", scenario=SMALL).unwrapped
+    for seed in (0, 1):
+        env.reset(seed=seed)
+        earned, actions = 0.0, random_actions(seed, 9)
+        for _ in range(SMALL.ttis):
+            earned += env.step(next(actions))[1]
+            assert env.schedule.objective == pytest.approx(earned)
+        assert verify(SMALL.sample(seed), env.schedule) == []
+
+
 def test_verify_notices_an_objective_that_ignores_the_price():
     env = gym.make("NomaEnergy-v0", scenario=SMALL).unwrapped
     delivered = sum(info["delivered"] for _, _, info in episode(env, 0))
