@@ -142,7 +142,7 @@ class MixedTraffic:
 
 @dataclass(frozen=True)
 class MixedEnergy(MixedTraffic):
-    """The same with a price on energy, and also small cells and cells of one slice."""
+    """The same with a price on energy, and also cells that are small, near or of one slice."""
 
     max_devices: int = 180
 
@@ -154,7 +154,7 @@ class MixedEnergy(MixedTraffic):
         cell, devices = traffic.scenario, np.array(traffic.scenario.devices, float)
         if rng.random() < 0.2:
             devices = np.eye(3)[rng.integers(3)] * min(devices.sum() * rng.uniform(0.3, 1), 90)
-        shrunk = 2 ** rng.uniform(-3, -1) if rng.random() < 0.4 else 1.0
+        shrunk = 2 ** rng.uniform(-3, -1) if rng.random() < 0.5 else 1.0
         shrunk = min(shrunk, (self.max_devices - 3) / devices.sum(), 117 / max(devices[0], 1))
         # A price of exactly 0 would make it a scenario for another environment.
         price = rng.choice([1e-6, rng.uniform(0, 2), 2 ** rng.uniform(-5, 1)], p=[0.1, 0.4, 0.5])
@@ -162,6 +162,7 @@ class MixedEnergy(MixedTraffic):
             devices=np.ceil(devices * shrunk).astype(int).tolist(),
             subcarriers=max(round(cell.subcarriers * shrunk), 1),
             bs_power_dbm=cell.bs_power_dbm + to_db(shrunk) * (rng.random() < 0.5),
+            radius_m=rng.uniform(120, 300) if rng.random() < 0.2 else cell.radius_m,
             report_delay=traffic.report_delay * int(rng.random() < 0.9),
             energy_price=max(float(price), 1e-6),
         )

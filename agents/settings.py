@@ -28,7 +28,7 @@ _BY_ALGORITHM: dict[str, dict[str, Any]] = {
 _USUAL = {"algo": "ppo", "policy": "shared", "power": "given", "width": 32}
 _FROM_NOTHING = {"critic": "learned", "checkpoint_every": 65_536}
 # Judging each device takes many allocations for each step, and far fewer steps.
-_WITH_DEVICE_CRITIC = {"steps": 300_000, "learning_rate": 3e-3, "batch_size": 64, "width": 48}
+_WITH_DEVICE_CRITIC = {"steps": 300_000, "learning_rate": 3e-3, "batch_size": 128, "width": 48}
 _WITH_DEVICE_CRITIC |= {"checkpoint_every": 32_768}
 _FINE_TUNING = {"steps": 300_000, "learning_rate": 1e-3, "checkpoint_every": 100_000}
 _SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")

@@ -112,7 +112,7 @@ SMALL_STALES = {
     "slice C alone": STALE.replace(devices=(0, 0, 20), subcarriers=2),
 }
 ENERGY, ENERGIES = Traffic.load("energy"), quoted("energy", "energy-fresh", "energy-dense")
-# These were fixed before any result on them.
+# These were fixed before any result on them. The first seven then guided `mixed-energy`.
 OTHER_ENERGIES = {
     "examples/plant.toml at a price of 0.5": PLANT.replace(spread_power=False, energy_price=0.5),
     "4, 4, 4 devices, S = 2": ENERGY.replace(**SMALL),
@@ -121,6 +121,11 @@ OTHER_ENERGIES = {
     "slice C alone": ENERGY.replace(devices=(0, 0, 20)),
     "a price of 0": ENERGY.replace(energy_price=0),
     "a price of 2": ENERGY.replace(energy_price=2),
+    "a delay of 3 TTIs": ENERGY.replace(report_delay=3),
+    "`factory` with S = 12": ENERGY.replace(scenario="factory", subcarriers=12),
+    "3, 5, 2 devices, S = 2, fresh reports, a price of 1": ENERGY.replace(
+        devices=(3, 5, 2), subcarriers=2, report_delay=0, energy_price=1
+    ),
 }
 LARGE_CELLS = {
     f"`{name}` × {k}": grown(name, k) for name in ("paper", "factory") for k in (10, 100)

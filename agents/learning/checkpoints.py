@@ -43,8 +43,10 @@ def save(path: Path, model: Model, progress: Progress, best: run_files.Arrays) -
     """Write a checkpoint; `best` are the best acting weights so far."""
     policy = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
     arrays = _prefixed("policy", policy) | _prefixed("best", best)
-    for index, state in model.policy.optimizer.state_dict()["state"].items():
-        arrays |= _prefixed(f"optimizer/{index}", {k: v.numpy() for k, v in state.items()})
+    # SOAP's state is left out: its layout is its library's own, and a few rounds make it again.
+    if isinstance(model.policy.optimizer, torch.optim.Adam):
+        for index, state in model.policy.optimizer.state_dict()["state"].items():
+            arrays |= _prefixed(f"optimizer/{index}", {k: v.numpy() for k, v in state.items()})
     notes = {"steps": model.num_timesteps, "updates": model._n_updates, **asdict(progress)}
     if (replay := _replay(model)) is not None:
         arrays |= _prefixed("replay", {k: v[: replay.size()] for k, v in replay.arrays.items()})
