@@ -58,8 +58,8 @@ class Settings:
         width: of the shared network, a multiple of 16 (32; with a price on energy 48).
         learning_rate: at the start; it falls linearly to 0 (0.002; for dqn 0.001; for hybrid or
             with a price on energy 0.003).
-        batch_size: steps in one gradient update (256; for dqn 128; for hybrid 1,024; with a price
-            on energy 64).
+        batch_size: steps in one gradient update (256; for hybrid 1,024; for dqn or with a price
+            on energy 128).
         entropy: PPO's entropy coefficient, for discrete actions (0.01).
         gae_lambda: the λ of PPO's advantage estimate (0.7).
         temperature: of DQN's Boltzmann exploration; at 0 it is ε-greedy (0.02).

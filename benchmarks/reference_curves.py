@@ -24,6 +24,13 @@ METHODS = {
     },
     "traffic": OVER_TIME,
     "stale": OVER_TIME,
+    "energy": {
+        "default": ("our default run", {}),
+        "stock": (
+            "stock PPO",
+            {"policy": "mlp", **OWN_REWARD, "steps": 300_000, "learning_rate": 3e-4},
+        ),
+    },
 }
 
 
