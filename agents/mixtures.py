@@ -149,22 +149,24 @@ class MixedEnergy(MixedTraffic):
     def traffic_of(self, seed: int) -> Traffic:
         """The traffic of a seed."""
         traffic, rng = super().traffic_of(seed), np.random.default_rng([seed, 1])
-        if any(traffic is TRAFFIC[name] for name in self.bases) and rng.random() < 0.85:
-            return traffic
+        # A price of exactly 0 would make it a scenario for another environment. High prices are the
+        # hardest, since pairs then seldom pay, so the highest has a share of its own.
+        prices = [1e-6, rng.uniform(1e-6, 2), 2 ** rng.uniform(-5, 1), 2.0]
+        price = float(rng.choice(prices, p=[0.08, 0.47, 0.3, 0.15]))
+        if any(traffic is TRAFFIC[name] for name in self.bases) and rng.random() < 0.9:
+            return traffic if rng.random() < 0.7 else traffic.replace(energy_price=price)
         cell, devices = traffic.scenario, np.array(traffic.scenario.devices, float)
         if rng.random() < 0.2:
             devices = np.eye(3)[rng.integers(3)] * min(devices.sum() * rng.uniform(0.3, 1), 90)
         shrunk = 2 ** rng.uniform(-3, -1) if rng.random() < 0.5 else 1.0
         shrunk = min(shrunk, (self.max_devices - 3) / devices.sum(), 117 / max(devices[0], 1))
-        # A price of exactly 0 would make it a scenario for another environment.
-        price = rng.choice([1e-6, rng.uniform(0, 2), 2 ** rng.uniform(-5, 1)], p=[0.1, 0.4, 0.5])
         return traffic.replace(
             devices=np.ceil(devices * shrunk).astype(int).tolist(),
             subcarriers=max(round(cell.subcarriers * shrunk), 1),
             bs_power_dbm=cell.bs_power_dbm + to_db(shrunk) * (rng.random() < 0.5),
             radius_m=rng.uniform(120, 300) if rng.random() < 0.2 else cell.radius_m,
             report_delay=traffic.report_delay * int(rng.random() < 0.9),
-            energy_price=max(float(price), 1e-6),
+            energy_price=price,
         )
 
 
