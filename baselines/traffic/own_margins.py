@@ -21,7 +21,8 @@ from nomagym.allocation import rounded
 from nomagym.compiled import Floats
 
 # These were tuned on validation timelines of the three energy scenarios.
-_ALPHA = 0.25  # a packet of weight w with n TTIs left is worth w / n^α
+# A packet of weight w with n TTIs left is worth w / n^α. A strong device gains more by waiting.
+_WEAK_ALPHA, _STRONG_ALPHA = 0.15, 0.35
 _BETA = 0.1  # one that can wait is worth (gain / mean gain)^β times that, since fades pass
 _USUAL_CHANCE = 0.85  # an A device's chance, a product, is made linear around this for each link
 _BUDGET_PRICES = (0.0, 0.1, 0.4)  # added to the price on the downlink, in mean weights for P_B / S
@@ -55,10 +56,7 @@ class _Link:
         self.least_w = self.sinr * self.tti.noise_w / self.gains
         self.limit_w = self.tti.device_power_w if self.uplink else self.tti.bs_power_w
         self.margins = _MARGINS if self.tti.report_error_db else _MARGINS[:1]
-        worths = np.array([r.weight / (r.device.ttis_left or 1) ** _ALPHA for r in requests])
-        worths *= np.array(
-            [_fade(r) ** (_BETA * ((r.device.ttis_left or 1) > 1)) for r in requests]
-        )
+        worths = np.array([_worth_of_sending(request) for request in requests])
         two_links = np.array([r.other is not None for r in requests])
         usual = _USUAL_CHANCE if self.tti.report_error_db else 1.0
         self._slopes = worths * np.where(two_links, usual, 1.0)
@@ -136,10 +134,13 @@ class _Link:
         return found
 
 
-def _fade(request: Request) -> float:
-    """A device's gain over its mean gain, or 1 if that is not known."""
-    device = request.device
-    return device.gain(device.links[0]) / device.mean_gain if device.mean_gain else 1.0
+def _worth_of_sending(request: Request) -> float:
+    """Its packet's weight, lowered if it can still wait, and raised in a good fade."""
+    device, left = request.device, request.device.ttis_left or 1
+    worth: float = request.weight / left ** (_STRONG_ALPHA if device.strong else _WEAK_ALPHA)
+    if left > 1 and device.mean_gain:
+        worth *= (device.gain(device.links[0]) / device.mean_gain) ** _BETA
+    return worth
 
 
 def _most_promising(members: Any, worths: Floats) -> list[int]:

@@ -214,11 +214,14 @@ def test_old_runs_have_curves_and_steps_on_packet_values_count(tmp_path):
     assert [points[0][0] for points in found.methods.values()] == [13, 0]
 
 
-@pytest.mark.parametrize("scenario", ["paper", "traffic", "stale"])
-def test_the_reference_curves_have_three_seeds_of_three_methods(scenario):
+@pytest.mark.parametrize(
+    ("scenario", "methods", "steps"),
+    [("paper", 3, 1.2e6), ("traffic", 3, 1.2e6), ("stale", 3, 1.2e6), ("energy", 2, 3e5)],
+)
+def test_the_reference_curves_have_three_seeds_of_each_method(scenario, methods, steps):
     found = agents.curves([], reference=scenario)
-    assert list(found.seeds.values()) == [3, 3, 3]
-    assert min(points[-1][0] for points in found.methods.values()) >= 1_200_000
+    assert list(found.seeds.values()) == [3] * methods
+    assert min(points[-1][0] for points in found.methods.values()) >= steps
 
 
 @pytest.mark.parametrize(
