@@ -170,6 +170,32 @@ class MixedEnergy(MixedTraffic):
         )
 
 
+@dataclass(frozen=True)
+class WideEnergy(MixedEnergy):
+    """`mixed-energy` with a few cells made large. They are slow to judge, so it suits fine-tuning.
+
+    In a small cell the budget rules out the dearest pairs. In a large one the policy must do that.
+    """
+
+    max_requests: int = 960
+    max_devices: int = 720
+    large_share: float = 0.025
+
+    def traffic_of(self, seed: int) -> Traffic:
+        """The traffic of a seed."""
+        traffic, rng = _MIXED_ENERGY.traffic_of(seed), np.random.default_rng([seed, 2])
+        if rng.random() >= self.large_share:
+            return traffic
+        cell = traffic.scenario
+        most = min(self.max_devices / sum(cell.devices), self.max_requests / cell.max_requests)
+        growth = most * rng.uniform(0.35, 1)
+        return traffic.replace(
+            devices=[int(count * growth) for count in cell.devices],
+            subcarriers=round(cell.subcarriers * growth),
+            bs_power_dbm=cell.bs_power_dbm + to_db(growth),
+        )
+
+
 def _stale_fading(rng: np.random.Generator) -> dict[str, Any]:
     """Antennas and a correlation whose report error is about uniform from 0 to 5.3 dB."""
     antennas, error_db = int(rng.choice([1, 1, 2, 2, 3, 4, 4, 8])), rng.uniform(-0.2, 5.3)
@@ -177,11 +203,13 @@ def _stale_fading(rng: np.random.Generator) -> dict[str, Any]:
     return {"antennas": antennas, "correlation": next(fitting, rng.uniform(0, 0.7))}
 
 
+_MIXED_ENERGY = MixedEnergy("mixed-energy", ("energy", "energy-fresh", "energy-dense"), 0.55, 300)
 # A run folder records only the name, so a changed distribution needs a new one.
 _ALL: tuple[Mixture | MixedTraffic, ...] = (
     MixedTraffic("mixed-traffic"),
     MixedTraffic("mixed-stale", ("stale", "stale-slow", "stale-dense"), unvaried_share=0.45),
-    MixedEnergy("mixed-energy", ("energy", "energy-fresh", "energy-dense"), 0.55, 300),
+    _MIXED_ENERGY,
+    WideEnergy("mixed-energy-wide", _MIXED_ENERGY.bases),
     Mixture(
         name="mixed",
         max_requests=_USUAL_REQUESTS,

@@ -250,6 +250,17 @@ def print_cost_of_given_power():
         print(f"{name}, minimal power: bound {free / given:.1%}, urgency {rule / given:.1%}")
 
 
+def print_large_energy_cells():
+    """`ppo-energy` against `thrifty`, where the bound would take too long."""
+    agent = agents.load("ppo-energy")
+    for factor, count in ((10, 10), (40, 2)):
+        cell = grown(ENERGY.scenario, factor)
+        timelines = ENERGY.replace(scenario=cell).held_out(seeds.TEST, count)
+        own = sum(each.play(agent).objective for each in timelines)
+        rule = sum(baselines.solve(each, "thrifty").objective for each in timelines)
+        print(f"energy × {factor}: ppo-energy has {own / rule:.1%} of thrifty's objective")
+
+
 def print_table(name, arguments):
     methods, scenarios, count, power = TABLES[name]
     methods = methods | {Path(run).name: run for run in arguments.runs}
@@ -281,6 +292,8 @@ def main():
         print_table(name, arguments)
         if name == "traffic":
             print_cost_of_given_power()
+        if name == "energy-other":
+            print_large_energy_cells()
 
 
 if __name__ == "__main__":

@@ -78,7 +78,9 @@ def test_each_entrys_advantage_is_what_it_alone_changes():
 
 
 def test_a_run_learns_resumes_and_starts_another(tmp_path):
-    settings = agents.Settings(**SHORT | {"envs": 32}, steps=3000, checkpoint_every=1500, width=16)
+    settings = agents.Settings(
+        **SHORT | {"envs": 32}, steps=3000, batch_size=32, checkpoint_every=1500, width=16
+    )
     assert (settings.critic, settings.power) == ("device", "minimal")
     comparison = agents.train(settings, tmp_path / "run", progress=False)
     assert list(comparison.summaries) == ["ppo", "forecast", "thrifty", "bound"]
@@ -135,6 +137,14 @@ def test_the_mixture_has_small_cells_single_slices_and_all_prices():
     assert ((sizes > 0).sum(1) == 1).any()
     prices = [traffic.energy_price for traffic in traffics]
     assert 0 < min(prices) < 0.001 < 1.8 < max(prices) <= 2
+
+
+def test_the_wide_mixture_adds_large_cells_that_fit_its_spaces():
+    wide, usual = MIXTURES["mixed-energy-wide"], MIXTURES["mixed-energy"]
+    changed = [t.scenario for s in range(400) if (t := wide.traffic_of(s)) != usual.traffic_of(s)]
+    assert 2 < len(changed) < 25
+    assert 400 < max(sum(cell.devices) for cell in changed) <= wide.max_devices
+    assert max(cell.max_requests for cell in changed) <= wide.max_requests
 
 
 def test_a_stored_run_still_acts():
