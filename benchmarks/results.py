@@ -112,7 +112,7 @@ SMALL_STALES = {
     "slice C alone": STALE.replace(devices=(0, 0, 20), subcarriers=2),
 }
 ENERGY, ENERGIES = Traffic.load("energy"), quoted("energy", "energy-fresh", "energy-dense")
-# These were fixed before any result on them. The first seven then guided `mixed-energy`.
+# These were fixed before any result on them. The first and the seventh then guided `mixed-energy`.
 OTHER_ENERGIES = {
     "examples/plant.toml at a price of 0.5": PLANT.replace(spread_power=False, energy_price=0.5),
     "4, 4, 4 devices, S = 2": ENERGY.replace(**SMALL),
