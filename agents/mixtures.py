@@ -174,7 +174,7 @@ class MixedEnergy(MixedTraffic):
 class WideEnergy(MixedEnergy):
     """`mixed-energy` with a few cells made large. They are slow to judge, so it suits fine-tuning.
 
-    In a small cell the budget rules out the dearest pairs. In a large one the policy must do that.
+    A policy that has seen at most 180 devices falls behind `thrifty` in a cell of 600.
     """
 
     max_requests: int = 960
