@@ -50,6 +50,7 @@ class Trace:
     _problem = ""
     _remarks: Sequence[str] = ()
     far_rows = ""
+    _unused_fields: Mapping[str, str] = MappingProxyType({})
 
     def __init__(self, ttis: Sequence[TTI], labels: Sequence[str] | None = None) -> None:
         if isinstance(ttis, LongTrace):
@@ -126,6 +127,12 @@ class Trace:
             raise InputError(f"trace: {self._problem}")
         for remark in self._remarks:
             self.warn_once(f"trace: {remark}")
+
+    def warn_if_unused(self, fields: Collection[str]) -> None:
+        """Internal: warn of those `fields`, which a user has set, that its table had no use for."""
+        for name, reason in self._unused_fields.items():
+            if name in fields:
+                self.warn_once(f"{name} has no effect: {reason}")
 
     def warn_once(self, warning: str) -> None:
         """Internal: log a `warning`, unless this trace or a copy of it already has."""
@@ -214,6 +221,7 @@ def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
     from nomagym.tables import devices, mistakes
 
     with files.naming(path):
+        refuse_a_scenario(path, options.get("encoding"))
         if path.suffix.lower() == ".json":
             encoding = TableOptions(**options).checked().encoding
             table = devices.Table([TTI.from_dict(files.read_json(path, encoding))])
@@ -223,7 +231,21 @@ def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
     mistakes.warn_if_none_is_in_reach(path, trace.ttis)
     trace.streams, trace.cell, trace._arrayed = table.streams, cell, table.with_fading
     trace._problem, trace._remarks, trace.far_rows = table.problem, table.remarks, table.far_rows
+    trace._unused_fields = table.unused_fields
     return trace
+
+
+def refuse_a_scenario(path: Path, encoding: str | None) -> None:
+    """Refuse a scenario file, where the devices of a table or of a TTI are needed."""
+    suffix = path.suffix.lower()
+    data = files.read_json(path, encoding) if suffix == ".json" else {}
+    has_devices = not isinstance(data, Mapping) or data.keys() & {"noise_w", "ttis", "packets"}
+    names_fields = not has_devices and data.keys() & {"base", "traffic", "trace", "radius_m"}
+    if suffix == ".toml" or names_fields:
+        raise InputError(
+            "this is a scenario, and not a table or a problem; give it as --scenario to compare, "
+            "to train, or to solve beside a table"
+        )
 
 
 def cell_and_reading(cell: ScenarioLike) -> tuple[Scenario, dict[str, Any]]:
@@ -240,14 +262,19 @@ def cell_and_reading(cell: ScenarioLike) -> tuple[Scenario, dict[str, Any]]:
 
 
 def named_trace(
-    fields: Mapping[str, Any], folder: str | os.PathLike[str]
+    fields: Mapping[str, Any], folder: str | os.PathLike[str], base: Scenario | None = None
 ) -> tuple[Scenario, Trace | None]:
-    """The cell of a scenario file's fields, and the trace in `folder` that they name, if any."""
-    scenario, reading = cell_and_reading(fields)
+    """The cell of a scenario file's fields, and the trace in `folder` that they name, if any.
+
+    The fields change the scenario `base`, if there is one.
+    """
+    scenario, reading = cell_and_reading({**(base.to_dict() if base else {}), **fields})
     if "trace" not in fields:
         return scenario, None
     if isinstance(table := fields["trace"], Mapping):
         trace = Trace.from_dict(table)
         trace.cell = scenario
         return scenario, trace
-    return scenario, _read(Path(folder, checks.text("trace", table)), scenario, reading)
+    trace = _read(Path(folder, checks.text("trace", table)), scenario, reading)
+    trace.warn_if_unused(fields.keys() - {"antennas"})  # under traffic they also shape the fading
+    return scenario, trace

@@ -8,7 +8,7 @@ from nomagym import TTI, InputError, Timeline, Trace
 from nomagym.basics import checks, files
 from nomagym.tables.mistakes import warn_if_none_is_in_reach
 from nomagym.tables.overriding import overridden
-from nomagym.trace import cell_and_reading
+from nomagym.trace import cell_and_reading, refuse_a_scenario
 from nomagym_cli import table_flags
 
 # By scenario field: the flag's type and its help.
@@ -60,6 +60,7 @@ def load(arguments: Namespace) -> Trace | Timeline:
             )
             raise InputError(f"{flags} are for tables; a JSON TTI has its own values")
         with files.naming(arguments.file):
+            refuse_a_scenario(arguments.file, arguments.encoding)
             data = checks.record("TTI", files.read_json(arguments.file, arguments.encoding), ())
             if "packets" in data or "ttis" in data:
                 timeline = Timeline.from_dict(data)
@@ -69,6 +70,7 @@ def load(arguments: Namespace) -> Trace | Timeline:
         warn_if_none_is_in_reach(arguments.file, trace.ttis)
     else:
         trace = Trace.load(arguments.file, scenario, **options).replace(scenario, scenario, fields)
+        trace.warn_if_unused(given.keys() & {"antennas"})
     if "weights" in given and all(d.weight is not None for d in trace.ttis[-1].devices):
         logging.getLogger("nomagym").warning(
             "--weights changes nothing, since every device has a weight of its own; remove those"

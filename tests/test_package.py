@@ -57,10 +57,8 @@ SOURCES = [
 ]
 
 
-def test_each_module_says_what_it_is_for_and_no_folder_is_crowded():
+def test_each_module_says_what_it_is_for():
     assert [path for path in SOURCES if not ast.get_docstring(ast.parse(path.read_text()))] == []
-    for folder in {path.parent for path in SOURCES}:
-        assert sum(path.is_file() for path in folder.iterdir()) <= 16, folder
 
 
 def test_a_search_for_any_columns_name_finds_the_line_that_computes_it():

@@ -61,6 +61,7 @@ class Cells:
 
     def __init__(self, chunks: Iterable[Chunk], places: Mapping[str, int], all_text: bool) -> None:
         self.columns, row_numbers = {name: Column() for name in places}, [np.zeros(0, np.int32)]
+        self.used: set[str] = set()  # the columns that some number was taken from
         self.first_rows: list[list[Any]] = []  # whole, for guessing at a table of another shape
         for numbers, rows in chunks:
             self.first_rows = self.first_rows or rows[:100]
@@ -112,6 +113,8 @@ class Cells:
                 with files.naming(f"row {self.row_numbers[index]}, column {name}"):
                     reader.read(self.columns[name][index], advice)  # says why it is no number
             values[taken], origins[taken] = own[taken], origin
+            if taken.any():
+                self.used.add(name)
         return values, origins  # type: ignore[return-value]
 
     def require_within(

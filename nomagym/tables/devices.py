@@ -11,7 +11,7 @@ from nomagym.basics import files
 from nomagym.basics.checks import InputError, shown
 from nomagym.engine.records import Flags, Integers
 from nomagym.scenario import Scenario
-from nomagym.tables import mistakes, sheet, times
+from nomagym.tables import mistakes, sheet, times, unused
 from nomagym.tables.cells import Cells, Column
 from nomagym.tables.entries import Entries, LongTrace, chosen, needs
 from nomagym.tables.header import EVERY_GAIN, STREAM_COLUMNS, STREAMS, Header, renaming
@@ -33,6 +33,7 @@ class Table:
         problem: why it cannot have traffic, if it cannot.
         remarks: warnings that matter only under traffic.
         far_rows: a remark on a log's rows whose times are far from the others.
+        unused_fields: why it had no use for each of these fields of the scenario.
     """
 
     ttis: Sequence[TTI] = ()
@@ -42,6 +43,7 @@ class Table:
     problem: str = ""
     remarks: list[str] = field(default_factory=list)
     far_rows: str = ""
+    unused_fields: dict[str, str] = field(default_factory=dict)
 
 
 def read(path: Path, cell: Scenario, options: TableOptions) -> Table:
@@ -54,6 +56,7 @@ def read(path: Path, cell: Scenario, options: TableOptions) -> Table:
         _check_size(len(cells))
     if not cells.columns.keys() & {"id", *EVERY_GAIN}:
         mistakes.refuse_if_wide(page.header, cells.first_rows)
+    mistakes.refuse_a_row_of_units(cells.first_rows, cells.row_numbers, header.columns)
     rows = Rows(header, cells, page.separator, cell, options)
     if not len(cells):
         raise InputError("the table lists no devices")
@@ -61,7 +64,12 @@ def read(path: Path, cell: Scenario, options: TableOptions) -> Table:
         cells.require_filled(column)
     reader = _TableReader(path, header, rows, cell, options)
     is_log = options.tti_seconds is not None and "tti" in cells.columns
-    return reader.as_log() if is_log else reader.by_label()
+    table = reader.as_log() if is_log else reader.by_label()
+    idle = unused.options_without_effect(header, rows, options, page.separator is None)
+    for line in filter(None, [unused.beside_distances(header, rows), *idle]):
+        reader.warn(line)
+    table.unused_fields = unused.fields_without_effect(rows)
+    return table
 
 
 def _check_size(devices: int) -> None:
@@ -80,7 +88,7 @@ class _TableReader:
     def __post_init__(self) -> None:
         self.cells, self.table = self.rows.cells, Table()
 
-    def _warn(self, line: str) -> None:
+    def warn(self, line: str) -> None:
         logging.getLogger("nomagym").warning("%s: %s", self.path, line)
 
     def as_log(self) -> Table:
@@ -89,20 +97,20 @@ class _TableReader:
         if "id" in cells.columns:
             ids, names = cells.distinct("id")
         elif others := [name for name in self.header.unknown if name]:
-            self._warn(
+            self.warn(
                 f"with no id column, this is one node's log; if {shown(others[0])} or another "
                 "column names its nodes, say so with --column id=NAME"
             )
         counter = mistakes.counter_advice(len(names), len(cells))
         if counter:
-            self._warn(counter)
+            self.warn(counter)
         _check_size(len(names))
         with files.naming("column tti"):
             moments = self.rows.times(cells.columns["tti"], spaced=True)
         log = Log(cells, moments, names, self.options.tti_seconds or 0.0)
         rows, heard = self.rows.entries(ids, is_log=True)
         entries, bounds = log.entries(rows, heard)
-        self._warn(log.summary)
+        self.warn(log.summary)
         self.table.labels, self.table.far_rows = tuple(map(str, range(log.count))), log.far_rows
         return self._finish(names, entries, bounds, log.starts, ids, heard)
 
@@ -137,7 +145,7 @@ class _TableReader:
         if "id" not in cells.columns:
             if self.header.unknown and len(cells) < 1.5 * (count - 1):
                 advice = f"if it is a log, name its nodes (--column id=NAME) and {mistakes.LOG}"
-                self._warn(f"about one device a TTI; {advice}")
+                self.warn(f"about one device a TTI; {advice}")
             order, ids = np.argsort(groups, kind="stable"), np.empty(len(cells), np.int64)
             ids[order] = np.arange(len(cells)) - np.searchsorted(groups[order], groups[order])
             return ids, [str(number + 1) for number in range(ids.max() + 1)]
@@ -152,7 +160,7 @@ class _TableReader:
             first, name = cells.row_numbers[firsts[same[index]]], shown(names[ids[index]])
             raise cells.error(index, "id", f"{name} is a duplicate of row {first}; {advice}")
         if count > 2 and (counter := mistakes.counter_advice(len(names), len(cells))):
-            self._warn(counter)
+            self.warn(counter)
         return ids, names
 
     def _time_order(self, labels: list[str]) -> Integers:
@@ -182,7 +190,7 @@ class _TableReader:
                 self.rows.require_values(columns[0], lacking & never)
             present, gaps = present & ~(using & np.isnan(gains)), gaps + int(lacking.sum())
         if gaps:
-            self._warn(
+            self.warn(
                 f"{gaps:,} levels are missing: a device keeps its last one, and is absent until "
                 "it has any"
             )

@@ -88,13 +88,17 @@ def listing(cells: Sequence[Any]) -> str:
 
 
 class Header:
-    """`columns` has the index of each known column, those that the user named first."""
+    """`columns` has the index of each known column, those that the user named first.
+
+    `unknown` has the names of the other columns, and `unread` their indices.
+    """
 
     def __init__(self, written: Sequence[Any], renamed: Mapping[str, str]) -> None:
         self._written, names = written, [_name(cell) for cell in written]
         self.renamed = {ours: theirs for ours, theirs in renamed.items() if theirs}
         self.columns = {ours: self._find(ours, self.renamed[ours], names) for ours in self.renamed}
         taken, self.unknown = set(self.columns.values()), []
+        self.unread: list[int] = []
         if "id" not in names:
             names = ["id" if name in _SYNONYMS else name for name in names]
         for index, name in enumerate(names):
@@ -106,6 +110,11 @@ class Header:
                 self.columns[name] = index
             else:
                 self.unknown.append(name)
+                self.unread.append(index)
+
+    def written(self, index: int) -> str:
+        """A column's name as the file has it."""
+        return str(clean(self._written[index]))
 
     def _find(self, ours: str, theirs: str, names: list[str]) -> int:
         exact = [i for i, cell in enumerate(self._written) if str(clean(cell)) == clean(theirs)]

@@ -3,20 +3,23 @@
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from nomagym.basics.checks import InputError
+from nomagym.basics.checks import InputError, shown
 from nomagym.engine.records import NONE
 from nomagym.tables.entries import LongTrace
+from nomagym.tables.header import NUMBERS
 from nomagym.tti import TTI, records_of
 
 LOG = "set tti_seconds (--tti-seconds) to put its samples into TTIs"
 
 _NUMBER = re.compile(r"[-+\u2212]?\d[-+\d.,:/ TZ]*")  # or a time
 _LEVEL = re.compile(r"[-\u2212]?([3-9]\d|1\d\d)([.,]\d*)?")  # in dB or dBm
+_UNIT = re.compile(r"[\[(]?(db[a-z]?|[km]?(m|w|bps|bit/s|b/s)|met(re|er)s?|linear)[\])]?", re.I)
 _MOST_TTIS = 500  # of a long trace, spread over it
 _MOST_BITS = 20  # a second and hertz; real links carry far fewer
 
@@ -44,6 +47,36 @@ def refuse_if_headless(rows: Sequence[Sequence[Any]]) -> None:
             "no header: the first row holds values; add a line above it that names the columns, "
             "such as tti,id,rssi_dbm"
         )
+
+
+def refuse_a_row_of_units(
+    rows: Sequence[Sequence[Any]], numbers: Any, places: Mapping[str, int]
+) -> None:
+    """For a table whose first row has a unit, and no number, in our columns of numbers."""
+    cells = [str(row[places[name]]).strip() for row in rows[:1] for name in places.keys() & NUMBERS]
+    filled = [cell for cell in cells if cell not in ("", "-")]
+    if filled and _count(_UNIT, filled) == len(filled):
+        raise InputError(
+            f"row {numbers[0]} holds units, such as {shown(min(filled))}, and no device; "
+            "delete it. A column's name tells its unit"
+        )
+
+
+def advice_on_a_long_row(row: Sequence[Any], width: int, rows_before: int, separator: Any) -> str:
+    """Why a row may have more values than the header has columns."""
+    causes = []
+    if rows_before:
+        causes.append("if the rows gain a column from here on, add its name to the header")
+    else:
+        causes.append("if the header lacks a column's name, add it")
+    texts = [str(cell).strip() for cell in row]
+    split_numbers = sum(a.lstrip("+-").isdecimal() and b.isdecimal() for a, b in pairwise(texts))
+    has_points = any("." in text for text in texts if _NUMBER.fullmatch(text))
+    if separator == "," and split_numbers >= len(row) - width and not has_points:
+        causes.insert(
+            rows_before > 0, "put any decimal commas in quotes, or separate with semicolons"
+        )
+    return "; ".join(causes)
 
 
 def counter_advice(ids: int, rows: int) -> str:

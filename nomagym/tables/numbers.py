@@ -47,6 +47,10 @@ def find_decimal_mark(chunks: Iterable[Sequence[Any]]) -> str | None:
     return None
 
 
+def _has_text(cells: Iterable[Any], value: Any) -> bool:
+    return str(value).strip().lower() in (str(cell).lower() for cell in cells)
+
+
 class NumberReader:
     """Reads the numbers of one table, which has one decimal mark throughout.
 
@@ -60,8 +64,11 @@ class NumberReader:
         self._mark = None if mark is None else choice("decimal", mark, (".", ","))
         self._separator = separator
         self._blanks = _BLANKS | {str(value).strip().lower() for value in missing}
-        self._missing = [NumberReader(".", None)._or_infinity(value) for value in missing]
-        self._missing += [self._or_infinity(value) for value in missing]
+        self._missing = {
+            value: (NumberReader(".", None)._or_infinity(value), self._or_infinity(value))
+            for value in missing
+        }
+        self.never_met = list(missing)  # those of them that no cell has had so far
 
     def read(self, cell: Any, advice: str = "") -> float:
         """A cell's number. `advice` ends the error, if it is none."""
@@ -78,7 +85,11 @@ class NumberReader:
         else:
             values.update(zip(filled, map(self._or_infinity, filled), strict=True))
         numbers = np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
-        numbers[np.isfinite(numbers) & np.isin(numbers, self._missing)] = np.nan
+        for value, readings in self._missing.items():
+            is_missing = np.isfinite(numbers) & np.isin(numbers, readings)
+            numbers[is_missing] = np.nan
+            if value in self.never_met and (is_missing.any() or _has_text(values, value)):
+                self.never_met.remove(value)
         return numbers
 
     def plain_texts(self, texts: Sequence[str]) -> list[str]:

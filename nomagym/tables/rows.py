@@ -94,7 +94,7 @@ class Rows:
         """
         options = self._options
         entries: Entries = {"id": ids, "slice": self._slices}
-        levels = NumberReader(self._usual_mark, self._separator, options.missing)
+        self.levels = levels = NumberReader(self._usual_mark, self._separator, options.missing)
         reader = GainReader(
             self.cells, ids, levels, self.numbers, self._cell, options.tx_power_dbm, is_log
         )

@@ -181,10 +181,10 @@ def _evened(chunks: Iterator[Chunk], header: list[Any], separator: str | None) -
         kept = [i for i, row in enumerate(rows) if join(row).strip(_BLANKS) and row != header]
         for i in [i for i in kept if len(rows[i]) != width]:
             if join(rows[i][width:]).strip(_BLANKS):
-                advice = "; put decimal commas in quotes, or separate with semicolons"
+                before = count + kept.index(i)
+                advice = mistakes.advice_on_a_long_row(rows[i], width, before, separator)
                 raise InputError(
-                    f"row {numbers[i]}: {len(rows[i])} values under {width} columns"
-                    + advice * (separator == ",")
+                    f"row {numbers[i]}: {len(rows[i])} values under {width} columns; {advice}"
                 )
             rows[i] += [""] * (width - len(rows[i]))
         if (count := count + len(kept)) > MAX_ROWS + 1:

@@ -146,7 +146,7 @@ class Traffic:
         pattern = checks.record("traffic", fields.pop("traffic", {}), (), PATTERN)
         name = checks.choice("base", fields.pop("base", "paper"), [*CELLS, *NAMED])
         base = NAMED.get(name) or cls(scenario=CELLS[name])
-        scenario, trace = named_trace(base.scenario.to_dict() | fields, folder)
+        scenario, trace = named_trace(fields, folder, base.scenario)
         if trace is not None:
             _refuse_correlation(trace, pattern)
         return dataclasses.replace(base, scenario=scenario, trace=trace, **pattern)

@@ -126,15 +126,13 @@ def test_what_matters_only_under_traffic_is_said_there_once(traffic, caplog, tmp
     loaded = traffic(header + "\n".join(f"{label},a,B,-90" for label in "zyxwv"))
     loaded.replace(subcarriers=3)
     assert loaded.trace.labels == tuple("zyxwv")
-    assert [("file's order" in line, "lower ttis" in line) for line in caplog.messages] == [
-        (1, 0),
-        (0, 1),
-    ]
+    expected = ("downlink_rate_kbps has no effect", "file's order", "lower ttis")
+    assert all(words in line for words, line in zip(expected, caplog.messages, strict=True))
     caplog.clear()
     Trace.load(tmp_path / "t.csv", {"uplink_rate_kbps": 40})
     with pytest.raises(InputError, match="about one of the 3 devices each, as in a log"):
         traffic(header + "\n".join(f"{t},n{t % 3},B,-90" for t in range(9)))
-    assert not caplog.messages
+    assert all(expected[0] in line for line in caplog.messages)
 
 
 SURVEY = "id,slice,path_loss_db,{}\nlamp,C,112,{}\nprobe,B,105,{}\narm,A,100,{}\nbelt,B,118,,,"
@@ -162,7 +160,8 @@ def test_a_device_may_have_a_stream_of_its_own(cells, traffic, caplog):
             "arm": [(2, 1), (8, 1)],
         }
         assert {p.deadline for p in packets if p.device == "belt"} == {4}
-    assert not caplog.messages
+    unused = ["--tti-seconds has no effect" in line for line in caplog.messages]
+    assert unused == ([] if "ms" in cells[0] else [True])
 
 
 @pytest.mark.parametrize(
