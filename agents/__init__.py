@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from agents.rewards import PacketValueReward
 from agents.settings import Settings
 from nomagym import Comparison, InputError, Scheduler
+from nomagym.basics import name_clashes
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
 from nomagym.comparison.evaluation import progress_bar
@@ -53,11 +54,18 @@ _LATE = {
 def __getattr__(name: str) -> Any:
     if name not in _LATE:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    if name == "Recorder":
+        _require_our_baselines()
     return getattr(importlib.import_module(_LATE[name]), name)
 
 
 def __dir__() -> list[str]:
     return sorted([*globals(), *_LATE])
+
+
+def _require_our_baselines() -> None:
+    """Call this before importing code that needs them. The networks and the batch do not."""
+    name_clashes.require_ours("baselines")
 
 
 def load(
@@ -87,6 +95,7 @@ def load(
     Example:
         >>> allocation = agents.load("ppo-wide")(nomagym.Scenario.load("dense").sample(0))
     """
+    _require_our_baselines()
     from agents.loading import load_any
 
     return load_any(name_or_run_folder, power, samples, seed, split)
@@ -103,6 +112,7 @@ def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = T
     Returns:
         The comparison.
     """
+    _require_our_baselines()
     from agents import runs
 
     folder, source = runs.start(settings, Path(out))
@@ -129,6 +139,7 @@ def resume(
     Returns:
         The closing comparison, as from `train`.
     """
+    _require_our_baselines()
     from agents import runs
 
     settings, source = runs.reopen(Path(folder), steps, scenario)
@@ -182,6 +193,7 @@ def compare(
         >>> comparison.summaries["ppo-wide"].share.mean > 0.9
         True
     """
+    _require_our_baselines()
     from agents import run_source, schedulers
 
     here, changes = progress and workers == 1 and ray is None, parsed(changes)
@@ -229,6 +241,7 @@ def sweep(
     Example:
         >>> agents.sweep(["priced"], "paper", "subcarriers", [10, 20], ttis=2).save("sweep.csv")
     """
+    _require_our_baselines()
     from agents import schedulers, sweeping
 
     built = schedulers.Options(**options)
@@ -254,6 +267,7 @@ def export_onnx(
         path: the file to write.
         power: as in `load`.
     """
+    _require_our_baselines()
     from agents.loading import Hybrid, load_any
 
     agent = load_any(name_or_run_folder, power, 1, 0)
@@ -283,7 +297,7 @@ def curves(
     Example:
         >>> agents.curves([], reference="traffic").save("reference.csv")
     """
-    from agents.learning_curves.plotting import curves_of
+    from agents.learning_curves.merging import curves_of
 
     return curves_of(folders, reference)
 

@@ -5,6 +5,7 @@ import logging
 import os
 import warnings
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -64,14 +65,15 @@ def to_onnx(agent: Agent, path: Path) -> None:
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it lists torchvision's operators
     with files.replacing(path) as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the exporter's remarks on its own internals
-        torch.onnx.export(
+        program: Any = torch.onnx.export(
             actor(network_of(agent)).eval(),
             example,
-            scratch,
             input_names=list(inputs),
             output_names=outputs,
             dynamic_shapes=shapes,
             dynamo=True,
-            external_data=False,
             verbose=False,
         )
+        for node in program.model.graph.all_nodes():
+            node.metadata_props.clear()  # stack traces, with the paths of this machine
+        program.save(scratch, external_data=False)

@@ -15,13 +15,15 @@ from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.basics import files
 from nomagym.compiled import TTIBatch
-from nomagym.kinds import DEADLINES, STALE
+from nomagym.kinds import DEADLINES, STALE, Training
 from nomagym.traffic.timeline import require_given_power
 from nomagym.tti import POWER_RULES
 
 
 class Hybrid:
     """Each TTI, `solve` admits the packets of the highest total value."""
+
+    trained_on: Training | None = None
 
     def __init__(
         self, settings: Settings, weights: run_files.Arrays, solve: Scheduler, power: str = "given"
@@ -49,13 +51,16 @@ def load_any(
     """A shipped agent or a run, whether it is a hybrid or not. `solving` is for its solver."""
     is_hybrid = name == "hybrid"  # one set of values serves both power rules
     folder = run_files.folder_of(name, "given" if is_hybrid and power in POWER_RULES else power)
-    settings, _ = runs.read_settings(folder)
+    settings, source = runs.read_settings(folder)
     weights, kind = run_files.read_arrays(folder / run_files.WEIGHTS)[0], runs.read_kind(folder)
+    training = Training(kind, None if run_files.is_shipped(name) else source)
     if settings.algo != "hybrid":
         with files.naming(name):
-            return acting.agent_for(
+            agent = acting.agent_for(
                 settings, weights, power or settings.power, samples, seed, kind=kind, split=split
             )
+        agent.trained_on = training
+        return agent
     solve: Scheduler = partial(baselines.solve, name=baselines.CEILING[power or "given"], **solving)
     if name == run_files.HYBRID_PRICED and run_files.is_shipped(name):
         solve = priced
@@ -68,4 +73,6 @@ def load_any(
             require_given_power(power or "given")
         if samples != 1:
             raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
-        return Hybrid(settings, weights, solve, power or "given")
+        hybrid = Hybrid(settings, weights, solve, power or "given")
+    hybrid.trained_on = training
+    return hybrid

@@ -60,10 +60,10 @@ def load_values(which: Any, kind: Kind) -> "PacketValues":
 
 def values_paid_by(env: Any) -> "PacketValues | None":
     """The packet values of an environment or a batch, behind any wrappers; or `None`."""
-    while env is not None and "packet_values" not in vars(env):
+    while hasattr(env, "__dict__") and "packet_values" not in vars(env):
         inner = vars(env)
         env = inner.get("venv") or inner.get("env") or inner.get("envs", [None])[0]
-    return None if env is None else vars(env)["packet_values"]
+    return getattr(env, "packet_values", None)
 
 
 class Payer:
@@ -138,8 +138,7 @@ class PacketValueReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     ends_each_tti = True
 
     def __init__(self, env: gym.Env[Any, Any], values: str | os.PathLike[str] = "values") -> None:
-        named = os.fspath(values) if isinstance(values, os.PathLike) else values
-        gym.utils.RecordConstructorArgs.__init__(self, values=named)
+        gym.utils.RecordConstructorArgs.__init__(self, values=run_files.as_text(values))
         episodes = getattr(env.unwrapped, "_episodes", None) if isinstance(env, gym.Env) else None
         if episodes is None:
             raise InputError(

@@ -46,6 +46,24 @@ def is_shipped(name: object) -> bool:
     )
 
 
+def as_text(name_or_path: Any) -> Any:
+    """A path as text that names the same run. `Path("./ppo")` prints as `ppo`, which is ours."""
+    if not isinstance(name_or_path, os.PathLike):
+        return name_or_path
+    path = Path(name_or_path)
+    is_bare_name = len(path.parts) == 1 and not path.is_absolute() and (path / SETTINGS).exists()
+    return os.path.join(os.curdir, path) if is_bare_name else str(path)
+
+
+def require_run(folder: Path) -> None:
+    """Refuse a folder that `Recorder` wrote, where a run is needed."""
+    if (folder / CURVE).exists() and not (folder / SETTINGS).exists():
+        raise InputError(
+            f"{folder} has a recorded curve, and no run's settings or weights; draw it with "
+            "nomagym curves, or score your model through nomagym.from_policy"
+        )
+
+
 def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
     """The folder of a shipped agent or of a run."""
     if power is not None:
@@ -65,6 +83,7 @@ def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
 
 def recorded_settings(folder: Path) -> dict[str, Any]:
     """A run's settings as its file has them, unchecked."""
+    require_run(folder)
     with files.naming(folder / SETTINGS):
         record = checks.record("run", files.read_json(folder / SETTINGS), ["settings"])
         return checks.record("settings", record["settings"], ["algo"])

@@ -11,7 +11,7 @@ from nomagym import InputError, Scenario, Trace, Traffic
 from nomagym.basics import checks
 from nomagym.basics.scenario_files import file_of, holds_a_table, read_fields
 from nomagym.changes import changed, words_of
-from nomagym.kinds import ONE_TTI, Kind, kind_of
+from nomagym.kinds import ONE_TTI, Kind, Training, kind_of
 from nomagym.scenario import NAMED
 from nomagym.sources import Source, SourceLike, load_source
 from nomagym.tables.entries import LongTrace
@@ -106,6 +106,49 @@ def _digest(source: Source, trace: Trace, ttis: LongTrace) -> str:
 def are_same(record: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     """Whether two records are of one source, wherever its file is."""
     return {**record, "path": None} == {**other, "path": None}
+
+
+def title_of(record: Mapping[str, Any]) -> str:
+    """A record in words: a file's name, or the nearest named scenario and what differs from it."""
+    kind, path = record.get("kind"), record.get("path")
+    if kind == "trace":
+        file = path.get("trace") if isinstance(path, Mapping) else path
+        return Path(file).name if isinstance(file, str) else "a trace"
+    if kind != "scenario" or not isinstance(record.get("scenario"), Mapping):
+        return "a custom scenario" if kind == "custom" else str(kind)
+    own = _flat(record["scenario"])
+    differences = {}
+    for name, scenario in (NAMED_TRAFFIC if "traffic" in record["scenario"] else NAMED).items():
+        usual = _flat(scenario.to_dict())
+        differences[name] = {key: value for key, value in own.items() if value != usual.get(key)}
+    nearest = min(differences, key=lambda name: len(differences[name]))
+    return name_of(nearest, differences[nearest])
+
+
+def _flat(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a scenario's stored form, with those of any traffic."""
+    fields = {key: value for key, value in stored.items() if key not in ("format", "traffic")}
+    if isinstance(pattern := stored.get("traffic"), Mapping):
+        fields |= {name: getattr(Traffic, name) for name in PATTERN if name not in pattern}
+        fields |= pattern
+    return fields
+
+
+def other_training(scheduler: Any, source: Source) -> str:
+    """Such as `on tight`, if a scheduler is known to have been trained on something else."""
+    training = getattr(scheduler, "trained_on", None)
+    if not isinstance(training, Training):
+        return ""
+    words = []
+    if training.source is not None and training.source is not source:
+        record = training.source
+        if not isinstance(record, Mapping):
+            record = describe(record, record)
+        if not are_same(record, describe(source, source, "sha256" in record)):
+            words.append(f"on {title_of(record)}")
+    if training.kind is not kind_of(source):
+        words.append(f"in {training.kind.id}")
+    return ", ".join(words)
 
 
 def recover(

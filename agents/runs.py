@@ -6,7 +6,6 @@ It holds only JSON and safetensors, so opening it runs no code.
 import dataclasses
 import importlib.metadata
 import platform
-import shlex
 from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
@@ -25,7 +24,7 @@ from agents.run_files import (
 )
 from agents.settings import FIELDS, Settings
 from nomagym import InputError
-from nomagym.basics import checks, files, seeds
+from nomagym.basics import checks, files, run_folders, seeds, shell
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
 from nomagym.kinds import ONE_TTI, Kind, kind_of, with_id
@@ -43,6 +42,7 @@ _PACKAGES = (
     "torch",
     "stable-baselines3",
     "sb3-contrib",
+    "pytorch-optimizer",
     "pulp",
     "highspy",
 )
@@ -127,7 +127,7 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
     longer = settings if steps is None else dataclasses.replace(settings, steps=steps)
     if longer.steps < settings.steps:
         raise InputError(f"steps can only be raised, and this run has {settings.steps}")
-    with files.only_user_of(folder):
+    with run_folders.locked(folder):
         run_files.require_latest_checkpoint(folder, learns_from_values(settings, source))
         files.clear_partial(folder)
         if longer != settings:
@@ -161,8 +161,9 @@ def _write_settings(
     """Record the settings, the source of TTIs and the versions in use."""
     versions = {"python": platform.python_version(), "nomagym": nomagym.__version__}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
-    flags = [f"--{key.replace('_', '-')} {value}" for key, value in _changed(settings).items()]
-    flags += [f"--set {shlex.quote(word)}" for word in settings.changes]
+    chosen = _changed(settings).items()
+    flags = [f"--{key.replace('_', '-')} {shell.quoted(value)}" for key, value in chosen]
+    flags += [f"--set {shell.quoted(word)}" for word in settings.changes]
     newer = (
         kind.over_time
         or isinstance(source.get("path"), dict)
@@ -192,6 +193,7 @@ def _changed(settings: Settings) -> dict[str, Any]:
 
 def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
     """A run's settings, and the record of its source of TTIs."""
+    run_files.require_run(folder)
     with files.naming(folder / SETTINGS):
         record = checks.versioned("run", files.read_json(folder / SETTINGS), SETTINGS_FORMAT)
         checks.record("run", record, ["settings", "source"])

@@ -19,7 +19,7 @@ from nomagym import InputError, Scheduler
 from nomagym.basics import checks, seeds
 from nomagym.comparison.evaluation import PlannedComparison
 from nomagym.comparison.outcome import require_scheduler
-from nomagym.kinds import features_of, kind_of, with_features
+from nomagym.kinds import Kind, features_of, kind_of, with_features
 from nomagym.sources import Source, SourceLike, held_out
 from nomagym.traffic.timeline import is_handed_timelines
 
@@ -58,7 +58,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
     """A baseline, a shipped agent, a run folder or `module:function`. `AGENT@N` takes N samples."""
     if not isinstance(method, str | os.PathLike):
         return require_scheduler(type(method).__name__, method)  # type: ignore[no-any-return]
-    name, samples = str(method), options.samples
+    name, samples = run_files.as_text(method), options.samples
     if name == BOUND and with_features(options.features).over_time:
         ceiling: Any = partial(
             baselines.bound,
@@ -112,7 +112,7 @@ def _grouped(methods: list[Method], options: Options) -> dict[str, list[Schedule
         if (
             isinstance(made, acting.Agent | Hybrid)
             and os.path.isdir(label)
-            and not run_files.is_shipped(label)
+            and not run_files.is_shipped(method)
         ):
             source = runs.read_settings(Path(label))[1]
             key = (dataclasses.replace(made.settings, seed=0), repr(source))
@@ -136,6 +136,12 @@ def listed(methods: Any) -> list[Method]:
     """Several methods, or one."""
     several = isinstance(methods, Iterable) and not isinstance(methods, str)
     return list(methods) if several else [methods]
+
+
+def power_of_ceiling(schedulers: Iterable[Scheduler], kind: Kind) -> str:
+    """The power rule of the ceiling that covers all these schedulers."""
+    rules = [str(getattr(each, "power", None)) for each in schedulers]
+    return "minimal" if "minimal" in rules else kind.power
 
 
 def trial(
@@ -162,14 +168,16 @@ def trial(
         }
     else:
         named = _grouped(listed(methods), options)
-    rules = [str(getattr(s, "power", None)) for group in named.values() for s in group]
-    power = options.power or ("minimal" if "minimal" in rules else kind.power)
+    power = options.power or power_of_ceiling([s for each in named.values() for s in each], kind)
     ceiling = kind.yardsticks[power]
     named.setdefault(ceiling, [scheduler(ceiling, dataclasses.replace(options, power=power))])
     problems = held_out(source, seeds.TEST, ttis or kind.test_count)
     title = f"{run_source.name_of(scenario, changes)}, {power} power"
     made = PlannedComparison(named, problems, ceiling, title, options.seed)
     made.options = (*run_source.options_of(scenario, changes, power), *options.words())
+    for label, group in named.items():
+        others = dict.fromkeys(run_source.other_training(each, source) for each in group)
+        made.remarks += [f"{label} was trained {other}." for other in others if other]
     yardstick = methods.get(ceiling, ceiling) if isinstance(methods, Mapping) else ceiling
     if yardstick not in (ceiling, baselines.bound):
         made.remarks.append(f"{ceiling} is your own method, and stands in for the yardstick.")

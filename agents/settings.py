@@ -1,7 +1,6 @@
 """A training run's settings. They are also the command line, and are saved with the run."""
 
 import dataclasses
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -107,6 +106,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changes", words_of(parsed(self.changes)))
+        object.__setattr__(self, "reward", run_files.as_text(self.reward))
         self._fill_in_defaults()
         checks.choice("policy", self.policy, POLICIES)
         checks.choice("power", self.power, POWER_RULES)
@@ -148,7 +148,7 @@ class Settings:
     def _fill_in_defaults(self) -> None:
         """A stored run states every field, so this then reads no other file."""
         if self.init is not None:
-            init = os.fspath(self.init) if isinstance(self.init, os.PathLike) else self.init
+            init = run_files.as_text(self.init)
             vars(self).update(init=checks.text("init", init))
             if self._lacks(*_USUAL):
                 with files.naming("init"):

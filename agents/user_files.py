@@ -12,11 +12,11 @@ from types import ModuleType
 from typing import Any
 
 from nomagym import InputError
-from nomagym.basics import generators
+from nomagym.basics import generators, name_clashes
 from nomagym.basics.failures import described
 from nomagym.comparison.outcome import require_scheduler
 
-_OURS = ("nomagym", "nomagym_cli", "agents", "baselines", "__main__")
+_OURS = ("nomagym", "nomagym_cli", *name_clashes.NAMES, "__main__")
 
 
 class _Imports:
@@ -32,6 +32,14 @@ class _Imports:
         spec = getattr(sys.modules.get(name), "__spec__", None)
         places = getattr(spec, "submodule_search_locations", None) or [getattr(spec, "origin", "")]
         return name not in _OURS and any(str(Path(p or "/").parent) in self._paths for p in places)
+
+    def require_no_clash(self) -> None:
+        """Refuse if the user's code imports an `agents` or a `baselines` of its own."""
+        folders = [Path(path) for path in self._paths]
+        loaded = [getattr(module, "__file__", None) for module in self._modules.values()]
+        scripts = [Path(file) for file in loaded if file]
+        scripts += [path for folder in folders for path in folder.glob("*.py")]
+        name_clashes.require_none_imported(folders, [path for path in scripts if path.is_file()])
 
     @contextlib.contextmanager
     def applied(self) -> Iterator[None]:
@@ -105,12 +113,15 @@ class UserScheduler:
         if by_path:  # a file called `random.py` may still import the standard library's
             self._imports.names.discard(path.stem)
         self._file, self._main.module_name = str(path), module
+        self._imports.require_no_clash()
         try:
             with self._as_a_script(), generators.seeded(seed):
                 found = self._run(path) if by_path else importlib.import_module(module)
                 function = getattr(found, name)
         except (Exception, SystemExit) as error:
             raise InputError(f"method {spec!r}: {described(error)}") from error
+        finally:  # loading may have added folders and modules
+            self._imports.require_no_clash()
         self._function = require_scheduler(spec, function)
 
     @contextlib.contextmanager

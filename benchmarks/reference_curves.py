@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import agents
-from agents.learning_curves import curve_files, plotting
+from agents.learning_curves import curve_files, merging
 from nomagym.basics import files, parallel
 
 SEEDS = (0, 1, 2)
@@ -44,7 +44,7 @@ def train(task):
 
 def stored(folder, label):
     curve = curve_files.read(folder)
-    curve.name, curve.settings = label, {}
+    curve.name, curve.named, curve.settings = label, True, {}
     curve.points = [(steps, round(objective, 4)) for steps, objective in curve.points]
     return curve.to_dict()
 
@@ -67,8 +67,8 @@ def main():
         tasks = [(folder, settings) for folder, (_, settings) in runs.items()]
         list(parallel.run(train, tasks, arguments.workers, None))
         curves = [stored(folder, label) for folder, (label, _) in runs.items()]
-        path = plotting.REFERENCES / f"{scenario}.json"
-        files.write(path, json.dumps({"format": plotting.FORMAT, "curves": curves}) + "\n")
+        path = merging.REFERENCES / f"{scenario}.json"
+        files.write(path, json.dumps({"format": merging.FORMAT, "curves": curves}) + "\n")
         print(agents.curves([], reference=scenario))
 
 

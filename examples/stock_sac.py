@@ -1,4 +1,12 @@
-"""Train Stable-Baselines3's SAC for power control, with no wrapper. TD3 works in the same way."""
+"""Train Stable-Baselines3's SAC for power control, with no wrapper.
+
+TD3 works too, if its noise has the whole shape of an action, a row for each device. With only
+`shape[-1]` numbers, as is usual elsewhere, all devices would get the same noise:
+
+    shape = env.action_space.shape
+    noise = NormalActionNoise(np.zeros(shape), np.full(shape, 0.1))
+    model = TD3("MultiInputPolicy", env, action_noise=noise)
+"""
 
 import sys
 

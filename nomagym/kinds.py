@@ -5,7 +5,7 @@ A problem or a scenario has *features*, such as traffic or stale reports, and th
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
@@ -183,6 +183,18 @@ ENERGY = replace(
 
 # Where a problem has the features of several, the last of those is its kind.
 KINDS = (ONE_TTI, DEADLINES, STALE, ENERGY)
+
+
+class Training(NamedTuple):
+    """What a learned scheduler was trained on. It has this as its attribute `trained_on`.
+
+    Attributes:
+        kind: the environment.
+        source: the scenario, or a run's record of it; `None` if unknown, or meant for any cell.
+    """
+
+    kind: Kind
+    source: Any = None
 
 
 def timeline_features(stale: bool, spreading: bool, priced: bool) -> frozenset[str]:

@@ -1,26 +1,21 @@
 """The `nomagym` command: arguments and printing. `main` is its only public name."""
 
 import argparse
+import importlib
 import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 import nomagym
+from nomagym.basics import name_clashes
 from nomagym.views.text import printable
-from nomagym_cli import compare, curves, export, interrupts, options, reproduce, solve, sweep, train
+from nomagym_cli import interrupts, options
 
 __all__ = ["main"]
 
-_COMMANDS = {
-    "train": train,
-    "compare": compare,
-    "sweep": sweep,
-    "curves": curves,
-    "solve": solve,
-    "reproduce": reproduce,
-    "export": export,
-}
+# Each is a module of this package.
+_COMMANDS = ("train", "compare", "sweep", "curves", "solve", "reproduce", "export")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,11 +32,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"nomagym {nomagym.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, module in _COMMANDS.items():
+    for name in _COMMANDS:
+        module = importlib.import_module(f"nomagym_cli.{name}")
         about = module.__doc__
-        module.add_arguments(
-            commands.add_parser(name, help=about, description=about, allow_abbrev=False)
-        )
+        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        command.set_defaults(run=module.run)
+        module.add_arguments(command)
     return parser
 
 
@@ -50,9 +46,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a terminal's code page may lack users' letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        name_clashes.require_ours(*name_clashes.NAMES)  # before the commands import them
         arguments = _parser().parse_args(argv)
         with interrupts.promptly():
-            _COMMANDS[arguments.command].run(arguments)
+            arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nomagym import Allocation, Comparison, InputError, Schedule, Scheduler
-from nomagym.basics import checks, generators
+from nomagym.basics import checks, files, generators, run_folders
 from nomagym.comparison.outcome import Outcome, attempt
 from nomagym.kinds import features_of
 from nomagym_cli import table_flags
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from agents.schedulers import Options
 
 METHOD_OPTIONS = ("power", "samples", "seed", "time_limit", "solver", "split")
-_KEPT_BY_RUNS = ("settings.json", "curve.csv", "curve.json", "curve.png")
 METHOD = "a baseline, a shipped agent, a run folder or module:function; AGENT@N takes N samples"
 
 
@@ -94,11 +93,8 @@ def check_outputs(paths: Iterable[Path], suffixes: Collection[str], source: str 
             raise InputError(f"--out {path} must end in one of {', '.join(suffixes)}")
         if path.exists() and os.path.exists(source) and path.samefile(source):
             raise InputError(f"--out {path} would overwrite the input")
-        of_a_run = any((path.parent / name).exists() for name in ("settings.json", "curve.json"))
-        if path.name in _KEPT_BY_RUNS and of_a_run and path.exists():
-            raise InputError(
-                f"--out {path} would overwrite a file of that run; choose another name"
-            )
+        with files.naming("--out"):
+            run_folders.require_replaceable(path)
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"--out {path} cannot be written")

@@ -1,12 +1,12 @@
 """Train an agent, then compare it with the baselines. Defaults are in brackets."""
 
-import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from agents import runs
 from agents.settings import FIELDS, Settings, help_of
 from nomagym import InputError
+from nomagym.basics import shell
 from nomagym.changes import parsed
 from nomagym.sources import Source
 from nomagym_cli import options, table_flags
@@ -67,6 +67,6 @@ def run(arguments: Namespace) -> None:
 
         comparison = training.run(folder, settings, source, show=True)
     except KeyboardInterrupt:
-        command = f"nomagym train --resume {shlex.quote(str(folder))}"
+        command = f"nomagym train --resume {shell.quoted(folder)}"
         raise KeyboardInterrupt(f"continue with: {command}") from None
     print(f"\n{comparison}\n\nThe weights, learning curve and report are in {folder}")

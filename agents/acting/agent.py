@@ -12,7 +12,7 @@ from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks
 from nomagym.compiled import Batch, Floats, TTIBatch
-from nomagym.kinds import ONE_TTI, Kind
+from nomagym.kinds import ONE_TTI, Kind, Training
 from nomagym.traffic.timeline import require_own_power
 from nomagym.tti import POWER_RULES
 
@@ -25,6 +25,8 @@ _TEMPERATURES = {"ppo": (0.5, 2.0), "dqn": (0.02, 0.3)}
 
 class Agent:
     """Plays a TTI `samples` times, the first time by its best actions, and keeps the best."""
+
+    trained_on: Training | None = None
 
     def __init__(
         self,

@@ -54,6 +54,8 @@ class SharedNetwork(nn.Module):
         (torch.Size([4, 81]), torch.Size([4]))
     """
 
+    _has_been_checked = False
+
     def __init__(self, observation_space: Any, width: int = 32) -> None:
         super().__init__()
         kind, width = kind_of_space(observation_space), checks.integer("width", width, 1)
@@ -122,9 +124,33 @@ class SharedNetwork(nn.Module):
         keys = ("devices", "cell") if self.controls_power else ("requests", "cell", "action_mask")
         compute: Any = self._actions_and_values if self.controls_power else self._scores_and_values
         parts = [torch.as_tensor(observation[key], device=self.key.weight.device) for key in keys]
+        if torch.is_grad_enabled() and not self._has_been_checked:  # it is about to be trained
+            self.require_raw(observation)
         single = parts[1].ndim == 1
         results, values = compute(*(part[None] if single else part for part in parts))
         return (results[0], values[0]) if single else (results, values)
+
+    def require_raw(self, observation: Mapping[str, Any]) -> None:
+        """Internal: refuse an `observation` that has been normalised.
+
+        The network reads a flag and a count from it, which would then mean nothing.
+        """
+        key, flag = ("devices", IN_DEVICE.has_packet)
+        if not self.controls_power:
+            key, flag = ("requests", IN_ROW.waiting)
+        flags = torch.as_tensor(observation[key])[..., flag]
+        cell = torch.as_tensor(observation["cell"])
+        size = cell[..., self._size_column].double()
+        subcarriers = SUBCARRIER_SCALE * size / (1 - size)
+        is_whole = torch.isclose(subcarriers, subcarriers.round(), rtol=1e-3, atol=1e-4)
+        has_ended = (cell == 0).all(-1) & (flags == 0).all(-1)
+        is_count = (is_whole & (subcarriers > 0.5)) | has_ended
+        if not (is_count.all() and ((flags == 0) | (flags == 1)).all()):
+            raise InputError(
+                "observation: our network reads flags and counts from it, so it must not be "
+                "normalised; give VecNormalize norm_obs=False. It is in [-1, 1] already"
+            )
+        self._has_been_checked = True
 
     def _actions_and_values(self, devices: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:
         outputs, context, left = self.by_device(devices, cell.float())

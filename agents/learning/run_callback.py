@@ -1,5 +1,6 @@
 """Our trainer's callback: it validates, keeps the best weights, and saves checkpoints."""
 
+import math
 import time
 from pathlib import Path
 from statistics import fmean
@@ -16,6 +17,7 @@ from agents.loading import Hybrid
 from agents.settings import Settings
 from baselines.traffic.link_adaptation import priced_with_margin
 from nomagym import Scheduler
+from nomagym.basics import files
 
 
 class RunCallback(RecordingCallback):
@@ -24,7 +26,7 @@ class RunCallback(RecordingCallback):
     model: models.Model
 
     def __init__(self, folder: Path, settings: Settings, recorder: RunRecorder, show: bool) -> None:
-        super().__init__(self._validate_and_save, settings.checkpoint_every, None)
+        super().__init__(self._begin_run, self._validate_and_save, settings.checkpoint_every)
         self.progress = Progress()
         self._best: run_files.Arrays = {}
         self._folder, self._settings, self._recorder = folder, settings, recorder
@@ -32,10 +34,11 @@ class RunCallback(RecordingCallback):
 
     def go_on_from(self, progress: Progress, best: run_files.Arrays) -> None:
         """Take over what a checkpoint holds, and write again the files that follow from it."""
-        self.progress, self._best, self._last = progress, best, progress.curve[-1][0]
+        self.progress = progress
+        self._best = best
         self._write_results()
 
-    def _on_training_start(self) -> None:
+    def _begin_run(self, model: models.Model) -> float:
         self._clock = time.perf_counter() - self.progress.seconds
         self.bar = tqdm(
             desc=f"training {self._settings.algo}",
@@ -46,6 +49,7 @@ class RunCallback(RecordingCallback):
             mininterval=1.0,
             disable=not self._show,
         )
+        return math.nan if self.progress.curve else self._validate_and_save(model)
 
     def _on_step(self) -> bool:
         self.progress.illegal_actions += sum(
@@ -58,9 +62,10 @@ class RunCallback(RecordingCallback):
         super()._on_training_end()
         self.bar.close()
 
-    def _record_now(self) -> None:
-        super()._record_now()
-        self.logger.dump(self.model.num_timesteps)
+    def _log(self, share: float) -> None:
+        super()._log(share)
+        with files.only_warning("TensorBoard's log lacks a record"):
+            self.logger.dump(self.model.num_timesteps)
 
     def _validate_and_save(self, model: models.Model) -> float:
         curve, weights = self.progress.curve, models.acting_weights(model)
@@ -69,7 +74,8 @@ class RunCallback(RecordingCallback):
             self._best = weights
         curve.append((model.num_timesteps, objective))
         self.progress.seconds = time.perf_counter() - self._clock
-        checkpoints.save(self._folder / run_files.CHECKPOINT, model, self.progress, self._best)
+        with files.only_warning(f"step {model.num_timesteps:,} has no checkpoint"):
+            checkpoints.save(self._folder / run_files.CHECKPOINT, model, self.progress, self._best)
         self._write_results()
         self.bar.set_postfix_str(f"{share:.2%} of the {self._kind.words['ceiling']}", refresh=False)
         self.logger.record("validation/objective", objective)
@@ -85,8 +91,10 @@ class RunCallback(RecordingCallback):
         return agent_for(settings, weights, settings.power, kind=self._kind)
 
     def _write_results(self) -> None:
-        """Store the best weights so far, and the curve. Neither is ever ahead of the checkpoint."""
+        """Store the best weights so far, and the curve. Both are written after the checkpoint."""
         steps, objective = max(reversed(self.progress.curve), key=lambda point: point[1])
         notes = {"steps": steps, "validation_objective": objective}
-        run_files.write_arrays(self._folder / run_files.WEIGHTS, self._best, notes)
-        self._recorder.write(self.progress.curve)
+        with files.only_warning("the best weights are not saved yet"):
+            run_files.write_arrays(self._folder / run_files.WEIGHTS, self._best, notes)
+        with files.only_warning("the curve is not saved yet"):
+            self._recorder.write(self.progress.curve)

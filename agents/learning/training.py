@@ -13,13 +13,13 @@ from tqdm import tqdm
 from agents import rewards, run_files, runs, schedulers, vec_env
 from agents.learning import checkpoints, models
 from agents.learning.run_callback import RunCallback
-from agents.learning_curves.plotting import curves_of
+from agents.learning_curves.merging import curves_of
 from agents.learning_curves.recorder import RunRecorder
 from agents.loading import load_any
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 from nomagym import Comparison
-from nomagym.basics import files, seeds
+from nomagym.basics import files, run_folders, seeds
 from nomagym.changes import parsed
 from nomagym.comparison.evaluation import progress_bar
 from nomagym.kinds import kind_of
@@ -44,7 +44,7 @@ def _one_thread() -> Iterator[None]:
 
 def run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
     """Train from the folder's checkpoint, if it has one, and compare on test TTIs."""
-    with files.only_user_of(folder):
+    with run_folders.locked(folder):
         return _run(folder, settings, source, show)
 
 
@@ -59,8 +59,9 @@ def _run(folder: Path, settings: Settings, source: Source, show: bool) -> Compar
     )
     with progress_bar("comparing", [plan], show) as advance:
         comparison = plan.run(1, None, advance)
-    comparison.save(folder / "comparison.json")
-    draw_reports(folder, comparison)
+    with files.only_warning(f"{folder} lacks some of its reports"):
+        comparison.save(folder / "comparison.json")
+        draw_reports(folder, comparison)
     return comparison
 
 
@@ -87,7 +88,8 @@ def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) 
     def after_round(*_: object) -> bool:
         nonlocal saved
         if model.num_timesteps // every > saved // every:
-            checkpoints.save(path, model, checkpoints.Progress(), {})
+            with files.only_warning("the packet values have no checkpoint"):
+                checkpoints.save(path, model, checkpoints.Progress(), {})
             saved = model.num_timesteps
         bar.update(min(model.num_timesteps, steps) - bar.n)
         return True

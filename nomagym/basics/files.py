@@ -12,7 +12,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from nomagym.basics import run_folders
 from nomagym.basics.checks import InputError, shown
+from nomagym.basics.failures import described
 
 MAX_BYTES = 256 * 2**20
 
@@ -103,6 +105,7 @@ def read_json(path: Path, encoding: str | None = None) -> Any:
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes `path`'s place once it has been written whole."""
+    run_folders.require_replaceable(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:8]}{path.suffix}")
     try:
@@ -115,19 +118,13 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def only_user_of(folder: Path) -> Iterator[None]:
-    """Refuse a folder that another process is using. Where folders cannot be locked, go on."""
-    with contextlib.ExitStack() as releasing:
-        try:
-            import fcntl
-
-            releasing.callback(os.close, handle := os.open(folder, os.O_RDONLY))
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder} is in use by another process; stop that, or wait") from None
-        except (ImportError, OSError):  # Windows, and some network file systems
-            pass
+def only_warning(what: object) -> Iterator[None]:
+    """Turn a failure inside into a warning about `what`, where training must go on regardless."""
+    try:
         yield
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError | OSError) else described(error)
+        logging.getLogger("nomagym").warning("%s: %s", what, cause)
 
 
 def clear_partial(folder: Path) -> None:

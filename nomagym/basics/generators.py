@@ -36,6 +36,13 @@ class _TorchWatcher:
         return spec
 
 
+def _accelerators(torch: Any) -> list[tuple[Any, Any]]:
+    """Torch's module and name for each GPU in use. Others are left alone: starting one is slow."""
+    backends = [backend for backend in (torch.cuda, torch.xpu) if backend.is_initialized()]
+    found = [(backend, index) for backend in backends for index in range(backend.device_count())]
+    return [*found, (torch.mps, "mps")] if torch.backends.mps.is_available() else found
+
+
 @contextlib.contextmanager
 def seeded(*numbers: int) -> Iterator[None]:
     """Inside, the generators follow from these numbers. Afterwards they are as they were.
@@ -48,6 +55,10 @@ def seeded(*numbers: int) -> Iterator[None]:
         def seed_torch(torch: Any) -> None:
             undoing.callback(torch.default_generator.set_state, torch.default_generator.get_state())
             torch.default_generator.manual_seed(seed)
+            for backend, device in _accelerators(torch):
+                undoing.callback(backend.set_rng_state, backend.get_rng_state(device), device)
+            for backend in dict.fromkeys(backend for backend, _ in _accelerators(torch)):
+                getattr(backend, "manual_seed_all", backend.manual_seed)(seed)
 
         undoing.callback(random.setstate, random.getstate())
         undoing.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002

@@ -6,10 +6,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from nomagym.basics import checks, generators
 from nomagym.basics.checks import InputError
+from nomagym.comparison import reach
+from nomagym.comparison.intervals import Floats
 from nomagym.comparison.outcome import Outcome, measure, require_scheduler
 from nomagym.comparison.results import Comparison
+from nomagym.device import SLICES
 from nomagym.kinds import features_of, with_features
 from nomagym.sources import LazyProblems
 from nomagym.traffic.timeline import Timeline
@@ -74,16 +79,20 @@ class PlannedComparison:
         self.problems, self.features = problems, frozenset().union(*map(features_of, at_hand))
         self.kind = with_features(self.features)
         self.options: tuple[str, ...] = (f"seed={seed}",) if seed else ()
-        remarks = {name: getattr(group[0], "remark", None) for name, group in self._groups.items()}
         self.remarks = [
-            f"{name} {text}." for name, text in remarks.items() if isinstance(text, str)
+            f"{name} {text}."
+            for name, group in self._groups.items()
+            for text in dict.fromkeys(_remark_of(scheduler) for scheduler in group)
+            if text
         ]
 
     def run(self, workers: int, ray: str | None, advance: Callable[[int], Any]) -> Comparison:
         """Run it. `advance` is called with the number of problems each time some are done."""
         from nomagym.basics import parallel
 
-        groups, problems, results = self._groups, self.problems, {}
+        groups, problems = self._groups, self.problems
+        results = {}
+        counted = np.zeros((2, len(SLICES)))
         size, lazy = 1 if self.kind.over_time else _TTIS_A_TASK, isinstance(problems, LazyProblems)
         spans = [range(len(problems))[i : i + size] for i in range(0, len(problems), size)]
         # A source goes to each worker once, and a problem at hand only to the one that needs it.
@@ -91,8 +100,9 @@ class PlannedComparison:
         flat = [scheduler for group in groups.values() for scheduler in group]
         work = partial(_measure_all, flat, problems if lazy else (), self._seed)
         with contextlib.closing(parallel.run(work, tasks, workers, ray)) as finished:
-            for index, result in finished:
+            for index, (result, own_counts) in finished:
                 results[index] = result
+                counted += own_counts
                 advance(len(result))
         columns = zip(*(row for index in sorted(results) for row in results[index]), strict=True)
         outcomes = {name: [list(next(columns)) for _ in group] for name, group in groups.items()}
@@ -101,7 +111,7 @@ class PlannedComparison:
             self._optimum,
             outcomes,
             self.kind.over_time,
-            tuple(self.remarks),
+            (*self.remarks, *reach.remarks(counted)),
             self.options,
             self.features,
         )
@@ -126,9 +136,15 @@ def _group(name: str, given: Any) -> list[Any]:
     return [require_scheduler(name, each) for each in (given if several else [given])]
 
 
+def _remark_of(scheduler: Any) -> str:
+    remark = getattr(scheduler, "remark", None)
+    return remark if isinstance(remark, str) else ""
+
+
 def _measure_all(
     schedulers: Sequence[Any], sampled: Sequence[Any], seed: int, task: tuple[range, dict[int, Any]]
-) -> list[list[Outcome]]:
+) -> tuple[list[list[Outcome]], Floats]:
+    """The outcomes of a task's problems, and the sum of what `reach.count` gives for them."""
     span, given = task
     problems = given or {index: sampled[index] for index in span}
     rows: dict[int, list[Outcome]] = {index: [] for index in span}
@@ -136,4 +152,4 @@ def _measure_all(
         for index, problem in problems.items():
             with generators.seeded(seed, index):  # so that no score depends on the workers
                 rows[index].append(measure(scheduler, problem))
-    return list(rows.values())
+    return list(rows.values()), np.sum([reach.count(each) for each in problems.values()], 0)

@@ -18,6 +18,9 @@ def of(comparison: Any) -> dict[str, Any]:
         }
         for method, runs in comparison.outcomes.items()
     }
+    for method, fields in methods.items():
+        if count := comparison.passes(method):
+            fields["passes_the_yardstick"] = count
     for method, service in comparison.services.items():
         methods[method]["service"] = {name: _plain(value) for name, value in service.items()}
     differences = [

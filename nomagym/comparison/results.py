@@ -138,6 +138,18 @@ class Comparison:
             return 0
         return int(self._values(method, "own_powers").any(0).sum())
 
+    def passes(self, method: str) -> int:
+        """Internal: on how many problems a `method` beat a yardstick that should cover it."""
+        own, best = self.paired_objectives(method, self.optimum)
+        if method == self.optimum or self.uncovered(method):
+            return 0
+        return int((own - best[0] > 1e-6 * abs(best[0])).any(0).sum())
+
+    @cached_property
+    def is_passed(self) -> bool:
+        """Whether some method beat the yardstick, which then is no ceiling."""
+        return any(map(self.passes, self.outcomes))
+
     @cached_property
     def summaries(self) -> dict[str, Summary | None]:
         """Each method's figures; `None` if it has no feasible allocation to score."""

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
@@ -23,14 +24,24 @@ if numba.config.DISABLE_JIT:
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _processor() -> str:
+    """The processor that Numba compiles for, with the instructions that it may use."""
+    name = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    features = ""
+    with contextlib.suppress(RuntimeError):  # LLVM cannot tell them on every system
+        features = llvmlite.binding.get_host_cpu_features().flatten()
+    return f"{name} {numba.config.CPU_FEATURES} {numba.config.ENABLE_AVX} {features}"
+
+
 @functools.cache
 def _digest(folder: Path) -> int:
-    """A checksum of the engine and of one folder, which becomes part of each cached kernel's name.
+    """A checksum of the engine, one folder and the processor, for each cached kernel's name.
 
-    Numba itself notices edits to a kernel's own file only, and not to the code that it calls.
+    Numba itself notices edits to a kernel's own file only, and not to the code that it calls. And
+    machines that share a cache and compile at once could get each other's machine code.
     """
     sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.rglob("*.py")})
-    return zlib.crc32(b"".join(path.read_bytes() for path in sources))
+    return zlib.crc32(b"".join(path.read_bytes() for path in sources) + _processor().encode())
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]

@@ -80,6 +80,15 @@ class NomaParallelEnv(ParallelEnv):  # type: ignore[misc]
         return np.concatenate([observation["devices"].ravel(), observation["cell"][0]])
 
     @property
+    def np_random(self) -> np.random.Generator:
+        """The generator that `reset` seeds. Some of SuperSuit's wrappers draw from it."""
+        return self.whole.np_random  # type: ignore[no-any-return]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self.whole.np_random = generator
+
+    @property
     def timeline(self) -> Timeline:
         """The timeline being played."""
         return self.whole.timeline  # type: ignore[no-any-return]

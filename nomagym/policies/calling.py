@@ -14,6 +14,10 @@ from nomagym.playing.multi_agent import by_agent, joined
 from nomagym.policies import private_names
 
 _ADVICE = "pass a function from an observation, which is a dict of NumPy arrays, to an action"
+TEAM_ADVICE = (
+    "for a model of many agents, pass a function from a dict of observations to a dict of actions, "
+    "with what nomagym.parallel_env gave as env, and apply any wrappers in that function"
+)
 
 
 def _signature(function: Any) -> inspect.Signature | None:

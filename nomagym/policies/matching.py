@@ -8,7 +8,8 @@ import numpy as np
 
 from nomagym.basics.checks import InputError
 from nomagym.engine.columns import IN_CELL
-from nomagym.kinds import KINDS, ONE_TTI
+from nomagym.kinds import ENERGY, KINDS, ONE_TTI
+from nomagym.policies.calling import TEAM_ADVICE
 from nomagym.policies.private_names import last_observations
 from nomagym.policies.wrappers import BorrowedEnv
 from nomagym.tti import POWER_RULES
@@ -20,7 +21,7 @@ _ADVICE = "pass the environment that it was trained on, with its wrappers, as en
 def _shapes(space: Any) -> Any:
     if isinstance(space, gym.spaces.Dict):
         return {key: part.shape for key, part in space.spaces.items()}
-    return space.shape
+    return getattr(space, "shape", None)
 
 
 def bare_env(policy: Any, name: str | None) -> tuple[str, int, bool]:
@@ -46,14 +47,16 @@ def power_of(policy: Any) -> str:
 
 
 def check_spaces(policy: Any, spaces: list[Any], name: str, guessed: bool) -> None:
-    """Refuse a policy with other spaces. Those of a `guessed` environment must match exactly."""
+    """Refuse a policy with other spaces than those of its environment, which may be `guessed`."""
     own, actions = (getattr(policy, f"{part}_space", None) for part in ("observation", "action"))
+    if _shapes(own) == (sum(ENERGY.widths),) != _shapes(spaces[0]):
+        raise InputError(f"policy: it has the spaces of one device; {TEAM_ADVICE}")
     if own is not None and _shapes(own) != _shapes(spaces[0]):
         given = _shapes(spaces[0]) if isinstance(own, gym.spaces.Dict) or not guessed else "a Dict"
         raise InputError(
             f"policy: its observation space is {_shapes(own)}, and {name} gives {given}; {_ADVICE}"
         )
-    if own is not None and guessed and own != spaces[0]:
+    if own is not None and own != spaces[0]:
         raise InputError(f"policy: its observation space has other bounds than {name}; {_ADVICE}")
     if actions is not None and actions != spaces[1]:
         raise InputError(f"policy: its action space is {actions}, not {spaces[1]}; {_ADVICE}")

@@ -8,9 +8,9 @@ import gymnasium as gym
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.kinds import KINDS, with_id
+from nomagym.kinds import KINDS, Training, with_id
 from nomagym.policies import private_names
-from nomagym.policies.calling import PolicyCaller, TeamCaller
+from nomagym.policies.calling import TEAM_ADVICE, PolicyCaller, TeamCaller
 from nomagym.traffic.timeline import Timeline, ttis_of
 from nomagym.tti import POWER_RULES, TTI, records_of
 
@@ -21,8 +21,12 @@ def from_policy(
     """A scheduler that decides as the policy does in its own environment.
 
     It plays each problem in that environment, wrappers and all, and leaves it as it was. Where
-    that cannot be done, it raises an `InputError` that names the cause. Its score is the objective
-    of those decisions, which differs from its return if a wrapper changes the reward.
+    that cannot be done, it raises an `InputError` that names the cause. It follows a model's
+    weights and normalising statistics as training goes on. Its score is the objective of those
+    decisions, which differs from its return if a wrapper changes the reward.
+
+    A saved model does not hold its wrappers, so not every mismatch can be seen. A comparison
+    therefore says what the policy was played in. Check that against its training.
 
     Args:
         policy: a Stable-Baselines3 model, which is given the mask if it takes one, or any function
@@ -53,25 +57,31 @@ def from_policy(
     calling: Any = PolicyCaller
     if hasattr(env, "possible_agents"):
         if not hasattr(type(env), "schedule"):
-            raise InputError(
-                "env: pass what parallel_env gave, and apply any wrappers in your function"
-            )
+            raise InputError(f"env: it is wrapped; {TEAM_ADVICE}")
+        if hasattr(policy, "observation_space"):
+            raise InputError(f"policy: it acts for one device at a time; {TEAM_ADVICE}")
         calling, env = TeamCaller, env.whole
     caller = calling(policy, checks.flag("deterministic", deterministic))
-    return PolicyScheduler(
-        caller, own if env is None else env, power, env is None and own is not None
-    )
+    if env is None and own is not None:
+        return PolicyScheduler(caller, own, power, model=policy)
+    return PolicyScheduler(caller, env, power)
 
 
 class PolicyScheduler:
-    """What `from_policy` returns. It plays a TTI or a whole timeline as one episode."""
+    """What `from_policy` returns. It plays a TTI or a whole timeline as one episode.
 
-    def __init__(self, caller: PolicyCaller, env: Any, power: str | None, own_env: bool) -> None:
+    `model` is given if `env` is that model's own.
+    """
+
+    def __init__(
+        self, caller: PolicyCaller, env: Any, power: str | None, model: Any = None
+    ) -> None:
         from nomagym.playing import spaces
         from nomagym.policies import matching
         from nomagym.policies.wrappers import BorrowedEnv
 
         policy, self._caller = caller.policy, caller
+        self._followed = None if model is None else (model, env, power)
         guessed = env is None or isinstance(env, str)
         self.__name__ = getattr(policy, "__name__", type(policy).__name__)
         if guessed:
@@ -95,16 +105,30 @@ class PolicyScheduler:
         if not self._any_size:
             matching.check_spaces(policy, borrowed_env.spaces, kind.id, guessed)
         # A model that still has its environment from training remembers what it last saw there.
-        if not own_env or private_names.last_observations(policy).seen is None:
+        if model is None or private_names.last_observations(policy).seen is None:
             matching.check_statistics(policy, borrowed_env)
         self._kind, self.takes_timelines = kind, kind.over_time
         self.illegal_actions: Any = None if kind.controls_power else 0
+        self.trained_on = Training(kind, None if guessed else borrowed_env.source)
+        self.remark = f"is played in {borrowed_env.described()}"
         self.reset()
+
+    def _follow_training(self) -> None:
+        """Take the wrappers as they are now, also if the model has been given other ones."""
+        if self._followed is not None:
+            model, env, power = self._followed
+            if (latest := model.get_env()) not in (None, env):
+                illegal_actions = self.illegal_actions
+                PolicyScheduler.__init__(self, self._caller, latest, power, model)
+                self.illegal_actions = illegal_actions
+        self._borrowed_env.copy_wrappers()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle without a live episode, and with cloudpickle, since policies hold lambdas."""
+        self._follow_training()
+        state = vars(self) | {"_followed": None, "trained_on": Training(self._kind)}
         with self._borrowed_env.borrowed():
-            return _restored, (cloudpickle.dumps(vars(self)),)
+            return _restored, (cloudpickle.dumps(state),)
 
     def reset(self) -> None:
         """Begin a timeline that is handed over TTI by TTI."""
@@ -113,6 +137,7 @@ class PolicyScheduler:
     def __call__(self, problem: TTI | Timeline) -> Any:
         from nomagym.playing.episodes import refusing_older_episodes
 
+        self._follow_training()
         whole = isinstance(problem, Timeline)
         tti = ttis_of(problem)[0]
         needed = len(tti.devices if self._kind.controls_power else records_of(tti))

@@ -8,6 +8,7 @@ import contextlib
 import copy
 import random
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import cloudpickle
@@ -19,6 +20,7 @@ from nomagym.basics.checks import InputError
 from nomagym.playing.batched_env import BatchedEnv
 from nomagym.playing.episodes import Episodes
 from nomagym.playing.single_env import SingleEnv
+from nomagym.policies.calling import TEAM_ADVICE
 from nomagym.policies.private_names import WRAPPER_ARGUMENTS
 from nomagym.views.viewer import Viewer
 
@@ -54,13 +56,20 @@ def _each(function: Any, observation: Any) -> Any:
 
 
 class _Normalising:
-    """A `VecNormalize` for one environment, with its statistics frozen."""
+    """A `VecNormalize` for one environment. It reads the latest statistics, and changes none."""
 
-    def __init__(self, pickled: bytes) -> None:
-        self._pickled, self.wrapper = pickled, cloudpickle.loads(pickled)
+    name = "VecNormalize"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Normalising, (self._pickled,)  # once loaded, the wrapper does not pickle again
+    def __init__(self, wrapper: Any) -> None:
+        self.wrapper = wrapper
+
+    def __getstate__(self) -> Any:
+        # Once loaded, the wrapper lacks what it would drop in pickling, and does not pickle again.
+        return vars(self).get("_pickled") or cloudpickle.dumps(self.wrapper)
+
+    def __setstate__(self, pickled: bytes) -> None:
+        self._pickled = pickled
+        self.wrapper = cloudpickle.loads(pickled)
 
     def __call__(self, observation: Any, first: bool) -> Any:
         return self.wrapper.normalize_obs(observation)
@@ -68,6 +77,8 @@ class _Normalising:
 
 class _Stacking:
     """A `VecFrameStack` for one environment."""
+
+    name = "VecFrameStack"
 
     def __init__(self, stack: Any) -> None:
         parts = getattr(stack, "sub_stacked_observations", None)
@@ -80,9 +91,18 @@ class _Stacking:
         return _each(lambda part: part[0].copy(), stacked)
 
 
+def _is_a_team(env: Any) -> bool:
+    """Whether a batch is SuperSuit's, whose rows are the agents of a parallel environment."""
+    while env is not None and not type(env).__module__.startswith("supersuit"):
+        env = vars(env).get("venv")
+    return env is not None
+
+
 def _unbatched(env: Any) -> tuple[Any, list[Any]]:
     """One environment of a batch, and what the batch's wrappers do to its observations."""
     outer: list[Any] = []
+    if _is_a_team(env):
+        raise InputError(f"env: it has many agents; {TEAM_ADVICE}")
     while isinstance(env, gym.vector.VectorWrapper) or "venv" in vars(env):
         name, stock = _library_name(env), getattr(type(env), "step_wait", type(env)).__module__
         if (inner := vars(env).get("venv", vars(env).get("env"))) is None:
@@ -90,7 +110,7 @@ def _unbatched(env: Any) -> tuple[Any, list[Any]]:
         if stock.endswith("vec_env.vec_frame_stack"):
             outer.insert(0, _Stacking(env.stacked_obs))
         elif stock.endswith("vec_env.vec_normalize"):
-            outer.insert(0, _Normalising(cloudpickle.dumps(env)))
+            outer.insert(0, _Normalising(env))
         elif name not in _ONLY_WATCHING | _UNSEEN_BY_A_POLICY:
             raise InputError(
                 f"env: the batch wrapper {type(env).__name__} cannot be applied to one episode; "
@@ -106,21 +126,13 @@ def _unbatched(env: Any) -> tuple[Any, list[Any]]:
     return env.single() if isinstance(env, BatchedEnv) else env, outer
 
 
-def _state_of(layer: Any, kept: dict[int, Any]) -> dict[str, Any]:
-    state = dict(vars(layer))
-    for name, value in state.items():
-        if name not in _SHARED:
-            with contextlib.suppress(TypeError, RuntimeError):  # an open file or a lock is shared
-                state[name] = copy.deepcopy(value, kept)
-    return state
-
-
 class BorrowedEnv:
     """A user's environment, taken apart so that it can play our problems.
 
     Attributes:
         layers: the environment and then its wrappers, innermost first.
         outer: what the wrappers of its batch do to an observation.
+        source: the scenario that it draws from, or `None` if it plays one fixed problem.
         plain: whether no wrapper changes what a policy sees or does.
         ends_each_tti: whether the policy was trained with each TTI as an episode.
         remembers: whether a wrapper keeps anything from one step to the next.
@@ -145,16 +157,11 @@ class BorrowedEnv:
             for one in chain
             if _library_name(one) not in _ONLY_WATCHING and not _ends_each_tti(one)
         ]
-        kept = {id(layer): layer for layer in chain}
-        self._states = [_state_of(layer, kept) for layer in self.layers]
-        for state, inner in zip(self._states[1:], self.layers, strict=False):
-            state["env"] = inner
-        self._states[0] |= {"_viewer": Viewer(None), "render_mode": None, "_strict": False}
-        self._states[0] |= {"_episodes": self.episodes, "spec": None}
-        with self.borrowed():
-            for layer in self.layers:
-                if hasattr(type(layer), "update_running_mean"):
-                    layer.update_running_mean = False
+        self.source = base._episodes.source if base._episodes.fixed is None else None
+        self._chain = chain
+        own = {"_viewer": Viewer(None), "render_mode": None, "_strict": False, "spec": None}
+        self._states = [self._state_of(base) | own | {"_episodes": self.episodes}]
+        self.copy_wrappers()
         seen = [
             layer for layer in self.layers[1:] if _library_name(layer) not in _UNSEEN_BY_A_POLICY
         ]
@@ -170,6 +177,41 @@ class BorrowedEnv:
                 "and "
                 "not when it is measured; train without it, or on the environment's own reward"
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy in a worker has no training to follow, and keeps the wrappers' state as it is."""
+        return vars(self) | {"_chain": None, "source": None}
+
+    def _state_of(self, layer: Any) -> dict[str, Any]:
+        """A copy of a layer's attributes, which still refer to the other layers themselves."""
+        kept = {id(each): each for each in self._chain}
+        state = dict(vars(layer))
+        for name, value in state.items():
+            if name not in _SHARED:
+                with contextlib.suppress(TypeError, RuntimeError):  # an open file or a lock
+                    state[name] = copy.deepcopy(value, kept)
+        return state
+
+    def copy_wrappers(self) -> None:
+        """Take the wrappers' present state, so that their statistics follow training."""
+        if self._chain is None:
+            return
+        self._states[1:] = [
+            self._state_of(wrapper) | {"env": inner} for inner, wrapper in pairwise(self.layers)
+        ]
+        with self.borrowed():
+            for layer in self.layers:
+                if hasattr(type(layer), "update_running_mean"):
+                    layer.update_running_mean = False
+
+    def described(self) -> str:
+        """What a policy is played in, for a comparison to print."""
+        names = [type(layer).__name__ for layer in self.layers[1:]]
+        names += [wrapper.name for wrapper in self.outer]
+        wrappers = f"inside {', '.join(names)}" if names else "with no wrappers"
+        if self.statistics():
+            return f"{self.episodes.kind.id}, {wrappers}, on normalised observations"
+        return f"{self.episodes.kind.id}, {wrappers}, with no normalising statistics"
 
     def statistics(self) -> list[Any]:
         """The running means of the wrappers that normalise observations."""

@@ -1,5 +1,6 @@
 """Drawing curves with intervals in a journal's style: small, and readable in grey."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -21,6 +22,7 @@ _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b88600", "#
 _MARKERS = "osD^vP<X>*h"
 _DASHES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
 _LONGEST_LABEL, _LEGEND_LETTERS_AN_INCH, _MOST_TICKS = 40, 15, 8
+_FOOTNOTE_POINTS, _FOOTNOTE_LETTERS_AN_INCH = 6.5, 19
 _STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "axes.linewidth": 0.6, "legend.fontsize": 7}
 
 
@@ -113,3 +115,12 @@ def legend(figure: Figure | SubFigure, lines: Mapping[str, Line2D]) -> None:
         figure.set_figheight(figure.get_figheight() + 0.15 * rows)
     place: Any = {"loc": "outside upper center", "ncols": -(-len(names) // rows), "frameon": False}
     figure.legend(lines.values(), map(literal, names), handlelength=3, columnspacing=1, **place)
+
+
+def footnotes(figure: Figure, notes: Sequence[str]) -> None:
+    """Write notes below a figure, such as what its marks mean, and make room for them."""
+    width = int(_FOOTNOTE_LETTERS_AN_INCH * figure.get_figwidth())
+    lines = [literal(line) for note in notes for line in textwrap.wrap(note, width)]
+    if lines:
+        figure.set_figheight(figure.get_figheight() + 0.11 * len(lines))
+        figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=_FOOTNOTE_POINTS)

@@ -6,6 +6,11 @@ from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.measures import MEASURES
 from nomagym.comparison.results import Comparison
 
+MARKS = {
+    "(!)": "failed on some {problem}s, which are not scored.",
+    "(*)": "not made under given power, so {optimum} does not cover it.",
+    "(+)": "passes {optimum}, which therefore is no optimum.",
+}
 _UNITS = {"dbm_hz": "dBm/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz", "kbps": "kbps", "m": "m"}
 _FIELDS = {
     "bs_power_dbm": "base station power (dBm)",
@@ -26,8 +31,25 @@ def worded(text: str, comparison: Comparison) -> str:
 
 def method_label(method: str, *comparisons: Comparison) -> str:
     """A method's name, with the marks that the notes of any of these comparisons explain."""
-    failed = any(comparison.failures(method) for comparison in comparisons)
-    return method + " (!)" * failed + " (*)" * any(c.uncovered(method) for c in comparisons)
+    return " ".join([method, *marks_of(method, *comparisons)])
+
+
+def marks_of(method: str, *comparisons: Comparison) -> list[str]:
+    """The keys of `MARKS` that a method has in any of these comparisons."""
+    applying = {
+        "(!)": any(each.failures(method) for each in comparisons),
+        "(*)": any(each.uncovered(method) for each in comparisons),
+        "(+)": any(each.passes(method) for each in comparisons),
+    }
+    return [mark for mark, applies in applying.items() if applies]
+
+
+def explained_marks(*comparisons: Comparison) -> list[str]:
+    """A short line for each mark in these comparisons, for a figure that has no notes beside it."""
+    used = {mark for each in comparisons for name in each.outcomes for mark in marks_of(name, each)}
+    return [
+        f"{mark} {worded(text, comparisons[0])}" for mark, text in MARKS.items() if mark in used
+    ]
 
 
 def with_options(title: str, options: tuple[str, ...]) -> str:

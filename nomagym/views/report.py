@@ -28,6 +28,8 @@ def _cell(comparison: Comparison, name: str, method: str, write: Writer) -> str:
     # A method that the yardstick does not cover may pass it, which is not the same as being exact.
     if value is None or (name == "exact" and comparison.uncovered(method)):
         return "-"
+    if name in ("exact", "worst_gap") and comparison.is_passed:  # both need a true ceiling
+        return "-"
     style = measure.style or _objective_style(comparison, 2)
     return write(value, style) if measure.interval else f"{value.mean:{style}}"
 
@@ -84,31 +86,47 @@ def _tables(comparison: Comparison, only_first: bool, columns: Any) -> list[Rows
     return [rows for rows in [*tables, difference_rows(comparison, only_first)] if len(rows) > 1]
 
 
+def _notes_on(method: str, comparison: Comparison) -> list[str]:
+    """One method's marks explained, its unproven answers, and its spread over training seeds."""
+    runs, name = comparison.outcomes[method], worded("{problem}", comparison)
+    of_all = f"of {comparison.ttis} {name}s"
+    lines = []
+    if failures := comparison.failures(method):
+        index, reason = failures[0]
+        lines.append(
+            f"(!) {method} failed on {len(dict(failures))} {of_all}, "
+            f"which are not scored. {name[0].upper()}{name[1:]} {index}: {reason}"
+        )
+    if count := comparison.uncovered(method):
+        lines.append(
+            f"(*) {method} was not made under given power on {count} {of_all}, "
+            f"so the yardstick {comparison.optimum} does not cover it."
+        )
+    if count := comparison.passes(method):
+        lines.append(
+            f"(+) {method} passes the yardstick {comparison.optimum} on {count} {of_all}, "
+            "so that is no optimum, and shares of it overstate every method."
+        )
+    if unproven := sum(outcome.proven is False for run in runs for outcome in run):
+        effect = "shares of it may be too high"
+        if comparison.is_bare_ceiling(method):
+            effect = "it is looser there, so shares of it are too low"
+        effect = f"; {effect}" * (method == comparison.optimum)
+        lines.append(f"{method} is unproven on {unproven} {name}s{effect}.")
+    gives_no_proof = all(outcome.proven is None for run in runs for outcome in run)
+    if method == comparison.optimum and gives_no_proof and not comparison.is_bare_ceiling(method):
+        lines.append(f"{method} gives no proof of being optimal; shares are of its objective.")
+    if len(runs) > 1 and (summary := comparison.summaries[method]):
+        shares = ", ".join(f"{share:.2%}" for share in summary.share_by_seed)
+        lines.append(f"{method}, by training seed: {shares}.")
+    return lines
+
+
 def notes(comparison: Comparison) -> list[str]:
-    """Remarks, failures, unproven answers and the spread over training seeds."""
+    """All that is printed below the tables."""
     lines, name = list(comparison.remarks), worded("{problem}", comparison)
-    for method, runs in comparison.outcomes.items():
-        if failures := comparison.failures(method):
-            index, reason = failures[0]
-            count = len(dict(failures))
-            lines.append(
-                f"(!) {method} failed on {count} of {comparison.ttis} {name}s, "
-                f"which are not scored. {name[0].upper()}{name[1:]} {index}: {reason}"
-            )
-        if count := comparison.uncovered(method):
-            lines.append(
-                f"(*) {method} was not made under given power on {count} of {comparison.ttis} "
-                f"{name}s, so the yardstick {comparison.optimum} does not cover it."
-            )
-        if unproven := sum(outcome.proven is False for run in runs for outcome in run):
-            effect = "shares of it may be too high"
-            if comparison.is_bare_ceiling(method):
-                effect = "it is looser there, so shares of it are too low"
-            effect = f"; {effect}" * (method == comparison.optimum)
-            lines.append(f"{method} is unproven on {unproven} {name}s{effect}.")
-        if len(runs) > 1 and (summary := comparison.summaries[method]):
-            shares = ", ".join(f"{share:.2%}" for share in summary.share_by_seed)
-            lines.append(f"{method}, by training seed: {shares}.")
+    for method in comparison.outcomes:
+        lines += _notes_on(method, comparison)
     if (best := comparison.summaries[comparison.optimum]) and best.objective.mean == 0:
         lines.append(f"{comparison.optimum} is 0 on every {name}, so the shares mean nothing.")
     if comparison.kind.over_time:
@@ -116,6 +134,16 @@ def notes(comparison: Comparison) -> list[str]:
             "The objective and the packets delivered, also of A, B and C, are per timeline."
         )
     return lines
+
+
+def notes_by_method(comparison: Comparison) -> dict[str, list[str]]:
+    """For files with a row for each method: its own notes, and the remarks on all of them."""
+    found: dict[str, list[str]] = {method: [] for method in comparison.outcomes}
+    for remark in comparison.remarks:
+        subjects = [method for method in found if remark.startswith(f"{method} ")]
+        for method in [max(subjects, key=len)] if subjects else found:
+            found[method].append(remark)
+    return {method: own + _notes_on(method, comparison) for method, own in found.items()}
 
 
 def text(comparison: Comparison, columns: Any = None) -> str:
@@ -153,6 +181,7 @@ def html_table(rows: Rows) -> str:
 def records(comparison: Comparison) -> list[dict[str, Any]]:
     """For CSV: a record for each method, unrounded, with `None` where there is no value."""
     found = []
+    own_notes = notes_by_method(comparison)
     for method, summary in comparison.summaries.items():
         record: dict[str, Any] = {
             "method": method,
@@ -168,7 +197,9 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
             record |= {
                 column + end: x if x == x else None for end, x in zip(ends, value, strict=False)
             }
-        found.append(
-            record | {"options": " ".join(comparison.options)} if comparison.options else record
-        )
+        if comparison.options:
+            record["options"] = " ".join(comparison.options)
+        if any(own_notes.values()):
+            record["notes"] = " ".join(own_notes[method])
+        found.append(record)
     return found

@@ -66,6 +66,7 @@ class Sweep(FigureResult):
                 figure.axes[0].set_title(figures.literal(", ".join(shown)), loc="right")
             if drawn:
                 curves.legend(figure, lines)
+            curves.footnotes(figure, labels.explained_marks(*self.comparisons))
         return figure
 
     def save(self, path: str | os.PathLike[str], metric: str | None = None) -> None:

@@ -25,6 +25,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals and a sh
         "optimal-printed",
         "optimal-printed --workers 2 --solver PULP_CBC_CMD",
         "ppo@4096 --scenario dense",  # one long compiled call
+        "--scenario energy-dense --set ttis=280",  # the bound, with its rounds of new pairs
     ],
 )
 def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
@@ -44,7 +45,7 @@ def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
     try:
         while not (tmp_path / "begun").exists() and process.poll() is None:
             time.sleep(0.1)
-        time.sleep(1.5)
+        time.sleep(4 if "energy" in more else 1.5)
         while "CBC" in more and not any(
             "cbc" in p.name() for p in process.children(recursive=True)
         ):

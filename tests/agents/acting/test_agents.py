@@ -108,7 +108,8 @@ def test_damaged_run_folders_are_refused(tmp_path):
     folder = shutil.copytree(run_files.folder_of("ppo", None), tmp_path / "run")
     weights, _ = run_files.read_arrays(folder / run_files.WEIGHTS)
     for spoilt in (weights["key.weight"][1:], weights["key.weight"] * np.nan):
-        run_files.write_arrays(folder / run_files.WEIGHTS, weights | {"key.weight": spoilt}, {})
+        run_files.write_arrays(tmp_path / "spoilt", weights | {"key.weight": spoilt}, {})
+        shutil.copy(tmp_path / "spoilt", folder / run_files.WEIGHTS)
         with pytest.raises(InputError, match=r"key\.weight"):
             agents.load(folder)
     (folder / run_files.WEIGHTS).write_bytes(b"\x80\x04 a pickle, say")

@@ -115,6 +115,7 @@ def test_the_shipped_agent_acts_alike_in_numpy_torch_and_onnx(tmp_path):
         actions = network_of(agent)(seen)[0].clamp(-1, 1).numpy()
     assert agent.predict(seen)[0] == pytest.approx(actions, abs=1e-4)
     agents.export_onnx("ppo-energy", tmp_path / "agent.onnx")
+    assert b".py" not in (tmp_path / "agent.onnx").read_bytes()  # no path of this machine
     (exported,) = onnxruntime.InferenceSession(tmp_path / "agent.onnx").run(None, seen)
     assert exported == pytest.approx(actions, abs=1e-4)
 

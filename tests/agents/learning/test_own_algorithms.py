@@ -171,7 +171,7 @@ def test_recording_scores_on_validation_and_leaves_training_as_it_was(tmp_path):
 def test_curves_group_seeds_and_go_into_every_kind_of_file(command, refused, tmp_path):
     shares = []
     for seed, name in enumerate(("greedy", "as-bep", "random")):
-        recorder = agents.Recorder(tmp_path / f"<b>$m$-{seed}", "paper", count=3)
+        recorder = agents.Recorder(tmp_path / f"<b>$m$-seed{seed}", "paper", count=3)
         shares.append(
             [recorder.record(s, lambda t, n=name: baselines.solve(t, n)) for s in (0, 10 + seed)]
         )

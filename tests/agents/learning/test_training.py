@@ -14,7 +14,7 @@ import agents
 from agents import Settings, run_files
 from agents.learning import checkpoints, models
 from nomagym import InputError, Scenario, Trace
-from nomagym.basics import files, seeds
+from nomagym.basics import run_folders, seeds
 
 SMALL = Scenario(devices=(5, 4, 4), subcarriers=6)
 QUICK = {"envs": 8, "batch_size": 64, "checkpoint_every": 512, "validation_ttis": 8, "test_ttis": 4}
@@ -62,7 +62,8 @@ def test_the_command_leaves_a_whole_run_folder_and_never_overwrites_it(command, 
         p.name for p in before
     }
     assert any("tfevents" in path.name for path in before)
-    assert json.loads(before[folder / run_files.SETTINGS])["versions"]["torch"] == torch.__version__
+    versions = json.loads(before[folder / run_files.SETTINGS])["versions"]
+    assert (versions["torch"], "pytorch-optimizer" in versions) == (torch.__version__, True)
     assert "already exists" in refused("train", "--out", folder)
     assert "--seed cannot change" in refused("train", "--resume", folder, "--seed", 4)
     assert "steps can only be raised" in refused("train", "--resume", folder, "--steps", 5)
@@ -198,7 +199,7 @@ def test_no_command_puts_worse_weights_or_a_shorter_curve_over_a_runs(damage, re
 
 def test_a_run_is_not_resumed_twice_at_once_or_without_its_reward(refused, tmp_path):
     folder = shutil.copytree(DATA / "format-2" / "ppo-traffic", tmp_path / "run")
-    with files.only_user_of(folder):
+    with run_folders.locked(folder):
         assert "in use by another process" in refused("train", "--resume", folder)
     (folder / run_files.VALUES).unlink()
     assert "values.safetensors is missing" in refused("train", "--resume", folder)

@@ -1,5 +1,6 @@
 """`from_policy` must give what the policy gets in the environment that it was trained on."""
 
+import csv
 import pickle
 
 import gymnasium as gym
@@ -14,7 +15,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import agents
-from nomagym import InputError, Scenario, Traffic, from_policy
+from nomagym import InputError, Scenario, Traffic, from_policy, parallel_env
 from nomagym.policies import private_names
 
 CELL = Scenario(devices=(4, 3, 3), subcarriers=5)
@@ -374,3 +375,70 @@ def test_the_private_names_that_we_read_exist_and_their_loss_is_an_error():
     delattr(model, private_names.LAST_ORIGINAL)
     with pytest.raises(InputError, match="this version of Stable-Baselines3"):
         from_policy(model)
+
+
+@pytest.mark.parametrize("normalising", ["batch", "single", "replaced"])
+def test_statistics_follow_the_model_as_its_weights_do(normalising):
+    def fresh():
+        flat = wrappers.FlattenObservation(make("given"))
+        if normalising == "single":
+            return wrappers.NormalizeObservation(flat)
+        return VecNormalize(DummyVecEnv([lambda: flat]))
+
+    model = MaskablePPO("MlpPolicy", fresh(), n_steps=64, n_epochs=1, seed=0)
+    early = from_policy(model)
+    if normalising == "replaced":
+        model.set_env(fresh())
+    model.learn(128)
+    ttis = [CELL.sample(seed) for seed in range(8)]
+    expected = list(map(from_policy(model), ttis))
+    assert list(map(early, ttis)) == expected
+    assert list(map(pickle.loads(pickle.dumps(early)), ttis)) == expected
+
+
+def test_spaces_are_compared_whole():
+    flat = wrappers.FlattenObservation(make("given"))
+    model = MaskablePPO("MlpPolicy", wrappers.NormalizeObservation(flat))
+    with pytest.raises(InputError, match="other bounds"):
+        from_policy(model, flat)
+
+
+def test_each_row_says_what_its_policy_was_played_in(tmp_path):
+    env = VecNormalize(DummyVecEnv([lambda: wrappers.FlattenObservation(make("given"))]))
+    model = MaskablePPO("MlpPolicy", env, n_steps=64, n_epochs=1).learn(64)
+    model.save(tmp_path / "model")
+    raw = wrappers.FlattenObservation(make("given"))
+    stripped = MaskablePPO.load(tmp_path / "model", env=raw, force_reset=False)
+    methods = {"whole": from_policy(model), "stripped": from_policy(stripped)}
+    comparison = agents.compare(methods | {"plain": from_policy(first_legal)}, CELL, ttis=1)
+    assert comparison.remarks == (
+        "whole is played in NomaSlice-v0, inside FlattenObservation, VecNormalize, on normalised "
+        "observations.",
+        "stripped is played in NomaSlice-v0, inside FlattenObservation, with no normalising "
+        "statistics.",
+        "plain is played in NomaSlice-v0, with no wrappers, with no normalising statistics.",
+    )
+    comparison.save(tmp_path / "table.csv")
+    rows = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    assert [row["notes"] for row in rows] == [*comparison.remarks, ""]
+
+
+def test_a_model_of_many_agents_is_told_to_become_a_function():
+    team = parallel_env(Traffic.load("energy").replace(devices=(1, 1, 1), ttis=6))
+    one_agent = type("OneAgent", (gym.Env,), {"__module__": "supersuit.vector"})()
+    one_agent.observation_space = team.observation_space("A0")
+    one_agent.action_space = team.action_space("A0")
+    model = PPO("MlpPolicy", one_agent)
+    model.env = None
+    for env in (None, team, one_agent, "NomaEnergy-v0"):
+        with pytest.raises(InputError, match="function from a dict of observations to a dict"):
+            from_policy(model, env)
+
+    def act(seen):
+        return {name: model.predict(own, deterministic=True)[0] for name, own in seen.items()}
+
+    team.reset(seed=0)
+    assert len(team.timeline.play(from_policy(act, team)).allocations) == 6
+    drawn = team.np_random.integers(10**9)  # SuperSuit's frame skipping draws from it
+    team.reset(seed=0)
+    assert team.np_random.integers(10**9) == drawn
