@@ -14,7 +14,7 @@ from agents.acting import Agent
 from agents.learning.network import SharedNetwork
 from nomagym import InputError
 from nomagym.basics import files
-from nomagym.playing import spaces
+from nomagym.envs import spaces
 
 
 class _Actor(nn.Module):

@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from agents import rewards
 from nomagym.compiled import Observation
+from nomagym.envs.batched_env import BatchedEnv
 from nomagym.kinds import Kind, features_of, with_features
-from nomagym.playing.batched_env import BatchedEnv
 from nomagym.sources import SourceLike, load_source
 from nomagym.vector import batch_class
 

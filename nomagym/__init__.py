@@ -21,8 +21,8 @@ from nomagym.engine.columns import (
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
 )
+from nomagym.envs.parallel_entry import parallel_env
 from nomagym.kinds import KINDS
-from nomagym.playing.parallel_entry import parallel_env
 from nomagym.policies.scheduler import from_policy
 from nomagym.problem import Problem, Request, allocate
 from nomagym.scenario import Scenario

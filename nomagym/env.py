@@ -1,13 +1,13 @@
-"""The single environments, for Gymnasium. `playing/` has their parts."""
+"""The single environments, for Gymnasium. `envs/` has their parts."""
 
 from typing import Any
 
 from nomagym.engine.records import Observation
+from nomagym.envs.energy_episodes import EnergyEpisodes
+from nomagym.envs.episodes import TTIEpisodes
+from nomagym.envs.single_env import MaskedEnv, OverTime, SingleEnv
+from nomagym.envs.timeline_episodes import TimelineEpisodes
 from nomagym.kinds import DEADLINES, STALE
-from nomagym.playing.energy_episodes import EnergyEpisodes
-from nomagym.playing.episodes import TTIEpisodes
-from nomagym.playing.single_env import MaskedEnv, OverTime, SingleEnv
-from nomagym.playing.timeline_episodes import TimelineEpisodes
 from nomagym.problem import checked_action
 from nomagym.sources import SourceLike
 from nomagym.traffic.timeline import Timeline

@@ -7,12 +7,12 @@ from gymnasium.vector import AutoresetMode
 
 from nomagym.basics import checks
 from nomagym.engine.records import Observation
+from nomagym.envs.batched_env import Array, BatchedEnv
+from nomagym.envs.energy_episodes import EnergyEpisodes
+from nomagym.envs.episodes import TTIEpisodes
+from nomagym.envs.masked_batch import MaskedBatch
+from nomagym.envs.timeline_episodes import TimelineEpisodes
 from nomagym.kinds import DEADLINES, STALE, Kind
-from nomagym.playing.batched_env import Array, BatchedEnv
-from nomagym.playing.energy_episodes import EnergyEpisodes
-from nomagym.playing.episodes import TTIEpisodes
-from nomagym.playing.masked_batch import MaskedBatch
-from nomagym.playing.timeline_episodes import TimelineEpisodes
 from nomagym.problem import checked_action
 from nomagym.sources import SourceLike
 from nomagym.traffic.schedule import Schedule

@@ -9,6 +9,8 @@ _MOVED_MODULES = {
     "nomagym.checks": "nomagym.basics.checks",
     "nomagym.intervals": "nomagym.comparison.intervals",
     "nomagym.outcome": "nomagym.comparison.outcome",
+    "nomagym.playing.parallel_entry": "nomagym.envs.parallel_entry",
+    "nomagym.playing.spec": "nomagym.envs.spec",
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.basics.failures import described
-from nomagym.playing.multi_agent import by_agent, joined
+from nomagym.envs.multi_agent import by_agent, joined
 from nomagym.policies import private_names
 
 _ADVICE = "pass a function from an observation, which is a dict of NumPy arrays, to an action"

@@ -76,7 +76,7 @@ class PolicyScheduler:
     def __init__(
         self, caller: PolicyCaller, env: Any, power: str | None, model: Any = None
     ) -> None:
-        from nomagym.playing import spaces
+        from nomagym.envs import spaces
         from nomagym.policies import matching
         from nomagym.policies.wrappers import BorrowedEnv
 
@@ -135,7 +135,7 @@ class PolicyScheduler:
         self._within_timeline = False
 
     def __call__(self, problem: TTI | Timeline) -> Any:
-        from nomagym.playing.episodes import refusing_older_episodes
+        from nomagym.envs.episodes import refusing_older_episodes
 
         self._follow_training()
         whole = isinstance(problem, Timeline)

@@ -17,9 +17,9 @@ import numpy as np
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.playing.batched_env import BatchedEnv
-from nomagym.playing.episodes import Episodes
-from nomagym.playing.single_env import SingleEnv
+from nomagym.envs.batched_env import BatchedEnv
+from nomagym.envs.episodes import Episodes
+from nomagym.envs.single_env import SingleEnv
 from nomagym.policies.calling import TEAM_ADVICE
 from nomagym.policies.private_names import WRAPPER_ARGUMENTS
 from nomagym.views.viewer import Viewer

@@ -11,9 +11,9 @@ from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.engine.records import Observation
-from nomagym.playing import spaces
-from nomagym.playing.episodes import Episodes, raises_on_illegal
-from nomagym.playing.spec import SpecAttribute
+from nomagym.envs import spaces
+from nomagym.envs.episodes import Episodes, raises_on_illegal
+from nomagym.envs.spec import SpecAttribute
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI

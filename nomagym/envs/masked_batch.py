@@ -6,8 +6,8 @@ import numpy as np
 
 from nomagym.basics.checks import InputError
 from nomagym.engine.records import Observation
-from nomagym.playing.batched_env import Array, BatchedEnv
-from nomagym.playing.episodes import Episodes, raises_on_illegal
+from nomagym.envs.batched_env import Array, BatchedEnv
+from nomagym.envs.episodes import Episodes, raises_on_illegal
 
 
 class MaskedBatch(BatchedEnv):

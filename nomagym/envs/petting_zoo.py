@@ -9,9 +9,9 @@ from pettingzoo import ParallelEnv
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.engine.records import Floats32
+from nomagym.envs.multi_agent import by_agent, joined
+from nomagym.envs.single_env import SingleEnv
 from nomagym.kinds import ENERGY
-from nomagym.playing.multi_agent import by_agent, joined
-from nomagym.playing.single_env import SingleEnv
 from nomagym.sources import TrafficMixture
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline

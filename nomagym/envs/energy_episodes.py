@@ -9,8 +9,8 @@ from nomagym.basics.checks import InputError
 from nomagym.engine import energy_kernels
 from nomagym.engine.compiling import with_fixed_types
 from nomagym.engine.records import Floats, Observation
+from nomagym.envs.timeline_episodes import TimelineEpisodes
 from nomagym.kinds import ENERGY
-from nomagym.playing.timeline_episodes import TimelineEpisodes
 from nomagym.problem import allocate
 from nomagym.sources import SourceLike, max_devices
 from nomagym.traffic.cursor import Cursor

@@ -9,9 +9,9 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine.records import NONE, Flags, Floats, Integers
+from nomagym.envs.episodes import Episodes
+from nomagym.envs.sampled_timelines import ChannelDraws, SampledTimelines
 from nomagym.kinds import STALE_REPORTS, Kind
-from nomagym.playing.episodes import Episodes
-from nomagym.playing.sampled_timelines import ChannelDraws, SampledTimelines
 from nomagym.scenario import Scenario
 from nomagym.sources import SourceLike, TrafficMixture, load_source
 from nomagym.trace import Trace

@@ -11,7 +11,7 @@ from nomagym.sources import SourceLike
 from nomagym.traffic.timeline import Timeline
 
 if TYPE_CHECKING:
-    from nomagym.playing.petting_zoo import NomaParallelEnv
+    from nomagym.envs.petting_zoo import NomaParallelEnv
 
 
 def parallel_env(
@@ -46,7 +46,7 @@ def parallel_env(
         raise InputError(
             "parallel_env needs the pettingzoo extra: in a clone, pip install '.[pettingzoo]'"
         )
-    from nomagym.playing.petting_zoo import NomaParallelEnv
+    from nomagym.envs.petting_zoo import NomaParallelEnv
 
     whole = gym.make(ENERGY.id, scenario=scenario, timeline=timeline, render_mode=render_mode)
     return NomaParallelEnv(whole.unwrapped, reward)

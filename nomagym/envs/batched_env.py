@@ -14,9 +14,9 @@ from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.engine.records import Observation
-from nomagym.playing import spaces
-from nomagym.playing.episodes import Episodes
-from nomagym.playing.spec import SpecAttribute
+from nomagym.envs import spaces
+from nomagym.envs.episodes import Episodes
+from nomagym.envs.spec import SpecAttribute
 from nomagym.tti import TTI
 from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
 
