@@ -10,7 +10,7 @@ import baselines
 from agents import acting, run_files, runs
 from agents.acting.values import PacketValues
 from agents.settings import Settings
-from baselines.heuristics.priced import priced
+from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.basics import files

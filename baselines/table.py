@@ -35,7 +35,7 @@ class Baseline(NamedTuple):
 
 _KNOWS_FAILURES = "it would know which attempts fail; the ceiling there is bound"
 _SOLVER = "baselines.exact.solving:solve"
-_PAIRING = "baselines.heuristics.selection:select"
+_PAIRING = "baselines.heuristics.paper.selection:select"
 
 BASELINES = {
     "ilp": Baseline(_SOLVER, "given", exact=True),
@@ -51,7 +51,7 @@ BASELINES = {
     "oma": Baseline("baselines.heuristics.randomised:oma", "minimal", pairs=False),
     "greedy": Baseline("baselines.heuristics.greedy:greedy"),
     "random": Baseline("baselines.heuristics.randomised:random_play"),
-    "priced": Baseline("baselines.heuristics.priced:priced", "given"),
+    "priced": Baseline("baselines.heuristics.priced.scheduler:priced", "given"),
     "hindsight": Baseline(
         "baselines.traffic.hindsight:solve",
         needs_timeline=True,

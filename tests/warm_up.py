@@ -5,7 +5,7 @@ import numpy as np
 
 import agents
 import baselines
-from baselines.heuristics import critic_values
+from baselines.heuristics.priced import critic_values
 from nomagym import Scenario, Traffic
 from nomagym.compiled import TTIBatch
 

@@ -19,7 +19,7 @@ from agents.acting.networks import CompiledNetwork
 from agents.acting.values import PacketValues
 from agents.learning.ppo import SharedPolicy
 from agents.settings import Settings
-from baselines.heuristics.critic_values import regrets
+from baselines.heuristics.priced.critic_values import regrets
 from nomagym import REQUEST_COLUMNS
 from nomagym.compiled import NONE, Integers, Observation
 

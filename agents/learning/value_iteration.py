@@ -19,7 +19,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from agents.acting.values import INPUTS, LAYERS, PacketValues, can_wait, inputs_of
 from agents.learning.computed_critic import seeded_generator
-from baselines.heuristics.critic_values import contributions
+from baselines.heuristics.priced.critic_values import contributions
 from baselines.traffic.link_adaptation import usual_margin_db
 from nomagym.compiled import Flags, Floats
 

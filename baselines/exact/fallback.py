@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from baselines.bundles import Plan, pack, servable_devices
 from baselines.heuristics.greedy import greedy
-from baselines.heuristics.priced import priced
-from baselines.heuristics.selection import select
+from baselines.heuristics.paper.selection import select
+from baselines.heuristics.priced.scheduler import priced
 from nomagym import Allocation, Problem, Request
 
 

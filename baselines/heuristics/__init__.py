@@ -1,5 +1,1 @@
-"""Schedulers of one TTI that need no solver.
-
-`priced` is built from `knapsack`, `prices`, `local_search` and `branch_and_bound`. The paper's
-schemes are `pairing` and `selection`.
-"""
+"""Schedulers of one TTI that need no solver: those of the `paper`, and our own."""

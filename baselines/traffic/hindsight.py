@@ -21,7 +21,7 @@ from baselines.exact.least_power import LeastPower, at_least_power
 from baselines.exact.model import Model, Term
 from baselines.exact.objective import Objective
 from baselines.exact.search import Search, add_light_devices
-from baselines.heuristics.priced import priced
+from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import Urgency
 from nomagym import TTI, Allocation, InputError, Packet, Problem, Schedule, Timeline
 from nomagym.kinds import PRICE

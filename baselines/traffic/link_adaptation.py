@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from baselines.heuristics.priced import priced
+from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import Urgency
 from nomagym import TTI, Allocation, Scheduler
 from nomagym.basics.units import from_db

@@ -8,7 +8,7 @@ less power it would take.
 
 import numpy as np
 
-from baselines.heuristics.priced import priced
+from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation
 from nomagym.compiled import NONE, Flags, Floats, Record, Records, TTIBatch

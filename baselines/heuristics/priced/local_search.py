@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.heuristics.knapsack import crowding, fits, flip, room
-from baselines.heuristics.prices import FINAL_SOFTNESS, set_prices
+from baselines.heuristics.priced.knapsack import crowding, fits, flip, room
+from baselines.heuristics.priced.prices import FINAL_SOFTNESS, set_prices
 from nomagym.compiled import (
     NONE,
     Flags,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from baselines.heuristics.knapsack import flip, knapsack, room, seat
-from baselines.heuristics.local_search import fill
+from baselines.heuristics.priced.knapsack import flip, knapsack, room, seat
+from baselines.heuristics.priced.local_search import fill
 from nomagym.compiled import Flags, Floats, Integers, Record, Records, allocating, kernel, play
 
 _CHANGES_A_DEVICE = 1.5

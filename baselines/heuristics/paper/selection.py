@@ -6,7 +6,7 @@ Compiled. The cell's record keeps the next free sub-carrier and the power that i
 import numpy as np
 
 from baselines.errors import NotApplicableError
-from baselines.heuristics import pairing
+from baselines.heuristics.paper import pairing
 from nomagym import TTI, Allocation
 from nomagym.compiled import NONE, Integers, Record, Records, TTIBatch, allocating, inlined, kernel
 

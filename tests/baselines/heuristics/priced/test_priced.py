@@ -8,7 +8,7 @@ from cells import DATA, KNOWN, SEEDS, random_legal, ttis, weighted_ttis
 from hypothesis import given, settings
 
 import baselines
-from baselines.heuristics import critic_values
+from baselines.heuristics.priced import critic_values
 from nomagym import TTI, Scenario, verify
 from nomagym.compiled import NONE, TTIBatch
 

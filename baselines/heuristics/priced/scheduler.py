@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.heuristics.branch_and_bound import branch
-from baselines.heuristics.knapsack import knapsack, seat
-from baselines.heuristics.local_search import fill
+from baselines.heuristics.priced.branch_and_bound import branch
+from baselines.heuristics.priced.knapsack import knapsack, seat
+from baselines.heuristics.priced.local_search import fill
 from nomagym import TTI, Allocation
 from nomagym.compiled import Integers, Records, TTIBatch, kernel
 

@@ -5,7 +5,7 @@ Local search changes devices near the margin, and can miss one that would displa
 
 import numpy as np
 
-from baselines.heuristics.knapsack import fits, flip
+from baselines.heuristics.priced.knapsack import fits, flip
 from nomagym.compiled import Flags, Integers, Records, allocating
 
 _NODES = 20_000
