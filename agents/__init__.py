@@ -19,11 +19,11 @@ from nomagym.comparison.evaluation import progress_bar
 from nomagym.sources import SourceLike
 
 if TYPE_CHECKING:
+    from agents.comparing.schedulers import Method
     from agents.learning.network import SharedNetwork
     from agents.learning.ppo import SharedPolicy
     from agents.learning_curves.plotting import Curves
     from agents.learning_curves.recorder import Recorder
-    from agents.schedulers import Method
     from agents.vec_env import NomaVecEnv
     from nomagym.views.sweep import Sweep
 
@@ -113,9 +113,9 @@ def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = T
         The comparison.
     """
     _require_our_baselines()
-    from agents import runs
+    from agents.runs import folders
 
-    folder, source = runs.start(settings, Path(out))
+    folder, source = folders.start(settings, Path(out))
     from agents.learning import training
 
     return training.run(folder, settings, source, progress)
@@ -140,9 +140,9 @@ def resume(
         The closing comparison, as from `train`.
     """
     _require_our_baselines()
-    from agents import runs
+    from agents.runs import folders
 
-    settings, source = runs.reopen(Path(folder), steps, scenario)
+    settings, source = folders.reopen(Path(folder), steps, scenario)
     from agents.learning import training
 
     return training.run(Path(folder), settings, source, progress)
@@ -194,7 +194,8 @@ def compare(
         True
     """
     _require_our_baselines()
-    from agents import run_source, schedulers
+    from agents.comparing import schedulers
+    from agents.runs import run_source
 
     here, changes = progress and workers == 1 and ray is None, parsed(changes)
     options = schedulers.Options(power, samples, seed, time_limit, solver, split, progress=here)
@@ -242,7 +243,7 @@ def sweep(
         >>> agents.sweep(["priced"], "paper", "subcarriers", [10, 20], ttis=2).save("sweep.csv")
     """
     _require_our_baselines()
-    from agents import schedulers, sweeping
+    from agents.comparing import schedulers, sweeping
 
     built = schedulers.Options(**options)
     prepared = sweeping.prepare(
@@ -324,6 +325,7 @@ def make_vec_env(
     Example:
         >>> env = agents.make_vec_env(8, "traffic", reward="values")
     """
-    from agents import run_source, vec_env
+    from agents import vec_env
+    from agents.runs import run_source
 
     return vec_env.make(num_envs, run_source.resolve(scenario), reward, **arguments)

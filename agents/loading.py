@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 import baselines
-from agents import acting, run_files, runs
+from agents import acting
 from agents.acting.values import PacketValues
+from agents.runs import folders, run_files
 from agents.settings import Settings
 from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import by_priority
@@ -51,8 +52,8 @@ def load_any(
     """A shipped agent or a run, whether it is a hybrid or not. `solving` is for its solver."""
     is_hybrid = name == "hybrid"  # one set of values serves both power rules
     folder = run_files.folder_of(name, "given" if is_hybrid and power in POWER_RULES else power)
-    settings, source = runs.read_settings(folder)
-    weights, kind = run_files.read_arrays(folder / run_files.WEIGHTS)[0], runs.read_kind(folder)
+    settings, source = folders.read_settings(folder)
+    weights, kind = run_files.read_arrays(folder / run_files.WEIGHTS)[0], folders.read_kind(folder)
     training = Training(kind, None if run_files.is_shipped(name) else source)
     if settings.algo != "hybrid":
         with files.naming(name):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
-from agents import run_files
+from agents.runs import run_files
 from nomagym import InputError
 from nomagym.basics import checks, files
 from nomagym.kinds import Kind

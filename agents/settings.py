@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents import run_files, run_source
+from agents.runs import run_files, run_source
 from nomagym import InputError
 from nomagym.basics import checks, files
 from nomagym.changes import parsed, words_of

@@ -14,7 +14,7 @@ from nomagym.kinds import features_of
 from nomagym_cli import table_flags
 
 if TYPE_CHECKING:
-    from agents.schedulers import Options
+    from agents.comparing.schedulers import Options
 
 METHOD_OPTIONS = ("power", "samples", "seed", "time_limit", "solver", "split")
 METHOD = "a baseline, a shipped agent, a run folder or module:function; AGENT@N takes N samples"
@@ -30,7 +30,7 @@ def add_method_options(parser: ArgumentParser) -> None:
 
 
 def method_options(arguments: Namespace, features: frozenset[str] = frozenset()) -> "Options":
-    from agents.schedulers import Options
+    from agents.comparing.schedulers import Options
 
     given = {name: getattr(arguments, name) for name in METHOD_OPTIONS}
     return Options(**given, features=features, progress=bool(features))
@@ -38,7 +38,7 @@ def method_options(arguments: Namespace, features: frozenset[str] = frozenset())
 
 def scheduler(method: str, arguments: Namespace, problem: Any) -> Scheduler:
     """A method, built with those options for problems like this one."""
-    from agents import schedulers
+    from agents.comparing import schedulers
 
     return schedulers.scheduler(method, method_options(arguments, features_of(problem)))
 

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from agents import sweeping
+    from agents.comparing import sweeping
 
     options.check_outputs(arguments.out, SUFFIXES, arguments.scenario)
     if len(arguments.vary) > 1:

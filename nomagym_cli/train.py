@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from agents import runs
+from agents.runs import folders
 from agents.settings import FIELDS, Settings, help_of
 from nomagym import InputError
 from nomagym.basics import shell
@@ -40,14 +40,14 @@ def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
     given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
     if arguments.resume is None:
         settings = Settings(**given)
-        folder, source = runs.start(settings, arguments.out)
+        folder, source = folders.start(settings, arguments.out)
         return folder, settings, source
-    folders = {Path(folder) for folder in (arguments.resume, arguments.out) if folder}
-    if len(folders) != 1:
+    named = {Path(folder) for folder in (arguments.resume, arguments.out) if folder}
+    if len(named) != 1:
         raise InputError("--resume needs one run folder: --resume FOLDER")
-    folder = folders.pop()
+    folder = named.pop()
     steps, scenario = given.pop("steps", None), given.pop("scenario", None)
-    saved = runs.read_settings(folder)[0].to_dict()
+    saved = folders.read_settings(folder)[0].to_dict()
     if (changes := given.pop("changes", None)) and parsed(changes) != parsed(saved.get("changes")):
         had = " ".join(saved.get("changes", ["none"]))
         raise InputError(f"--set cannot change on --resume; the run has {had}")
@@ -56,7 +56,7 @@ def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
             raise InputError(
                 f"{_flag(name)} cannot change on --resume; the run has {saved.get(name)}"
             )
-    return folder, *runs.reopen(folder, steps, scenario)
+    return folder, *folders.reopen(folder, steps, scenario)
 
 
 def run(arguments: Namespace) -> None:

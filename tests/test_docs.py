@@ -15,7 +15,7 @@ from scripts import run_script
 
 import baselines
 from agents.mixtures import MIXTURES
-from agents.run_files import SHIPPED_NAMES
+from agents.runs.run_files import SHIPPED_NAMES
 from nomagym import (
     CELL_COLUMNS,
     ENERGY_CELL_COLUMNS,

@@ -11,8 +11,9 @@ from cells import DATA, random_episode
 
 import agents
 import baselines
-from agents import Settings, run_files
+from agents import Settings
 from agents.mixtures import MIXTURES
+from agents.runs import run_files
 from baselines.reproduction.measuring import read_point
 from nomagym import (
     TTI,

@@ -13,7 +13,7 @@ from test_released import SMALL, play_stored_specs
 
 import agents
 import baselines
-from agents import run_files
+from agents.runs import run_files
 from nomagym import Problem, Scenario, Traffic, from_policy
 
 STORED = DATA / "format-4"

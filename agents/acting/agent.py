@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agents import run_files
 from agents.acting import observations, splitting
 from agents.acting.networks import network_for
+from agents.runs import run_files
 from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from agents import run_files
 from agents.acting import rollout, rollout_advantages
+from agents.runs import run_files
 from agents.settings import Settings
 from nomagym import InputError
 from nomagym.compiled import (

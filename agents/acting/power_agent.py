@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agents import run_files
 from agents.acting import observations
 from agents.acting.agent import Agent
+from agents.runs import run_files
 from nomagym import TTI, Allocation, InputError
 from nomagym.compiled import TTIBatch
 

@@ -5,8 +5,8 @@ A small network gives them. `learning/value_iteration.py` trains it, and this ru
 
 import numpy as np
 
-from agents import run_files
 from agents.acting.networks import checked_layer
+from agents.runs import run_files
 from nomagym.compiled import BACKLOG_COLUMNS, PACKET_COLUMNS, Batch, Flags, Floats, Floats32
 
 PACKET_SIZE = len(PACKET_COLUMNS)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import torch
 
-from agents import run_files
 from agents.learning.dqn import MaskedDQN
 from agents.learning.models import Model
 from agents.learning.replay_buffer import CompactReplay
+from agents.runs import run_files
 from nomagym import InputError
 
 

@@ -16,7 +16,7 @@ from agents.learning.dqn import MaskedDQN, MaskedMlpPolicy, SharedQPolicy
 from agents.learning.ppo import FIRST_LOG_STD, SharedPolicy
 from agents.learning.replay_buffer import CompactReplay
 from agents.learning.value_iteration import ValueIteration
-from agents.run_files import Arrays
+from agents.runs.run_files import Arrays
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 

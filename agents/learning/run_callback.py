@@ -7,13 +7,13 @@ from statistics import fmean
 
 from tqdm import tqdm
 
-from agents import run_files, runs
 from agents.acting import agent_for
 from agents.learning import checkpoints, models
 from agents.learning.checkpoints import Progress
 from agents.learning_curves.callback import RecordingCallback
 from agents.learning_curves.recorder import RunRecorder
 from agents.loading import Hybrid
+from agents.runs import folders, run_files
 from agents.settings import Settings
 from baselines.traffic.link_adaptation import priced_with_margin
 from nomagym import Scheduler
@@ -30,7 +30,7 @@ class RunCallback(RecordingCallback):
         self.progress = Progress()
         self._best: run_files.Arrays = {}
         self._folder, self._settings, self._recorder = folder, settings, recorder
-        self._show, self._kind = show, runs.read_kind(folder)
+        self._show, self._kind = show, folders.read_kind(folder)
 
     def go_on_from(self, progress: Progress, best: run_files.Arrays) -> None:
         """Take over what a checkpoint holds, and write again the files that follow from it."""

@@ -10,12 +10,14 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger, configure
 from tqdm import tqdm
 
-from agents import rewards, run_files, runs, schedulers, vec_env
+from agents import rewards, vec_env
+from agents.comparing import schedulers
 from agents.learning import checkpoints, models
 from agents.learning.run_callback import RunCallback
 from agents.learning_curves.merging import curves_of
 from agents.learning_curves.recorder import RunRecorder
 from agents.loading import load_any
+from agents.runs import folders, run_files
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 from nomagym import Comparison
@@ -111,7 +113,7 @@ def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> Non
 
 def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> None:
     """Train from the checkpoint, from the weights of `init`, or from nothing."""
-    with_values = runs.learns_from_values(settings, source)
+    with_values = folders.learns_from_values(settings, source)
     if with_values and not (folder / run_files.VALUES).exists():
         _learn_values(folder, settings, source, show)
     reward = folder if with_values else "env"

@@ -16,8 +16,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from agents import rewards, run_files, runs
-from agents.run_files import CURVE, CURVE_NOTES
+from agents import rewards
+from agents.runs import folders, run_files
+from agents.runs.run_files import CURVE, CURVE_NOTES
 from agents.settings import Settings
 from nomagym import InputError
 from nomagym.basics import checks, files
@@ -148,7 +149,7 @@ def named_after(folder: Path) -> Curve:
 
 def of_run(folder: Path) -> Curve:
     """A curve with no points yet, for one of our runs."""
-    settings, source = runs.read_settings(folder)
+    settings, source = folders.read_settings(folder)
     fields, usual = settings.to_dict(), Settings().to_dict()
     telling = [f"{key} {fields[key]}" for key in _TELLING if fields.get(key) != usual.get(key)]
     for key in ("seed", "scenario", "changes", "test_ttis"):
@@ -160,7 +161,7 @@ def of_run(folder: Path) -> Curve:
     if source.get("kind") != "trace":  # a trace may have fewer than were asked for
         curve.problems = settings.validation_ttis
     if (folder / run_files.VALUES).exists():
-        curve.use_values(rewards.load_values(folder, runs.read_kind(folder)))
+        curve.use_values(rewards.load_values(folder, folders.read_kind(folder)))
     return curve
 
 

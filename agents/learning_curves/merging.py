@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from agents import run_files, run_source
 from agents.learning_curves import curve_files
 from agents.learning_curves.curve_files import Curve
 from agents.learning_curves.plotting import Curves
+from agents.runs import run_files, run_source
 from nomagym import InputError
 from nomagym.basics import checks, files
 from nomagym.comparison.intervals import Estimate, estimate

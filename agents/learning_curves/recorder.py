@@ -10,8 +10,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from agents import rewards, run_files, run_source, schedulers
+from agents import rewards
+from agents.comparing import schedulers
 from agents.learning_curves import curve_files
+from agents.runs import run_files, run_source
 from nomagym import InputError, from_policy
 from nomagym.basics import checks, files, generators, run_folders, seeds
 from nomagym.comparison.outcome import measure, require_scheduler

@@ -10,9 +10,10 @@ from hypothesis import given
 
 import agents
 import baselines
-from agents import Settings, acting, run_files
+from agents import Settings, acting
 from agents.export import network_of
 from agents.learning import models
+from agents.runs import run_files
 from nomagym import TTI, InputError, Scenario, Traffic, from_policy, verify
 from nomagym.basics import seeds
 

@@ -18,7 +18,8 @@ from stable_baselines3.common.vec_env import VecFrameStack
 
 import agents
 import baselines
-from agents import Settings, run_files
+from agents import Settings
+from agents.runs import run_files
 from nomagym import InputError, Scenario, Traffic, from_policy, verify
 from nomagym.basics import seeds
 

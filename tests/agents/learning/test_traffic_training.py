@@ -13,9 +13,10 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
-from agents import Settings, run_files
+from agents import Settings
 from agents.acting.values import PacketValues, can_wait, inputs_of
 from agents.learning import value_iteration
+from agents.runs import run_files
 from nomagym import InputError, Traffic, verify
 from nomagym.compiled import TTIBatch
 from nomagym.kinds import DEADLINES

@@ -21,7 +21,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import agents
 import baselines
-from agents import Recorder, run_files
+from agents import Recorder
+from agents.runs import run_files
 from nomagym import InputError, Scenario, Traffic, from_policy
 from nomagym.basics import run_folders, seeds
 

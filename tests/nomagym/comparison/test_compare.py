@@ -10,7 +10,7 @@ from cells import ROOT
 
 import agents
 import baselines
-from agents.run_files import folder_of
+from agents.runs.run_files import folder_of
 from nomagym import Comparison, Scenario, evaluate
 from nomagym.comparison.outcome import Outcome
 

@@ -166,4 +166,4 @@ def test_a_runs_settings(folder, data):
     (run / "settings.json").write_text(json.dumps(damaged))
     with value_or_input_error():
         assert callable(agents.load(run))
-        assert agents.runs.reopen(run, None, None)
+        assert agents.runs.folders.reopen(run, None, None)

@@ -6,7 +6,8 @@ import logging
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from agents import run_source, schedulers
+from agents.comparing import schedulers
+from agents.runs import run_source
 from nomagym import InputError
 from nomagym.basics import checks, cluster, files, parallel
 from nomagym.changes import changed, field_named, plain, text_of

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import baselines
-from agents import acting, run_files, run_source, runs
+from agents import acting
+from agents.comparing.user_files import UserScheduler
 from agents.loading import Hybrid, load_any
-from agents.user_files import UserScheduler
+from agents.runs import folders, run_files, run_source
 from baselines import running
 from baselines.table import BASELINES
 from nomagym import InputError, Scheduler
@@ -98,8 +99,10 @@ def scheduler(method: Method, options: Options) -> Scheduler:
 def _keeps_its_power(name: str) -> bool:
     """A policy for timelines plays under its own rule, whatever the comparison's ceiling is."""
     folder = run_files.folder_of(name, None)
-    uses_solver = runs.read_settings(folder)[0].algo == "hybrid" and name != run_files.HYBRID_PRICED
-    return runs.read_kind(folder).over_time and not uses_solver
+    uses_solver = (
+        folders.read_settings(folder)[0].algo == "hybrid" and name != run_files.HYBRID_PRICED
+    )
+    return folders.read_kind(folder).over_time and not uses_solver
 
 
 def _grouped(methods: list[Method], options: Options) -> dict[str, list[Scheduler]]:
@@ -114,7 +117,7 @@ def _grouped(methods: list[Method], options: Options) -> dict[str, list[Schedule
             and os.path.isdir(label)
             and not run_files.is_shipped(method)
         ):
-            source = runs.read_settings(Path(label))[1]
+            source = folders.read_settings(Path(label))[1]
             key = (dataclasses.replace(made.settings, seed=0), repr(source))
             earlier: Iterable[Any] = groups.get(key, {}).values()
             if any(agent.settings.seed == made.settings.seed for agent in earlier):

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import nomagym
-from agents import rewards, run_files, run_source
-from agents.run_files import (
+from agents import rewards
+from agents.runs import run_files, run_source
+from agents.runs.run_files import (
     FIRST_WEIGHTS,
     SETTINGS,
     VALUES,

@@ -23,7 +23,7 @@ VALUES, VALUES_CHECKPOINT = "values.safetensors", "values-checkpoint.safetensors
 FIRST_WEIGHTS = "init.safetensors"  # of a run with `init`
 CURVE, CURVE_NOTES = "curve.csv", "curve.json"
 
-SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED = Path(__file__).parent.parent / "shipped"
 HYBRID_PRICED = "hybrid-priced"  # it has the weights of `hybrid`
 SHIPPED_NAMES = (
     "ppo",

@@ -13,7 +13,7 @@ from cells import python
 
 import agents
 import baselines
-from agents import schedulers
+from agents.comparing import schedulers
 from nomagym import InputError, Scenario, Timeline, Traffic, verify
 from nomagym_cli import main
 

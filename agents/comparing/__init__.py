@@ -1,0 +1,1 @@
+"""Comparing methods: schedulers by name, those in users' files, and sweeps."""
