@@ -3,6 +3,9 @@
 from baselines.actions import to_actions
 from baselines.errors import NotApplicableError
 from baselines.running import bound, export, solve
-from baselines.table import CEILING as CEILING, EXACT as EXACT, NAMES, TRAFFIC_NAMES
+from baselines.table import EXACT as EXACT, NAMES, TRAFFIC_NAMES
+from nomagym.kinds import ONE_TTI
+
+CEILING = ONE_TTI.yardsticks  # under the name by which programs know it
 
 __all__ = ["NAMES", "TRAFFIC_NAMES", "NotApplicableError", "bound", "export", "solve", "to_actions"]

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, overload
 
 from baselines.errors import NotApplicableError
-from baselines.table import BASELINES, CEILING, EXACT
+from baselines.table import BASELINES, EXACT
 from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
-from nomagym.kinds import PRICE, STALE_REPORTS, TRAFFIC, features_of, with_features
+from nomagym.kinds import ONE_TTI, PRICE, STALE_REPORTS, TRAFFIC, features_of, with_features
 from nomagym.traffic.timeline import answer_to, is_handed_timelines, takes_timelines
 from nomagym.tti import POWER_RULES
 
@@ -97,10 +97,11 @@ def scheduler(
         "features": features,
     }
     if "solve" in declared:
-        offered["solve"] = scheduler(CEILING[power], features, power, seed, time_limit, solver)
+        optimum = ONE_TTI.yardsticks[power]
+        offered["solve"] = scheduler(optimum, features, power, seed, time_limit, solver)
     arguments = {key: value for key, value in offered.items() if key in declared}
     made: Scheduler = code(**arguments) if isinstance(code, type) else partial(code, **arguments)
-    if entry.exact and entry.pairs and entry.power == "minimal" and features >= {PRICE}:
+    if entry.model and entry.pairs and entry.power == "minimal" and features >= {PRICE}:
         # Its uplink hosts send at full power. On stale reports that is their only margin.
         return made if STALE_REPORTS in features else partial(_at_least_power, made)
     if isinstance(made, partial) and is_handed_timelines(made):  # its answers tell no rule
@@ -191,7 +192,7 @@ def export(
             not every solver reads a sense from that format.
         power: for a timeline, the power rule, as in `bound`.
     """
-    from baselines.exact import catalogue, solving
+    from baselines.exact import solving
     from baselines.traffic import hindsight
 
     if isinstance(tti, Timeline):
@@ -199,5 +200,6 @@ def export(
         parts = hindsight.Program(tti, _power(power, tti.features)).parts
     else:
         checks.choice("exact method", name, EXACT)
-        parts = [catalogue.build(catalogue.problem_of(tti, name), name, complete=True)]
+        model_class = solving.model_class_of(name)
+        parts = [model_class(model_class.problem_of(tti))]
     solving.export(parts, Path(path))

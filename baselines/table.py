@@ -19,7 +19,7 @@ class Baseline(NamedTuple):
             those of these arguments that it declares: `name`, `power`, `seed`, `time_limit`,
             `solver`, the problems' `features`, and `solve`, the exact scheduler of one TTI.
         power: the power rule that it keeps to, or `None` if it plays under the one asked for.
-        exact: whether it solves an integer program of one TTI, which can then be exported.
+        model: for an exact solver of one TTI, the class of its integer program, as `module:name`.
         needs_timeline: whether it makes sense only over many TTIs.
         pairs: whether it ever lets two devices share a sub-carrier.
         refuses: for each feature of a problem that it cannot play, the reason.
@@ -27,7 +27,7 @@ class Baseline(NamedTuple):
 
     code: str | Callable[..., Any]
     power: str | None = None
-    exact: bool = False
+    model: str = ""
     needs_timeline: bool = False
     pairs: bool = True
     refuses: Mapping[str, str] = MappingProxyType({})
@@ -35,20 +35,20 @@ class Baseline(NamedTuple):
 
 _KNOWS_FAILURES = "it would know which attempts fail; the ceiling there is bound"
 _SOLVER = "baselines.exact.solving:solve"
-_PAIRING = "baselines.heuristics.paper.selection:select"
+_OTHER_SCHEME = "baselines.heuristics.paper.other_schemes:select"
 
 BASELINES = {
-    "ilp": Baseline(_SOLVER, "given", exact=True),
-    "optimal": Baseline(_SOLVER, "minimal", exact=True),
-    "ilp-printed": Baseline(_SOLVER, "given", exact=True),
-    "optimal-printed": Baseline(_SOLVER, "minimal", exact=True),
-    "oma-optimal": Baseline(_SOLVER, "minimal", exact=True, pairs=False),
-    "as-bep": Baseline(_PAIRING, "given"),
-    "bep": Baseline(_PAIRING, "given"),
-    "as-nfp": Baseline(_PAIRING, "given"),
-    "nfp": Baseline(_PAIRING, "given"),
-    "r-nfp": Baseline(_PAIRING, "given"),
-    "oma": Baseline("baselines.heuristics.randomised:oma", "minimal", pairs=False),
+    "ilp": Baseline(_SOLVER, "given", "baselines.exact.compact:GivenPower"),
+    "optimal": Baseline(_SOLVER, "minimal", "baselines.exact.lazy:MinimalPowerOfAnySize"),
+    "ilp-printed": Baseline(_SOLVER, "given", "baselines.exact.printed:PrintedP3"),
+    "optimal-printed": Baseline(_SOLVER, "minimal", "baselines.exact.printed:PrintedP2"),
+    "oma-optimal": Baseline(_SOLVER, "minimal", "baselines.exact.compact:Orthogonal", pairs=False),
+    "as-bep": Baseline("baselines.heuristics.paper.as_bep:as_bep", "given"),
+    "bep": Baseline(_OTHER_SCHEME, "given"),
+    "as-nfp": Baseline(_OTHER_SCHEME, "given"),
+    "nfp": Baseline(_OTHER_SCHEME, "given"),
+    "r-nfp": Baseline(_OTHER_SCHEME, "given"),
+    "oma": Baseline("baselines.heuristics.paper.other_schemes:oma", "minimal", pairs=False),
     "greedy": Baseline("baselines.heuristics.greedy:greedy"),
     "random": Baseline("baselines.heuristics.randomised:random_play"),
     "priced": Baseline("baselines.heuristics.priced.scheduler:priced", "given"),
@@ -72,6 +72,4 @@ BASELINES = {
 
 NAMES = tuple(name for name, entry in BASELINES.items() if not entry.needs_timeline)
 TRAFFIC_NAMES = tuple(name for name, entry in BASELINES.items() if entry.needs_timeline)
-EXACT = tuple(name for name, entry in BASELINES.items() if entry.exact)
-# The exact optimum of one TTI under each power rule.
-CEILING = {"given": "ilp", "minimal": "optimal"}
+EXACT = tuple(name for name, entry in BASELINES.items() if entry.model)

@@ -26,18 +26,28 @@ from nomagym.engine.columns import (
 )
 from nomagym.engine.compiling import allocating, inlined, kernel, with_fast_sums, with_fixed_types
 from nomagym.engine.delivery_chances import chances_of_grants, expected_weight
+from nomagym.engine.fast_math import ranked
 from nomagym.engine.packing import MIDDLE_MARGIN_DB, allocate
+from nomagym.engine.power_rule import may_share
+from nomagym.engine.record_types import Int32, dtype_of
 from nomagym.engine.records import (
     NO_GAIN,
     NONE,
+    Cell,
     Flags,
     Floats,
     Floats32,
     Integers,
+    Integers32,
+    Margins,
     Mask,
     Observation,
-    Record,
+    Packets,
+    Queue,
+    RecordArray,
     Records,
+    Request,
+    Requests,
 )
 from nomagym.engine.rules import play
 from nomagym.engine.timeline_kernels import observe_one
@@ -57,23 +67,34 @@ __all__ = [
     "PACKET_COLUMNS",
     "SUBCARRIER_SCALE",
     "Batch",
+    "Cell",
     "Flags",
     "Floats",
     "Floats32",
+    "Int32",
     "Integers",
+    "Integers32",
+    "Margins",
     "Mask",
     "Observation",
-    "Record",
+    "Packets",
+    "Queue",
+    "RecordArray",
     "Records",
+    "Request",
+    "Requests",
     "TTIBatch",
     "allocate",
     "allocating",
     "chances_of_grants",
+    "dtype_of",
     "expected_weight",
     "inlined",
     "kernel",
+    "may_share",
     "observe_one",
     "play",
+    "ranked",
     "scramble",
     "uniform",
     "with_fast_sums",

@@ -12,7 +12,7 @@ import numpy as np
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.engine.records import NONE, REQUEST, Records
+from nomagym.engine.records import NONE, REQUEST, RecordArray
 
 SLICES = ("A", "B", "C")
 LINKS = ("uplink", "downlink")
@@ -120,7 +120,7 @@ def _set_fields(device: Device, values: Sequence[Any]) -> None:
 Device.__setstate__ = _set_fields  # type: ignore[attr-defined]
 
 
-def request_records(devices: Sequence[Device]) -> Records:
+def request_records(devices: Sequence[Device]) -> RecordArray:
     """The devices' requests in action order."""
     up = [i for i, device in enumerate(devices) if device.uplink_gain is not None]
     down = [i for i, device in enumerate(devices) if device.downlink_gain is not None]
@@ -169,7 +169,7 @@ def _sampled_names(counts: tuple[int, ...]) -> tuple[tuple[str, ...], tuple[str,
     return tuple(name for name, _ in named), tuple(slice_ for _, slice_ in named)
 
 
-def sampled_devices(requests: Records, counts: tuple[int, int, int]) -> tuple[Device, ...]:
+def sampled_devices(requests: RecordArray, counts: tuple[int, int, int]) -> tuple[Device, ...]:
     """The devices behind sampled requests, named A0, A1, ..., B0 and so on."""
     (a, b, c), (ids, slices) = counts, _sampled_names(counts)
     columns: dict[str, Any] = {"id": ids, "slice": slices}

@@ -218,7 +218,7 @@ class Scenario:
         return [self.sample(seed) for seed in part[:count]]
 
 
-def path_gains(scenario: Scenario, population: records.Records, seed: int) -> records.Floats:
+def path_gains(scenario: Scenario, population: records.RecordArray, seed: int) -> records.Floats:
     """A seed's gains before fading, for each link and device."""
     from nomagym.engine import tti_sampling
 
@@ -228,7 +228,7 @@ def path_gains(scenario: Scenario, population: records.Records, seed: int) -> re
     return channels.gains(scenario.channel, distance_m, seed)
 
 
-def population_record(scenario: Scenario) -> records.Records:
+def population_record(scenario: Scenario) -> records.RecordArray:
     """What sampling needs of a scenario, as an array of one record."""
     population = np.zeros(1, records.POPULATION)
     population["devices"] = scenario.devices

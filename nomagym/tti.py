@@ -20,7 +20,7 @@ from nomagym.device import (
     request_records,
     unchecked_devices,
 )
-from nomagym.engine.records import REQUEST, CellFields, Floats, Integers, Records
+from nomagym.engine.records import REQUEST, CellFields, Floats, Integers, RecordArray
 
 # Format 2 adds fields of a device, 3 `report_error_db`, and 4 `energy_price`. A TTI is written in
 # the first that holds it.
@@ -89,7 +89,7 @@ class TTI:
     energy_price: float = 0.0
 
     if TYPE_CHECKING:
-        _records: Records = None  # the devices again, as compiled code reads them
+        _records: Any = None  # the devices again, as compiled code reads them
 
     def __post_init__(self) -> None:
         checked = {
@@ -198,12 +198,13 @@ def request_names(tti: TTI) -> list[tuple[str, str]]:
     return [(tti.devices[i].id, LINKS[not up]) for i, up in zip(owners, uplinks, strict=True)]
 
 
-def records_of(tti: TTI) -> Records:
+def records_of(tti: TTI) -> RecordArray:
     """The TTI's requests as the engine reads them. They are shared, so never write to them."""
-    return tti._records
+    records: RecordArray = tti._records
+    return records
 
 
-def unchecked_tti(cell: TTI, devices: tuple[Device, ...], records: Records) -> TTI:
+def unchecked_tti(cell: TTI, devices: tuple[Device, ...], records: RecordArray) -> TTI:
     """A cell with other devices. The caller vouches for them, and for their records."""
     tti = object.__new__(TTI)
     vars(tti).update(vars(cell), weights=dict(cell.weights), devices=devices, _records=records)

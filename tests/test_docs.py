@@ -1,6 +1,7 @@
 """The examples and the docs' snippets run, and the reference pages are complete."""
 
 import os
+import pkgutil
 import re
 import shlex
 import shutil
@@ -107,6 +108,15 @@ def test_shell_snippets_parse_and_the_readmes_quick_ones_run(command, tmp_path):
                     assert command(*words)[0] == 0
                     ran += 1
     assert ran >= 2
+
+
+def test_the_table_of_the_paper_in_the_code_names_what_exists():
+    section = (ROOT / "docs" / "paper.md").read_text().split("## The paper in the code")[1]
+    names = re.findall(r"`(\w+(?:\.\w+)+)`", section.split("\n## ")[0])
+    assert len(names) > 10
+    for name in names:
+        found = pkgutil.resolve_name(name)
+        assert getattr(found, "py_func", found).__module__ == name.rpartition(".")[0]
 
 
 def test_the_manual_stays_short():

@@ -1,5 +1,5 @@
 """The exact solvers: integer programs, built with PuLP and solved by HiGHS.
 
-`solving.solve` is the way in. `catalogue` picks a model, and `search` runs a solver on it until the
-answer is feasible in exact arithmetic.
+`solving.solve` is the way in. `compact` has the models that we solve, and `printed` those of the
+paper. `search` runs a solver until the answer is feasible in exact arithmetic.
 """

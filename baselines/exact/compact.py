@@ -4,12 +4,13 @@ Sub-carriers are interchangeable, so these models count pairs, and assign no sub
 """
 
 from collections import defaultdict
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 import pulp
 
-from baselines.bundles import by_threshold
+from baselines.bundles import OrthogonalProblem, by_threshold
 from baselines.exact.model import Model, Term
 from nomagym import Problem
 
@@ -57,6 +58,8 @@ class GivenPower(Counting):
 class MinimalPower(Counting):
     """P1. The uplink is as in P3, by Lemma 1; a downlink pair costs extra power."""
 
+    problem_of = staticmethod(partial(Problem, power="minimal"))
+
     def __init__(self, problem: Problem) -> None:
         super().__init__("optimal", problem)
         self.limit_resources(self.threshold_pairs(True) + self._priced_pairs())
@@ -73,7 +76,8 @@ class MinimalPower(Counting):
                 classes[host.sinr].append(host)
         joining = defaultdict(list)
         for index, (sinr, hosts) in enumerate(classes.items()):
-            limit, flows = max(host.threshold for host in hosts), []
+            limit = max(host.threshold for host in hosts)
+            flows = []
             for guest in downlink:
                 if not guest.host and guest.threshold <= limit:
                     flows.append(self.amount(f"join_{guest.action}_{index}"))
@@ -93,6 +97,8 @@ class MinimalPower(Counting):
 
 class Orthogonal(Counting):
     """One device a sub-carrier at p_min: a knapsack with two limits."""
+
+    problem_of = staticmethod(OrthogonalProblem)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__("oma_optimal", problem)

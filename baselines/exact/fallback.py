@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from baselines.bundles import Plan, pack, servable_devices
 from baselines.heuristics.greedy import greedy
-from baselines.heuristics.paper.selection import select
+from baselines.heuristics.paper.as_bep import as_bep
+from baselines.heuristics.paper.other_schemes import select
 from baselines.heuristics.priced.scheduler import priced
 from nomagym import Allocation, Problem, Request
 
@@ -29,7 +30,7 @@ def heuristic_answers(problem: Problem) -> Iterator[Allocation]:
     devices = servable_devices(problem)
     unpaired.add_singly(sorted(devices, key=lambda d: (-_worth(d[0]), d[-1].cost_w)))
     yield problem.allocation(unpaired.bundles)
-    others = [greedy(tti, problem.power), select(tti, "as-bep"), select(tti, "as-nfp")]
+    others = [greedy(tti, problem.power), as_bep(tti), select(tti, "as-nfp")]
     for allocation in (priced(tti), *others):
         admitted = set(allocation.admitted)
         yield trimmed(problem, [r for d in devices if d[0].device.id in admitted for r in d])

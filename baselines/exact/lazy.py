@@ -11,11 +11,12 @@ import numpy as np
 import pulp
 
 from baselines.exact import backend
-from baselines.exact.compact import Counting
-from baselines.exact.model import POWER_UNITS, Term, total
+from baselines.exact.compact import Counting, MinimalPower
+from baselines.exact.model import POWER_UNITS, Model, Term, total
 from nomagym import Problem, Request
 from nomagym.compiled import Floats
 
+LAZY_ABOVE = 1000  # kinds of downlink pair; above this, cuts are faster than a variable for each
 _WARM_UP_ROUNDS = 12
 _MOST_TO_COMPARE = 1000
 
@@ -110,3 +111,13 @@ class LazyMinimalPower(Counting):
         pairs = [c for c in self.repacked() if len(c) == 2 and not c[0].uplink]
         powers, sinrs = [guest.power_w for _, guest in pairs], [host.sinr for host, _ in pairs]
         return self._cut(np.array(powers), np.array(sinrs))
+
+
+class MinimalPowerOfAnySize(MinimalPower):
+    """The model of `optimal`. A large cell is solved with cuts, and exported without."""
+
+    @classmethod
+    def to_solve(cls, problem: Problem) -> Model:
+        downlink = [r for r in problem.requests if r.servable and not r.uplink]
+        kinds = len({r.sinr for r in downlink if r.host}) * sum(not r.host for r in downlink)
+        return LazyMinimalPower(problem) if kinds > LAZY_ABOVE else cls(problem)

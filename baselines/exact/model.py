@@ -8,7 +8,7 @@ import pulp
 
 from baselines.bundles import Plan, pack, servable_devices
 from baselines.exact import clock
-from nomagym import Allocation
+from nomagym import TTI, Allocation
 from nomagym.device import SLICES
 from nomagym.problem import Bundle, Problem, Request
 
@@ -35,7 +35,8 @@ class Model:
 
     def __init__(self, name: str, problem: Problem, within: Any = None) -> None:
         """It may be a part of the program `within`, and then its `name` begins all its names."""
-        self.problem, self._prefix = problem, "" if within is None else f"{name}_"
+        self.problem = problem
+        self._prefix = "" if within is None else f"{name}_"
         self.program = pulp.LpProblem(name, pulp.LpMaximize) if within is None else within
         self.devices = servable_devices(problem)
         self.requests = [request for requests in self.devices for request in requests]
@@ -62,6 +63,16 @@ class Model:
         self.costs: list[tuple[Term, float]] = []  # variables, and what each unit pays for energy
         self.pairings: list[Any] = []  # pairs that a relaxation may add; see `pair_columns.py`
         self.power: list[tuple[Term, float]] = []  # variables, and the watts that each unit uses
+
+    @staticmethod
+    def problem_of(tti: TTI) -> Problem:
+        """A TTI under the rules of this model."""
+        return Problem(tti, "given")
+
+    @classmethod
+    def to_solve(cls, problem: Problem) -> "Model":
+        """The model, or one with the same optimum that cannot be exported but is quicker."""
+        return cls(problem)  # type: ignore[call-arg, arg-type]
 
     def binary(self, name: str) -> Term:
         return self.whole(name, 1)
@@ -112,7 +123,8 @@ class Model:
     def answer(self) -> Allocation | None:
         """The solver's answer, if it is feasible in exact arithmetic."""
         for packing in (self.bundles, self.repacked):
-            bundles, problem = packing(), self.problem
+            bundles = packing()
+            problem = self.problem
             shared = all(len(b) == 1 or (len(b) == 2 and problem.may_share(*b)) for b in bundles)
             if shared and Plan(problem).add(bundles):
                 return problem.allocation(bundles)

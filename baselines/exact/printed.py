@@ -5,6 +5,7 @@ it may be. Devices that fail (30) or (38) get no variables, which stands for C5 
 """
 
 from bisect import bisect_right
+from functools import partial
 
 import pulp
 
@@ -87,6 +88,8 @@ class DeltaProblem(Problem):
 class PrintedP3(_PerSubcarrier):
     """The ILP under given power, with Δ in (42)."""
 
+    problem_of = staticmethod(DeltaProblem)
+
     def __init__(self, problem: Problem) -> None:
         super().__init__("ilp_printed", problem)
         self._pairing("eq41", uplink=True)
@@ -120,6 +123,8 @@ class PrintedP2(_PerSubcarrier):
     most that it can need, whichever is less. Interference is in units of the noise.
     """
 
+    problem_of = staticmethod(partial(Problem, power="minimal"))
+
     def __init__(self, problem: Problem) -> None:
         super().__init__("optimal_printed", problem)
         for s in range(len(self.placed)):
@@ -147,7 +152,8 @@ class PrintedP2(_PerSubcarrier):
         return min(heard, POWER_UNITS * self.problem.tti.bs_power_w / host.power_w)
 
     def _link(self, s: int, uplink: bool) -> None:
-        placed, guests = self.placed[s], self.side(uplink, False)
+        placed = self.placed[s]
+        guests = self.side(uplink, False)
         powers: Terms = {}
         for guest in guests:
             powers[guest.action] = power = self._power(s, guest, 1.0)
@@ -158,7 +164,8 @@ class PrintedP2(_PerSubcarrier):
         for host in self.side(uplink, True):
             heard = [(powers[guest.action], self._heard(guest, host)) for guest in guests]
             big_m = max([1.0, *(level for _, level in heard)])
-            power, here = self._power(s, host, 1 + big_m), placed[host.action]
+            power = self._power(s, host, 1 + big_m)
+            here = placed[host.action]
             felt = self.amount(f"{_letter(host)}_tilde_{host.action}_{s}")
             tag = f"{host.action}_{s}"
             self.require(f"{rate}_{tag}", felt + here <= power)

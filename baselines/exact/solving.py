@@ -3,30 +3,34 @@
 import contextlib
 import dataclasses
 import math
+import pkgutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pulp
 
-from baselines.exact import catalogue, clock, fallback
+from baselines.exact import clock, fallback
 from baselines.exact.model import Model
 from baselines.exact.objective import Objective
 from baselines.exact.search import Search, add_light_devices
+from baselines.table import BASELINES
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import files
 
 
 def _optimum(model: Model, solver: Any) -> tuple[list[Allocation], bool, float]:
     """The answer if there is one, whether it is proven, and a bound."""
-    search, objective = Search([model], solver), Objective([model])
+    search = Search([model], solver)
+    objective = Objective([model])
     if objective.whole:
         # One step of the objective outweighs any number of devices, so one run settles both.
         step = min(len(model.devices), 2 * model.problem.tti.subcarriers) + 1
         proven = search.maximise(objective.scaled(step, 1))
         return search.best, proven, objective.unscaled(search.bound, step)
     proven = search.maximise(objective.scaled())
-    best, bound = search.best, objective.unscaled(search.bound)
+    best = search.best
+    bound = objective.unscaled(search.bound)
     if proven and not objective.sharp:
         add_light_devices(search, objective)
         return search.best, False, bound
@@ -40,17 +44,30 @@ def _optimum(model: Model, solver: Any) -> tuple[list[Allocation], bool, float]:
     return best, proven, bound
 
 
+def model_class_of(name: str) -> Any:
+    """The subclass of `Model` behind an exact baseline."""
+    return pkgutil.resolve_name(BASELINES[name].model)
+
+
 def solve(tti: TTI, name: str, solver: Any = None, time_limit: float | None = None) -> Allocation:
+    """Run the exact baseline of this name."""
+    return solve_with(model_class_of(name), tti, solver, time_limit)
+
+
+def solve_with(
+    model_class: type[Model], tti: TTI, solver: Any = None, time_limit: float | None = None
+) -> Allocation:
     """Maximise the objective and, among its optima, the number of devices."""
-    problem = catalogue.problem_of(tti, name)
+    problem = model_class.problem_of(tti)
     if not any(request.servable for request in problem.requests):
         return Allocation(0.0, (), (), proven=True, bound=0.0)
     found: list[Allocation] = []
-    proven, bound = False, math.inf
+    proven = False
+    bound = math.inf
     with clock.limit(time_limit), contextlib.suppress(clock.OutOfTimeError):
         # Handing a model to the solver takes about as long as building it.
         with clock.limit(clock.seconds_left() / 2):
-            model = catalogue.build(problem, name)
+            model = model_class.to_solve(problem)
         found, proven, bound = _optimum(model, solver)
     if proven:
         return dataclasses.replace(found[0], proven=True, bound=found[0].objective)
@@ -66,7 +83,8 @@ def export(parts: Sequence[Model], path: Path) -> None:
         raise InputError(f"export path must end in .lp or .mps, not {path.name!r}")
     if not any(part.devices for part in parts):
         raise InputError("there is no model to export: no device is servable")
-    program, objective = parts[0].program, Objective(parts).plain()
+    program = parts[0].program
+    objective = Objective(parts).plain()
     with files.replacing(path) as scratch:
         if suffix == ".lp":
             program.setObjective(objective)

@@ -8,16 +8,28 @@ import math
 
 import numpy as np
 
-from baselines.heuristics.greedy_trees import NOBODY, cheapest, put, sort_into_kinds
+from baselines.heuristics.greedy_trees import NOBODY, Kind, Node, cheapest, put, sort_into_kinds
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Integers, Record, Records, TTIBatch, inlined, kernel
+from nomagym.compiled import (
+    NONE,
+    Cell,
+    Integers,
+    Queue,
+    Records,
+    Requests,
+    TTIBatch,
+    inlined,
+    kernel,
+)
 
 # Greater is better: weight, devices finished, power saved, seats filled, and earlier kinds.
 Merit = tuple[float, int, float, int, int, int]
 
 
 @inlined
-def _best_single(kinds: Records, nodes: Records, unit: float, best: Merit) -> tuple[Merit, int]:
+def _best_single(
+    kinds: Records[Kind], nodes: Records[Node], unit: float, best: Merit
+) -> tuple[Merit, int]:
     chosen = NONE
     for index in range(len(kinds)):
         kind, root = kinds[index], nodes[kinds[index].root]
@@ -31,11 +43,11 @@ def _best_single(kinds: Records, nodes: Records, unit: float, best: Merit) -> tu
 
 @inlined
 def _best_pair(
-    cell: Record,
-    requests: Records,
-    hosts: Records,
-    guests: Records,
-    nodes: Records,
+    cell: Cell,
+    requests: Requests,
+    hosts: Records[Kind],
+    guests: Records[Kind],
+    nodes: Records[Node],
     unit: float,
     best: Merit,
 ) -> tuple[Merit, int, int]:
@@ -74,7 +86,7 @@ def _best_pair(
 
 
 @kernel
-def assign(cells: Records, batch: Records, queues: Records) -> Integers:
+def assign(cells: Records[Cell], batch: Records[Requests], queues: Records[Queue]) -> Integers:
     """Each request's sub-carrier, or `NONE`."""
     cell, requests, queue = cells[0], batch[0], queues[0]
     kinds, starts, nodes, seats = sort_into_kinds(cell, requests, queue)

@@ -5,22 +5,49 @@ it that still wait, so the first cheapest one within limits is found without a s
 """
 
 import math
+from typing import Protocol
 
 import numpy as np
 
-from nomagym.compiled import NONE, Integers, Record, Records, allocating, inlined
+from nomagym.compiled import (
+    NONE,
+    Cell,
+    Integers,
+    Queue,
+    Records,
+    Requests,
+    allocating,
+    dtype_of,
+    inlined,
+)
 
-KIND = np.dtype(
-    [("weight", "f8"), ("finishes", "i8"), ("root", "i8"), ("leaves", "i8")], align=True
-)
-NODE = np.dtype(
-    [("cost_w", "f8"), ("sinr", "f8"), ("low", "f8"), ("high", "f8"), ("first", "i8")], align=True
-)
+
+class Kind(Protocol):
+    """Requests of one group and weight, which all finish a device or all do not."""
+
+    weight: float
+    finishes: int
+    root: int
+    leaves: int
+
+
+class Node(Protocol):
+    """The least cost and SINR, the range of thresholds, and the first action below a node."""
+
+    cost_w: float
+    sinr: float
+    low: float
+    high: float
+    first: int
+
+
+KIND = dtype_of(Kind)
+NODE = dtype_of(Node)
 NOBODY = 2**62  # `first` of a node without requests
 
 
 @inlined
-def put(nodes: Records, kind: Record, leaf: int, requests: Records, action: int) -> None:
+def put(nodes: Records[Node], kind: Kind, leaf: int, requests: Requests, action: int) -> None:
     """Put a request on a leaf, or with `NONE` clear it."""
     tree, index = nodes[kind.root - 1 :], kind.leaves + leaf
     node = tree[index]
@@ -40,7 +67,7 @@ def put(nodes: Records, kind: Record, leaf: int, requests: Records, action: int)
 
 @inlined
 def cheapest(
-    nodes: Records, kind: Record, low: float, high: float, guest_w: float, coupling: float
+    nodes: Records[Node], kind: Kind, low: float, high: float, guest_w: float, coupling: float
 ) -> tuple[int, float]:
     """The first request of least cost whose threshold lies within limits, and that cost.
 
@@ -63,8 +90,8 @@ def cheapest(
 
 @allocating
 def sort_into_kinds(
-    cell: Record, requests: Records, queue: Records
-) -> tuple[Records, Integers, Records, Integers]:
+    cell: Cell, requests: Requests, queue: Queue
+) -> tuple[Records[Kind], Integers, Records[Node], Integers]:
     """The kinds by group and falling weight, where each group's begin, their nodes, and seats.
 
     A request of slice A has a second kind, which it joins once its device is started.
@@ -91,7 +118,7 @@ def sort_into_kinds(
     for kind in kinds[:count]:
         kind.root, kind.leaves = size, 1 << math.ceil(math.log2(max(kind.leaves, 1)))
         size += 2 * kind.leaves
-    nodes: Records = np.zeros(size, NODE)
+    nodes: Records[Node] = np.zeros(size, NODE)
     for node in nodes:
         node.cost_w = node.sinr = node.low = math.inf
         node.high, node.first = -math.inf, NOBODY

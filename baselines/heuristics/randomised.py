@@ -1,14 +1,13 @@
-"""The seeded schemes: random legal play, and OMA in a random arrival order."""
+"""Random legal play, and the generator of every scheme that draws."""
 
 import zlib
 
 import numpy as np
 
-from baselines.bundles import OrthogonalProblem, Plan, servable_devices
 from nomagym import TTI, Allocation
 
 
-def _generator(tti: TTI, seed: int) -> np.random.Generator:
+def generator_for(tti: TTI, seed: int) -> np.random.Generator:
     """The same for one TTI and seed, and independent between TTIs."""
     gains = np.array([device.gain(device.links[0]) for device in tti.devices], "<f4")
     return np.random.default_rng([seed, zlib.crc32(gains.tobytes())])
@@ -18,17 +17,9 @@ def random_play(tti: TTI, power: str, seed: int) -> Allocation:
     """Play a uniformly random legal action at every step."""
     from nomagym.compiled import TTIBatch
 
-    batch, rng = TTIBatch.of(tti, power), _generator(tti, seed)
+    batch, rng = TTIBatch.of(tti, power), generator_for(tti, seed)
     observation, _, done, _ = batch.play_and_observe()
     while not done:
         legal = observation["action_mask"].nonzero()[0]
         observation, _, done, _ = batch.play_and_observe(int(legal[rng.integers(len(legal))]))
     return batch.allocation_of(0, tti)
-
-
-def oma(tti: TTI, seed: int) -> Allocation:
-    """Serve devices as they arrive, one to a sub-carrier."""
-    problem = OrthogonalProblem(tti)
-    plan, devices = Plan(problem), servable_devices(problem)
-    plan.add_singly(devices[i] for i in _generator(tti, seed).permutation(len(devices)))
-    return problem.allocation(plan.bundles)

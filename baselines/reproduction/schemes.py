@@ -8,11 +8,17 @@ import math
 from collections import Counter
 
 import baselines
-from baselines.exact import solving
+from baselines.exact import compact, printed, solving
 from nomagym import TTI, Allocation
 from nomagym.tti import records_of, unchecked_tti
 
 REMARK_3, PAIRS_ONLY = "-remark-3", "-pairs-only"
+
+
+class QuickP3(compact.GivenPower):
+    """The control `ilp-delta`: the optimum of P3 as printed, from our small model."""
+
+    problem_of = staticmethod(printed.DeltaProblem)
 
 
 def _downlinks_alone(tti: TTI) -> TTI:
@@ -36,6 +42,6 @@ def solve(method: str, tti: TTI) -> Allocation:
         return _paired(tti, solve(method.removesuffix(PAIRS_ONLY), tti))
     if method.endswith(REMARK_3):
         return solve(method.removesuffix(REMARK_3), _downlinks_alone(tti))
-    if method in baselines.NAMES:
-        return baselines.solve(tti, method)
-    return solving.solve(tti, method)  # a control's own model
+    if method == "ilp-delta":
+        return solving.solve_with(QuickP3, tti)
+    return baselines.solve(tti, method)

@@ -11,7 +11,7 @@ import numpy as np
 from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Flags, Floats, Record, Records, TTIBatch
+from nomagym.compiled import NONE, Flags, Floats, RecordArray, TTIBatch
 
 # These were tuned on validation timelines of the three traffic scenarios.
 _TAKEN = 0.5  # a, the share of a later TTI's gain that is counted
@@ -22,7 +22,7 @@ _FADES, _HORIZON = 12, 32
 _NEVER = 1e9  # the cost of a link that would not work
 
 
-def _link_costs(cell: Record, requests: Records, gains: Floats, strong: bool) -> Floats:
+def _link_costs(cell: RecordArray, requests: RecordArray, gains: Floats, strong: bool) -> Floats:
     """By request and gain, what a link would cost in that set, as a multiple of the price."""
     weak_downlinks, costs = ~(requests["uplink"] | requests["strong"]), np.empty(gains.shape)
     weak_w = requests["power_w"][weak_downlinks].mean() if weak_downlinks.any() else 0.0
@@ -46,7 +46,7 @@ def _link_costs(cell: Record, requests: Records, gains: Floats, strong: bool) ->
     return costs
 
 
-def _device_costs(cell: Record, requests: Records, first_links: Flags) -> Floats:
+def _device_costs(cell: RecordArray, requests: RecordArray, first_links: Flags) -> Floats:
     """By device, in the order of their first links, its cost at each pair of fades."""
     known = requests[requests["mean_gain"] > 0]
     seen = known["gain"] / known["mean_gain"] if len(known) else np.ones(1)

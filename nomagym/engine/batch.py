@@ -18,7 +18,7 @@ from nomagym.engine.records import (
     Floats,
     Integers,
     Observation,
-    Records,
+    RecordArray,
 )
 
 _step, _step_traffic = (
@@ -37,17 +37,17 @@ class Batch:
     def __init__(self, size: int, rows: int, kind: Any) -> None:
         """`kind` is one of the records in `nomagym.kinds`."""
         self.size, self.rows, self.kind = size, rows, kind
-        self.cells: Records = np.zeros(size, CELL)
-        self.requests: Records = np.zeros((size, rows), REQUEST)
-        self.queue: Records = np.zeros((size, rows), ENTRY)
-        self.packets: Records = np.zeros((size, rows if kind.over_time else 0), PACKET)
-        self.margins: Records = np.zeros((size, rows if kind.has_margins else 0), LINK_MARGIN)
+        self.cells: RecordArray = np.zeros(size, CELL)
+        self.requests: RecordArray = np.zeros((size, rows), REQUEST)
+        self.queue: RecordArray = np.zeros((size, rows), ENTRY)
+        self.packets: RecordArray = np.zeros((size, rows if kind.over_time else 0), PACKET)
+        self.margins: RecordArray = np.zeros((size, rows if kind.has_margins else 0), LINK_MARGIN)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
         row_columns, self._cell_columns = kind.widths
         self._row_shape = (rows, row_columns)
 
     @property
-    def state(self) -> tuple[Records, Records, Records, Records, Records]:
+    def state(self) -> tuple[RecordArray, RecordArray, RecordArray, RecordArray, RecordArray]:
         """The arrays that hold a TTI in play, in the order that kernels take them."""
         return self.cells, self.requests, self.queue, self.packets, self.margins
 
@@ -60,7 +60,7 @@ class Batch:
             target.view(np.uint8).ravel()[:] = copied.ravel()
         return batch
 
-    def start(self, n: int, cell: Any, requests: Records) -> None:
+    def start(self, n: int, cell: Any, requests: RecordArray) -> None:
         """Start episode `n` on a cell's fields and at most `rows` requests."""
         self.cells[n] = cell
         tti_kernels.start_given(self.cells, self.requests, self.queue, n, requests)

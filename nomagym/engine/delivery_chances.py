@@ -10,18 +10,32 @@ import numpy as np
 
 from nomagym.engine import grants, timeline_sampling, transmission
 from nomagym.engine.compiling import allocating, kernel
-from nomagym.engine.records import GROUPS, NONE, Flags, Floats, Floats32, Integers, Record, Records
+from nomagym.engine.records import (
+    GROUPS,
+    NONE,
+    Cell,
+    Flags,
+    Floats,
+    Floats32,
+    Integers,
+    Population,
+    Queue,
+    Records,
+    Requests,
+    Streams,
+    Timeline,
+)
 from nomagym.engine.tti_sampling import scramble, uniform
 
 
 @kernel
 def draw(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    timelines: Records,
-    populations: Records,
-    streams: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    timelines: Records[Timeline],
+    populations: Records[Population],
+    streams: Records[Streams],
     episodes: Integers,
     seed: int,
     draws: Floats32,
@@ -48,7 +62,7 @@ def draw(
 
 @allocating
 def chances(
-    cell: Record, requests: Records, queue: Records, draws: Floats32, spreading: bool
+    cell: Cell, requests: Requests, queue: Queue, draws: Floats32, spreading: bool
 ) -> Floats:
     """For the last request of each whole device, the share of the draws that deliver it."""
     power_w = np.empty(cell.requests)
@@ -60,8 +74,8 @@ def chances(
 
 @allocating
 def chances_of_grants(
-    cell: Record,
-    requests: Records,
+    cell: Cell,
+    requests: Requests,
     subcarriers: Integers,
     power_w: Floats,
     draws: Floats32,
@@ -85,8 +99,8 @@ def chances_of_grants(
 
 @allocating
 def _keep_decoded(
-    cell: Record,
-    requests: Records,
+    cell: Cell,
+    requests: Requests,
     power_w: Floats,
     i: int,
     j: int,
@@ -101,7 +115,7 @@ def _keep_decoded(
 
 @allocating
 def expected_weight(
-    cell: Record, requests: Records, queue: Records, draws: Floats32, spreading: bool
+    cell: Cell, requests: Requests, queue: Queue, draws: Floats32, spreading: bool
 ) -> float:
     """The mean weight that the grants so far deliver."""
     total = 0.0
@@ -112,7 +126,11 @@ def expected_weight(
 
 @kernel
 def all_chances(
-    cells: Records, requests: Records, queue: Records, draws: Floats32, spreading: Flags
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    draws: Floats32,
+    spreading: Flags,
 ) -> Floats:
     """`chances`, by episode."""
     found = np.zeros(requests.shape)

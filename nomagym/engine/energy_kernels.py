@@ -3,25 +3,40 @@
 from nomagym.engine import packing, timeline_kernels
 from nomagym.engine.compiling import kernel
 from nomagym.engine.observing import energy_observation
-from nomagym.engine.records import Floats, Floats32, Integers, Records
+from nomagym.engine.records import (
+    Cell,
+    Floats,
+    Floats32,
+    Integers,
+    Margins,
+    Packets,
+    Population,
+    Queue,
+    Records,
+    Requests,
+    Streams,
+    Timeline,
+)
 
 
 @kernel
-def allocate(cells: Records, requests: Records, n: int, action: Floats) -> tuple[Integers, Floats]:
+def allocate(
+    cells: Records[Cell], requests: Records[Requests], n: int, action: Floats
+) -> tuple[Integers, Floats]:
     """`packing.allocate`, for episode `n`."""
     return packing.allocate(cells[n], requests[n], action)
 
 
 @kernel
 def play(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
-    timelines: Records,
-    populations: Records,
-    streams: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    packets: Records[Packets],
+    margins: Records[Margins],
+    timelines: Records[Timeline],
+    populations: Records[Population],
+    streams: Records[Streams],
     actions: Floats,
     delivered: Floats,
     spent_w: Floats,
@@ -45,10 +60,10 @@ def play(
 
 @kernel
 def observe(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    packets: Records[Packets],
     rows: Floats32,
     out: Floats32,
 ) -> None:

@@ -67,3 +67,33 @@ def argsort(keys: Floats, order: Integers) -> None:
     if ranks != count * (count - 1) // 2:  # too many, or with ties
         for rank, index in enumerate(np.argsort(keys)):
             order[rank] = index
+
+
+@allocating
+def ranked(items: Integers, keys: Floats) -> Integers:
+    """Items by rising key, where `keys` is indexed by item. Ties keep their order.
+
+    It is a merge sort. Numba's own takes several times as long to compile.
+    """
+    count = len(items)
+    runs = np.empty(count, np.int64)
+    merged = np.empty(count, np.int64)
+    for index in range(count):
+        runs[index] = items[index]
+    length = 1
+    while length < count:
+        for start in range(0, count, 2 * length):
+            middle = min(start + length, count)
+            end = min(middle + length, count)
+            left = start
+            right = middle
+            for index in range(start, end):
+                takes_right = left == middle or (
+                    right < end and keys[runs[right]] < keys[runs[left]]
+                )
+                merged[index] = runs[right if takes_right else left]
+                right += takes_right
+                left += not takes_right
+        runs, merged = merged, runs
+        length *= 2
+    return runs

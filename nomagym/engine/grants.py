@@ -3,11 +3,20 @@
 import numpy as np
 
 from nomagym.engine.compiling import allocating, kernel
-from nomagym.engine.records import GROUPS, NONE, Floats, Integers, Record, Records
+from nomagym.engine.records import (
+    GROUPS,
+    NONE,
+    Cell,
+    Floats,
+    Integers,
+    Queue,
+    Records,
+    Requests,
+)
 
 
 @allocating
-def subcarriers_by_action(cell: Record, queue: Records) -> Integers:
+def subcarriers_by_action(cell: Cell, queue: Queue) -> Integers:
     """The sub-carrier of each request, by action; `NONE` if it has none."""
     subcarriers = np.full(cell.requests, NONE)
     for place in range(cell.starts[GROUPS]):
@@ -16,22 +25,25 @@ def subcarriers_by_action(cell: Record, queue: Records) -> Integers:
 
 
 @kernel
-def subcarriers_of(cells: Records, queue: Records, n: int) -> Integers:
+def subcarriers_of(cells: Records[Cell], queue: Records[Queue], n: int) -> Integers:
     """`subcarriers_by_action`, for episode `n`."""
     return subcarriers_by_action(cells[n], queue[n])
 
 
 @kernel
 def complete(
-    cells: Records, batch: Records, n: int, subcarriers: Integers
+    cells: Records[Cell], batch: Records[Requests], n: int, subcarriers: Integers
 ) -> tuple[float, Integers, Integers, Floats]:
     """The objective, the admitted devices, the grants and their powers.
 
     The grants have four rows: device, link, sub-carrier and action.
     """
-    cell, requests = cells[n], batch[n]
-    keys, count = np.empty(len(subcarriers), np.int64), 0
-    admitted, by_slice = np.zeros(len(subcarriers), np.bool_), np.zeros(3)
+    cell = cells[n]
+    requests = batch[n]
+    keys = np.empty(len(subcarriers), np.int64)
+    count = 0
+    admitted = np.zeros(len(subcarriers), np.bool_)
+    by_slice = np.zeros(3)
     objective = 0.0
     for action in range(len(subcarriers)):
         request = requests[action]
@@ -45,11 +57,15 @@ def complete(
                 by_slice[request.slice] += not admitted[request.device]
             admitted[request.device] = True
     actions = np.sort(keys[:count]) % max(len(subcarriers), 1)
-    grants, power_w = np.empty((4, count), np.int64), np.empty(count)
+    grants = np.empty((4, count), np.int64)
+    power_w = np.empty(count)
     for i, action in enumerate(actions):
         request = requests[action]
-        grants[0, i], grants[1, i] = request.device, not request.uplink
-        grants[2, i], grants[3, i], power_w[i] = subcarriers[action], action, request.power_w
+        grants[0, i] = request.device
+        grants[1, i] = not request.uplink
+        grants[2, i] = subcarriers[action]
+        grants[3, i] = action
+        power_w[i] = request.power_w
         if cell.minimal and not (request.uplink or request.strong):
             for beside in actions[max(i - 1, 0) : i + 2]:
                 if beside != action and subcarriers[beside] == subcarriers[action]:

@@ -11,17 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from nomagym.engine.compiling import allocating, inlined
+from nomagym.engine.power_rule import TOLERANCE
 from nomagym.engine.records import (
     DOWNLINK_HOSTS,
     GROUPS,
     NONE,
     UPLINK_HOSTS,
+    Cell,
     Floats,
     Integers,
-    Record,
-    Records,
+    Requests,
 )
-from nomagym.engine.rules import TOLERANCE, group_of
+from nomagym.engine.rules import group_of
 
 MIDDLE_MARGIN_DB = 6.0  # an action's margins run from 0 to twice this
 
@@ -72,7 +73,7 @@ def _extra_w(admitted: _Admitted, hosts: int, pairs: int, host_limit_w: float) -
 
 @allocating
 def _admit(
-    cell: Record, requests: Records, order: Integers, admitted: _Admitted
+    cell: Cell, requests: Requests, order: Integers, admitted: _Admitted
 ) -> tuple[int, float]:
     """Try the devices in order, each by its first request.
 
@@ -104,7 +105,7 @@ def _admit(
 
 
 @inlined
-def _cheapest_uplink_pairs(cell: Record, admitted: _Admitted, pairs: int, left_w: float) -> int:
+def _cheapest_uplink_pairs(cell: Cell, admitted: _Admitted, pairs: int, left_w: float) -> int:
     """How many of the pairs go on the uplink in the packing of least total power."""
     best, least_w = 0, math.inf
     for uplink_pairs in range(pairs + 1):
@@ -136,7 +137,7 @@ def _seat(
 
 
 @allocating
-def allocate(cell: Record, requests: Records, action: Floats) -> tuple[Integers, Floats]:
+def allocate(cell: Cell, requests: Requests, action: Floats) -> tuple[Integers, Floats]:
     """One step of power control. By request: its sub-carrier or `NONE`, and its power.
 
     `action` has a row for each device, from -1 to 1: its priority, and its two links' margins. The

@@ -2,9 +2,9 @@
 
 For episode n of a batch:
 
-- `cells[n]` is a `CELL`: the parameters of its TTI, and how far that has been played.
-- `requests[n]` has a `REQUEST` for each link of each device, in the order of the actions.
-- `queue[n]` has an `ENTRY` for each request that can be served. An index into it is a *place*.
+- `cells[n]` is a `Cell`: the parameters of its TTI, and how far that has been played.
+- `requests[n]` has a `Request` for each link of each device, in the order of the actions.
+- `queue[n]` has an `Entry` for each request that can be served. An index into it is a *place*.
 - `packets[n]` and `margins[n]` hold what the observations for traffic and stale reports need.
 
 In a pair, the *host* is decoded through the interference of its *guest*. The queue has four groups:
@@ -13,21 +13,29 @@ partners that Lemma 3 allows a request are the head of the opposite group.
 """
 
 from collections import namedtuple
-from typing import Any, TypeAlias
+from typing import Annotated, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS
+from nomagym.engine.record_types import (
+    Float32,
+    Int8,
+    Int32,
+    Records as Records,
+    UInt32,
+    UInt64,
+    dtype_of,
+)
 
-# One record, or an array of them; NumPy's types cannot express their fields.
-Record: TypeAlias = Any
-Records: TypeAlias = Any
 Floats: TypeAlias = NDArray[np.float64]
 Floats32: TypeAlias = NDArray[np.float32]
 Integers: TypeAlias = NDArray[np.int64]
+Integers32: TypeAlias = NDArray[np.int32]
 Flags: TypeAlias = NDArray[np.bool_]
 Mask: TypeAlias = NDArray[np.int8]
+RecordArray: TypeAlias = NDArray[Any]  # as Python holds records, and reads them field by field
 Observation: TypeAlias = dict[str, NDArray[Any]]
 
 # The queue's groups. `group ^ 1` is the opposite group, and `group & 1` marks guests.
@@ -42,143 +50,158 @@ REPORTED, ACTUAL = range(2)  # a link's two gains under stale reports
 TALLY_BITS = 20
 ONE_OF_A, ONE_STARTED = 1 << TALLY_BITS, 1 << 2 * TALLY_BITS
 
-CELL = np.dtype(
-    [
-        ("bandwidth_hz", "f8"),
-        ("noise_w", "f8"),
-        ("device_power_w", "f8"),
-        ("bs_power_w", "f8"),
-        ("ftpc_tau", "f8"),
-        ("ftpc_rho", "f8"),
-        ("weights", "f8", (3,)),  # of slices A, B and C
-        ("subcarriers", "i8"),
-        ("requests", "i8"),  # how many there are; the arrays may have spare rows
-        ("minimal", "?"),  # the power rule: minimal, or else given
-        ("shows_packets", "?"),  # whether the observation has the columns for traffic
-        ("shows_margins", "?"),  # and those for stale reports
-        ("done", "?"),
-        ("starts", "i8", (GROUPS + 1,)),  # where each group begins in the queue
-        ("subcarrier", "i8"),  # the one being filled
-        ("occupant", "i8"),  # place in the queue of the request that is alone on it
-        ("power_left_w", "f8"),
-        ("top_weight", "f8"),  # the scale of weights in the observation
-        ("shown_weights", "f4", (3,)),  # the slices' weights there
-        ("packets", "i8"),  # under traffic, the requests with a packet
-        ("error_db", "f8"),  # of the reports
-        ("energy_price", "f8"),
-        ("backlog", "f4", (len(BACKLOG_COLUMNS) + 1,)),  # those columns, then `report_error`
-    ],
-    align=True,
-)
 
-REQUEST = np.dtype(
-    [
-        ("gain", "f8"),
-        ("rate_bps", "f8"),
-        ("sinr", "f8"),  # the SINR that the rate needs; 0 until it is worked out
-        ("least_w", "f8"),  # p_min
-        ("power_w", "f8"),  # under the power rule, alone on a sub-carrier
-        ("threshold", "f8"),  # Lemma 3: a host takes guests whose threshold is at most its own
-        ("weight", "f8"),  # the device's own if it is `weighted`; `rules.begin` sets the others
-        ("mean_gain", "f8"),  # 0 where it is not known
-        ("ttis_left", "i4"),  # 0 if it has nothing to send
-        ("device", "i4"),
-        ("other", "i4"),  # the same device's other request
-        ("place", "i4"),  # in the queue
-        ("packet", "i4"),  # under traffic, its row among those with a packet
-        ("slice", "i1"),
-        ("uplink", "?"),
-        ("strong", "?"),
-        ("weighted", "?"),
-        ("works", "?"),  # this link would work alone on an empty TTI
-    ],
-    align=True,
-)
+class Cell(Protocol):
+    """The parameters of a TTI, and how far it has been played."""
 
-ENTRY = np.dtype(
-    [
-        ("fixed_columns", "f4", (8,)),  # the observation's first columns, which last the TTI
-        ("cost_w", "f8"),  # taken from the downlink budget when alone
-        ("coupling", "f8"),  # the product of two partners' couplings is their extra cost
-        ("needed_w", "f8"),  # to finish its device; infinite once it is granted
-        ("tally", "i8"),  # what it adds to a tally: 1, and perhaps ONE_OF_A and ONE_STARTED
-        ("action", "u4"),
-        ("other", "i4"),  # place of the same device's other request
-        ("reach", "u4"),  # the place where its partners end
-        ("subcarrier", "i4"),  # the one that it has been granted
-        ("partner", "i4"),  # place of the request that has been granted the same sub-carrier
-    ],
-    align=True,
-)
+    bandwidth_hz: float
+    noise_w: float
+    device_power_w: float
+    bs_power_w: float
+    ftpc_tau: float
+    ftpc_rho: float
+    weights: Annotated[Floats, "f8", 3]  # of slices A, B and C
+    subcarriers: int
+    requests: int  # how many there are; the arrays may have spare rows
+    minimal: bool  # the power rule: minimal, or else given
+    shows_packets: bool  # whether the observation has the columns for traffic
+    shows_margins: bool  # and those for stale reports
+    done: bool
+    starts: Annotated[Integers, "i8", GROUPS + 1]  # where each group begins in the queue
+    subcarrier: int  # the one being filled
+    occupant: int  # place in the queue of the request that is alone on it
+    power_left_w: float
+    top_weight: float  # the scale of weights in the observation
+    shown_weights: Annotated[Floats32, "f4", 3]  # the slices' weights there
+    packets: int  # under traffic, the requests with a packet
+    error_db: float  # of the reports
+    energy_price: float
+    backlog: Annotated[
+        Floats32, "f4", len(BACKLOG_COLUMNS) + 1
+    ]  # those columns, then `report_error`
 
-# Under traffic, a request that has a packet.
-PACKET = np.dtype([("columns", "f4", (len(PACKET_COLUMNS),)), ("action", "u4")], align=True)
 
-# Under stale reports, what the observation needs of the request at each place in the queue. A step
-# reads these and not the requests, which would have to come from slower memory.
-LINK_MARGIN = np.dtype(
-    [
-        ("sinr", "f4"),
-        ("headroom", "f4"),  # P_D, or on the downlink P_B / S, over p_min
-        ("free_slack", "f4"),  # alone; on the downlink, if each sub-carrier claimed 1
-        ("slack_from_guest", "f4"),  # ln √(1 + γ): what a downlink guest loses to this host
-        ("urgency", "f4"),  # these five are values of the observation that last the TTI
-        ("fade", "f4"),
-        ("uplink_slack", "f4"),
-        ("uplink_chance", "f4"),
-        ("downlink_claim", "f4"),
-        ("cached_value", "f4"),  # an uplink's `pair_chance`, or a downlink's `log_gain_ratio`
-        ("cached_partner", "i4"),  # the place of the partner that this was worked out for
-        ("uplink", "?"),
-        ("host", "?"),
-    ],
-    align=True,
-)
+class Request(Protocol):
+    """One link of one device."""
 
-# What `tti_sampling` needs of a scenario, beyond the cell's parameters.
-POPULATION = np.dtype(
-    [
-        ("devices", "i8", (3,)),
-        ("antennas", "i8"),  # 0 for no fading
-        ("radius_m", "f8"),
-        ("min_distance_m", "f8"),
-        ("gain_at_1km", "f8"),
-        ("exponent", "f8"),
-        ("strong_share", "f8"),
-        ("rates_bps", "f8", (2, 2)),  # uplink and downlink, lowest and highest
-    ],
-    align=True,
-)
+    gain: float
+    rate_bps: float
+    sinr: float  # the SINR that the rate needs; 0 until it is worked out
+    least_w: float  # p_min
+    power_w: float  # under the power rule, alone on a sub-carrier
+    threshold: float  # Lemma 3: a host takes guests whose threshold is at most its own
+    weight: float  # the device's own if it is `weighted`; `rules.begin` sets the others
+    mean_gain: float  # 0 where it is not known
+    ttis_left: Int32  # 0 if it has nothing to send
+    device: Int32
+    other: Int32  # the same device's other request
+    place: Int32  # in the queue
+    packet: Int32  # under traffic, its row among those with a packet
+    slice: Int8
+    uplink: bool
+    strong: bool
+    weighted: bool
+    works: bool  # this link would work alone on an empty TTI
 
-# A sampled timeline: how its packets come and its channels change, and how far it has been played.
-TIMELINE = np.dtype(
-    [
-        ("period", "i8", (3,)),
-        ("deadline", "i8", (3,)),
-        ("sporadic", "i8", (3,)),
-        ("correlation", "f8"),
-        ("ttis", "i8"),
-        ("delay", "i8"),  # of the reports, in TTIs
-        ("spreading", "?"),  # whether spare power is spread
-        ("key", "u8"),  # the hash of its seed
-        ("tti", "i8"),  # the current one
-        ("running", "?"),  # until its last TTI has ended
-    ],
-    align=True,
-)
 
-# How a device's packets come. A sampled timeline keeps one for each request, with its channel.
-STREAM = np.dtype(
-    [
-        ("path_gain", "f8"),
-        ("gains", "f8", (2,)),  # `REPORTED` and `ACTUAL`
-        ("next_arrival", "i8"),
-        ("period", "i4"),
-        ("deadline", "i4"),
-        ("sporadic", "?"),
-    ],
-    align=True,
-)
+class Entry(Protocol):
+    """A request that can be served, at its place in the queue."""
+
+    fixed_columns: Annotated[
+        Floats32, "f4", 8
+    ]  # the observation's first columns, which last the TTI
+    cost_w: float  # taken from the downlink budget when alone
+    coupling: float  # the product of two partners' couplings is their extra cost
+    needed_w: float  # to finish its device; infinite once it is granted
+    tally: int  # what it adds to a tally: 1, and perhaps ONE_OF_A and ONE_STARTED
+    action: UInt32
+    other: Int32  # place of the same device's other request
+    reach: UInt32  # the place where its partners end
+    subcarrier: Int32  # the one that it has been granted
+    partner: Int32  # place of the request that has been granted the same sub-carrier
+
+
+class Packet(Protocol):
+    """Under traffic, a request that has a packet."""
+
+    columns: Annotated[Floats32, "f4", len(PACKET_COLUMNS)]
+    action: UInt32
+
+
+class LinkMargin(Protocol):
+    """Under stale reports, what the observation needs of the request at a place in the queue.
+
+    A step reads these and not the requests, which would have to come from slower memory.
+    """
+
+    sinr: Float32
+    headroom: Float32  # P_D, or on the downlink P_B / S, over p_min
+    free_slack: Float32  # alone; on the downlink, if each sub-carrier claimed 1
+    slack_from_guest: Float32  # ln √(1 + γ): what a downlink guest loses to this host
+    urgency: Float32  # these five are values of the observation that last the TTI
+    fade: Float32
+    uplink_slack: Float32
+    uplink_chance: Float32
+    downlink_claim: Float32
+    cached_value: Float32  # an uplink's `pair_chance`, or a downlink's `log_gain_ratio`
+    cached_partner: Int32  # the place of the partner that this was worked out for
+    uplink: bool
+    host: bool
+
+
+class Population(Protocol):
+    """What `tti_sampling` needs of a scenario, beyond the cell's parameters."""
+
+    devices: Annotated[Integers, "i8", 3]
+    antennas: int  # 0 for no fading
+    radius_m: float
+    min_distance_m: float
+    gain_at_1km: float
+    exponent: float
+    strong_share: float
+    rates_bps: Annotated[Floats, "f8", 2, 2]  # uplink and downlink, lowest and highest
+
+
+class Timeline(Protocol):
+    """A sampled timeline: how its packets come and its channels change, and how far it is."""
+
+    period: Annotated[Integers, "i8", 3]
+    deadline: Annotated[Integers, "i8", 3]
+    sporadic: Annotated[Integers, "i8", 3]
+    correlation: float
+    ttis: int
+    delay: int  # of the reports, in TTIs
+    spreading: bool  # whether spare power is spread
+    key: UInt64  # the hash of its seed
+    tti: int  # the current one
+    running: bool  # until its last TTI has ended
+
+
+class Stream(Protocol):
+    """How a device's packets come. A sampled timeline keeps one for each request."""
+
+    path_gain: float
+    gains: Annotated[Floats, "f8", 2]  # `REPORTED` and `ACTUAL`
+    next_arrival: int
+    period: Int32
+    deadline: Int32
+    sporadic: bool
+
+
+CELL = dtype_of(Cell)
+REQUEST = dtype_of(Request)
+ENTRY = dtype_of(Entry)
+PACKET = dtype_of(Packet)
+LINK_MARGIN = dtype_of(LinkMargin)
+POPULATION = dtype_of(Population)
+TIMELINE = dtype_of(Timeline)
+STREAM = dtype_of(Stream)
+
+Requests: TypeAlias = Records[Request]
+Queue: TypeAlias = Records[Entry]
+Packets: TypeAlias = Records[Packet]
+Margins: TypeAlias = Records[LinkMargin]
+Streams: TypeAlias = Records[Stream]
 
 
 def _builder(name: str, record: np.dtype[Any]) -> Any:

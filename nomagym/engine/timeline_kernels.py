@@ -5,15 +5,31 @@ Each takes the arrays of a whole batch, and works on episode `n` or on all of th
 
 import numpy as np
 
-from nomagym.engine import grants, rules, timeline_sampling, transmission, tti_kernels
+from nomagym.engine import grants, power_rule, rules, timeline_sampling, transmission, tti_kernels
 from nomagym.engine.compiling import allocating, inlined, kernel
 from nomagym.engine.observing import stale_observation, traffic_observation, tti_observation
-from nomagym.engine.records import ACTUAL, Flags, Floats, Floats32, Integers, Mask, Record, Records
+from nomagym.engine.records import (
+    ACTUAL,
+    Cell,
+    Flags,
+    Floats,
+    Floats32,
+    Integers,
+    Margins,
+    Mask,
+    Packets,
+    Population,
+    Queue,
+    Records,
+    Requests,
+    Streams,
+    Timeline,
+)
 
 
 @allocating
 def _prepare_columns(
-    cell: Record, requests: Records, queue: Records, packets: Records, margins: Records
+    cell: Cell, requests: Requests, queue: Queue, packets: Packets, margins: Margins
 ) -> None:
     traffic_observation.prepare(cell, requests, packets)
     if cell.shows_margins:
@@ -22,10 +38,10 @@ def _prepare_columns(
 
 @inlined
 def observe_one(
-    cell: Record,
-    queue: Records,
-    packets: Records,
-    margins: Records,
+    cell: Cell,
+    queue: Queue,
+    packets: Packets,
+    margins: Margins,
     scratch: Integers,
     rows: Floats32,
     out: Floats32,
@@ -41,7 +57,7 @@ def observe_one(
 
 @allocating
 def start_tti(
-    cell: Record, requests: Records, queue: Records, packets: Records, margins: Records
+    cell: Cell, requests: Requests, queue: Queue, packets: Packets, margins: Margins
 ) -> None:
     """Start a timeline's TTI. One in which no request is legal is over at once."""
     tti_kernels.start(cell, requests, queue)
@@ -51,11 +67,11 @@ def start_tti(
 
 @kernel
 def prepare_columns(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    packets: Records[Packets],
+    margins: Records[Margins],
     n: int,
     shows_margins: bool,
 ) -> None:
@@ -66,14 +82,14 @@ def prepare_columns(
 
 @kernel
 def start_sampled(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
-    timelines: Records,
-    populations: Records,
-    streams: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    packets: Records[Packets],
+    margins: Records[Margins],
+    timelines: Records[Timeline],
+    populations: Records[Population],
+    streams: Records[Streams],
     n: int,
     seed: int,
     gains: Floats,
@@ -88,11 +104,11 @@ def start_sampled(
 
 @allocating
 def finish_sampled_tti(
-    cell: Record,
-    requests: Records,
-    timeline: Record,
-    population: Record,
-    streams: Records,
+    cell: Cell,
+    requests: Requests,
+    timeline: Timeline,
+    population: Population,
+    streams: Streams,
     subcarriers: Integers,
     power_w: Floats,
 ) -> Flags:
@@ -113,14 +129,14 @@ def finish_sampled_tti(
 
 @kernel
 def advance(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
-    timelines: Records,
-    populations: Records,
-    streams: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    packets: Records[Packets],
+    margins: Records[Margins],
+    timelines: Records[Timeline],
+    populations: Records[Population],
+    streams: Records[Streams],
     history: Integers,
     earned: Floats,
 ) -> None:
@@ -145,8 +161,8 @@ def advance(
 
 @kernel
 def transmit(
-    cells: Records,
-    given: Records,
+    cells: Records[Cell],
+    given: Requests,
     subcarriers: Integers,
     power_w: Floats,
     stale: bool,
@@ -155,16 +171,16 @@ def transmit(
 ) -> tuple[Flags, Integers]:
     """`transmission.transmit`, for a TTI of a stored timeline."""
     requests = given.copy()
-    rules.set_powers(cells[0], requests)
+    power_rule.set_powers(cells[0], requests)
     return transmission.transmit(cells[0], requests, subcarriers, power_w, stale, actual, spreading)
 
 
 @kernel
 def observe(
-    cells: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
+    cells: Records[Cell],
+    queue: Records[Queue],
+    packets: Records[Packets],
+    margins: Records[Margins],
     scratch: Integers,
     rows: Floats32,
     out: Floats32,
@@ -177,11 +193,11 @@ def observe(
 
 @kernel
 def play_and_observe(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    packets: Records[Packets],
+    margins: Records[Margins],
     scratch: Integers,
     action: int,
     rows: Floats32,

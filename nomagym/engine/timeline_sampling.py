@@ -9,7 +9,20 @@ import numpy as np
 
 from nomagym.engine import fast_math
 from nomagym.engine.compiling import allocating, inlined, kernel
-from nomagym.engine.records import ACTUAL, NONE, REPORTED, STREAM, Floats, Integers, Record, Records
+from nomagym.engine.records import (
+    ACTUAL,
+    NONE,
+    REPORTED,
+    STREAM,
+    Floats,
+    Integers,
+    Population,
+    Records,
+    Requests,
+    Stream,
+    Streams,
+    Timeline,
+)
 from nomagym.engine.tti_sampling import FADING, draw_requests, mark_strong, scramble, uniform
 
 # Counters of a device's draws, above those of `tti_sampling`. The last two have one for each link.
@@ -18,17 +31,17 @@ _DEEPEST_FADE = 1e-12
 
 
 @inlined
-def _key(timeline: Record, tti: int) -> np.uint64:
+def _key(timeline: Timeline, tti: int) -> np.uint64:
     return scramble(timeline.key + np.uint64(tti + 1) * np.uint64(0xD1342543DE82EF95))
 
 
 @inlined
-def _first_arrival(timeline: Record, stream: Record, device: int) -> int:
+def _first_arrival(timeline: Timeline, stream: Stream, device: int) -> int:
     return int(uniform(_key(timeline, NONE), device, _ARRIVAL) * stream.period)
 
 
 @inlined
-def _arriving(timeline: Record, stream: Record, device: int) -> int:
+def _arriving(timeline: Timeline, stream: Stream, device: int) -> int:
     """The deadline of a device's new packet in the current TTI, or 0. It plans the next one."""
     if stream.next_arrival != timeline.tti:
         return 0
@@ -60,7 +73,7 @@ def fade(key: np.uint64, kept: float, antennas: int, links: Integers, sizes: Flo
 
 @allocating
 def _fade_to(
-    timeline: Record, antennas: int, requests: Records, streams: Records, which: int, tti: int
+    timeline: Timeline, antennas: int, requests: Requests, streams: Streams, which: int, tti: int
 ) -> None:
     """Take the `REPORTED` or the `ACTUAL` gains on to a TTI.
 
@@ -80,12 +93,12 @@ def _fade_to(
 
 @allocating
 def first_tti(
-    timeline: Record,
-    population: Record,
+    timeline: Timeline,
+    population: Population,
     seed: int,
     gains: Floats,
-    requests: Records,
-    streams: Records,
+    requests: Requests,
+    streams: Streams,
 ) -> None:
     """Write the requests of TTI 0, whose channels are those of the seed's single TTI."""
     timeline.key, timeline.tti = scramble(np.uint64(seed)), 0
@@ -109,7 +122,9 @@ def first_tti(
 
 
 @allocating
-def next_tti(timeline: Record, population: Record, requests: Records, streams: Records) -> None:
+def next_tti(
+    timeline: Timeline, population: Population, requests: Requests, streams: Streams
+) -> None:
     """Move the channels on by one TTI, and add its packets to those that still wait."""
     timeline.tti += 1
     caught_up = timeline.delay == 1  # then the new reports are the last actual gains
@@ -132,7 +147,11 @@ def next_tti(timeline: Record, population: Record, requests: Records, streams: R
 
 @kernel
 def draw_ttis(
-    timelines: Records, populations: Records, seed: int, gains: Floats, ttis: Records
+    timelines: Records[Timeline],
+    populations: Records[Population],
+    seed: int,
+    gains: Floats,
+    ttis: Records[Requests],
 ) -> Floats:
     """Write a row of requests for each TTI. Return their actual gains, if reports are delayed."""
     streams, actual = np.zeros(ttis.shape[1], STREAM), np.empty(ttis.shape)
@@ -148,7 +167,7 @@ def draw_ttis(
 
 
 @kernel
-def draw_arrivals(timelines: Records, seed: int, streams: Records) -> Integers:
+def draw_arrivals(timelines: Records[Timeline], seed: int, streams: Streams) -> Integers:
     """By TTI and device, the deadline of the packet that arrives, or 0."""
     timeline = timelines[0]
     timeline.key = scramble(np.uint64(seed))

@@ -9,20 +9,28 @@ import math
 import numpy as np
 
 from nomagym.engine.compiling import allocating, inlined
-from nomagym.engine.records import NONE, Flags, Floats, Integers, Record, Records
+from nomagym.engine.records import (
+    NONE,
+    Cell,
+    Flags,
+    Floats,
+    Integers,
+    Request,
+    Requests,
+)
 
 _DECODING = 1 - 1e-9  # of its SINR target, a link needs this much
 _AS_GRANTED = 1 - 1e-7  # more than `verify` forgives, so that whatever it accepts is spread
 
 
 @inlined
-def is_host(request: Record) -> bool:
+def is_host(request: Request) -> bool:
     """Whether a request would be the host of a pair: a strong uplink, or a weak downlink."""
     return bool(request.uplink == request.strong)
 
 
 @allocating
-def pairs_of(cell: Record, requests: Records, subcarriers: Integers) -> tuple[Integers, Integers]:
+def pairs_of(cell: Cell, requests: Requests, subcarriers: Integers) -> tuple[Integers, Integers]:
     """List the requests whose device has all its links. Give each one's partner, or itself."""
     sent, count = np.empty(cell.requests + 1, np.int64), 0
     for i in range(np.uintp(cell.requests)):  # listed without a branch
@@ -46,14 +54,14 @@ def shared_margin(room: float, guest_sinr: float) -> float:
 
 
 @inlined
-def _downlink_cost_w(requests: Records, partners: Integers, i: int) -> float:
+def _downlink_cost_w(requests: Requests, partners: Integers, i: int) -> float:
     """What a downlink costs with no margin. For a guest that includes its host's extra power."""
     guest = partners[i] != i and not is_host(requests[i])
     return float(requests[i].least_w * (1 + requests[partners[i]].sinr * guest))
 
 
 @inlined
-def _spreading_level(cell: Record, requests: Records, sent: Integers, partners: Integers) -> float:
+def _spreading_level(cell: Cell, requests: Requests, sent: Integers, partners: Integers) -> float:
     """The λ at which margins of max(1, λ/√cost) use the whole budget."""
     level = math.inf
     while True:
@@ -72,7 +80,7 @@ def _spreading_level(cell: Record, requests: Records, sent: Integers, partners: 
 
 @inlined
 def spread(
-    cell: Record, requests: Records, sent: Integers, partners: Integers, power_w: Floats
+    cell: Cell, requests: Requests, sent: Integers, partners: Integers, power_w: Floats
 ) -> None:
     """Write the power of each request that is sent. It follows from the reports alone."""
     level = _spreading_level(cell, requests, sent, partners)
@@ -94,13 +102,13 @@ def spread(
 
 
 @inlined
-def _heard(cell: Record, sinr: float, signal_w: float, interference_w: float) -> bool:
+def _heard(cell: Cell, sinr: float, signal_w: float, interference_w: float) -> bool:
     return bool(signal_w >= _DECODING * sinr * (interference_w + cell.noise_w))  # (1) to (6)
 
 
 @inlined
 def decoded(
-    cell: Record, requests: Records, power_w: Floats, i: int, j: int, gain: float, other_gain: float
+    cell: Cell, requests: Requests, power_w: Floats, i: int, j: int, gain: float, other_gain: float
 ) -> bool:
     """Whether request `i` gets through beside `j`, which is `i` if it is alone, on these gains."""
     own_w = power_w[i] * gain
@@ -113,7 +121,7 @@ def decoded(
 
 @inlined
 def _feasible_as_granted(
-    cell: Record, requests: Records, sent: Integers, partners: Integers, power_w: Floats
+    cell: Cell, requests: Requests, sent: Integers, partners: Integers, power_w: Floats
 ) -> bool:
     """Whether the granted powers suffice on the reports. Spreading must not rescue others."""
     downlink_w, feasible = 0.0, True
@@ -130,8 +138,8 @@ def _feasible_as_granted(
 
 @allocating
 def transmit(
-    cell: Record,
-    requests: Records,
+    cell: Cell,
+    requests: Requests,
     subcarriers: Integers,
     power_w: Floats,
     stale: bool,

@@ -6,18 +6,35 @@ Each takes the arrays of a whole batch, and works on episode `n` or on all of th
 from nomagym.engine import rules, tti_sampling
 from nomagym.engine.compiling import allocating, kernel
 from nomagym.engine.observing import fixed_columns, tti_observation
-from nomagym.engine.records import Flags, Floats, Floats32, Integers, Mask, Record, Records
+from nomagym.engine.records import (
+    Cell,
+    Flags,
+    Floats,
+    Floats32,
+    Integers,
+    Mask,
+    Population,
+    Queue,
+    Records,
+    Requests,
+)
 
 
 @allocating
-def start(cell: Record, requests: Records, queue: Records) -> None:
+def start(cell: Cell, requests: Requests, queue: Queue) -> None:
     """Start a TTI whose cell and requests are in place."""
     rules.begin(cell, requests, queue)
     fixed_columns.prepare(cell, requests, queue)
 
 
 @kernel
-def start_given(cells: Records, requests: Records, queue: Records, n: int, given: Records) -> None:
+def start_given(
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    n: int,
+    given: Requests,
+) -> None:
     """Start episode `n` on the given requests."""
     for action in range(len(given)):
         requests[n, action] = given[action]
@@ -26,7 +43,12 @@ def start_given(cells: Records, requests: Records, queue: Records, n: int, given
 
 @kernel
 def start_sampled(
-    cells: Records, requests: Records, queue: Records, n: int, populations: Records, seed: int
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    n: int,
+    populations: Records[Population],
+    seed: int,
 ) -> None:
     """Start episode `n` on the TTI that `Scenario.sample(seed)` gives."""
     population = populations[0]
@@ -38,7 +60,12 @@ def start_sampled(
 
 @kernel
 def observe(
-    cells: Records, queue: Records, scratch: Integers, rows: Floats32, out: Floats32, mask: Mask
+    cells: Records[Cell],
+    queue: Records[Queue],
+    scratch: Integers,
+    rows: Floats32,
+    out: Floats32,
+    mask: Mask,
 ) -> None:
     """Write every episode's observation."""
     for n in range(len(cells)):
@@ -47,9 +74,9 @@ def observe(
 
 @kernel
 def play(
-    cells: Records,
-    requests: Records,
-    queue: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
     actions: Integers,
     rewards: Floats,
     illegal: Flags,
@@ -61,9 +88,9 @@ def play(
 
 @kernel
 def play_and_observe(
-    cells: Records,
-    requests: Records,
-    queue: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
     scratch: Integers,
     action: int,
     rows: Floats32,

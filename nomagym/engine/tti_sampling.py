@@ -10,7 +10,13 @@ import numpy as np
 
 from nomagym.engine.compiling import allocating, inlined, kernel
 from nomagym.engine.fast_math import argsort
-from nomagym.engine.records import NONE, Floats, Record, Records
+from nomagym.engine.records import (
+    NONE,
+    Floats,
+    Population,
+    Records,
+    Requests,
+)
 
 # The counters of a device's draws. Rates have one for each link, and fading two for each antenna.
 _DISTANCE, _RATE, FADING = 0, 1, 3
@@ -45,7 +51,7 @@ def _fading(key: np.uint64, device: int, link: int, antennas: int) -> float:
 
 
 @allocating
-def place_devices(population: Record, seed: int) -> Floats:
+def place_devices(population: Population, seed: int) -> Floats:
     """Distances from the base station, uniform over the disc's area."""
     key = scramble(np.uint64(seed))
     distance_m = np.empty(population.devices[0] + population.devices[1] + population.devices[2])
@@ -56,7 +62,7 @@ def place_devices(population: Record, seed: int) -> Floats:
 
 
 @allocating
-def log_distance_gains(population: Record, distance_m: Floats) -> Floats:
+def log_distance_gains(population: Population, distance_m: Floats) -> Floats:
     """The paper's path gain, for each link and device."""
     gains = np.empty((2, len(distance_m)))
     for device in range(len(distance_m)):
@@ -66,7 +72,7 @@ def log_distance_gains(population: Record, distance_m: Floats) -> Floats:
 
 
 @allocating
-def _mark_strong(requests: Records, first: int, count: int, share: float) -> None:
+def _mark_strong(requests: Requests, first: int, count: int, share: float) -> None:
     """Make the best `share` of one slice strong. Its first links are `count` from `first` on."""
     loss, order = np.empty(count), np.empty(count, np.int64)
     for i in range(count):
@@ -81,7 +87,7 @@ def _mark_strong(requests: Records, first: int, count: int, share: float) -> Non
 
 
 @allocating
-def mark_strong(population: Record, requests: Records) -> None:
+def mark_strong(population: Population, requests: Requests) -> None:
     """Split each slice into its strong and weak sets, by the gain of its first link."""
     a, b, c = population.devices[0], population.devices[1], population.devices[2]
     for first, count in ((0, a), (a, b), (2 * a + b, c)):
@@ -89,7 +95,9 @@ def mark_strong(population: Record, requests: Records) -> None:
 
 
 @allocating
-def draw_requests(population: Record, seed: int, path_gains: Floats, requests: Records) -> None:
+def draw_requests(
+    population: Population, seed: int, path_gains: Floats, requests: Requests
+) -> None:
     """Write the requests of devices A, B, C in that order, with fading, rates and sets."""
     key = scramble(np.uint64(seed))
     a, b, c = population.devices[0], population.devices[1], population.devices[2]
@@ -111,13 +119,15 @@ def draw_requests(population: Record, seed: int, path_gains: Floats, requests: R
 
 
 @kernel
-def distances(populations: Records, seed: int) -> tuple[Floats, Floats]:
+def distances(populations: Records[Population], seed: int) -> tuple[Floats, Floats]:
     """The devices' distances, and their path gains under the paper's model."""
     distance_m = place_devices(populations[0], seed)
     return distance_m, log_distance_gains(populations[0], distance_m)
 
 
 @kernel
-def draw(populations: Records, seed: int, path_gains: Floats, requests: Records) -> None:
+def draw(
+    populations: Records[Population], seed: int, path_gains: Floats, requests: Requests
+) -> None:
     """`draw_requests`, for path gains that come from Python."""
     draw_requests(populations[0], seed, path_gains, requests)

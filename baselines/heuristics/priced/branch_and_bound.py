@@ -5,8 +5,13 @@ Local search changes devices near the margin, and can miss one that would displa
 
 import numpy as np
 
-from baselines.heuristics.priced.knapsack import fits, flip
-from nomagym.compiled import Flags, Integers, Records, allocating
+from baselines.heuristics.priced.knapsack import Items, Sack, fits, take_or_put_back
+from nomagym.compiled import (
+    Flags,
+    Integers,
+    Records,
+    allocating,
+)
 
 _NODES = 20_000
 _GOOD_ENOUGH = 0.005  # only an answer that is better by this share is worth looking for
@@ -14,25 +19,29 @@ _LARGE_PART = 0.08  # of the weight found, in one device
 
 
 @allocating
-def branch(sacks: Records, cuts: Integers, items: Records, chosen: Flags, best: float) -> None:
+def branch(sacks: Records[Sack], cuts: Integers, items: Items, chosen: Flags, best: float) -> None:
     """Improve on the `chosen` devices, of weight `best`, in a sack that has its prices.
 
     It goes depth first, heaviest first, so its first answer has the heaviest device that fits.
     """
-    sack, losses = sacks[0], np.empty(len(items))
+    sack = sacks[0]
+    losses = np.empty(len(items))
     for index, item in enumerate(items):
         losses[index] = -item.weight
     if not len(items) or -losses.min() < _LARGE_PART * best:
         return
     for item in items:
         if item.taken:
-            flip(sack, cuts, item)
-    order, enough = np.argsort(losses, kind="mergesort"), best * (1 + _GOOD_ENOUGH)
+            take_or_put_back(sack, cuts, item)
+    order = np.argsort(losses, kind="mergesort")
+    enough = best * (1 + _GOOD_ENOUGH)
     if -losses.min() > best:
         enough = best
     below = np.cumsum(-losses[order][::-1])[::-1]  # the weight from each depth on
     # At each depth: the weight taken, and the prices' bound less what the choices so far forgo.
-    taken, bounds, depth = np.zeros(len(items) + 1), np.full(len(items) + 1, sack.bound), 0
+    taken = np.zeros(len(items) + 1)
+    bounds = np.full(len(items) + 1, sack.bound)
+    depth = 0
     for _ in range(_NODES):
         if taken[depth] > enough:
             enough = taken[depth] * (1 + 1e-12)
@@ -41,7 +50,7 @@ def branch(sacks: Records, cuts: Integers, items: Records, chosen: Flags, best: 
         if depth < len(items) and min(bounds[depth], taken[depth] + below[depth]) > enough:
             item = items[order[depth]]
             if fits(sack, item):
-                flip(sack, cuts, item)
+                take_or_put_back(sack, cuts, item)
         else:  # go back to the last device taken, and try without it
             depth -= 1
             while depth >= 0 and not items[order[depth]].taken:
@@ -49,7 +58,7 @@ def branch(sacks: Records, cuts: Integers, items: Records, chosen: Flags, best: 
             if depth < 0:
                 return
             item = items[order[depth]]
-            flip(sack, cuts, item)
+            take_or_put_back(sack, cuts, item)
         profit = item.weight - item.price
         taken[depth + 1] = taken[depth] + item.weight * item.taken
         bounds[depth + 1] = bounds[depth] - max(-profit if item.taken else profit, 0.0)

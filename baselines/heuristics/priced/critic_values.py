@@ -1,25 +1,42 @@
 """`priced` as a trainer's critic: what each step put out of reach, and what each device adds."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from baselines.heuristics.priced.knapsack import flip, knapsack, room, seat
+from baselines.heuristics.priced.knapsack import (
+    assign_subcarriers,
+    knapsack,
+    room,
+    take_or_put_back,
+)
 from baselines.heuristics.priced.local_search import fill
-from nomagym.compiled import Flags, Floats, Integers, Record, Records, allocating, kernel, play
+from nomagym.compiled import (
+    Cell,
+    Flags,
+    Floats,
+    Integers,
+    Queue,
+    Records,
+    Requests,
+    allocating,
+    kernel,
+    play,
+)
 
 _CHANGES_A_DEVICE = 1.5
 _ROUNDING = 1e-9
 
 
 @allocating
-def _best(cell: Record, requests: Records, queue: Records, plan: Flags, enough: float) -> float:
+def _best(cell: Cell, requests: Requests, queue: Queue, plan: Flags, enough: float) -> float:
     """The most weight that `priced` can still add. It stops at `enough`, and fills in `plan`."""
     sacks, cuts, items = knapsack(cell, requests, queue)
     if enough < math.inf:  # the last plan may still do
         for item in items:
             if plan[item.device]:
-                flip(sacks[0], cuts, item)
+                take_or_put_back(sacks[0], cuts, item)
         if sacks[0].weight >= enough and sacks[0].left_w >= 0 and room(sacks[0]) >= 0:
             return float(sacks[0].weight)
         sacks, cuts, items = knapsack(cell, requests, queue)
@@ -28,23 +45,30 @@ def _best(cell: Record, requests: Records, queue: Records, plan: Flags, enough: 
 
 @kernel
 def regrets(
-    cells: Records, requests: Records, queues: Records, actions: Integers, returns: Floats
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queues: Records[Queue],
+    actions: Integers,
+    returns: Floats,
 ) -> Floats:
     """By how much each action lowered the best return that was still within reach.
 
     Episode n played `actions[n]` from this state, which is left as it is, and got `returns[n]`.
     """
-    lost, plan = np.zeros(actions.shape), np.zeros(requests.shape[1], np.bool_)
+    lost = np.zeros(actions.shape)
+    plan = np.zeros(requests.shape[1], np.bool_)
     cells = cells.copy()
     for n in range(len(cells)):
-        queue, to_come = queues[n].copy(), returns[n]
+        queue = queues[n].copy()
+        to_come = returns[n]
         rounding = _ROUNDING * cells[n].top_weight
         within_reach = _best(cells[n], requests[n], queue, plan, math.inf)
         for step, action in enumerate(actions[n]):
             if within_reach <= to_come + rounding:
                 break
             reward = play(cells[n], requests[n], queue, action)[0]
-            expected, to_come = within_reach - reward, to_come - reward
+            expected = within_reach - reward
+            to_come = to_come - reward
             found = _best(cells[n], requests[n], queue, plan, expected - rounding)
             within_reach = max(found, to_come)
             if within_reach < expected - rounding:
@@ -53,17 +77,20 @@ def regrets(
 
 
 @kernel
-def contributions(cells: Records, requests: Records, queues: Records) -> tuple[Integers, Floats]:
+def contributions(
+    cells: Records[Cell], requests: Records[Requests], queues: Records[Queue]
+) -> tuple[Integers, Floats]:
     """Each episode's best sub-carriers by request, and by device the weight lost without it."""
     subcarriers = np.empty(requests.shape, np.int64)
-    chosen, added = np.zeros(requests.shape, np.bool_), np.zeros(requests.shape)
+    chosen = np.zeros(requests.shape, np.bool_)
+    added = np.zeros(requests.shape)
     plan = np.zeros(requests.shape[1], np.bool_)
     for n in range(len(cells)):
         best = _best(cells[n], requests[n], queues[n], chosen[n], math.inf)
-        subcarriers[n] = seat(cells[n], requests[n], queues[n], chosen[n])
+        subcarriers[n] = assign_subcarriers(cells[n], requests[n], queues[n], chosen[n])
         for device in chosen[n].nonzero()[0]:
             sacks, cuts, items = knapsack(cells[n], requests[n], queues[n])
-            others = np.array([i for i, item in enumerate(items) if item.device != device])
+            others: Any = np.array([i for i, item in enumerate(items) if item.device != device])
             without = fill(sacks, cuts, items[others], plan, len(others) // 2, best)
             added[n, device] = max(best - without, 0.0)
     return subcarriers, added

@@ -9,14 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.heuristics.priced.knapsack import crowding, fits, flip, room
+from baselines.heuristics.priced.knapsack import (
+    Items,
+    Sack,
+    crowding,
+    fits,
+    room,
+    take_or_put_back,
+)
 from baselines.heuristics.priced.prices import FINAL_SOFTNESS, set_prices
 from nomagym.compiled import (
     NONE,
     Flags,
     Floats,
     Integers,
-    Record,
     Records,
     allocating,
     inlined,
@@ -53,7 +59,7 @@ class _Work(NamedTuple):
 class _State(NamedTuple):
     """All that a change can alter, but for the items' `taken`."""
 
-    sacks: Records
+    sacks: Records[Sack]
     cuts: Integers
 
 
@@ -65,21 +71,21 @@ def _copy(source: _State, target: _State) -> None:
 
 
 @inlined
-def _keep(now: _State, kept: _State, items: Records, work: _Work) -> None:
+def _keep(now: _State, kept: _State, items: Items, work: _Work) -> None:
     _copy(now, kept)
     for index in work.marginal:
         work.kept[index] = items[index].taken
 
 
 @inlined
-def _go_back(now: _State, kept: _State, items: Records, work: _Work) -> None:
+def _go_back(now: _State, kept: _State, items: Items, work: _Work) -> None:
     _copy(kept, now)
     for index in work.marginal:
         items[index].taken = work.kept[index]
 
 
 @inlined
-def _force(sack: Record, cuts: Integers, items: Records, work: _Work, turn: int) -> None:
+def _force(sack: Sack, cuts: Integers, items: Items, work: _Work, turn: int) -> None:
     """Put back up to two devices and take up to two, likelier those near the margin."""
     for index in work.marginal:
         work.forced[index] = False
@@ -94,12 +100,13 @@ def _force(sack: Record, cuts: Integers, items: Records, work: _Work, turn: int)
                 int(len(work.marginal) * chance * (_EVENLY + (1 - _EVENLY) * chance))
             ]
             if items[index].taken != taking and not work.forced[index]:
-                flip(sack, cuts, items[index])
-                work.forced[index], wanted = True, wanted - 1
+                take_or_put_back(sack, cuts, items[index])
+                work.forced[index] = True
+                wanted = wanted - 1
 
 
 @inlined
-def _evict(sack: Record, cuts: Integers, items: Records, work: _Work, shift: int) -> bool:
+def _evict(sack: Sack, cuts: Integers, items: Items, work: _Work, shift: int) -> bool:
     """Drop devices until the rest fit, and say whether that worked."""
     size = 0
     for index in work.marginal:
@@ -108,23 +115,25 @@ def _evict(sack: Record, cuts: Integers, items: Records, work: _Work, shift: int
     while sack.left_w < 0 or room(sack) < 0:
         per_subcarrier = (sack.per_subcarrier + _TINY) * (room(sack) < 0)
         per_watt = (sack.per_watt + _TINY) * (sack.left_w < 0)
-        best, most = NONE, 0.0
+        best = NONE
+        most = 0.0
         for index in work.listed[:size]:
             item = items[index]
             relief = per_subcarrier * crowding(sack, item) + per_watt * item.cost_w
             relief += _PRICE_IN_RELIEF * item.price * (relief > 0)
             relief *= item.taken * _NOISE[(index + shift) & (_NOISES - 1)] / (item.weight + _TINY)
             if relief > most:
-                best, most = index, relief
+                best = index
+                most = relief
         if best == NONE:
             return False
-        flip(sack, cuts, items[best])
+        take_or_put_back(sack, cuts, items[best])
     return True
 
 
 @inlined
 def _refill(
-    sack: Record, cuts: Integers, items: Records, work: _Work, shift: int, trust: float
+    sack: Sack, cuts: Integers, items: Items, work: _Work, shift: int, trust: float
 ) -> None:
     """Add devices by weight over cost. With `trust` 1 that is their price, with 0 what they add."""
     size = 0
@@ -132,23 +141,26 @@ def _refill(
         work.listed[size] = index
         size += (not (items[index].taken | work.forced[index])) & fits(sack, items[index])
     while size:
-        best, most = work.listed[0], 0.0
+        best = work.listed[0]
+        most = 0.0
         for index in work.listed[:size]:
             item = items[index]
             added = sack.per_subcarrier * (crowding(sack, item) + 1) + sack.per_watt * item.cost_w
             cost = trust * item.price + (1 - trust) * added + _TINY
             worth = item.weight * _NOISE[(index + shift) & (_NOISES - 1)] / cost
             if worth > most:
-                best, most = index, worth
-        flip(sack, cuts, items[best])
-        before, size = size, 0
+                best = index
+                most = worth
+        take_or_put_back(sack, cuts, items[best])
+        before = size
+        size = 0
         for index in work.listed[:before]:
             work.listed[size] = index
             size += (index != best) & fits(sack, items[index])
 
 
 @inlined
-def _grain(items: Records) -> float:
+def _grain(items: Items) -> float:
     """The greatest common divisor of the weights: the least by which an answer can be better."""
     grain = 0.0
     for index in range(len(items)):
@@ -160,7 +172,7 @@ def _grain(items: Records) -> float:
 
 
 @allocating
-def _admit(sack: Record, cuts: Integers, items: Records) -> Floats:
+def _admit(sack: Sack, cuts: Integers, items: Items) -> Floats:
     """Take devices by weight over price. Return how far each one is from the margin."""
     keys = np.empty(len(items))
     for index, item in enumerate(items):
@@ -175,7 +187,7 @@ def _admit(sack: Record, cuts: Integers, items: Records) -> Floats:
     for index in np.argsort(keys):
         item = items[index]
         if fits(sack, item):
-            flip(sack, cuts, item)
+            take_or_put_back(sack, cuts, item)
         keys[index] = abs(item.weight - item.price) / (item.weight + _TINY)
         if item.taken == (item.price > item.weight):
             keys[index] *= _AGAINST_PRICE
@@ -184,7 +196,7 @@ def _admit(sack: Record, cuts: Integers, items: Records) -> Floats:
 
 @allocating
 def fill(
-    sacks: Records, cuts: Integers, items: Records, chosen: Flags, changes: int, enough: float
+    sacks: Records[Sack], cuts: Integers, items: Items, chosen: Flags, changes: int, enough: float
 ) -> float:
     """Fill an empty sack, and try so many changes unless its weight reaches `enough`.
 
@@ -196,15 +208,20 @@ def fill(
     marginal = np.argsort(_admit(sack, cuts, items))[:_CORE]
     flags = np.zeros((2, len(items)), np.bool_)
     work = _Work(marginal, flags[0], flags[1], np.empty(len(marginal), np.int64))
-    now, kept = _State(sacks, cuts), _State(sacks.copy(), cuts.copy())
+    now = _State(sacks, cuts)
+    kept = _State(sacks.copy(), cuts.copy())
     for index, item in enumerate(items):
         chosen[item.device] = work.kept[index] = item.taken
-    best, kept_score, taken, key = sack.weight, -math.inf, work.kept.sum(), np.uint64(_TURNING)
+    best = sack.weight
+    kept_score = -math.inf
+    taken = work.kept.sum()
+    key = np.uint64(_TURNING)
     leeway = _LEEWAY * best / max(taken, 1)
     for turn in range(changes if taken < len(items) else 0):
         if best >= enough:
             break
-        shift, trust = int(_NOISES * uniform(key, turn, 0)), _MOST_TRUST * uniform(key, turn, 1)
+        shift = int(_NOISES * uniform(key, turn, 0))
+        trust = _MOST_TRUST * uniform(key, turn, 1)
         _force(sack, cuts, items, work, turn)
         feasible = _evict(sack, cuts, items, work, shift + _NOISES // 2)
         if feasible:

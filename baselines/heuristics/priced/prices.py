@@ -2,16 +2,26 @@
 
 import numpy as np
 
-from nomagym.compiled import Floats, Integers, Record, Records, allocating, inlined
+from baselines.heuristics.priced.knapsack import Item, Items, Sack
+from nomagym.compiled import (
+    Floats,
+    Integers,
+    allocating,
+    inlined,
+)
 
 # Tuned on validation TTIs, for the lowest bound. A device asks for all that it needs if it is worth
 # its price by a margin of half the softness, and for nothing if it falls short by as much.
-FINAL_SOFTNESS, _FIRST_SOFTNESS = 0.02, 1.5
-_LONGEST_STEP, _LONGER, _SHORTER, _LARGE_ERROR = 1.1, 1.4, 0.47, 0.09
+FINAL_SOFTNESS = 0.02
+_FIRST_SOFTNESS = 1.5
+_LONGEST_STEP = 1.1
+_LONGER = 1.4
+_SHORTER = 0.47
+_LARGE_ERROR = 0.09
 
 
 @inlined
-def _price(item: Record, below: Floats, per_watt: float) -> float:
+def _price(item: Item, below: Floats, per_watt: float) -> float:
     """`below[k]` is the price of the cuts before cut k."""
     price = per_watt * item.cost_w
     for link in range(2):
@@ -23,13 +33,14 @@ def _price(item: Record, below: Floats, per_watt: float) -> float:
 def _factor(steps: Floats, errors: Floats, index: int, error: float) -> float:
     """What to multiply a price by. Its step grows while its error keeps its sign."""
     steps[index] *= _LONGER if error * errors[index] >= 0 else _SHORTER
-    steps[index], errors[index] = min(steps[index], _LONGEST_STEP), error
+    steps[index] = min(steps[index], _LONGEST_STEP)
+    errors[index] = error
     change = steps[index] * error / (abs(error) + _LARGE_ERROR)
     return float(1.0 + change if change > 0 else 1.0 / (1.0 - change))
 
 
 @inlined
-def _spread(sack: Record, per_subcarrier: float, shares: Floats, below: Floats) -> None:
+def _spread(sack: Sack, per_subcarrier: float, shares: Floats, below: Floats) -> None:
     """Each link spreads the price of a sub-carrier over its cuts."""
     for link in range(2):
         total = 0.0
@@ -43,12 +54,13 @@ def _spread(sack: Record, per_subcarrier: float, shares: Floats, below: Floats) 
 
 @inlined
 def _ask(
-    items: Records, cuts: Integers, below: Floats, per_watt: float, softness: float, demand: Floats
+    items: Items, cuts: Integers, below: Floats, per_watt: float, softness: float, demand: Floats
 ) -> float:
     """Write the demand at each cut under these prices, and return that for power."""
     for cut in range(len(demand)):
         demand[cut] = 0.0
-    asked_w, level = 0.0, 0.0
+    asked_w = 0.0
+    level = 0.0
     for index in range(len(items)):
         item = items[index]
         profit = item.weight - _price(item, below, per_watt)
@@ -65,20 +77,24 @@ def _ask(
 
 
 @allocating
-def set_prices(sack: Record, cuts: Integers, items: Records, rounds: int) -> float:
+def set_prices(sack: Sack, cuts: Integers, items: Items, rounds: int) -> float:
     """Price an empty sack's resources and devices. Return the prices' bound on its weight.
 
     In each round the devices that are worth their price ask for resources, and what is asked for
     too much gets dearer. The last rounds are averaged.
     """
-    size, budget_w = max(sack.subcarriers, 1), max(sack.left_w, 1e-100)
+    size = max(sack.subcarriers, 1)
+    budget_w = max(sack.left_w, 1e-100)
     per_subcarrier = 1e-300
     for item in items:
         per_subcarrier += item.weight / len(items)
     per_watt = 0.5 * per_subcarrier * size / budget_w
-    shares, demand = np.ones(len(cuts)), np.zeros(len(cuts) + 1)
-    below, mean_below = np.zeros(len(cuts) + 1), np.zeros(len(cuts) + 1)
-    steps, errors = np.ones(len(cuts) + 2), np.zeros(len(cuts) + 2)
+    shares = np.ones(len(cuts))
+    demand = np.zeros(len(cuts) + 1)
+    below = np.zeros(len(cuts) + 1)
+    mean_below = np.zeros(len(cuts) + 1)
+    steps = np.ones(len(cuts) + 2)
+    errors = np.zeros(len(cuts) + 2)
     averaged = rounds // 10 + 1
     for turn in range(rounds):
         _spread(sack, per_subcarrier, shares, below)
@@ -87,7 +103,8 @@ def set_prices(sack: Record, cuts: Integers, items: Records, rounds: int) -> flo
             for cut in range(len(below)):
                 mean_below[cut] += below[cut] / averaged
         softness = _FIRST_SOFTNESS * (FINAL_SOFTNESS / _FIRST_SOFTNESS) ** (turn / rounds)
-        asked, asked_w = 0.0, _ask(items, cuts, below, per_watt, softness, demand)
+        asked = 0.0
+        asked_w = _ask(items, cuts, below, per_watt, softness, demand)
         for link in range(2):
             mean = 0.0
             for cut in range(sack.starts[link], sack.starts[link + 1]):

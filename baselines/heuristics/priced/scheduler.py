@@ -6,22 +6,32 @@ from typing import Any
 import numpy as np
 
 from baselines.heuristics.priced.branch_and_bound import branch
-from baselines.heuristics.priced.knapsack import knapsack, seat
+from baselines.heuristics.priced.knapsack import assign_subcarriers, knapsack
 from baselines.heuristics.priced.local_search import fill
 from nomagym import TTI, Allocation
-from nomagym.compiled import Integers, Records, TTIBatch, kernel
+from nomagym.compiled import (
+    Cell,
+    Integers,
+    Queue,
+    Records,
+    Requests,
+    TTIBatch,
+    kernel,
+)
 
 _CHANGES: Any = np.int64(200)  # not a literal, for which Numba would compile `fill` again
 
 
 @kernel
-def _schedule(cells: Records, batch: Records, queues: Records) -> Integers:
-    cell, requests, queue = cells[0], batch[0], queues[0]
+def _schedule(cells: Records[Cell], batch: Records[Requests], queues: Records[Queue]) -> Integers:
+    cell = cells[0]
+    requests = batch[0]
+    queue = queues[0]
     chosen = np.zeros(len(requests), np.bool_)
     sacks, cuts, items = knapsack(cell, requests, queue)
     weight = fill(sacks, cuts, items, chosen, _CHANGES, math.inf)
     branch(sacks, cuts, items, chosen, weight)
-    return seat(cell, requests, queue, chosen)
+    return assign_subcarriers(cell, requests, queue, chosen)
 
 
 def priced(tti: TTI) -> Allocation:

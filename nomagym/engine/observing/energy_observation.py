@@ -15,21 +15,29 @@ from nomagym.engine.columns import (
 )
 from nomagym.engine.compiling import inlined
 from nomagym.engine.observing.scales import squash, squash_db
-from nomagym.engine.records import DOWNLINK_HOSTS, GROUPS, NONE, Floats32, Record, Records
+from nomagym.engine.records import (
+    DOWNLINK_HOSTS,
+    GROUPS,
+    NONE,
+    Cell,
+    Floats32,
+    Packets,
+    Queue,
+    Request,
+    Requests,
+)
 
 _PACKET_SIZE = len(PACKET_COLUMNS)
 
 
 @inlined
-def _pairing_factor(request: Record) -> float:
+def _pairing_factor(request: Request) -> float:
     """Its factor at no margin. A pair adds the product of two factors to its host's power."""
     return float(request.least_w if request.strong else request.sinr)
 
 
 @inlined
-def _write_group(
-    cell: Record, requests: Records, queue: Records, group: int, rows: Floats32
-) -> None:
+def _write_group(cell: Cell, requests: Requests, queue: Queue, group: int, rows: Floats32) -> None:
     """For each request of a group: what its power costs, and how easily it pairs."""
     first, end, up, at = (
         cell.starts[group ^ 1],
@@ -57,7 +65,7 @@ def _write_group(
 
 @inlined
 def observe(
-    cell: Record, requests: Records, queue: Records, packets: Records, rows: Floats32, out: Floats32
+    cell: Cell, requests: Requests, queue: Queue, packets: Packets, rows: Floats32, out: Floats32
 ) -> None:
     """Write the observation's `devices` into `rows` and its `cell` into `out`; both are zero."""
     if cell.done:

@@ -3,13 +3,13 @@
 from nomagym.engine.columns import IN_ROW
 from nomagym.engine.compiling import inlined
 from nomagym.engine.observing.scales import squash_db
-from nomagym.engine.records import DOWNLINK_HOSTS, GROUPS, NONE, Record, Records
+from nomagym.engine.records import DOWNLINK_HOSTS, GROUPS, NONE, Cell, Queue, Requests
 
 TYPICAL_SINR = 100.0  # the columns in decibels are centred on this target
 
 
 @inlined
-def scale_weights(cell: Record, requests: Records) -> None:
+def scale_weights(cell: Cell, requests: Requests) -> None:
     """Set the cell's `top_weight` and `shown_weights`.
 
     Where devices have weights of their own, a slice is shown with the mean of its devices'.
@@ -33,7 +33,7 @@ def scale_weights(cell: Record, requests: Records) -> None:
 
 
 @inlined
-def prepare(cell: Record, requests: Records, queue: Records) -> None:
+def prepare(cell: Cell, requests: Requests, queue: Queue) -> None:
     """Compute these columns for each request in the queue."""
     scale_weights(cell, requests)
     even_w = cell.bs_power_w / cell.subcarriers

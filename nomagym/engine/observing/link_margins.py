@@ -15,7 +15,9 @@ import numpy as np
 
 from nomagym.engine import fast_math
 from nomagym.engine.compiling import inlined
-from nomagym.engine.records import Record
+from nomagym.engine.records import (
+    LinkMargin,
+)
 from nomagym.engine.transmission import shared_margin
 
 Single = np.float32
@@ -36,7 +38,7 @@ def _chance(slack: Single, variance: Single) -> Single:
 
 
 @inlined
-def alone(link: Record, conditions: Conditions) -> tuple[Single, Single]:
+def alone(link: LinkMargin, conditions: Conditions) -> tuple[Single, Single]:
     """A link's slack and chance on a sub-carrier of its own."""
     slack = max(link.free_slack - conditions.log_claims * Single(not link.uplink), ZERO)
     return slack, _chance(slack, conditions.variance)
@@ -44,7 +46,7 @@ def alone(link: Record, conditions: Conditions) -> tuple[Single, Single]:
 
 @inlined
 def uplink_pair(
-    host: Record, guest: Record, conditions: Conditions
+    host: LinkMargin, guest: LinkMargin, conditions: Conditions
 ) -> tuple[Single, Single, Single]:
     """The slack that two uplinks share, the host's chance, and the guest's.
 
@@ -57,7 +59,7 @@ def uplink_pair(
 
 
 @inlined
-def log_gain_ratio(guest: Record, host: Record) -> Single:
+def log_gain_ratio(guest: LinkMargin, host: LinkMargin) -> Single:
     """The logarithm of a downlink guest's gain over its host's; infinite if it is the stronger."""
     ratio = guest.headroom / host.headroom * (guest.sinr / host.sinr)
     return fast_math.single_log(ratio) if ratio < 1 else Single(math.inf)
@@ -65,7 +67,7 @@ def log_gain_ratio(guest: Record, host: Record) -> Single:
 
 @inlined
 def downlink_guest(
-    guest: Record, host: Record, log_ratio: Single, conditions: Conditions
+    guest: LinkMargin, host: LinkMargin, log_ratio: Single, conditions: Conditions
 ) -> tuple[Single, Single]:
     """A downlink guest's slack and chance.
 
@@ -77,7 +79,7 @@ def downlink_guest(
 
 
 @inlined
-def chance_beside(link: Record, partner: Record, conditions: Conditions) -> Single:
+def chance_beside(link: LinkMargin, partner: LinkMargin, conditions: Conditions) -> Single:
     """A link's chance on a sub-carrier with this partner."""
     if link.uplink and link.host:
         return uplink_pair(link, partner, conditions)[1]
@@ -89,6 +91,6 @@ def chance_beside(link: Record, partner: Record, conditions: Conditions) -> Sing
 
 
 @inlined
-def claim(link: Record, host_sinr: Single) -> Single:
+def claim(link: LinkMargin, host_sinr: Single) -> Single:
     """A downlink's claim: as the guest of a host with this SINR target, or with 0 otherwise."""
     return Single(math.sqrt((Single(1) + host_sinr) / link.headroom))

@@ -22,10 +22,13 @@ from nomagym.engine.records import (
     NONE,
     UPLINK_GUESTS,
     UPLINK_HOSTS,
+    Cell,
     Floats32,
     Integers,
-    Record,
-    Records,
+    Margins,
+    Packets,
+    Queue,
+    Requests,
 )
 from nomagym.engine.rules import candidates
 from nomagym.engine.transmission import is_host
@@ -39,21 +42,19 @@ _EMPTY_CLAIM = 0.5  # what each sub-carrier that is still to fill is taken to cl
 class _Step(NamedTuple):
     """One episode's state, and the two arrays of the observation that is being written."""
 
-    queue: Records
-    links: Records
+    queue: Queue
+    links: Margins
     rows: Floats32
     out: Floats32
 
 
 @inlined
-def _variance(cell: Record) -> Single:
+def _variance(cell: Cell) -> Single:
     return Single((_SLACK_A_DB * cell.error_db) ** 2 + 1e-6)
 
 
 @inlined
-def prepare(
-    cell: Record, requests: Records, queue: Records, packets: Records, links: Records
-) -> None:
+def prepare(cell: Cell, requests: Requests, queue: Queue, packets: Packets, links: Margins) -> None:
     """Fill in the `LINK_MARGIN` record of each request in the queue, as a TTI starts."""
     cell.backlog[IN_BACKLOG.report_error] = squash(cell.error_db, _ERROR_SCALE_DB)
     even_w, per_bps = cell.bs_power_w / cell.subcarriers, 0.5 * math.log(2.0) / cell.bandwidth_hz
@@ -77,7 +78,7 @@ def prepare(
 
 
 @inlined
-def _write_conditions(cell: Record, step: _Step, granted: Integers) -> Conditions:
+def _write_conditions(cell: Cell, step: _Step, granted: Integers) -> Conditions:
     """Add up the claims of the downlinks that have been granted, and of the empty sub-carriers."""
     claimed = _EMPTY_CLAIM * (cell.subcarriers - cell.subcarrier)
     for place in granted:
@@ -92,7 +93,7 @@ def _write_conditions(cell: Record, step: _Step, granted: Integers) -> Condition
 
 
 @inlined
-def _write_group(cell: Record, step: _Step, conditions: Conditions, group: int) -> None:
+def _write_group(cell: Cell, step: _Step, conditions: Conditions, group: int) -> None:
     """Write a group's rows: each link alone, and beside the easiest partner that still waits."""
     queue, rows, downlink = step.queue, step.rows, group >= DOWNLINK_HOSTS
     easiest, end = cell.starts[group ^ 1], cell.starts[(group ^ 1) + 1]
@@ -136,7 +137,7 @@ def _chance_now(step: _Step, conditions: Conditions, place: int) -> Single:
 
 
 @inlined
-def _write_occupant(cell: Record, step: _Step, conditions: Conditions) -> None:
+def _write_occupant(cell: Cell, step: _Step, conditions: Conditions) -> None:
     """Write the columns of this sub-carrier's occupant, and of those that may join it."""
     queue, out, entry = step.queue, step.out, step.queue[cell.occupant]
     occupant, (first, end) = step.links[np.uintp(cell.occupant)], candidates(cell, queue)
@@ -172,7 +173,7 @@ def _write_occupant(cell: Record, step: _Step, conditions: Conditions) -> None:
 
 @inlined
 def observe(
-    cell: Record, queue: Records, links: Records, granted: Integers, rows: Floats32, out: Floats32
+    cell: Cell, queue: Queue, links: Margins, granted: Integers, rows: Floats32, out: Floats32
 ) -> None:
     """Add these columns to an observation that has all the others. `granted` lists places."""
     step = _Step(queue, links, rows, out)

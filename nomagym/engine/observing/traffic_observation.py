@@ -20,7 +20,18 @@ from nomagym.engine.columns import (
 from nomagym.engine.compiling import allocating, inlined
 from nomagym.engine.observing.fixed_columns import TYPICAL_SINR
 from nomagym.engine.observing.scales import copy_eight, squash, squash_db
-from nomagym.engine.records import GROUPS, NO_GAIN, NONE, Floats32, Integers, Record, Records
+from nomagym.engine.records import (
+    GROUPS,
+    NO_GAIN,
+    NONE,
+    Cell,
+    Floats32,
+    Integers,
+    Packets,
+    Queue,
+    Request,
+    Requests,
+)
 
 # A request's four levels in decibels have a table of their own, so that the logarithms of all
 # requests run as one vector loop.
@@ -34,7 +45,7 @@ def _midway(weakest_strong: float, strongest_weak: float) -> float:
 
 
 @inlined
-def _set_boundaries(cell: Record, requests: Records) -> tuple[float, float, float]:
+def _set_boundaries(cell: Cell, requests: Requests) -> tuple[float, float, float]:
     """For each slice, the gain midway between its strong and weak sets; 0 if it has only one."""
     low_a = low_b = low_c = math.inf
     high_a = high_b = high_c = 0.0
@@ -52,7 +63,7 @@ def _set_boundaries(cell: Record, requests: Records) -> tuple[float, float, floa
 
 
 @allocating
-def _levels(cell: Record, requests: Records, packets: Records) -> Floats32:
+def _levels(cell: Cell, requests: Requests, packets: Packets) -> Floats32:
     """For each request with a packet, its four levels as the observation shows them."""
     boundaries, count = _set_boundaries(cell, requests), np.uintp(cell.packets)
     ratios, levels = np.empty((count, _LEVELS)), np.empty((count, _LEVELS), np.float32)
@@ -71,7 +82,7 @@ def _levels(cell: Record, requests: Records, packets: Records) -> Floats32:
 
 
 @inlined
-def _write_link(request: Record, levels: Floats32, row: Floats32) -> None:
+def _write_link(request: Request, levels: Floats32, row: Floats32) -> None:
     own, up, at = levels[np.uintp(request.packet)], request.uplink, IN_PACKET
     row[at.uplink_needed if up else at.downlink_needed] = 1.0
     row[at.uplink_fade if up else at.downlink_fade] = own[_FADE]
@@ -81,7 +92,7 @@ def _write_link(request: Record, levels: Floats32, row: Floats32) -> None:
 
 @inlined
 def _write_packet(
-    cell: Record, requests: Records, request: Record, levels: Floats32, row: Floats32
+    cell: Cell, requests: Requests, request: Request, levels: Floats32, row: Floats32
 ) -> None:
     """The columns of a whole device, from its first link."""
     for column in range(_PACKET_SIZE):
@@ -97,7 +108,7 @@ def _write_packet(
 
 
 @allocating
-def prepare(cell: Record, requests: Records, packets: Records) -> None:
+def prepare(cell: Cell, requests: Requests, packets: Packets) -> None:
     """List the requests with a packet and compute their columns, and the cell's `backlog`."""
     count, depth, with_mean, weak_w, weak = 0, 0.0, 0, 0.0, 0
     for i in range(np.uintp(cell.requests)):
@@ -139,7 +150,7 @@ def prepare(cell: Record, requests: Records, packets: Records) -> None:
 
 @inlined
 def observe(
-    cell: Record, queue: Records, packets: Records, granted: Integers, rows: Floats32, out: Floats32
+    cell: Cell, queue: Queue, packets: Packets, granted: Integers, rows: Floats32, out: Floats32
 ) -> int:
     """Add these columns to an observation, for every request with a packet and no grant.
 

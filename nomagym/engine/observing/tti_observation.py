@@ -21,11 +21,11 @@ from nomagym.engine.records import (
     TALLY_BITS,
     UPLINK_GUESTS,
     UPLINK_HOSTS,
+    Cell,
     Floats32,
     Integers,
     Mask,
-    Record,
-    Records,
+    Queue,
 )
 from nomagym.engine.rules import available, candidates, cost_here_w
 
@@ -57,12 +57,12 @@ def _unpack(tally: int) -> Counts:
 
 
 @inlined
-def _counts_in(cell: Record, tallies: Integers, group: int) -> Counts:
+def _counts_in(cell: Cell, tallies: Integers, group: int) -> Counts:
     return _unpack(tallies[cell.starts[group + 1]] - tallies[cell.starts[group]])
 
 
 @inlined
-def _tally(cell: Record, queue: Records, tallies: Integers, waiting: Integers) -> float:
+def _tally(cell: Cell, queue: Queue, tallies: Integers, waiting: Integers) -> float:
     """Tally the viable requests before each place in the queue, and list the waiting ones.
 
     The list starts at `waiting[GROUPS]`, and `waiting[group]` gets the end of that group's part.
@@ -73,7 +73,7 @@ def _tally(cell: Record, queue: Records, tallies: Integers, waiting: Integers) -
         for place in _span(cell.starts[group], cell.starts[group + 1]):
             entry = queue[place]
             # Its tally if it is viable, or else 0. A product would compile to a slow branch.
-            counted = min(entry.tally, np.int64(entry.needed_w <= left_w) << 62)
+            counted = min(entry.tally, int(np.int64(entry.needed_w <= left_w) << 62))
             if group >= DOWNLINK_HOSTS:
                 owed_w += entry.cost_w * (counted >= ONE_STARTED)
             tallies[place] = tally
@@ -87,7 +87,7 @@ def _tally(cell: Record, queue: Records, tallies: Integers, waiting: Integers) -
 
 @inlined
 def _write_rows(
-    cell: Record, queue: Records, group: int, tallies: Integers, waiting: Integers, rows: Floats32
+    cell: Cell, queue: Queue, group: int, tallies: Integers, waiting: Integers, rows: Floats32
 ) -> Counts:
     """Write the rows of a group's waiting requests. Return the most pairs on the group's link."""
     left = cell.subcarriers - cell.subcarrier
@@ -133,7 +133,7 @@ def _show_other_link(other: Floats32, row: Floats32) -> None:
 
 
 @inlined
-def _exchange_partner_counts(queue: Records, waiting: Integers, rows: Floats32) -> None:
+def _exchange_partner_counts(queue: Queue, waiting: Integers, rows: Floats32) -> None:
     """Show each request of slice A the counts of its other one. This overwrites `waiting`."""
     end = GROUPS
     for k in _span(GROUPS, waiting[UPLINK_GUESTS]):  # keep the uplinks of slice A, without a branch
@@ -147,7 +147,7 @@ def _exchange_partner_counts(queue: Records, waiting: Integers, rows: Floats32) 
 
 
 @inlined
-def _write_resources(cell: Record, owed: int, owed_w: float, out: Floats32) -> None:
+def _write_resources(cell: Cell, owed: int, owed_w: float, out: Floats32) -> None:
     """`owed` sub-carriers and `owed_w` watts are needed to finish the started devices."""
     left = cell.subcarriers - cell.subcarrier
     power_share = min(cell.power_left_w / cell.bs_power_w, 1.0)
@@ -176,14 +176,14 @@ def _write_occupant(row: Floats32, out: Floats32) -> None:
 
 
 @inlined
-def _loads(cell: Record, counts: Counts) -> tuple[np.float32, np.float32, np.float32]:
+def _loads(cell: Cell, counts: Counts) -> tuple[np.float32, np.float32, np.float32]:
     """Counts of requests or of pairs, against the sub-carriers that are left."""
     left = cell.subcarriers - cell.subcarrier
     return squash(counts[0], 0.5 * left), squash(counts[1], 0.25 * left), squash(counts[2], 2.0)
 
 
 @inlined
-def _write_loads(cell: Record, tallies: Integers, up: Counts, down: Counts, out: Floats32) -> None:
+def _write_loads(cell: Cell, tallies: Integers, up: Counts, down: Counts, out: Floats32) -> None:
     """`up` and `down` are the most pairs on each link."""
     at = IN_CELL
     loads = _loads(cell, _counts_in(cell, tallies, UPLINK_HOSTS))
@@ -201,7 +201,7 @@ def _write_loads(cell: Record, tallies: Integers, up: Counts, down: Counts, out:
 
 
 @inlined
-def _write_mask(cell: Record, queue: Records, rows: Floats32, mask: Mask) -> None:
+def _write_mask(cell: Cell, queue: Queue, rows: Floats32, mask: Mask) -> None:
     first, end = candidates(cell, queue)
     per_watt_left = 1.0 / (cell.power_left_w + 1e-30)
     downlink = cell.starts[DOWNLINK_HOSTS]
@@ -216,7 +216,7 @@ def _write_mask(cell: Record, queue: Records, rows: Floats32, mask: Mask) -> Non
 
 @inlined
 def observe(
-    cell: Record, queue: Records, scratch: Integers, rows: Floats32, out: Floats32, mask: Mask
+    cell: Cell, queue: Queue, scratch: Integers, rows: Floats32, out: Floats32, mask: Mask
 ) -> None:
     """Write the observation's `requests` into `rows`, its `cell` into `out`, and the mask."""
     flat = rows.flat

@@ -11,7 +11,8 @@ from cells import KNOWN, SEEDS, device, replay, ttis, unit_cell, weighted_ttis
 from hypothesis import example, given, settings
 
 import baselines
-from baselines.exact import catalogue, rounding, search, solving
+from baselines.exact import lazy, rounding, search
+from baselines.reproduction import schemes
 from nomagym import TTI, InputError, Scenario, verify
 
 RULES = {"ilp": "given", "optimal": "minimal", "oma-optimal": "oma"}
@@ -41,7 +42,7 @@ def test_against_exhaustive_search(name, tti):
 def test_cuts_reach_the_optimum_of_the_complete_model(tti):
     complete = solved(tti, "optimal")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(catalogue, "LAZY_ABOVE", 0)
+        patch.setattr(lazy, "LAZY_ABOVE", 0)
         assert solved(tti, "optimal") == complete
 
 
@@ -80,7 +81,7 @@ def test_every_scheme_is_feasible_and_below_its_ceiling(tti):
 def test_the_printed_models_on_small_cells(tti):
     assert solved(tti, "optimal-printed") == solved(tti, "optimal")
     assert solved(tti, "ilp-printed")[0] <= solved(tti, "ilp")[0]
-    with_delta = solving.solve(tti, "ilp-delta")
+    with_delta = schemes.solve("ilp-delta", tti)
     assert solved(tti, "ilp-printed")[0] == pytest.approx(with_delta.objective)
     level = [  # with one downlink gain for all weak devices, Δ is every partner's own gain
         d if d.strong or d.slice == "B" else dataclasses.replace(d, downlink_gain=3e-12)
