@@ -21,7 +21,7 @@ from nomagym.sources import SourceLike
 if TYPE_CHECKING:
     from agents.comparing.schedulers import Method
     from agents.learning.network import SharedNetwork
-    from agents.learning.ppo import SharedPolicy
+    from agents.learning.policy import SharedPolicy
     from agents.learning_curves.plotting import Curves
     from agents.learning_curves.recorder import Recorder
     from agents.vec_env import NomaVecEnv
@@ -47,7 +47,7 @@ __all__ = [
 _LATE = {
     "Recorder": "agents.learning_curves.recorder",
     "SharedNetwork": "agents.learning.network",
-    "SharedPolicy": "agents.learning.ppo",
+    "SharedPolicy": "agents.learning.policy",
 }
 
 
@@ -113,9 +113,9 @@ def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = T
         The comparison.
     """
     _require_our_baselines()
-    from agents.runs import folders
+    from agents.learning import starting
 
-    folder, source = folders.start(settings, Path(out))
+    folder, source = starting.start(settings, Path(out))
     from agents.learning import training
 
     return training.run(folder, settings, source, progress)
@@ -140,9 +140,9 @@ def resume(
         The closing comparison, as from `train`.
     """
     _require_our_baselines()
-    from agents.runs import folders
+    from agents.learning import starting
 
-    settings, source = folders.reopen(Path(folder), steps, scenario)
+    settings, source = starting.reopen(Path(folder), steps, scenario)
     from agents.learning import training
 
     return training.run(Path(folder), settings, source, progress)

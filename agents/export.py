@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from gymnasium.spaces import Dict
 from torch import Tensor, nn
 
 from agents.acting import Agent
 from agents.learning.network import SharedNetwork
 from nomagym import InputError
 from nomagym.basics import files
-from nomagym.envs import spaces
 
 
 class _Actor(nn.Module):
@@ -24,23 +24,15 @@ class _Actor(nn.Module):
         super().__init__()
         self.network = network
 
-    def forward(self, requests: Tensor, cell: Tensor, action_mask: Tensor) -> tuple[Tensor, Tensor]:
-        scores = self.network.dense_scores(requests, cell, action_mask)
-        return scores.argmax(1), scores
-
-
-class _PowerActor(_Actor):
-    """The same for `NomaEnergy-v0`."""
-
-    def forward(self, devices: Tensor, cell: Tensor) -> Tensor:  # type: ignore[override]
-        return self.network.dense_actions(devices, cell)
+    def forward(self, parts: list[Tensor]) -> Any:
+        return self.network.head.exported(self.network, *parts)
 
 
 def network_of(agent: Agent) -> SharedNetwork:
     """The agent's weights as a torch module."""
     if agent.settings.policy != "shared":
         raise InputError("policy: only shared policies export, and this run used mlp")
-    network = SharedNetwork(spaces.observation_space(1, agent.kind), agent.settings.width)
+    network = SharedNetwork(Dict(agent.kind.spaces(1)), agent.settings.width)
     network.load_state_dict({name: torch.tensor(array) for name, array in agent.weights.items()})
     return network.eval()
 
@@ -50,27 +42,25 @@ def to_onnx(agent: Agent, path: Path) -> None:
     if not (importlib.util.find_spec("onnx") and importlib.util.find_spec("onnxscript")):
         raise InputError("export needs the onnx extra: in a clone, pip install '.[onnx]'")
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # in case the exporter loads ONNX Runtime
-    columns, cell_columns = agent.kind.widths
-    batch, rows = torch.export.Dim("batch"), torch.export.Dim(agent.kind.rows)
-    # By name: an example of each input, and its axes of any size.
+    network = network_of(agent)
+    batch = torch.export.Dim("batch")
+    rows = torch.export.Dim(agent.kind.rows)
+    # By name: an example of each input that an agent may have, and its axes of any size.
     inputs = {
-        agent.kind.rows: (torch.zeros(2, 5, columns), {0: batch, 1: rows}),
-        "cell": (torch.zeros(2, cell_columns), {0: batch}),
+        agent.kind.rows: (torch.zeros(2, 5, network.request_in.in_features), {0: batch, 1: rows}),
+        "cell": (torch.zeros(2, network.cell_in.in_features), {0: batch}),
+        "action_mask": (torch.ones(2, 6, dtype=torch.int8), {0: batch, 1: rows + 1}),
     }
-    actor, outputs = _PowerActor if agent.kind.controls_power else _Actor, ["action"]
-    if not agent.kind.controls_power:
-        inputs["action_mask"] = torch.ones(2, 6, dtype=torch.int8), {0: batch, 1: rows + 1}
-        outputs.append("scores")
-    example, shapes = zip(*inputs.values(), strict=True)
+    examples, shapes = zip(*(inputs[key] for key in network.head.reads), strict=True)
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it lists torchvision's operators
     with files.replacing(path) as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the exporter's remarks on its own internals
         program: Any = torch.onnx.export(
-            actor(network_of(agent)).eval(),
-            example,
-            input_names=list(inputs),
-            output_names=outputs,
-            dynamic_shapes=shapes,
+            _Actor(network).eval(),
+            (list(examples),),
+            input_names=list(network.head.reads),
+            output_names=list(network.head.exports),
+            dynamic_shapes=(list(shapes),),
             dynamo=True,
             verbose=False,
         )

@@ -2,7 +2,7 @@
 
 import os
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +10,13 @@ import baselines
 from agents import acting
 from agents.acting.values import PacketValues
 from agents.runs import folders, run_files
-from agents.settings import Settings
+from agents.settings import Settings, read_settings
 from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.basics import files
 from nomagym.compiled import TTIBatch
-from nomagym.kinds import DEADLINES, STALE, Training
-from nomagym.traffic.timeline import require_given_power
-from nomagym.tti import POWER_RULES
+from nomagym.kinds import DEADLINES, ONE_TTI, STALE, Kind, Training
 
 
 class Hybrid:
@@ -30,15 +28,49 @@ class Hybrid:
         self, settings: Settings, weights: run_files.Arrays, solve: Scheduler, power: str = "given"
     ) -> None:
         self.power = power
-        self.settings, self._values, self._solve = settings, PacketValues(weights), solve
+        self.settings = settings
+        self._values = PacketValues(weights)
+        self._solve = solve
         self.remark = None if solve is priced else "calls a solver in every TTI"
 
     def __call__(self, tti: TTI) -> Allocation:
         kind = STALE if self._values.stale else DEADLINES
-        batch, priorities = TTIBatch.of(tti, "given", kind=kind), np.zeros(len(tti.devices))
+        batch = TTIBatch.of(tti, "given", kind=kind)
+        priorities = np.zeros(len(tti.devices))
         requests = batch.requests[0]
         priorities[requests["device"]] = self._values(batch)[0] * (requests["ttis_left"] > 0)
         return by_priority(tti, priorities, self._solve)
+
+
+class _Stored(NamedTuple):
+    """What a run folder or a shipped agent's holds."""
+
+    name: str | os.PathLike[str]
+    settings: Settings
+    weights: run_files.Arrays
+    kind: Kind
+
+
+def _policy(stored: _Stored, power: str, samples: int, seed: int, split: bool, _: Any) -> Any:
+    return acting.agent_for(
+        stored.settings, stored.weights, power, samples, seed, kind=stored.kind, split=split
+    )
+
+
+def _hybrid(stored: _Stored, power: str, samples: int, _: int, __: bool, solving: Any) -> Any:
+    if samples != 1:
+        raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
+    solve: Scheduler = partial(baselines.solve, name=ONE_TTI.yardsticks[power], **solving)
+    if stored.name == run_files.HYBRID_PRICED and run_files.is_shipped(stored.name):
+        solve = priced
+    elif stored.kind.has_margins:
+        from baselines.traffic.expected import Planner
+
+        solve = Planner(**solving, power=power)
+    return Hybrid(stored.settings, stored.weights, solve, power)
+
+
+_SCHEDULER_OF = {"ppo": _policy, "dqn": _policy, "hybrid": _hybrid}
 
 
 def load_any(
@@ -49,31 +81,14 @@ def load_any(
     split: bool = False,
     **solving: Any,
 ) -> "acting.Agent | Hybrid":
-    """A shipped agent or a run, whether it is a hybrid or not. `solving` is for its solver."""
-    is_hybrid = name == "hybrid"  # one set of values serves both power rules
-    folder = run_files.folder_of(name, "given" if is_hybrid and power in POWER_RULES else power)
-    settings, source = folders.read_settings(folder)
-    weights, kind = run_files.read_arrays(folder / run_files.WEIGHTS)[0], folders.read_kind(folder)
-    training = Training(kind, None if run_files.is_shipped(name) else source)
-    if settings.algo != "hybrid":
-        with files.naming(name):
-            agent = acting.agent_for(
-                settings, weights, power or settings.power, samples, seed, kind=kind, split=split
-            )
-        agent.trained_on = training
-        return agent
-    solve: Scheduler = partial(baselines.solve, name=baselines.CEILING[power or "given"], **solving)
-    if name == run_files.HYBRID_PRICED and run_files.is_shipped(name):
-        solve = priced
-    elif kind.has_margins:
-        from baselines.traffic.expected import Planner
-
-        solve = Planner(**solving, power=power or "given")
+    """A shipped agent or a run, as a scheduler. `solving` is for any solver that it calls."""
+    folder = run_files.folder_of(name, power)
+    settings, source = read_settings(folder)
+    weights, _ = run_files.read_arrays(folder / run_files.WEIGHTS)
+    stored = _Stored(name, settings, weights, folders.read_kind(folder))
     with files.naming(name):
-        if solve is priced:
-            require_given_power(power or "given")
-        if samples != 1:
-            raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
-        hybrid = Hybrid(settings, weights, solve, power or "given")
-    hybrid.trained_on = training
-    return hybrid
+        scheduler: acting.Agent | Hybrid = _SCHEDULER_OF[settings.algo](
+            stored, power or settings.power, samples, seed, split, solving
+        )
+    scheduler.trained_on = Training(stored.kind, None if run_files.is_shipped(name) else source)
+    return scheduler

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
-from agents.runs import run_files
+from agents.recipes import RECIPES
+from agents.runs import folders, run_files
 from nomagym import InputError
 from nomagym.basics import checks, files
 from nomagym.kinds import Kind
@@ -28,18 +29,19 @@ def load_values(which: Any, kind: Kind) -> "PacketValues":
 
     if isinstance(which, PacketValues):
         return which
+    shipped_values = RECIPES[kind].shipped_values
     with files.naming("reward"):
-        if kind.shipped_values is None:
+        if shipped_values is None:
             raise InputError(f"packet values are for traffic with discrete actions, not {kind.id}")
         if which == "values":
-            folder = run_files.SHIPPED / kind.shipped_values
+            folder = run_files.SHIPPED / shipped_values
         elif run_files.is_shipped(which) or (
             isinstance(which, str | os.PathLike) and os.path.isdir(which)
         ):
             folder = run_files.folder_of(which, None)
         else:
             raise InputError(f"{checks.shown(which)} is not env, values, a hybrid or a run folder")
-        settings = run_files.recorded_settings(folder)
+        settings = folders.read_record(folder)["settings"]
         is_hybrid = settings["algo"] == "hybrid"
         if not (is_hybrid or (folder / run_files.VALUES).exists()):
             raise InputError(f"{which} is not a hybrid, and has no packet values")

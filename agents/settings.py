@@ -2,15 +2,15 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from agents.runs import run_files, run_source
+from agents.recipes import DEFAULTS, RECIPES
+from agents.runs import folders, run_files, run_source
 from nomagym import InputError
 from nomagym.basics import checks, files
 from nomagym.changes import parsed, words_of
-from nomagym.kinds import Kind
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 
@@ -19,17 +19,7 @@ CRITICS = ("learned", "priced", "rollout", "device")
 POLICIES = ("shared", "mlp")
 WIDTH_STEP = 16
 
-_BY_ALGORITHM: dict[str, dict[str, Any]] = {
-    "ppo": {"steps": 1_200_000, "learning_rate": 2e-3, "batch_size": 256},
-    "dqn": {"steps": 1_200_000, "learning_rate": 1e-3, "batch_size": 128},
-    "hybrid": {"steps": 400_000, "learning_rate": 3e-3, "batch_size": 1024},
-}
-_USUAL = {"algo": "ppo", "policy": "shared", "power": "given", "width": 32}
-_FROM_NOTHING = {"critic": "learned", "checkpoint_every": 65_536}
-# Judging each device takes many allocations for each step, and far fewer steps.
-_WITH_DEVICE_CRITIC = {"steps": 300_000, "learning_rate": 3e-3, "batch_size": 128, "width": 48}
-_WITH_DEVICE_CRITIC |= {"checkpoint_every": 32_768}
-_FINE_TUNING = {"steps": 300_000, "learning_rate": 1e-3, "checkpoint_every": 100_000}
+_OF_WEIGHTS = ("algo", "policy", "power", "width")  # `init` decides these
 _SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")
 
 
@@ -136,40 +126,42 @@ class Settings:
             raise InputError("algo: hybrid learns packet values, and takes no policy or reward")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of the first release has no `critic`."""
-        vars(self).update({"critic": _FROM_NOTHING["critic"], **state})
+        vars(self).update(_with_later_fields(state))
 
     def _lacks(self, *names: str) -> bool:
         return any(getattr(self, name) is None for name in names)
 
-    def _fill_in(self, defaults: Mapping[str, Any]) -> None:
+    def _fill_in(self, **defaults: Any) -> None:
         vars(self).update({name: value for name, value in defaults.items() if self._lacks(name)})
 
     def _fill_in_defaults(self) -> None:
-        """A stored run states every field, so this then reads no other file."""
-        if self.init is not None:
-            init = run_files.as_text(self.init)
-            vars(self).update(init=checks.text("init", init))
-            if self._lacks(*_USUAL):
-                with files.naming("init"):
-                    theirs = run_files.recorded_settings(run_files.folder_of(init, self.power))
-                self._fill_in({name: theirs.get(name) for name in _USUAL})
-            self._fill_in(_FINE_TUNING)
-        open_critic = self._lacks("critic") and (self.init or self.power == "minimal")
-        if open_critic or self._lacks("validation_ttis", "test_ttis", "power"):
-            self._fill_in_for(run_source.likely_kind(self.scenario, parsed(self.changes)))
-        if self.critic == "device":
-            self._fill_in(_WITH_DEVICE_CRITIC)
-        self._fill_in(_USUAL | _FROM_NOTHING)
-        self._fill_in(_BY_ALGORITHM[checks.choice("algo", self.algo, ALGORITHMS)])
+        """From the weights of `init`, then the scenario's recipe, and then the table `DEFAULTS`.
 
-    def _fill_in_for(self, kind: Kind) -> None:
-        self._fill_in({"validation_ttis": kind.validation_count, "test_ttis": kind.test_count})
-        self._fill_in({"algo": _USUAL["algo"], "policy": _USUAL["policy"], "power": kind.power})
-        best_critic = kind.critics[-1]
-        wanted = (self.init or kind.controls_power) and self.reward != "env"
-        if wanted and self._can_compute(best_critic):
-            self._fill_in({"critic": best_critic})
+        A stored run states every field, so it needs no other file.
+        """
+        if self.init is not None:
+            vars(self)["init"] = checks.text("init", run_files.as_text(self.init))
+        if self.init is not None and self._lacks(*_OF_WEIGHTS):
+            with files.naming("init"):
+                theirs = folders.read_record(run_files.folder_of(self.init, self.power))["settings"]
+            self._fill_in(**{name: theirs.get(name) for name in _OF_WEIGHTS})
+        self._fill_in(algo="ppo", policy="shared")
+        checks.choice("algo", self.algo, ALGORITHMS)
+        if not self._lacks(*FIELDS.keys() - {"init"}):
+            return
+        kind = run_source.likely_kind(self.scenario, parsed(self.changes))
+        recipe = RECIPES[kind]
+        self._fill_in(power=kind.power)
+        self._fill_in(validation_ttis=recipe.validation_count, test_ttis=recipe.test_count)
+        critic = recipe.critics[-1] if self.init else recipe.first_critic
+        is_usable = self.reward != "env" and self._can_compute(critic)
+        self._fill_in(critic=critic if is_usable else "learned")
+        self._fill_in(**DEFAULTS[self.algo, self._kind_of_run()]._asdict())
+
+    def _kind_of_run(self) -> str:
+        if self.critic == "device" and self.algo == "ppo":
+            return "fine-tuning, device critic" if self.init else "device critic"
+        return "fine-tuning" if self.init else "new"
 
     def _can_compute(self, critic: str) -> bool:
         usable_power = self.power == "given" or critic == "device"
@@ -188,6 +180,21 @@ class Settings:
 
 
 FIELDS = {item.name: item for item in dataclasses.fields(Settings)}
+
+
+def _with_later_fields(stored: dict[str, Any]) -> dict[str, Any]:
+    """Stored settings, with what earlier releases used for the fields that they lack."""
+    return {"critic": "learned", **stored}
+
+
+def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
+    """A run's settings, and the record of its source of TTIs."""
+    record = folders.read_record(folder)
+    with files.naming(folder / run_files.SETTINGS):
+        stored = checks.record("settings", record["settings"], ["algo"], FIELDS)
+        settings = Settings(**_with_later_fields(stored))
+        checks.text("scenario", settings.scenario)
+        return settings, checks.record("source", record["source"], ())
 
 
 def help_of(name: str) -> str:

@@ -1,18 +1,20 @@
 """Our compiled batch of environments, behind Stable-Baselines3's `VecEnv` interface."""
 
+import pkgutil
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from agents import rewards
+from agents.recipes import RECIPES
 from nomagym.compiled import Observation
 from nomagym.envs.batched_env import BatchedEnv
 from nomagym.kinds import Kind, features_of, with_features
 from nomagym.sources import SourceLike, load_source
-from nomagym.vector import batch_class
 
 _INFO = frozenset(("illegal_action", "tti", "delivered", "cost"))
 _PER_ENVIRONMENT = ("tti", "allocation", "timeline", "schedule")
@@ -34,7 +36,8 @@ class NomaVecEnv(VecEnv):
 
     def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
         source = load_source(scenario)
-        self._batch: BatchedEnv = batch_class(_kind(source, arguments))(
+        entry_point = gym.spec(_kind(source, arguments).id).vector_entry_point
+        self._batch: BatchedEnv = pkgutil.resolve_name(str(entry_point))(
             num_envs, source, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
         self._actions: NDArray[Any] = np.zeros(num_envs, np.int64)
@@ -137,6 +140,7 @@ class PacketValueVecEnv(NomaVecEnv):
 
 def make(num_envs: int, source: SourceLike, reward: Any, **arguments: Any) -> NomaVecEnv:
     """A batch with its own reward, or with packet values wherever packets can wait."""
-    if reward == "env" or (reward == "values" and not _kind(source, arguments).shipped_values):
+    has_values = RECIPES[_kind(source, arguments)].shipped_values is not None
+    if reward == "env" or (reward == "values" and not has_values):
         return NomaVecEnv(num_envs, source, **arguments)
     return PacketValueVecEnv(num_envs, source, reward, **arguments)

@@ -22,7 +22,6 @@ from nomagym.engine.columns import (
     TRAFFIC_REQUEST_COLUMNS,
 )
 from nomagym.envs.parallel_entry import parallel_env
-from nomagym.kinds import KINDS
 from nomagym.policies.scheduler import from_policy
 from nomagym.problem import Problem, Request, allocate
 from nomagym.scenario import Scenario
@@ -68,10 +67,10 @@ __all__ = [
 
 old_pickles.register()
 
-for _kind in KINDS:
-    _name = _kind.id.removesuffix("-v0")
-    gymnasium.register(
-        _kind.id,
-        entry_point=f"nomagym.env:{_name}Env",
-        vector_entry_point=f"nomagym.vector:{_name}VectorEnv",
-    )
+for _id, _single, _batch in (
+    ("NomaSlice-v0", "nomagym.env:NomaSliceEnv", "nomagym.vector:NomaSliceVectorEnv"),
+    ("NomaTraffic-v0", "nomagym.env:NomaTrafficEnv", "nomagym.vector:NomaTrafficVectorEnv"),
+    ("NomaStale-v0", "nomagym.env:NomaStaleEnv", "nomagym.vector:NomaStaleVectorEnv"),
+    ("NomaEnergy-v0", "nomagym.env:NomaEnergyEnv", "nomagym.vector:NomaEnergyVectorEnv"),
+):
+    gymnasium.register(_id, entry_point=_single, vector_entry_point=_batch)

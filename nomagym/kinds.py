@@ -7,6 +7,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+from gymnasium.spaces import Box, Space
+
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.engine import columns
@@ -18,7 +21,7 @@ SPREADING, PRICE = "spread power", "a price on energy"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Kind:
-    """One environment, and how its problems are measured and learned.
+    """One environment: its problems, its observation, and what its scores are measured against.
 
     Attributes:
         id: its name in Gymnasium.
@@ -28,25 +31,14 @@ class Kind:
         request_columns: the names of the columns that its observation has for each row.
         cell_columns: those that it has for the whole cell.
         over_time: whether an episode is a timeline, and not one TTI.
-        controls_power: whether a step is a whole TTI, with a priority and margins for each device.
         rows: what the observation's rows are, which is also their key in it.
         power: the power rule, unless another is asked for.
         has_margins: whether the observation has margins and chances, for stale reports.
         pays_at_end_of_tti: whether a TTI's reward comes at its last step, and not at each grant.
         ends_truncated_too: whether the last step sets `truncated` as well as `terminated`.
         words: for tables and figures: what a `problem` is, what is `counted`, what the `ceiling`
-            is called, and how a heading says `per_tti`.
+            is called, and how a heading says `per_tti`. For errors: why there is `no_other_power`.
         yardsticks: by power rule, the method that shares are measured against.
-        best_methods: for a timeline, `nomagym solve` takes the first of these that can play it.
-        rivals: the baselines in a run's closing table.
-        slow_rivals: those of them that are left out of its learning curve.
-        validation_count: the default number of validation problems.
-        test_count: that of test problems.
-        critics: the critics that PPO can have. The last is the best for fine-tuning.
-        shipped_agent: the best shipped policy for it.
-        shipped_values: the folder of the shipped packet values for it, if packets can wait.
-        return_per_subcarrier: a typical one, in top weights. An untrained critic starts there.
-        settings_format: the first format of a run's settings that can name it.
     """
 
     id: str
@@ -56,7 +48,6 @@ class Kind:
     request_columns: tuple[str, ...]
     cell_columns: tuple[str, ...]
     over_time: bool
-    controls_power: bool = False
     rows: str = "requests"
     power: str = "given"
     has_margins: bool = False
@@ -64,33 +55,36 @@ class Kind:
     ends_truncated_too: bool = False
     words: Mapping[str, str]
     yardsticks: Mapping[str, str]
-    best_methods: tuple[str, ...] = ()
-    rivals: tuple[str, ...]
-    slow_rivals: tuple[str, ...] = ()
-    validation_count: int
-    test_count: int
-    critics: tuple[str, ...]
-    shipped_agent: str
-    shipped_values: str | None = None
-    return_per_subcarrier: float
-    settings_format: int
 
     @property
     def widths(self) -> tuple[int, int]:
         """The numbers of its request columns and of its cell columns."""
         return len(self.request_columns), len(self.cell_columns)
 
+    def spaces(self, rows: int) -> dict[str, Space[Any]]:
+        """The spaces of its observation's numbers, with so many rows."""
+        return {
+            "cell": Box(-1, 1, (len(self.cell_columns),), np.float32),
+            self.rows: Box(-1, 1, (rows, len(self.request_columns)), np.float32),
+        }
+
+    def require_own_power(self, power: str) -> None:
+        """Refuse a power rule that its policies cannot play under."""
+        if power != self.power and "no_other_power" in self.words:
+            checks.choice("power", power, self.yardsticks)
+            raise InputError(f"power: {self.words['no_other_power']}; leave it out")
+
     def require_playable(self, field: str, problem_or_source: Any) -> None:
         """Refuse what belongs in another environment, and name that one."""
-        extra, other = features_of(problem_or_source) - self.playable, kind_of(problem_or_source)
-        if SPREADING in extra and self.controls_power:
+        extra = features_of(problem_or_source) - self.playable
+        if extra == {SPREADING}:
             raise InputError(
                 f"{field} spreads spare power, and in {self.id} powers are sent as granted; "
                 "set spread_power to false"
             )
         if extra:
             named = next(each for each in (PRICE, STALE_REPORTS, TRAFFIC) if each in extra)
-            raise InputError(f"{field} has {named}; play it in {other.id}")
+            raise InputError(f"{field} has {named}; play it in {kind_of(problem_or_source).id}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return with_id, (self.id,)
@@ -109,13 +103,6 @@ ONE_TTI = Kind(
     over_time=False,
     words={"problem": "TTI", "counted": "devices", "ceiling": "optimum", "per_tti": ""},
     yardsticks={"given": "ilp", "minimal": "optimal"},
-    rivals=("priced", "as-bep", "greedy", "random", "ilp"),
-    validation_count=200,
-    test_count=200,
-    critics=("learned", "priced"),
-    shipped_agent="ppo-wide",
-    return_per_subcarrier=0.7,
-    settings_format=1,
 )
 
 DEADLINES = Kind(
@@ -127,17 +114,15 @@ DEADLINES = Kind(
     cell_columns=columns.TRAFFIC_CELL_COLUMNS,
     over_time=True,
     ends_truncated_too=True,  # released programs loop on either flag
-    words={"problem": "timeline", "counted": "packets", "ceiling": "bound", "per_tti": "/TTI"},
+    words={
+        "problem": "timeline",
+        "counted": "packets",
+        "ceiling": "bound",
+        "per_tti": "/TTI",
+        "no_other_power": "the discrete environments and their agents play traffic under given "
+        "power only",
+    },
     yardsticks={"given": "bound", "minimal": "bound"},
-    best_methods=("hindsight",),
-    rivals=("stopping", "urgency", "edf", "ilp", "priced", "as-bep"),
-    validation_count=20,
-    test_count=50,
-    critics=("learned", "priced"),
-    shipped_agent="ppo-traffic",
-    shipped_values="hybrid-given",
-    return_per_subcarrier=0.3,
-    settings_format=2,
 )
 
 STALE = replace(
@@ -151,13 +136,6 @@ STALE = replace(
     has_margins=True,
     pays_at_end_of_tti=True,
     ends_truncated_too=False,
-    best_methods=("expected",),
-    rivals=("forecast", "olla", "priced", "as-bep"),
-    slow_rivals=("forecast",),
-    critics=("learned", "rollout"),
-    shipped_agent="ppo-stale",
-    shipped_values="values-stale",
-    settings_format=3,
 )
 
 ENERGY = replace(
@@ -168,17 +146,10 @@ ENERGY = replace(
     scenario="energy",
     request_columns=columns.ENERGY_DEVICE_COLUMNS,
     cell_columns=columns.ENERGY_CELL_COLUMNS,
-    controls_power=True,
     rows="devices",
     power="minimal",
     ends_truncated_too=False,
-    best_methods=("hindsight", "forecast"),
-    rivals=("forecast", "thrifty"),
-    slow_rivals=("forecast",),
-    critics=("learned", "device"),
-    shipped_agent="ppo-energy",
-    shipped_values=None,
-    settings_format=4,
+    words={**DEADLINES.words, "no_other_power": "in NomaEnergy-v0 a policy chooses the powers"},
 )
 
 # Where a problem has the features of several, the last of those is its kind.
@@ -210,11 +181,6 @@ def with_id(name: Any, field: str = "environment") -> Kind:
     """The kind with this Gymnasium id. `field` is for the error."""
     by_id = {kind.id: kind for kind in KINDS}
     return by_id[checks.choice(field, name, by_id)]
-
-
-def with_columns(row_columns: Any, cell_columns: Any) -> Kind | None:
-    """The kind whose observation has so many columns, if any has."""
-    return next((kind for kind in KINDS if kind.widths == (row_columns, cell_columns)), None)
 
 
 def with_features(features: Collection[str]) -> Kind:

@@ -12,7 +12,7 @@ from nomagym.envs.energy_episodes import EnergyEpisodes
 from nomagym.envs.episodes import TTIEpisodes
 from nomagym.envs.masked_batch import MaskedBatch
 from nomagym.envs.timeline_episodes import TimelineEpisodes
-from nomagym.kinds import DEADLINES, STALE, Kind
+from nomagym.kinds import DEADLINES, STALE
 from nomagym.problem import checked_action
 from nomagym.sources import SourceLike
 from nomagym.traffic.schedule import Schedule
@@ -117,8 +117,3 @@ class NomaEnergyVectorEnv(_OverTime):
 
     def _facts_at_reset(self) -> dict[str, Array]:
         return {"delivered": np.zeros(self.num_envs), "cost": np.zeros(self.num_envs)}
-
-
-def batch_class(kind: Kind) -> Any:
-    """The class above that plays a kind of problem."""
-    return globals()[f"{kind.id.removesuffix('-v0')}VectorEnv"]

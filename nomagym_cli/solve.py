@@ -11,6 +11,7 @@ from nomagym import TTI, Allocation, InputError, Timeline
 from nomagym.basics import checks, files
 from nomagym.basics.units import w_to_dbm
 from nomagym.kinds import kind_of
+from nomagym.tti import POWER_RULES
 from nomagym.views import text
 from nomagym.views.explanation import Line, explain
 from nomagym.views.labels import with_options
@@ -48,7 +49,7 @@ def run(arguments: Namespace) -> None:
         raise InputError(
             f"--out holds one TTI unless it is CSV; pick one of {len(ttis)} with --tti"
         )
-    power = checks.choice("power", arguments.power or "given", baselines.CEILING)
+    power = checks.choice("power", arguments.power or "given", POWER_RULES)
     method = arguments.method or kind_of(loaded).yardsticks[power]
     scheduler = options.scheduler(method, arguments, loaded)
     entry = BASELINES.get(method)

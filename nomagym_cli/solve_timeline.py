@@ -5,11 +5,10 @@ from argparse import Namespace
 from typing import Any
 
 import baselines
-from baselines.table import BASELINES
 from nomagym import Comparison, InputError, Schedule, Timeline
 from nomagym.basics import files
 from nomagym.comparison.outcome import measure
-from nomagym.kinds import kind_of
+from nomagym.kinds import PRICE, STALE_REPORTS
 from nomagym.verification import deliveries, failures
 from nomagym.views import text
 from nomagym_cli import options
@@ -60,9 +59,10 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
 
 
 def _best_method(timeline: Timeline) -> str:
-    """The first of its kind's best methods that can play it."""
-    methods = kind_of(timeline).best_methods
-    return next(name for name in methods if not timeline.features & BASELINES[name].refuses.keys())
+    """The exact optimum; or under stale reports, where there is none, the best planner."""
+    if STALE_REPORTS not in timeline.features:
+        return "hindsight"
+    return "forecast" if PRICE in timeline.features else "expected"
 
 
 def _packet_rows(timeline: Timeline, schedule: Schedule) -> list[tuple[Any, ...]]:

@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from agents.runs import folders
-from agents.settings import FIELDS, Settings, help_of
+from agents.learning import starting
+from agents.settings import FIELDS, Settings, help_of, read_settings
 from nomagym import InputError
 from nomagym.basics import shell
 from nomagym.changes import parsed
@@ -40,14 +40,14 @@ def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
     given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
     if arguments.resume is None:
         settings = Settings(**given)
-        folder, source = folders.start(settings, arguments.out)
+        folder, source = starting.start(settings, arguments.out)
         return folder, settings, source
     named = {Path(folder) for folder in (arguments.resume, arguments.out) if folder}
     if len(named) != 1:
         raise InputError("--resume needs one run folder: --resume FOLDER")
     folder = named.pop()
     steps, scenario = given.pop("steps", None), given.pop("scenario", None)
-    saved = folders.read_settings(folder)[0].to_dict()
+    saved = read_settings(folder)[0].to_dict()
     if (changes := given.pop("changes", None)) and parsed(changes) != parsed(saved.get("changes")):
         had = " ".join(saved.get("changes", ["none"]))
         raise InputError(f"--set cannot change on --resume; the run has {had}")
@@ -56,7 +56,7 @@ def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
             raise InputError(
                 f"{_flag(name)} cannot change on --resume; the run has {saved.get(name)}"
             )
-    return folder, *folders.reopen(folder, steps, scenario)
+    return folder, *starting.reopen(folder, steps, scenario)
 
 
 def run(arguments: Namespace) -> None:

@@ -2,11 +2,13 @@
 
 import ast
 import os
+import re
 import shutil
 
 import pytest
 from cells import ROOT, python
 
+from agents.runs.run_files import SHIPPED_NAMES
 from nomagym.kinds import KINDS
 
 HEAVY = "print([m for m in ('torch', 'pulp', 'numba', 'matplotlib') if m in sys.modules])"
@@ -71,3 +73,9 @@ def test_a_search_for_any_columns_name_finds_the_line_that_computes_it():
         if isinstance(node, ast.Attribute)
     }
     assert {name for kind in KINDS for name in kind.request_columns + kind.cell_columns} <= written
+
+
+def test_the_model_names_nothing_of_the_agents_above_it():
+    names = "|".join([*SHIPPED_NAMES, "critics?"])
+    model = (ROOT / "nomagym").rglob("*.py")
+    assert [path for path in model if re.search(rf"\b({names})\b", path.read_text())] == []

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from agents.acting import observations, splitting
-from agents.acting.networks import network_for
+from agents.acting.networks import CompiledNetwork, StockNetwork
 from agents.runs import run_files
 from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks
 from nomagym.compiled import Batch, Floats, TTIBatch
 from nomagym.kinds import ONE_TTI, Kind, Training
-from nomagym.traffic.timeline import require_own_power
 from nomagym.tti import POWER_RULES
 
 MAX_SAMPLES = 4096
@@ -27,6 +26,8 @@ class Agent:
     """Plays a TTI `samples` times, the first time by its best actions, and keeps the best."""
 
     trained_on: Training | None = None
+    observed: tuple[str, ...] = ("requests", "cell", "action_mask")  # the keys that it reads
+    _networks: Mapping[str, Any] = {"shared": CompiledNetwork, "mlp": StockNetwork}
 
     def __init__(
         self,
@@ -41,19 +42,17 @@ class Agent:
         self.split = checks.flag("split", split)
         if split and settings.policy == "mlp":
             raise InputError("split needs a shared policy, and this run used mlp")
-        if split and kind.controls_power:
-            raise InputError("split is for discrete agents; this one's time is already linear")
-        self.settings, self.weights, self.kind = settings, weights, kind
-        if kind.over_time:
-            require_own_power(power, kind)
-            if samples != 1:
-                raise InputError(
-                    "samples must be 1: the best TTI of several is not the best for later"
-                )
+        self.settings = settings
+        self.weights = weights
+        self.kind = kind
+        kind.require_own_power(power)
+        if kind.over_time and samples != 1:
+            raise InputError("samples must be 1: the best TTI of several is not the best for later")
         self.power = checks.choice("power", power, POWER_RULES)
         self.samples = checks.integer("samples", samples, 1, MAX_SAMPLES)
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
-        self._policy = network_for(settings, weights, kind)
+        self._policy = self._networks[settings.policy](settings, weights, kind)
+        self.rows: int | None = self._policy.rows  # of its observation, if that number is fixed
         self._exploring = np.random.default_rng(self._seed)  # for `predict`
         low, high = _TEMPERATURES[settings.algo]
         # Golden-ratio steps cover the range evenly, and more samples extend the same sequence.
@@ -67,7 +66,7 @@ class Agent:
         self.remark = " and ".join(ways) or None  # a comparison prints it
 
     def __call__(self, tti: TTI) -> Allocation:
-        rows = self._policy.rows
+        rows = self.rows
         if rows is not None and len(tti.requests) > rows:
             raise InputError(
                 f"this mlp policy was trained for {rows} requests, and tti has {len(tti.requests)}"
@@ -98,7 +97,7 @@ class Agent:
             The action, and `None` in place of a state.
         """
         batch, single = observations.as_batch(
-            observation, action_masks, self.kind, self._policy.rows
+            observation, action_masks, self.kind, self.observed, self.rows
         )
         scores = self._policy.scores(batch)
         if not deterministic:

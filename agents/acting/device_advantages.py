@@ -9,11 +9,12 @@ import numpy as np
 
 from nomagym.compiled import (
     NONE,
+    Cell,
     Floats,
     Floats32,
     Integers,
-    Record,
     Records,
+    Requests,
     allocate,
     allocating,
     chances_of_grants,
@@ -25,7 +26,7 @@ _SILENT = -1.0
 
 @allocating
 def _expected(
-    cell: Record, requests: Records, action: Floats, worths: Floats, draws: Floats32
+    cell: Cell, requests: Requests, action: Floats, worths: Floats, draws: Floats32
 ) -> tuple[float, Integers]:
     """The worth that an action is expected to deliver, less its cost; and its sub-carriers."""
     subcarriers, power_w = allocate(cell, requests, action)
@@ -42,8 +43,8 @@ def _expected(
 
 @allocating
 def _expected_with(
-    cell: Record,
-    requests: Records,
+    cell: Cell,
+    requests: Requests,
     action: Floats,
     worths: Floats,
     draws: Floats32,
@@ -59,8 +60,8 @@ def _expected_with(
 
 @kernel
 def judge(
-    cells: Records,
-    requests: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
     actions: Floats,
     mirrored: Floats,
     worths: Floats,

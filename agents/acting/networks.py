@@ -33,28 +33,22 @@ def checked_layer(
     return np.ascontiguousarray(np.vstack([weights[key].T for key, _ in parts]), np.float32)
 
 
-def _shared_layers(settings: Settings, weights: run_files.Arrays, kind: Kind) -> list[Floats32]:
+def _shared_layers(
+    settings: Settings, weights: run_files.Arrays, kind: Kind, *last: tuple[str, int, int, bool]
+) -> list[Floats32]:
     """The layers of `SharedNetwork` that choose actions, in the order of their use."""
-    width, wide, (columns, cell) = settings.width, 2 * settings.width, kind.widths
-    layers = [
+    width = settings.width
+    columns, cell_columns = kind.widths
+    first = [
         ("request_in", columns, width, False),
-        ("cell_in", cell, width, True),
+        ("cell_in", cell_columns, width, True),
         ("encode", width, width, True),
-        ("context_in", width + cell, wide, True),
-        ("context", wide, wide, True),
-        ("query", wide, width, True),
+        ("context_in", width + cell_columns, 2 * width, True),
+        ("context", 2 * width, 2 * width, True),
+        ("query", 2 * width, width, True),
         ("key", width, width, False),
     ]
-    if kind.controls_power:
-        layers += [
-            ("second_context", width + wide, wide, True),
-            ("second_query", wide, width, True),
-            ("second_key", width, width, False),
-            ("act", width, 4, True),
-        ]
-    else:
-        layers += [("score", width, 1, False), ("move_on", wide, 1, True)]
-    return [checked_layer(weights, *layer) for layer in layers]
+    return [checked_layer(weights, *layer) for layer in (*first, *last)]
 
 
 class CompiledNetwork:
@@ -63,7 +57,8 @@ class CompiledNetwork:
     rows = None  # it plays any number of requests
 
     def __init__(self, settings: Settings, weights: run_files.Arrays, kind: Kind) -> None:
-        self._layers = rollout.Layers(*_shared_layers(settings, weights, kind))
+        last = ("score", settings.width, 1, False), ("move_on", 2 * settings.width, 1, True)
+        self._layers = rollout.Layers(*_shared_layers(settings, weights, kind, *last))
 
     def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
         unrecorded = np.empty((batch.size, 0), np.int64)
@@ -86,7 +81,8 @@ class CompiledNetwork:
 
     def explore(self, batch: Batch, channel_draws: Any, seed: int) -> tuple[Floats, Integers]:
         """The same under stale reports. Return each step's advantage, and the actions."""
-        played, chances = _unplayed(batch), (channel_draws.draws, channel_draws.spreading)
+        played = _unplayed(batch)
+        chances = (channel_draws.draws, channel_draws.spreading)
         found = rollout_advantages.explore(
             *batch.state, batch.scratch, self._layers, *chances, seed, played
         )
@@ -103,19 +99,27 @@ class DeviceNetwork:
     rows = None  # it plays any number of devices
 
     def __init__(self, settings: Settings, weights: run_files.Arrays, kind: Kind) -> None:
-        self._layers = _shared_layers(settings, weights, kind)
+        width = settings.width
+        last = (
+            ("second_context", 3 * width, 2 * width, True),
+            ("second_query", 2 * width, width, True),
+            ("second_key", width, width, False),
+            ("act", width, 4, True),
+        )
+        self._layers = _shared_layers(settings, weights, kind, *last)
 
     def scores(self, observation: Observation) -> Any:
         """The actions for a batch of observations, not yet clipped."""
-        rows, cell = observation["devices"], observation["cell"][:, None]
-        present, size = (
-            rows[:, :, IN_DEVICE.has_packet, None],
-            cell[:, :, IN_ENERGY_CELL.subcarriers, None],
-        )
-        room, layers = SUBCARRIER_SCALE * size / (1 - size) + 2, iter(self._layers)
+        rows = observation["devices"]
+        cell = observation["cell"][:, None]
+        present = rows[:, :, IN_DEVICE.has_packet, None]
+        size = cell[:, :, IN_ENERGY_CELL.subcarriers, None]
+        room = SUBCARRIER_SCALE * size / (1 - size) + 2
+        layers = iter(self._layers)
 
         def through(*inputs: Any) -> Any:
-            layer, x = next(layers), np.concatenate(inputs, 2)
+            layer = next(layers)
+            x = np.concatenate(inputs, 2)
             return x @ layer[: x.shape[2]] + layer[x.shape[2] :].sum(0)  # any last row is the bias
 
         def demand(hidden: Any) -> Any:
@@ -137,18 +141,22 @@ class StockNetwork:
     """Stable-Baselines3's stock network: two hidden layers on the flattened observation."""
 
     def __init__(self, settings: Settings, weights: run_files.Arrays, kind: Kind) -> None:
-        columns, cell = kind.widths
-        outputs, self._kind = weights.get("layers.2.bias", np.empty(0)).size, kind
-        self.rows = outputs // 3 if kind.controls_power else max(outputs - 1, 0)
-        masks = 0 if kind.controls_power else self.rows + 1
-        sizes = [masks + cell + self.rows * columns, 64, 64, masks or 3 * self.rows]
+        columns, cell_columns = kind.widths
+        outputs = weights.get("layers.2.bias", np.empty(0)).size
+        self.rows, mask_size = self._rows_and_mask(outputs)
+        sizes = [mask_size + cell_columns + self.rows * columns, 64, 64, max(outputs, 1)]
         self._layers = [
             checked_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)
         ]
         self._tanh = settings.algo == "ppo"
 
+    def _rows_and_mask(self, outputs: int) -> tuple[int, int]:
+        """The rows of its observation and the size of its mask, if it has so many outputs."""
+        return max(outputs - 1, 0), outputs
+
     def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
-        rng, returns = np.random.default_rng(seed), np.zeros(batch.size)
+        rng = np.random.default_rng(seed)
+        returns = np.zeros(batch.size)
         while not batch.done().all():
             observation = batch.observe()
             scores = self.scores(observation)
@@ -157,17 +165,23 @@ class StockNetwork:
         return returns
 
     def scores(self, observation: Observation) -> Any:
-        """The same as the shared network's `scores`."""
+        """Of each action, for a batch of observations. An illegal action's is minus infinity."""
+        return np.where(observation["action_mask"], self._outputs(observation), -np.inf)
+
+    def _outputs(self, observation: Observation) -> Any:
         x = np.hstack([part.reshape(len(part), -1) for _, part in sorted(observation.items())])
         for layer in self._layers:
-            scores = x @ layer[:-1] + layer[-1]
-            x = np.tanh(scores) if self._tanh else _relu(scores)
-        if self._kind.controls_power:
-            return scores.reshape(len(scores), -1, 3)
-        return np.where(observation["action_mask"], scores, -np.inf)
+            outputs = x @ layer[:-1] + layer[-1]
+            x = np.tanh(outputs) if self._tanh else _relu(outputs)
+        return outputs
 
 
-def network_for(settings: Settings, weights: run_files.Arrays, kind: Kind) -> Any:
-    """The network that a run's settings call for, with these weights."""
-    shared = DeviceNetwork if kind.controls_power else CompiledNetwork
-    return (StockNetwork if settings.policy == "mlp" else shared)(settings, weights, kind)
+class StockDeviceNetwork(StockNetwork):
+    """The stock network with three outputs for each device."""
+
+    def _rows_and_mask(self, outputs: int) -> tuple[int, int]:
+        return outputs // 3, 0
+
+    def scores(self, observation: Observation) -> Any:
+        """The actions for a batch of observations, not yet clipped."""
+        return self._outputs(observation).reshape(-1, self.rows, 3)

@@ -11,16 +11,16 @@ from nomagym.kinds import Kind
 
 
 def as_batch(
-    observation: Any, masks: Any, kind: Kind, rows: int | None
+    observation: Any, masks: Any, kind: Kind, keys: tuple[str, ...], rows: int | None
 ) -> tuple[Observation, bool]:
     """A batch with exactly this kind's columns, and whether it was a single observation.
 
-    `rows` is the number of requests that it must have, if that is fixed.
+    `keys` are those of its rows, its cell and any mask. `rows` is the number of rows that it
+    must have, if that is fixed.
     """
     given = dict(observation) if isinstance(observation, Mapping) else {}
     if masks is not None:
         given["action_mask"] = masks
-    keys = (kind.rows, "cell", "action_mask")[: 2 if kind.controls_power else 3]
     for key in keys:
         if key not in given:
             raise InputError(f"observation must be a dict of {kind.id}, and it lacks {key!r}")

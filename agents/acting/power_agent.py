@@ -7,9 +7,11 @@ import numpy as np
 
 from agents.acting import observations
 from agents.acting.agent import Agent
+from agents.acting.networks import DeviceNetwork, StockDeviceNetwork
 from agents.runs import run_files
 from nomagym import TTI, Allocation, InputError
 from nomagym.compiled import TTIBatch
+from nomagym.kinds import ENERGY
 
 _EXPLORING = 0.15  # the standard deviation of an entry that is drawn
 
@@ -17,8 +19,17 @@ _EXPLORING = 0.15  # the standard deviation of an entry that is drawn
 class PowerAgent(Agent):
     """Gives each device its priority and margins, in one pass of its network for each TTI."""
 
+    observed = ("devices", "cell")
+    _networks: Mapping[str, Any] = {"shared": DeviceNetwork, "mlp": StockDeviceNetwork}
+
+    def __init__(self, *others: Any, **named: Any) -> None:
+        super().__init__(*others, **named)
+        if self.split:
+            raise InputError("split is for discrete agents; this one's time is already linear")
+
     def __call__(self, tti: TTI) -> Allocation:
-        count, rows = len(tti.devices), self._policy.rows
+        count = len(tti.devices)
+        rows = self.rows
         if rows is not None and count > rows:
             raise InputError(f"this mlp policy was trained for {rows} devices, and tti has {count}")
         batch = TTIBatch.of(tti, self.power, kind=self.kind)
@@ -33,7 +44,9 @@ class PowerAgent(Agent):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, None]:
-        batch, single = observations.as_batch(observation, None, self.kind, self._policy.rows)
+        batch, single = observations.as_batch(
+            observation, None, self.kind, self.observed, self.rows
+        )
         actions = self._policy.scores(batch)
         if not deterministic:
             actions = actions + self._exploring.normal(0, _EXPLORING, actions.shape)
@@ -43,5 +56,5 @@ class PowerAgent(Agent):
 
 def agent_for(settings: Any, weights: run_files.Arrays, *others: Any, **named: Any) -> Agent:
     """An `Agent`, of the class that its `kind` needs."""
-    of_class = PowerAgent if named["kind"].controls_power else Agent
+    of_class = PowerAgent if named["kind"] is ENERGY else Agent
     return of_class(settings, weights, *others, **named)

@@ -10,12 +10,16 @@ from nomagym.compiled import (
     IN_CELL,
     IN_ROW,
     SUBCARRIER_SCALE,
+    Cell,
     Floats,
     Floats32,
     Integers,
+    Margins,
     Mask,
-    Record,
+    Packets,
+    Queue,
     Records,
+    Requests,
     allocating,
     inlined,
     kernel,
@@ -139,10 +143,10 @@ def _score(
 
 @allocating
 def score_actions(
-    cell: Record,
-    queue: Records,
-    packets: Records,
-    margins: Records,
+    cell: Cell,
+    queue: Queue,
+    packets: Packets,
+    margins: Margins,
     layers: Layers,
     work: Work,
 ) -> int:
@@ -177,11 +181,11 @@ def choose(scores: Floats32, count: int, temperature: float, chance: float) -> i
 
 @kernel
 def roll_out(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    packets: Records[Packets],
+    margins: Records[Margins],
     scratch: Integers,
     layers: Layers,
     temperatures: Floats,
@@ -223,7 +227,11 @@ def score_observations(
 
 @kernel
 def repeat(
-    cells: Records, requests: Records, queue: Records, played: Integers, steps: Integers
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    played: Integers,
+    steps: Integers,
 ) -> None:
     """Take the first `steps[n]` actions of `played[n]` in each episode."""
     for n in range(len(cells)):

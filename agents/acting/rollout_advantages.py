@@ -8,11 +8,16 @@ import numpy as np
 
 from agents.acting.rollout import Layers, Work, choose, score_actions, workspace
 from nomagym.compiled import (
+    Cell,
     Flags,
     Floats,
     Floats32,
     Integers,
+    Margins,
+    Packets,
+    Queue,
     Records,
+    Requests,
     allocating,
     expected_weight,
     kernel,
@@ -27,11 +32,11 @@ _SAMPLED_SUBCARRIERS = 10
 
 @allocating
 def _best_rollout(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
+    cells: Records[Cell],
+    requests: Requests,
+    queue: Queue,
+    packets: Packets,
+    margins: Margins,
     layers: Layers,
     work: Work,
     draws: Floats32,
@@ -46,11 +51,11 @@ def _best_rollout(
 
 @kernel
 def explore(
-    cells: Records,
-    requests: Records,
-    queue: Records,
-    packets: Records,
-    margins: Records,
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queue: Records[Queue],
+    packets: Records[Packets],
+    margins: Records[Margins],
     scratch: Integers,
     layers: Layers,
     draws: Floats32,

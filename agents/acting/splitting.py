@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Batch, Integers, Records, TTIBatch
+from nomagym.compiled import NONE, Batch, Integers, RecordArray, TTIBatch
 from nomagym.kinds import Kind
 from nomagym.tti import records_of
 
@@ -22,7 +22,7 @@ def count_parts(tti: TTI) -> int:
     return max(min(len(tti.devices) // _DEVICES, tti.subcarriers // _LEAST_SUBCARRIERS), 1)
 
 
-def _assign_parts(requests: Records, count: int) -> Integers:
+def _assign_parts(requests: RecordArray, count: int) -> Integers:
     """Each request's part. Parts take turns in a zigzag, so that none always gets the easier."""
     first_links = requests[requests["uplink"] | (requests["other"] == NONE)]
     keys = (

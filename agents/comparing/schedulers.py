@@ -13,16 +13,19 @@ import baselines
 from agents import acting
 from agents.comparing.user_files import UserScheduler
 from agents.loading import Hybrid, load_any
+from agents.recipes import RECIPES
 from agents.runs import folders, run_files, run_source
+from agents.settings import read_settings
 from baselines import running
 from baselines.table import BASELINES
 from nomagym import InputError, Scheduler
 from nomagym.basics import checks, seeds
 from nomagym.comparison.evaluation import PlannedComparison
 from nomagym.comparison.outcome import require_scheduler
-from nomagym.kinds import Kind, features_of, kind_of, with_features
+from nomagym.kinds import ONE_TTI, Kind, features_of, kind_of, with_features
 from nomagym.sources import Source, SourceLike, held_out
 from nomagym.traffic.timeline import is_handed_timelines
+from nomagym.tti import POWER_RULES
 
 BOUND = "bound"
 
@@ -99,9 +102,7 @@ def scheduler(method: Method, options: Options) -> Scheduler:
 def _keeps_its_power(name: str) -> bool:
     """A policy for timelines plays under its own rule, whatever the comparison's ceiling is."""
     folder = run_files.folder_of(name, None)
-    uses_solver = (
-        folders.read_settings(folder)[0].algo == "hybrid" and name != run_files.HYBRID_PRICED
-    )
+    uses_solver = read_settings(folder)[0].algo == "hybrid" and name != run_files.HYBRID_PRICED
     return folders.read_kind(folder).over_time and not uses_solver
 
 
@@ -117,7 +118,7 @@ def _grouped(methods: list[Method], options: Options) -> dict[str, list[Schedule
             and os.path.isdir(label)
             and not run_files.is_shipped(method)
         ):
-            source = folders.read_settings(Path(label))[1]
+            source = read_settings(Path(label))[1]
             key = (dataclasses.replace(made.settings, seed=0), repr(source))
             earlier: Iterable[Any] = groups.get(key, {}).values()
             if any(agent.settings.seed == made.settings.seed for agent in earlier):
@@ -129,7 +130,7 @@ def _grouped(methods: list[Method], options: Options) -> dict[str, list[Schedule
         if len(group) > 1:
             label = f"{label} and others ({len(group)} seeds)"
         own = any(m in methods and not is_handed_timelines(m) for m in group.values())
-        while label in labelled or (own and label in (BOUND, *baselines.CEILING.values())):
+        while label in labelled or (own and label in (BOUND, *ONE_TTI.yardsticks.values())):
             label += "'"
         labelled[label] = list(group.values())
     return labelled
@@ -162,7 +163,7 @@ def trial(
     if ttis is not None:
         checks.integer("ttis", ttis, 1, 1_000_000)
     if options.power is not None:
-        checks.choice("power", options.power, baselines.CEILING)
+        checks.choice("power", options.power, POWER_RULES)
     options, kind = dataclasses.replace(options, features=features_of(source)), kind_of(source)
     if isinstance(methods, Mapping):
         named = {
@@ -174,7 +175,7 @@ def trial(
     power = options.power or power_of_ceiling([s for each in named.values() for s in each], kind)
     ceiling = kind.yardsticks[power]
     named.setdefault(ceiling, [scheduler(ceiling, dataclasses.replace(options, power=power))])
-    problems = held_out(source, seeds.TEST, ttis or kind.test_count)
+    problems = held_out(source, seeds.TEST, ttis or RECIPES[kind].test_count)
     title = f"{run_source.name_of(scenario, changes)}, {power} power"
     made = PlannedComparison(named, problems, ceiling, title, options.seed)
     made.options = (*run_source.options_of(scenario, changes, power), *options.words())

@@ -64,12 +64,14 @@ def restore(path: Path, model: Model, total_steps: int) -> tuple[Progress, run_f
             if state := _under(f"optimizer/{index}", arrays):
                 optimizer["state"][index] = _tensors(state)
         model.policy.optimizer.load_state_dict(optimizer)
-        model.num_timesteps, model._n_updates = int(notes["steps"]), int(notes["updates"])
+        model.num_timesteps = int(notes["steps"])
+        model._n_updates = int(notes["updates"])
         model._update_current_progress_remaining(model.num_timesteps, total_steps)
         if isinstance(model, MaskedDQN) and (replay := _replay(model)) is not None:
             for name, array in replay.arrays.items():
                 array[: len(arrays[f"replay/{name}"])] = arrays[f"replay/{name}"]
-            replay.pos, replay.full = int(notes["replay_position"]), bool(notes["replay_full"])
+            replay.pos = int(notes["replay_position"])
+            replay.full = bool(notes["replay_full"])
             replay.abandon_episodes()
             model._n_calls = model.num_timesteps // model.n_envs
             model.exploration_rate = model.exploration_schedule(model._current_progress_remaining)

@@ -17,7 +17,7 @@ from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBufferSamples
 from agents.acting import rollout
 from agents.acting.networks import CompiledNetwork
 from agents.acting.values import PacketValues
-from agents.learning.ppo import SharedPolicy
+from agents.learning.policy import SharedPolicy
 from agents.settings import Settings
 from baselines.heuristics.priced.critic_values import regrets
 from nomagym import REQUEST_COLUMNS

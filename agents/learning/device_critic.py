@@ -14,7 +14,8 @@ from torch import Tensor
 
 from agents.acting.device_advantages import judge
 from agents.learning.computed_critic import NoBuffer, seeded_generator
-from agents.learning.ppo import SharedPolicy
+from agents.learning.heads import by_device
+from agents.learning.policy import SharedPolicy
 from nomagym.compiled import IN_DEVICE
 
 _ROUND_TTIS, _DRAWS = 8, 32
@@ -83,7 +84,7 @@ class DeviceCriticPPO(PPO):
         seen: Any = self._last_obs
         devices, cell = seen["devices"], seen["cell"]
         with torch.no_grad():
-            outputs = self.policy.network.by_device(*map(torch.from_numpy, (devices, cell)))[0]
+            outputs = by_device(self.policy.network, *map(torch.from_numpy, (devices, cell)))[0]
         means = outputs[:, :, :3].numpy()
         waiting_shares = outputs[:, :, 3].sigmoid().numpy() * _can_wait(devices)
         weights = devices[:, :, IN_DEVICE.packet_weight].astype(float)
@@ -113,7 +114,7 @@ class DeviceCriticPPO(PPO):
     def _loss(self, steps: _Steps) -> Tensor:
         present = steps.devices[:, :, IN_DEVICE.in_reach] > 0
         present |= ~steps.later.isnan()
-        outputs = self.policy.network.by_device(steps.devices, steps.cell)[0][present]
+        outputs = by_device(self.policy.network, steps.devices, steps.cell)[0][present]
         old_means, noise, advantages, later = (part[present] for part in steps[2:])
         means, shares = outputs[:, :3], outputs[:, 3].sigmoid()
         ratios = ((noise**2 - (old_means + noise - means) ** 2) / (2 * self._spread**2)).exp()

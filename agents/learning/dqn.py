@@ -14,10 +14,36 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor
 
-from agents.learning.network import ILLEGAL, SharedNetwork
+from agents.learning.heads import ILLEGAL
+from agents.learning.network import SharedNetwork
+from agents.learning.replay_buffer import CompactReplay
+from agents.settings import Settings
 
 # Good actions differ by about this much in value.
 ADVANTAGE_SCALE = 0.1
+
+_REPLAY_SIZE = 32_768
+_WARM_UP_STEPS = 32  # these two count steps of the whole batch of environments
+_TARGET_UPDATE_STEPS = 8
+
+
+def build_dqn(settings: Settings, env: Any, **common: Any) -> "MaskedDQN":
+    """How our trainer sets up DQN. `common` is from `models.build`."""
+    return MaskedDQN(
+        SharedQPolicy if settings.policy == "shared" else MaskedMlpPolicy,
+        env,
+        gamma=settings.discount,
+        buffer_size=_REPLAY_SIZE,
+        replay_buffer_class=CompactReplay,
+        temperature=settings.temperature,
+        learning_starts=_WARM_UP_STEPS * settings.envs,
+        train_freq=1,
+        target_update_interval=_TARGET_UPDATE_STEPS * settings.envs,
+        exploration_initial_eps=max(0.0 if settings.init else 0.5, settings.exploration),
+        exploration_final_eps=settings.exploration,
+        exploration_fraction=0.1,
+        **common,
+    )
 
 
 class _MaskedQNetwork(QNetwork):

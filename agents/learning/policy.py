@@ -1,22 +1,17 @@
-"""`SharedPolicy`: our network as a policy for Stable-Baselines3's PPO algorithms.
-
-Saved models name this module and class, so neither may move.
-"""
+"""`SharedPolicy`: our network as a policy for Stable-Baselines3's PPO algorithms."""
 
 from typing import Any
 
 import torch
-from gymnasium.spaces import Discrete
+from gymnasium.spaces import Box, Discrete
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
-from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
-from torch.distributions import Normal
 
-from agents.learning.network import ILLEGAL, SharedNetwork, kind_of_space
+from agents.learning.action_laws import EffectiveEntries, MaskedChoices
+from agents.learning.network import SharedNetwork
 from nomagym import InputError
-from nomagym.compiled import IN_DEVICE
 
 FIRST_LOG_STD = -1.5  # of continuous actions; the usual noise of 1 would drown every signal
 
@@ -35,35 +30,6 @@ _OFF_POLICY_PARTS = ("q_net", "quantile_net", "actor")
 
 class _WrongAlgorithmError(InputError, AttributeError):
     """An `AttributeError` too, so that `hasattr` still works."""
-
-
-class _EffectiveEntries(DiagGaussianDistribution):
-    """Normal actions, whose log-probability, entropy and divergence count only some entries.
-
-    The entries of a device with nothing to send have no effect, and would only add noise.
-    """
-
-    def __init__(self, means: Tensor, log_std: Tensor, counted: Tensor) -> None:
-        super().__init__(means[0].numel())
-        self._counted = counted.flatten(1)
-        self._whole = Normal(means.flatten(1), log_std.exp().repeat(means.shape[1]), False)
-        # The others are standard normal here, whatever the weights, so they never diverge.
-        spread = (log_std * counted).exp().flatten(1)
-        self.distribution = Normal(self._whole.mean * self._counted, spread, False)
-
-    def log_prob(self, actions: Tensor) -> Tensor:
-        each: Tensor = self._whole.log_prob(actions.flatten(1))  # type: ignore[no-untyped-call]
-        return (each * self._counted).sum(1)
-
-    def entropy(self) -> Tensor:
-        each: Tensor = self._whole.entropy()  # type: ignore[no-untyped-call]
-        return (each * self._counted).sum(1)
-
-    def sample(self) -> Tensor:
-        return torch.normal(self._whole.mean, self._whole.stddev).detach()
-
-    def mode(self) -> Tensor:
-        return self._whole.mean
 
 
 class SharedPolicy(MaskableMultiInputActorCriticPolicy):
@@ -99,14 +65,18 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         width: int = 32,
         **kwargs: Any,
     ) -> None:
-        self.width, self._continuous = width, kind_of_space(observation_space).controls_power
+        self.width = width
         if kwargs.pop("use_sde", False):
             raise InputError("use_sde: SharedPolicy has no state-dependent noise; leave it out")
         self._first_log_std = kwargs.pop("log_std_init", FIRST_LOG_STD)
-        # The parent class knows only discrete actions.
-        known = Discrete(1) if self._continuous else action_space
-        super().__init__(observation_space, known, lr_schedule, **kwargs)
-        self.action_space = action_space
+        # The parent class knows only discrete actions, so it builds for a stand-in.
+        stand_in = action_space if isinstance(action_space, Discrete) else Discrete(1)
+        self._true_action_space = action_space
+        super().__init__(observation_space, stand_in, lr_schedule, **kwargs)
+
+    @property
+    def _law(self) -> type[EffectiveEntries | MaskedChoices]:
+        return EffectiveEntries if isinstance(self.action_space, Box) else MaskedChoices
 
     def make_network(self) -> nn.Module:
         """The module from observations to scores and values. It becomes `self.network`."""
@@ -114,8 +84,9 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = self.make_network()
-        if self._continuous:
-            self.log_std = nn.Parameter(torch.full((3,), float(self._first_log_std)))
+        self.action_space = self._true_action_space
+        for name, first_value in self._law.parameters(self._first_log_std).items():
+            self.register_parameter(name, nn.Parameter(first_value))
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         if self.optimizer_class is torch.optim.Adam and not options.get("foreach"):
             options.setdefault("fused", True)  # several times quicker on so many small layers
@@ -147,24 +118,6 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"width": self.width}
 
-    def _scores_and_values(self, obs: Any, action_masks: Any) -> tuple[Tensor, Tensor]:
-        if "action_mask" not in obs:  # the environment has `observe_mask=False`
-            size, rows = obs["requests"].shape[:2]
-            obs = {**obs, "action_mask": torch.ones(size, rows + 1, device=self.device)}
-        scores, values = self.network(obs)
-        if action_masks is not None:
-            legal = torch.as_tensor(action_masks, dtype=torch.bool, device=scores.device)
-            scores = torch.where(legal.reshape(scores.shape), scores, ILLEGAL)
-        return scores, values.reshape(-1, 1)
-
-    def _gaussian(self, obs: Any) -> tuple[_EffectiveEntries, Tensor]:
-        """The distribution of continuous actions, and the values."""
-        means, values = self.network(obs)
-        rows = obs["devices"]
-        needed = [IN_DEVICE.in_reach, IN_DEVICE.uplink_needed, IN_DEVICE.downlink_needed]
-        counted = rows[:, :, needed] * rows[:, :, IN_DEVICE.in_reach, None]
-        return _EffectiveEntries(means, self.log_std, counted), values.reshape(-1, 1)
-
     def forward(
         self, obs: Any, deterministic: bool = False, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
@@ -180,19 +133,10 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         """
         if not self._has_been_checked:
             self._require_usable(obs)
-        if self._continuous:
-            distribution, values = self._gaussian(obs)
-            actions = distribution.get_actions(deterministic)
-            return actions.reshape(len(actions), -1, 3), values, distribution.log_prob(actions)
-        scores, values = self._scores_and_values(obs, action_masks)
-        log_probs = scores.log_softmax(1)
-        if deterministic:
-            actions = scores.argmax(1, keepdim=True)
-        else:
-            # Gumbel's trick. The noise is bounded, so it can never lift an illegal action.
-            uniform = torch.rand_like(scores).clamp_(1e-20, 1 - 1e-7)
-            actions = (scores - (-uniform.log()).log()).argmax(1, keepdim=True)
-        return actions[:, 0], values, log_probs.gather(1, actions)[:, 0]
+        law = self._law(self, obs, action_masks)
+        actions = law.get_actions(deterministic)
+        shaped = actions.reshape(-1, *self.action_space.shape or ())
+        return shaped, law.values.reshape(-1, 1), law.log_prob(actions)
 
     def evaluate_actions(
         self, obs: Any, actions: Tensor, action_masks: Any = None
@@ -207,21 +151,14 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         Returns:
             The states' values, the actions' log-probabilities, and the policy's entropies.
         """
-        if self._continuous:
-            distribution, values = self._gaussian(obs)
-            return values, distribution.log_prob(actions), distribution.entropy()
-        scores, values = self._scores_and_values(obs, action_masks)
-        log_probs = scores.log_softmax(1)
-        entropy = -(scores.softmax(1) * log_probs).sum(1)
-        return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
+        law = self._law(self, obs, action_masks)
+        return law.values.reshape(-1, 1), law.log_prob(actions), law.entropy()
 
     def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
         """The law of the actions for the observations `obs`, within any `action_masks`."""
-        if self._continuous:
-            return self._gaussian(obs)[0]
-        scores, _ = self._scores_and_values(obs, action_masks)
-        return self.action_dist.proba_distribution(action_logits=scores)
+        return self._law(self, obs, action_masks).for_the_library()
 
     def predict_values(self, obs: Any) -> Tensor:
         """The values of the states in the observations `obs`."""
-        return (self._gaussian(obs) if self._continuous else self._scores_and_values(obs, None))[1]
+        values: Tensor = self._law(self, obs, None).values
+        return values.reshape(-1, 1)

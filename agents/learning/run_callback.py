@@ -29,8 +29,11 @@ class RunCallback(RecordingCallback):
         super().__init__(self._begin_run, self._validate_and_save, settings.checkpoint_every)
         self.progress = Progress()
         self._best: run_files.Arrays = {}
-        self._folder, self._settings, self._recorder = folder, settings, recorder
-        self._show, self._kind = show, folders.read_kind(folder)
+        self._folder = folder
+        self._settings = settings
+        self._recorder = recorder
+        self._show = show
+        self._kind = folders.read_kind(folder)
 
     def go_on_from(self, progress: Progress, best: run_files.Arrays) -> None:
         """Take over what a checkpoint holds, and write again the files that follow from it."""
@@ -68,7 +71,8 @@ class RunCallback(RecordingCallback):
             self.logger.dump(self.model.num_timesteps)
 
     def _validate_and_save(self, model: models.Model) -> float:
-        curve, weights = self.progress.curve, models.acting_weights(model)
+        curve = self.progress.curve
+        weights = models.acting_weights(model)
         objective, share = self._recorder.score(self._scheduler(weights))
         if all(objective >= earlier for _, earlier in curve):
             self._best = weights

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,14 +11,15 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger, configure
 from tqdm import tqdm
 
-from agents import rewards, vec_env
+from agents import vec_env
 from agents.comparing import schedulers
-from agents.learning import checkpoints, models
+from agents.learning import checkpoints, models, starting
 from agents.learning.run_callback import RunCallback
 from agents.learning_curves.merging import curves_of
 from agents.learning_curves.recorder import RunRecorder
 from agents.loading import load_any
-from agents.runs import folders, run_files
+from agents.recipes import RECIPES
+from agents.runs import run_files
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 from nomagym import Comparison
@@ -27,7 +29,8 @@ from nomagym.comparison.evaluation import progress_bar
 from nomagym.kinds import kind_of
 from nomagym.sources import Source
 
-_STEPS_A_VALUE_STEP, _MOST_VALUE_STEPS = 10, 400_000
+_STEPS_A_VALUE_STEP = 10
+_MOST_VALUE_STEPS = 400_000
 _WHEN_FINE_TUNING = 3  # a trained policy is held back by rough values, and the run is short
 
 
@@ -53,8 +56,9 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
 def _run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
     with _one_thread():
         _learn(folder, settings, source, show)
-    kind, changes = kind_of(source), parsed(settings.changes)
-    methods = {settings.algo: load_any(folder, None, 1, 0), **{name: name for name in kind.rivals}}
+    changes = parsed(settings.changes)
+    methods: dict[str, Any] = {settings.algo: load_any(folder, None, 1, 0)}
+    methods |= {name: name for name in RECIPES[kind_of(source)].rivals}
     options = schedulers.Options(settings.power)
     plan = schedulers.trial(
         methods, source, settings.scenario, changes, settings.test_ttis, options
@@ -79,7 +83,8 @@ def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) 
     steps = min(settings.steps // ratio + 1, _MOST_VALUE_STEPS)
     every = settings.checkpoint_every // ratio + 1
     own = Settings(algo="hybrid", steps=steps, seed=settings.seed, envs=settings.envs)
-    env, path = NomaVecEnv(own.envs, source), folder / run_files.VALUES_CHECKPOINT
+    env = NomaVecEnv(own.envs, source)
+    path = folder / run_files.VALUES_CHECKPOINT
     model = models.build(own, env)
     if path.exists():
         checkpoints.restore(path, model, steps)
@@ -113,13 +118,13 @@ def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> Non
 
 def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> None:
     """Train from the checkpoint, from the weights of `init`, or from nothing."""
-    with_values = folders.learns_from_values(settings, source)
+    with_values = starting.learns_from_values(settings, source)
     if with_values and not (folder / run_files.VALUES).exists():
         _learn_values(folder, settings, source, show)
     reward = folder if with_values else "env"
-    power = {} if kind_of(source).controls_power else {"power": settings.power}
+    power = {} if settings.power == kind_of(source).power else {"power": settings.power}
     env = vec_env.make(settings.envs, source, reward, **power)
-    model = models.build(settings, env, rewards.values_paid_by(env))
+    model = models.build(settings, env)
     recorder = RunRecorder(folder, source, settings.power, settings.validation_ttis)
     callback = RunCallback(folder, settings, recorder, show)
     if (folder / run_files.CHECKPOINT).exists():

@@ -51,6 +51,11 @@ class _Policy(nn.Module):
         self.optimizer = torch.optim.Adam(self.parameters(), fused=True)
 
 
+def build_value_iteration(settings: Any, env: Any, **common: Any) -> "ValueIteration":
+    """How our trainer sets up a hybrid. `common` is from `models.build`."""
+    return ValueIteration(env, width=2 * settings.width, **common)
+
+
 class ValueIteration(BaseAlgorithm):
     """It fits the trainer as any other algorithm does. A step is one TTI."""
 

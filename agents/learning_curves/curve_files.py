@@ -19,7 +19,7 @@ from typing import Any
 from agents import rewards
 from agents.runs import folders, run_files
 from agents.runs.run_files import CURVE, CURVE_NOTES
-from agents.settings import Settings
+from agents.settings import Settings, read_settings
 from nomagym import InputError
 from nomagym.basics import checks, files
 
@@ -149,7 +149,7 @@ def named_after(folder: Path) -> Curve:
 
 def of_run(folder: Path) -> Curve:
     """A curve with no points yet, for one of our runs."""
-    settings, source = folders.read_settings(folder)
+    settings, source = read_settings(folder)
     fields, usual = settings.to_dict(), Settings().to_dict()
     telling = [f"{key} {fields[key]}" for key in _TELLING if fields.get(key) != usual.get(key)]
     for key in ("seed", "scenario", "changes", "test_ttis"):

@@ -13,6 +13,7 @@ from typing import Any
 from agents import rewards
 from agents.comparing import schedulers
 from agents.learning_curves import curve_files
+from agents.recipes import RECIPES
 from agents.runs import run_files, run_source
 from nomagym import InputError, from_policy
 from nomagym.basics import checks, files, generators, run_folders, seeds
@@ -70,7 +71,10 @@ class Recorder:
         self._folder = Path(folder)
         self._source = run_source.resolve(scenario)
         self._kind = kind = kind_of(self._source)
-        count = checks.integer("count", kind.validation_count if count is None else count, 1, 10**5)
+        recipe = RECIPES[kind]
+        count = checks.integer(
+            "count", recipe.validation_count if count is None else count, 1, 10**5
+        )
         self._problems = held_out(self._source, seeds.VALIDATION, count)
         if not kind.over_time:  # timelines can be too large to keep
             self._problems = list(self._problems)
@@ -80,7 +84,7 @@ class Recorder:
             self.curve.named = True
         self.curve.source = run_source.describe(scenario, self._source)
         self.curve.power = checks.choice("power", power or kind.power, kind.yardsticks)
-        if reward != "env" and (kind.shipped_values or reward != "values"):
+        if reward != "env" and (recipe.shipped_values or reward != "values"):
             self.curve.use_values(rewards.load_values(reward, kind))
         self._take_over_folder()
 
@@ -247,7 +251,8 @@ class Recorder:
         kind, power = self._kind, self.curve.power
         options = schedulers.Options(power, features=features_of(self._source))
         ceiling = kind.yardsticks[power]
-        quick = [name for name in kind.rivals if name not in (*kind.slow_rivals, ceiling)]
+        recipe = RECIPES[kind]
+        quick = [name for name in recipe.rivals if name not in (*recipe.slow_rivals, ceiling)]
         levels = {}
         for name in (*quick, ceiling):
             scheduler = schedulers.scheduler(name, options)

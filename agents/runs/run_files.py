@@ -24,17 +24,19 @@ FIRST_WEIGHTS = "init.safetensors"  # of a run with `init`
 CURVE, CURVE_NOTES = "curve.csv", "curve.json"
 
 SHIPPED = Path(__file__).parent.parent / "shipped"
-HYBRID_PRICED = "hybrid-priced"  # it has the weights of `hybrid`
-SHIPPED_NAMES = (
-    "ppo",
-    "dqn",
-    "ppo-wide",
-    "ppo-traffic",
-    "hybrid",
-    HYBRID_PRICED,
-    "ppo-stale",
-    "ppo-energy",
-)
+# Each shipped agent's folder by power rule, with its default rule first.
+_SHIPPED_FOLDERS = {
+    "ppo": {"given": "ppo-given", "minimal": "ppo-minimal"},
+    "dqn": {"given": "dqn-given"},
+    "ppo-wide": {"given": "ppo-wide-given"},
+    "ppo-traffic": {"given": "ppo-traffic-given"},
+    "hybrid": {"given": "hybrid-given", "minimal": "hybrid-given"},
+    "hybrid-priced": {"given": "hybrid-given"},
+    "ppo-stale": {"given": "ppo-stale-given"},
+    "ppo-energy": {"minimal": "ppo-energy-minimal"},
+}
+SHIPPED_NAMES = tuple(_SHIPPED_FOLDERS)
+HYBRID_PRICED = "hybrid-priced"
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -55,38 +57,19 @@ def as_text(name_or_path: Any) -> Any:
     return os.path.join(os.curdir, path) if is_bare_name else str(path)
 
 
-def require_run(folder: Path) -> None:
-    """Refuse a folder that `Recorder` wrote, where a run is needed."""
-    if (folder / CURVE).exists() and not (folder / SETTINGS).exists():
-        raise InputError(
-            f"{folder} has a recorded curve, and no run's settings or weights; draw it with "
-            "nomagym curves, or score your model through nomagym.from_policy"
-        )
-
-
 def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
     """The folder of a shipped agent or of a run."""
     if power is not None:
         checks.choice("power", power, POWER_RULES)
     if is_shipped(name):
-        stem = "hybrid" if name == HYBRID_PRICED else name
-        own = next((rule for rule in POWER_RULES if (SHIPPED / f"{stem}-{rule}").is_dir()), None)
-        folder = SHIPPED / f"{stem}-{power or own}"
-        if not folder.is_dir():
+        by_power = _SHIPPED_FOLDERS[str(name)]
+        if power is not None and power not in by_power:
             raise InputError(f"power: no {name} agent is shipped for {power} power; train one")
-        return folder
+        return SHIPPED / by_power[power or next(iter(by_power))]
     if not isinstance(name, str | os.PathLike) or not os.path.isdir(name):
         known = ", ".join(SHIPPED_NAMES)
         raise InputError(f"unknown agent {checks.shown(name)}: not {known} or a run folder")
     return Path(name)
-
-
-def recorded_settings(folder: Path) -> dict[str, Any]:
-    """A run's settings as its file has them, unchecked."""
-    require_run(folder)
-    with files.naming(folder / SETTINGS):
-        record = checks.record("run", files.read_json(folder / SETTINGS), ["settings"])
-        return checks.record("settings", record["settings"], ["algo"])
 
 
 def write_arrays(path: Path, arrays: Arrays, notes: Mapping[str, Any]) -> None:
@@ -112,34 +95,3 @@ def read_arrays(path: Path, only_notes: bool = False) -> tuple[Arrays, dict[str,
 def read_notes(path: Path) -> dict[str, Any]:
     """The notes alone."""
     return read_arrays(path, only_notes=True)[1]
-
-
-def require_latest_checkpoint(folder: Path, needs_values: bool) -> None:
-    """Refuse to go on from anything but the state that gave the run's weights and curve."""
-    advice = "put the run's latest one back, or train in a new folder"
-    if not (folder / CHECKPOINT).exists():
-        if (folder / WEIGHTS).exists() or (folder / CURVE).exists():
-            raise InputError(
-                f"{folder / CHECKPOINT} is missing, so training would start from nothing and "
-                f"replace the run's weights; {advice}"
-            )
-        return
-    curve = read_notes(folder / CHECKPOINT).get("curve")
-    points = (
-        [tuple(point) for point in curve if isinstance(point, list)]
-        if isinstance(curve, list)
-        else []
-    )
-    known = True
-    if (folder / WEIGHTS).exists():
-        notes = read_notes(folder / WEIGHTS)
-        known = (notes.get("steps"), notes.get("validation_objective")) in points
-    if (folder / CURVE).exists():
-        known &= len(files.read_text(folder / CURVE).strip().splitlines()) - 1 <= len(points)
-    if not known:
-        raise InputError(
-            f"{folder / CHECKPOINT} is older than the run's weights or curve, or is another "
-            f"run's; {advice}"
-        )
-    if needs_values and not (folder / VALUES).exists():
-        raise InputError(f"{folder / VALUES} is missing, and was the run's reward; {advice}")

@@ -53,7 +53,8 @@ def evaluate(
         The comparison.
 
     Example:
-        >>> schedulers = {"mine": agents.load("ppo"), "best": lambda t: baselines.solve(t, "ilp")}
+        >>> schedulers = {"mine": lambda tti: baselines.solve(tti, "greedy")}
+        >>> schedulers["best"] = lambda tti: baselines.solve(tti, "ilp")
         >>> ttis = [nomagym.Scenario().sample(seed) for seed in range(3)]
         >>> comparison = nomagym.evaluate(schedulers, ttis, optimum="best")
     """

@@ -14,7 +14,6 @@ from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.engine.records import Observation
-from nomagym.envs import spaces
 from nomagym.envs.episodes import Episodes
 from nomagym.envs.spec import SpecAttribute
 from nomagym.tti import TTI
@@ -62,10 +61,8 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
             "render_fps": RENDER_FPS,
             "autoreset_mode": self.autoreset_mode,
         }
-        self.single_observation_space = spaces.observation_space(
-            episodes.observed_rows, episodes.kind, observe_mask
-        )
-        self.single_action_space = spaces.action_space(episodes.observed_rows, episodes.kind)
+        self.single_observation_space = episodes.observation_space(observe_mask)
+        self.single_action_space = episodes.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
@@ -160,11 +157,9 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
             self.render()
         return observation, _with_presence_masks(info | facts, np.ones(self.num_envs, np.bool_))
 
-    def single(self) -> gym.Env[Any, Any]:
-        """A single environment that is observed and ends as each of these."""
-        kind = self.episodes.kind
-        options: Any = {} if kind.controls_power else {"observe_mask": self._observe_mask}
-        env: Any = gym.make(kind.id, max_episode_steps=self._max_steps, **options)
+    def single(self, **options: Any) -> gym.Env[Any, Any]:
+        """A single environment that is observed and ends as each of these, with any `options`."""
+        env: Any = gym.make(self.episodes.kind.id, max_episode_steps=self._max_steps, **options)
         env.unwrapped._episodes = self.episodes
         return env  # type: ignore[no-any-return]
 

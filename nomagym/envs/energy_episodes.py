@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from nomagym.allocation import Allocation
 from nomagym.basics.checks import InputError
@@ -45,6 +46,20 @@ class EnergyEpisodes(TimelineEpisodes):
     def observed_rows(self) -> int:
         return self.devices
 
+    def rows_for(self, tti: TTI) -> int:
+        return len(tti.devices)
+
+    def observation_space(self, with_mask: bool) -> spaces.Dict:
+        """It has no mask, since every action is feasible."""
+        return spaces.Dict(self.kind.spaces(self.devices))
+
+    def action_space(self) -> spaces.Space[Any]:
+        """A priority and two margins for each device."""
+        return spaces.Box(-1, 1, (self.devices, 3), np.float32)
+
+    def offers_a_choice(self) -> bool:
+        return True
+
     def single_with(self, rows: int, power: str | None = None) -> "EnergyEpisodes":
         return EnergyEpisodes(1, ENERGY.scenario, devices=rows)
 
@@ -61,6 +76,9 @@ class EnergyEpisodes(TimelineEpisodes):
             )
         ENERGY.require_playable("timeline", problem)
         super()._begin(n, problem)
+
+    def _make_room_for(self, ttis: int) -> None:
+        """None is needed: here a schedule is made again from its actions."""
 
     def _skip_idle_ttis(self, n: int) -> None:
         """Here every TTI is a step, even one in which nothing can be sent."""

@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from nomagym.allocation import Allocation
 from nomagym.basics import checks, seeds
@@ -82,7 +83,8 @@ class Episodes(TTIBatch, ABC):
         self, n: int, rng: np.random.Generator, seed: int | None = None, problem: Any = None
     ) -> None:
         """Start episode `n`: on `problem`, on that of `seed`, or on a training one from `rng`."""
-        problem, self.began = problem or self.fixed, time.perf_counter_ns()
+        problem = problem or self.fixed
+        self.began = time.perf_counter_ns()
         if problem is None:
             seed = seeds.training_seed(rng) if seed is None else int(seed) % seeds.LIMIT
             if self._start_sampled(n, seed):
@@ -96,6 +98,25 @@ class Episodes(TTIBatch, ABC):
     def observed_rows(self) -> int:
         """The rows of its observation."""
         return self.rows
+
+    def rows_for(self, tti: TTI) -> int:
+        """The rows that a TTI needs in the observation."""
+        return len(records_of(tti))
+
+    def observation_space(self, with_mask: bool) -> spaces.Dict:
+        """The space of one episode's observation."""
+        parts = self.kind.spaces(self.rows)
+        if with_mask:
+            parts["action_mask"] = spaces.MultiBinary(self.rows + 1)
+        return spaces.Dict(parts)
+
+    def action_space(self) -> spaces.Space[Any]:
+        """One of the requests, or moving on."""
+        return spaces.Discrete(self.rows + 1)
+
+    def offers_a_choice(self) -> bool:
+        """For `from_policy`: whether episode 0 has any legal action but moving on."""
+        return bool(self.play_and_observe()[0]["action_mask"][:-1].any())
 
     def allocation_for(self, tti: TTI) -> Allocation:
         """For `from_policy`: episode 0's allocation, when it has played just this TTI."""
@@ -173,14 +194,16 @@ class TTIEpisodes(Episodes):
         self, size: int, scenario: SourceLike, power: str, tti: Any = None, rows: int | None = None
     ) -> None:
         self._any_tti = rows is not None  # for `from_policy`, whose policies may play a priced one
-        self.source, self.fixed = load_source(scenario), self.problem_in({"tti": tti})
+        self.source = load_source(scenario)
+        self.fixed = self.problem_in({"tti": tti})
         ONE_TTI.require_playable("scenario", self.source)
         if self.fixed is not None or isinstance(self.source, Trace):
             self._refuse_a_price(self.fixed or self.source.sample(0))
         if rows is None:
             rows = self.source.max_requests if self.fixed is None else len(records_of(self.fixed))
         super().__init__(size, rows, power)
-        self._playing, self._population = [None] * size, None
+        self._playing = [None] * size
+        self._population = None
         if isinstance(self.source, Scenario) and self.source.channel == "paper":
             self._population = population_record(self.source)
             self._cell = cell_fields(self.source.cell(), rows, power)

@@ -45,6 +45,9 @@ class MaskedBatch(BatchedEnv):
             del observation["action_mask"]
         return observation, {"action_mask": self._mask.copy(), **info}
 
+    def single(self, **options: Any) -> Any:
+        return super().single(observe_mask=self._observe_mask, **options)
+
     def action_masks(self) -> Array:
         """Which actions are legal now, one boolean row an environment."""
         self.episodes.require_started(0)

@@ -7,7 +7,7 @@ import numpy as np
 from nomagym.compiled import TTIBatch
 from nomagym.engine import delivery_chances, timeline_kernels
 from nomagym.engine.compiling import with_fixed_types
-from nomagym.engine.records import POPULATION, STREAM, TIMELINE, Floats, Integers, Records
+from nomagym.engine.records import POPULATION, STREAM, TIMELINE, Floats, Integers, RecordArray
 from nomagym.scenario import path_gains, population_record
 from nomagym.traffic.pattern import Traffic, timeline_record
 from nomagym.tti import cell_fields
@@ -19,11 +19,11 @@ class SampledTimelines:
     """The state beyond the current TTI, for the episodes of a batch that it has started."""
 
     def __init__(self, size: int, rows: int) -> None:
-        self.timelines: Records = np.zeros(size, TIMELINE)
-        self._populations: Records = np.zeros(size, POPULATION)
-        self._streams: Records = np.zeros((size, rows), STREAM)
+        self.timelines: RecordArray = np.zeros(size, TIMELINE)
+        self._populations: RecordArray = np.zeros(size, POPULATION)
+        self._streams: RecordArray = np.zeros((size, rows), STREAM)
         self.state = self.timelines, self._populations, self._streams  # as kernels take them
-        self._history: Records = np.empty((size, 0, rows), np.int32)  # sub-carriers, by TTI
+        self._history: RecordArray = np.empty((size, 0, rows), np.int32)  # sub-carriers, by TTI
         self._last_started: tuple[Any, ...] = (None,)
 
     def start(self, batch: TTIBatch, n: int, traffic: Traffic, seed: int) -> None:
@@ -34,13 +34,15 @@ class SampledTimelines:
             self._last_started = traffic, cell, *records
         _, cell, population, timeline = self._last_started
         batch.cells[n], self._populations[n], self.timelines[n] = cell, population[0], timeline[0]
-        more = traffic.ttis - self._history.shape[1]
-        if more > 0 and not batch.kind.controls_power:  # there the actions are the history
-            self._history = np.pad(self._history, ((0, 0), (0, more), (0, 0)))
         gains = path_gains(traffic.scenario, population, seed)
         timeline_kernels.start_sampled(
             *batch.state, *self.state, n, seed, gains, batch.kind.has_margins
         )
+
+    def remember(self, ttis: int) -> None:
+        """Make room for the sub-carriers of so many TTIs in each episode."""
+        if (more := ttis - self._history.shape[1]) > 0:
+            self._history = np.pad(self._history, ((0, 0), (0, more), (0, 0)))
 
     def release(self, n: int, spreading: bool) -> None:
         """Stop moving episode `n` on, since it now plays a stored timeline."""

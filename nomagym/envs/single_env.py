@@ -11,7 +11,6 @@ from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.engine.records import Observation
-from nomagym.envs import spaces
 from nomagym.envs.episodes import Episodes, raises_on_illegal
 from nomagym.envs.spec import SpecAttribute
 from nomagym.traffic.schedule import Schedule
@@ -28,10 +27,11 @@ class SingleEnv(gym.Env[Observation, Any]):
 
     def __init__(self, episodes: Episodes, render_mode: str | None, observe_mask: bool) -> None:
         self._observe_mask = checks.flag("observe_mask", observe_mask)
-        self._viewer, self._episodes, self.render_mode = Viewer(render_mode), episodes, render_mode
-        rows, kind = episodes.observed_rows, episodes.kind
-        self.observation_space = spaces.observation_space(rows, kind, observe_mask)
-        self.action_space = spaces.action_space(rows, kind)
+        self._viewer = Viewer(render_mode)
+        self._episodes = episodes
+        self.render_mode = render_mode
+        self.observation_space = episodes.observation_space(observe_mask)
+        self.action_space = episodes.action_space()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -134,11 +134,13 @@ class MaskedEnv(SingleEnv):
         observation, admitted, over, illegal = episodes.play_and_observe(index)
         if illegal:
             self.illegal_actions += 1
-        delivered, truncated = 0.0, False
+        delivered = 0.0
+        truncated = False
         if over and episodes.kind.over_time:  # only the TTI is over, so go on to the next
             episodes.finish_step()
             observation, over = self._look()
-            delivered, truncated = float(episodes.earned[0]), episodes.truncated(over)
+            delivered = float(episodes.earned[0])
+            truncated = episodes.truncated(over)
         info = self._report(observation, illegal)
         return observation, episodes.reward(admitted, delivered), over, truncated, info
 

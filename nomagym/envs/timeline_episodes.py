@@ -18,7 +18,7 @@ from nomagym.trace import Trace
 from nomagym.traffic.cursor import Cursor
 from nomagym.traffic.pattern import NAMED, Traffic
 from nomagym.traffic.schedule import Schedule
-from nomagym.traffic.timeline import Timeline, require_given_power
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI, records_of, with_ttis_left
 
 
@@ -41,8 +41,7 @@ class TimelineEpisodes(Episodes):
         rows: int | None = None,
     ) -> None:
         """With `rows` it is for `from_policy`, whose policies may play any timeline."""
-        if power != kind.power:
-            require_given_power(power)
+        kind.require_own_power(power)
         self.kind, self._any_timeline = kind, rows is not None
         self.source, self.fixed = load_source(scenario), self.problem_in({"timeline": timeline})
         if self.fixed is not None:
@@ -83,9 +82,13 @@ class TimelineEpisodes(Episodes):
         if not isinstance(traffic, Traffic) or traffic.trace is not None:
             return False
         self._cursors.pop(n, None)
+        self._make_room_for(traffic.ttis)
         self._sampled.start(self, n, traffic, seed)
         self._skip_idle_ttis(n)
         return True
+
+    def _make_room_for(self, ttis: int) -> None:
+        self._sampled.remember(ttis)
 
     def _begin(self, n: int, problem: Timeline) -> None:
         if not isinstance(problem, Timeline):

@@ -114,7 +114,7 @@ def _could_be_raw(observations: Any) -> bool:
     if any(np.abs(part).max(initial=0) > 1 for part in parts.values()):
         return False
     if np.shape(parts.get("cell", 0))[-1:] not in [
-        kind.widths[1:] for kind in KINDS if not kind.controls_power
+        kind.widths[1:] for kind in KINDS if "weight_a" in kind.cell_columns
     ]:
         return True
     weights = parts["cell"][..., IN_CELL.weight_a : IN_CELL.weight_c + 1]

@@ -8,11 +8,11 @@ import gymnasium as gym
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.kinds import KINDS, Training, with_id
+from nomagym.kinds import KINDS, Training
 from nomagym.policies import private_names
 from nomagym.policies.calling import TEAM_ADVICE, PolicyCaller, TeamCaller
 from nomagym.traffic.timeline import Timeline, ttis_of
-from nomagym.tti import POWER_RULES, TTI, records_of
+from nomagym.tti import POWER_RULES, TTI
 
 
 def from_policy(
@@ -76,7 +76,6 @@ class PolicyScheduler:
     def __init__(
         self, caller: PolicyCaller, env: Any, power: str | None, model: Any = None
     ) -> None:
-        from nomagym.envs import spaces
         from nomagym.policies import matching
         from nomagym.policies.wrappers import BorrowedEnv
 
@@ -88,19 +87,21 @@ class PolicyScheduler:
             ids = [kind.id for kind in KINDS]
             given = env and checks.choice("env", env.rpartition(":")[2], ids)
             name, rows, observe_mask = matching.bare_env(policy, given)
-            options: Any = {} if with_id(name).controls_power else {"observe_mask": observe_mask}
-            env = gym.make(name, **options).unwrapped
+            env = gym.make(name).unwrapped
+            env._observe_mask = observe_mask
         self._borrowed_env = borrowed_env = BorrowedEnv(env)
         kind, usual = borrowed_env.episodes.kind, borrowed_env.episodes.power
         if guessed:
             usual = kind.power if kind.over_time else matching.power_of(policy)
-            borrowed_env.spaces = [
-                spaces.observation_space(rows, kind, observe_mask),
-                spaces.action_space(rows, kind),
-            ]
         self._rows = rows if guessed else borrowed_env.episodes.observed_rows
         self.power = checks.choice("power", usual if power is None else power, POWER_RULES)
         borrowed_env.episodes = borrowed_env.episodes.single_with(self._rows, self.power)
+        if guessed:
+            episodes = borrowed_env.episodes
+            borrowed_env.spaces = [
+                episodes.observation_space(observe_mask),
+                episodes.action_space(),
+            ]
         self._any_size = borrowed_env.plain and not hasattr(policy, "observation_space")
         if not self._any_size:
             matching.check_spaces(policy, borrowed_env.spaces, kind.id, guessed)
@@ -108,7 +109,8 @@ class PolicyScheduler:
         if model is None or private_names.last_observations(policy).seen is None:
             matching.check_statistics(policy, borrowed_env)
         self._kind, self.takes_timelines = kind, kind.over_time
-        self.illegal_actions: Any = None if kind.controls_power else 0
+        actions = borrowed_env.episodes.action_space()
+        self.illegal_actions: Any = 0 if isinstance(actions, gym.spaces.Discrete) else None
         self.trained_on = Training(kind, None if guessed else borrowed_env.source)
         self.remark = f"is played in {borrowed_env.described()}"
         self.reset()
@@ -140,7 +142,7 @@ class PolicyScheduler:
         self._follow_training()
         whole = isinstance(problem, Timeline)
         tti = ttis_of(problem)[0]
-        needed = len(tti.devices if self._kind.controls_power else records_of(tti))
+        needed = self._borrowed_env.episodes.rows_for(tti)
         if needed > self._rows and not self._any_size:
             raise InputError(
                 f"policy: its spaces hold {self._rows} {self._kind.rows}, and tti has {needed}"
@@ -163,15 +165,14 @@ class PolicyScheduler:
             return env.unwrapped.schedule if whole else episodes.allocation_for(tti)
 
     def _play(self, env: Any, episodes: Any) -> None:
-        base, caller, borrowed_env = env.unwrapped, self._caller, self._borrowed_env
+        caller = self._caller
+        borrowed_env = self._borrowed_env
         caller.reset()
-        (observation, info), steps, masked = (
-            borrowed_env.reset(episodes),
-            0,
-            not self._kind.controls_power,
-        )
-        illegal = base.illegal_actions if masked else 0
-        began, over = episodes.began, masked and not base.action_masks()[:-1].any()
+        observation, info = borrowed_env.reset(episodes)
+        illegal_before = getattr(env.unwrapped, "illegal_actions", 0)
+        began = episodes.began
+        over = not episodes.offers_a_choice()
+        steps = 0
         tti_index = None
         while not over:
             first = steps == 0
@@ -193,8 +194,8 @@ class PolicyScheduler:
             raise InputError(
                 "env: a wrapper resets it, or picks its problems; pass it without that"
             )
-        if masked:
-            self.illegal_actions += base.illegal_actions - illegal
+        if self.illegal_actions is not None:
+            self.illegal_actions += env.unwrapped.illegal_actions - illegal_before
 
 
 def _index(action: Any, last: int) -> int:

@@ -8,15 +8,15 @@ import numpy as np
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import SLICES, Device
-from nomagym.engine.records import NONE, STREAM, Records
+from nomagym.engine.records import NONE, STREAM, RecordArray
 from nomagym.tables.streams import Stream
 from nomagym.traffic.limits import MAX_TTIS
 from nomagym.traffic.timeline import Packet
 
 
 def stream_records(
-    pattern: Records, devices: Sequence[Device], own: Mapping[str, Stream]
-) -> Records:
+    pattern: RecordArray, devices: Sequence[Device], own: Mapping[str, Stream]
+) -> RecordArray:
     """A record for each device. Its `next_arrival` is its offset, or `NONE` for a random one."""
     streams, slices = np.zeros(len(devices), STREAM), [SLICES.index(d.slice) for d in devices]
     for field in ("period", "deadline", "sporadic"):
@@ -36,7 +36,9 @@ def stream_records(
     return streams
 
 
-def spans(pattern: Records, devices: Sequence[Device], own: Mapping[str, Stream]) -> dict[str, int]:
+def spans(
+    pattern: RecordArray, devices: Sequence[Device], own: Mapping[str, Stream]
+) -> dict[str, int]:
     """For each slice, and each device with its own stream: the TTIs that it needs for a packet."""
     streams, found = stream_records(pattern, devices, own), {}
     needed = streams["deadline"] + np.maximum(streams["next_arrival"], 0)
@@ -48,7 +50,11 @@ def spans(pattern: Records, devices: Sequence[Device], own: Mapping[str, Stream]
 
 
 def packets(
-    pattern: Records, seed: int, devices: Sequence[Device], own: Mapping[str, Stream], first: int
+    pattern: RecordArray,
+    seed: int,
+    devices: Sequence[Device],
+    own: Mapping[str, Stream],
+    first: int,
 ) -> tuple[Packet, ...]:
     """A seed's packets, in a timeline that begins at a trace's TTI `first`."""
     from nomagym.engine import timeline_sampling

@@ -34,8 +34,8 @@ def report_error_db(antennas: int, correlation: float) -> float:
 
 
 def _faded(
-    scenario: Scenario, pattern: records.Records, seed: int, gains: records.Floats | None = None
-) -> tuple[records.Records, records.Floats]:
+    scenario: Scenario, pattern: records.RecordArray, seed: int, gains: records.Floats | None = None
+) -> tuple[records.RecordArray, records.Floats]:
     """By TTI, the requests and their actual gains. `gains` replace the scenario's path gains."""
     from nomagym.engine import timeline_sampling
 
@@ -47,13 +47,13 @@ def _faded(
     return rows, actual
 
 
-def sampled(scenario: Scenario, cell: TTI, pattern: records.Records, seed: int) -> Channels:
+def sampled(scenario: Scenario, cell: TTI, pattern: records.RecordArray, seed: int) -> Channels:
     """A seed's devices and channels, in TTIs like `cell`."""
     rows, actual = _faded(scenario, pattern, seed)
     return tuple(unchecked_tti(cell, sampled_devices(r, scenario.devices), r) for r in rows), actual
 
 
-def surveyed(scenario: Scenario, survey: TTI, pattern: records.Records, seed: int) -> Channels:
+def surveyed(scenario: Scenario, survey: TTI, pattern: records.RecordArray, seed: int) -> Channels:
     """A seed's fading over a survey's gains, which are the means. Sets go by each TTI's gains."""
     records, devices = records_of(survey), survey.devices
     slices = np.array([SLICES.index(device.slice) for device in devices])

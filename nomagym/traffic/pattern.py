@@ -278,7 +278,7 @@ def _refuse_correlation(trace: Trace, changes: Mapping[str, Any]) -> None:
         raise InputError("traffic.correlation cannot be set: the trace has its own fading")
 
 
-def timeline_record(traffic: Traffic) -> records.Records:
+def timeline_record(traffic: Traffic) -> records.RecordArray:
     """The pattern as the engine reads it: an array of one record."""
     fields = records.TimelineFields(
         period=traffic.period,

@@ -13,10 +13,10 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
 from nomagym.engine.records import Integers
-from nomagym.kinds import Kind, timeline_features
+from nomagym.kinds import timeline_features
 from nomagym.traffic.limits import check_size, checked_gains, same_devices
 from nomagym.traffic.schedule import Schedule
-from nomagym.tti import POWER_RULES, TTI, records_of, ttis_from
+from nomagym.tti import TTI, records_of, ttis_from
 
 if TYPE_CHECKING:
     from nomagym.traffic.cursor import Cursor
@@ -42,22 +42,6 @@ class Packet(NamedTuple):
     def window(self) -> range:
         """The TTIs in which it may be sent."""
         return range(self.arrival, self.arrival + self.deadline)
-
-
-def require_given_power(power: str) -> None:
-    """Refuse any other power rule."""
-    if checks.choice("power", power, POWER_RULES) != "given":
-        raise InputError(
-            "power: the discrete environments and their agents play traffic under given power only"
-        )
-
-
-def require_own_power(power: str, kind: Kind) -> None:
-    """Refuse any power rule but that of an environment over time."""
-    if not kind.controls_power:
-        require_given_power(power)
-    elif power != kind.power:
-        raise InputError(f"power: in {kind.id} a policy chooses the powers; leave it out")
 
 
 def takes_timelines(function: Function) -> Function:

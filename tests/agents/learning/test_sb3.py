@@ -18,7 +18,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 import agents
 from agents import Settings
 from agents.learning import models
-from agents.learning.network import ILLEGAL
+from agents.learning.heads import ILLEGAL
 from nomagym import Scenario
 
 SMALL = Scenario(devices=(4, 3, 3), subcarriers=5)

@@ -15,6 +15,7 @@ from cells import DATA, ROOT
 from hypothesis import given, strategies as st
 
 import agents
+from agents.learning import starting
 from nomagym import TTI, Allocation, InputError, Schedule, Timeline, Trace, Traffic
 from nomagym.sources import load_source
 
@@ -166,4 +167,4 @@ def test_a_runs_settings(folder, data):
     (run / "settings.json").write_text(json.dumps(damaged))
     with value_or_input_error():
         assert callable(agents.load(run))
-        assert agents.runs.folders.reopen(run, None, None)
+        assert starting.reopen(run, None, None)

@@ -1,0 +1,147 @@
+"""The two ends of `SharedNetwork`: one scores requests, and one gives each device its action.
+
+A head holds no weights. Its layers belong to the network, under the names that saved weights use.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import relu
+
+from nomagym.compiled import IN_CELL, IN_DEVICE, IN_ENERGY_CELL, IN_ROW
+
+# Finite, because an infinite score turns losses into NaN.
+ILLEGAL = -1e8
+
+
+def demand(pooled: Tensor, subcarriers: Tensor) -> Tensor:
+    """A sum of encodings for each sub-carrier, so that the cell's size drops out; from 0 to 1."""
+    each = pooled / (subcarriers + 2)
+    return each / (1 + each)
+
+
+@dataclass
+class RequestHead:
+    """For the discrete environments: a score for each legal request, and one for moving on."""
+
+    typical_return: float  # for each sub-carrier
+    reads = ("requests", "cell", "action_mask")
+    exports = ("action", "scores")
+    present_column = IN_ROW.waiting
+    size_column = IN_CELL.subcarriers_left
+
+    def layers(self, width: int) -> dict[str, nn.Linear]:
+        return {"score": nn.Linear(width, 1, bias=False), "move_on": nn.Linear(2 * width, 1)}
+
+    def initialise(self, network: Any) -> None:
+        """Moving on is seldom right, and an untrained policy that prefers it admits nobody."""
+        nn.init.constant_(network.move_on.bias, -2.0)
+
+    def outputs(
+        self, network: Any, requests: Tensor, cell: Tensor, mask: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The scores and the values. Only waiting requests are computed, so empty rows are free."""
+        cell = cell.float()
+        size, rows = requests.shape[:2]
+        state, row, waiting, hidden = network._encoded(requests, cell)
+        pooled = hidden.new_zeros(size, hidden.shape[1]).index_add_(0, state, hidden)
+        context, left = network._context(pooled, cell)
+
+        legal = mask[state, row].nonzero().squeeze(1)
+        asking = state[legal]
+        matched = torch.addmm(
+            network.query(context).index_select(0, asking),
+            hidden.index_select(0, legal),
+            network.key.weight.T,
+        )
+        scores = cell.new_full((size, rows), ILLEGAL)
+        scores[asking, row[legal]] = matched.relu_() @ network.score.weight[0]
+
+        # Crediting half of each started device is potential-based shaping, kept inside the critic.
+        halves = waiting[:, IN_ROW.started] * waiting[:, IN_ROW.weight] / 2
+        started = cell.new_zeros(size).index_add_(0, state, halves)[:, None]
+        each, rest = network.critic(context).split(1, 1)
+        top_weight = cell[:, IN_CELL.weight_a : IN_CELL.weight_c + 1].amax(1, keepdim=True)
+        typical = self.typical_return
+        values = top_weight * (started * (typical / 0.7) + left * (typical + 0.1 * each) + rest)
+        return torch.cat([scores, network.move_on(context)], 1), values[:, 0]
+
+    def exported(self, network: Any, requests: Tensor, cell: Tensor, mask: Tensor) -> Any:
+        """The best action and the scores, with no shape that depends on the data."""
+        hidden = network._all_encoded(requests, cell) * requests[:, :, IN_ROW.waiting, None]
+        context, _ = network._context(hidden.sum(1), cell)
+        matched = relu(network.key(hidden) + network.query(context)[:, None])
+        scores = torch.cat([network.score(matched)[:, :, 0], network.move_on(context)], 1)
+        scores = torch.where(mask.float() > 0, scores, ILLEGAL)
+        return scores.argmax(1), scores
+
+
+@dataclass
+class DeviceHead:
+    """For power control. In a second round each device sees what the others made of the first."""
+
+    typical_return: float  # for each sub-carrier
+    reads = ("devices", "cell")
+    exports = ("action",)
+    present_column = IN_DEVICE.has_packet
+    size_column = IN_ENERGY_CELL.subcarriers
+
+    def layers(self, width: int) -> dict[str, nn.Linear]:
+        return {
+            "second_context": nn.Linear(3 * width, 2 * width),
+            "second_query": nn.Linear(2 * width, width),
+            "second_key": nn.Linear(width, width, bias=False),
+            "act": nn.Linear(width, 4),
+        }
+
+    def initialise(self, network: Any) -> None:
+        """It starts near the action 0."""
+        nn.init.orthogonal_(network.second_key.weight, 2**0.5)
+        nn.init.orthogonal_(network.act.weight, 0.05)
+        nn.init.zeros_(network.act.bias)
+
+    def outputs(self, network: Any, devices: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:
+        """The actions and the values."""
+        outputs, context, left = by_device(network, devices, cell.float())
+        each, rest = network.critic(context).split(1, 1)
+        return outputs[:, :, :3], (left * (self.typical_return + each) + rest)[:, 0]
+
+    def exported(self, network: Any, devices: Tensor, cell: Tensor) -> Any:
+        """The clipped actions, with no shape that depends on the data."""
+        present = devices[:, :, IN_DEVICE.has_packet, None]
+        outputs, _, _ = _two_rounds(
+            network,
+            network._all_encoded(devices, cell),
+            cell,
+            lambda each: (each * present).sum(1),
+            lambda whole: whole[:, None],
+        )
+        return (outputs[:, :, :3] * present).clamp(-1, 1)
+
+
+def by_device(network: Any, devices: Tensor, cell: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Each device's action and its value of waiting; the context; and the sub-carriers."""
+    state, row, _, hidden = network._encoded(devices, cell)
+    outputs, context, left = _two_rounds(
+        network,
+        hidden,
+        cell,
+        lambda each: each.new_zeros(len(cell), each.shape[1]).index_add_(0, state, each),
+        lambda whole: whole.index_select(0, state),
+    )
+    return cell.new_zeros(*devices.shape[:2], 4).index_put((state, row), outputs), context, left
+
+
+def _two_rounds(network: Any, hidden: Tensor, cell: Tensor, pool: Any, share: Any) -> Any:
+    """`pool` sums over each state's devices, and `share` hands a state's row to them."""
+    context, left = network._context(pool(hidden), cell)
+    hidden = relu(network.key(hidden) + share(network.query(context)))
+    context = relu(network.second_context(torch.cat([demand(pool(hidden), left), context], 1)))
+    hidden = relu(network.second_key(hidden) + share(network.second_query(context)))
+    return network.act(hidden), context, left
+
+
+# By the key of the observation's rows.
+HEADS: dict[str, type[RequestHead | DeviceHead]] = {"requests": RequestHead, "devices": DeviceHead}

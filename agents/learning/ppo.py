@@ -1,0 +1,43 @@
+"""How our trainer sets up PPO. `policy.py` has the policy, and `training.py` runs it.
+
+Saved models look for `SharedPolicy` in this module, so it stays imported here.
+"""
+
+from itertools import count
+from typing import Any
+
+from gymnasium.spaces import Box
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
+
+from agents import rewards
+from agents.learning.computed_critic import ComputedCriticPPO
+from agents.learning.device_critic import DeviceCriticPPO
+from agents.learning.policy import FIRST_LOG_STD, SharedPolicy
+from agents.settings import Settings
+from agents.vec_env import NomaVecEnv
+
+_ROLLOUT_STEPS = 32  # in each environment, between updates
+_EPOCHS = 2
+
+
+def build_ppo(settings: Settings, env: NomaVecEnv, **common: Any) -> Any:
+    """Plain MaskablePPO; or for continuous actions, plain PPO. `common` is from `models.build`."""
+    options = common | {"gamma": settings.discount, "gae_lambda": settings.gae_lambda}
+    options["ent_coef"] = settings.entropy
+    if settings.critic == "device":
+        return DeviceCriticPPO(env, **options)
+    if settings.critic != "learned":
+        return ComputedCriticPPO(env, settings, rewards.values_paid_by(env), **options)
+    policy: Any = SharedPolicy if settings.policy == "shared" else "MultiInputPolicy"
+    options |= {"n_steps": _ROLLOUT_STEPS, "n_epochs": _EPOCHS, "batch_size": _minibatch(settings)}
+    if isinstance(env.action_space, Box):
+        options["policy_kwargs"]["log_std_init"] = FIRST_LOG_STD
+        return PPO(policy, env, **options | {"ent_coef": 0.0})
+    return MaskablePPO(policy, env, **options)
+
+
+def _minibatch(settings: Settings) -> int:
+    """PPO normalises the advantages of each minibatch, so none may be left with a single step."""
+    steps = _ROLLOUT_STEPS * settings.envs
+    return next(size for size in count(settings.batch_size) if steps % size != 1)

@@ -1,0 +1,157 @@
+"""Starting a run, or opening one to go on: every check comes before any file is written.
+
+Nothing here loads torch, so a mistake is refused at once.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from agents import rewards
+from agents.recipes import RECIPES
+from agents.runs import folders, run_files, run_source
+from agents.runs.run_files import (
+    FIRST_WEIGHTS,
+    VALUES,
+    WEIGHTS,
+    folder_of,
+    read_arrays,
+    write_arrays,
+)
+from agents.settings import FIELDS, Settings, read_settings
+from nomagym import InputError
+from nomagym.basics import files, run_folders, seeds, shell
+from nomagym.changes import changed, parsed
+from nomagym.comparison import effects
+from nomagym.kinds import Kind, kind_of
+from nomagym.sources import Source, SourceLike
+
+_FORMAT_2_FIELDS = ("critic", "reward", "discount")
+
+
+def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
+    """Check everything, and only then make the run's folder."""
+    unchanged = run_source.resolve(settings.scenario)
+    changes = parsed(settings.changes)
+    source = changed(unchanged, changes)
+    for part in (seeds.VALIDATION, seeds.TEST):
+        source.held_out(part, 1)
+    kind = kind_of(source)
+    kind.require_playable("scenario", source)
+    copies = {}  # so that the run can go on if their folders move
+    if settings.init is not None:
+        copies[FIRST_WEIGHTS] = _first_weights(settings, source), dict[str, Any]()
+    _check_fit(settings, kind)
+    if settings.reward not in ("values", "env"):
+        values = rewards.load_values(settings.reward, kind)
+        copies[VALUES] = values.weights, {"steps": values.steps, "shipped": values.shipped}
+    effects.warn_of_idle_changes(unchanged, changes, settings.power)
+    name = f"{settings.algo}-{Path(settings.scenario_name).stem}-seed{settings.seed}"
+    folder = folders.create(out, name)
+    for file, (arrays, notes) in copies.items():
+        write_arrays(folder / file, arrays, notes)
+    _write_settings(folder, settings, run_source.describe(settings.scenario, source), kind)
+    return folder, source
+
+
+def _check_fit(settings: Settings, kind: Kind) -> None:
+    """Refuse settings that are not for this kind of problem."""
+    recipe = RECIPES[kind]
+    if settings.algo not in recipe.algorithms:
+        needs = "is for traffic, such as --scenario traffic"
+        if kind.over_time:
+            needs = f"needs discrete actions; train ppo on {kind.id}"
+        raise InputError(f"algo: {settings.algo} {needs}")
+    kind.require_own_power(settings.power)
+    if settings.reward != "values" and not kind.over_time:
+        raise InputError("reward is for traffic, such as --scenario traffic")
+    if settings.critic not in recipe.critics:
+        raise InputError(
+            "critic: rollout is for stale reports, priced for fresh ones, and device for a price "
+            "on energy"
+        )
+    if settings.reward == "env" and settings.critic != "learned":
+        raise InputError(
+            f"critic: {settings.critic} looks at one TTI, so it needs packet values as the reward"
+        )
+
+
+def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
+    """The weights that `init` names, if they fit this run."""
+    from agents.acting import agent_for
+    from agents.acting.values import PacketValues
+
+    with files.naming("init"):
+        folder = folder_of(str(settings.init), settings.power)
+        kind = kind_of(source)
+        theirs = read_settings(folder)[0]
+        their_kind = folders.read_kind(folder)
+        if their_kind is not kind:
+            raise InputError(
+                f"{settings.init} is for {their_kind.id}, and this scenario is played in "
+                f"{kind.id}; start from {RECIPES[kind].shipped_agent}"
+            )
+        for field in ("algo", "policy", "width"):
+            if (value := getattr(theirs, field)) != getattr(settings, field):
+                raise InputError(f"{settings.init} has the {field} {value}; leave --{field} out")
+        weights, _ = read_arrays(folder / WEIGHTS)
+        if settings.algo == "hybrid":
+            PacketValues(weights)
+            return weights
+        envs: Any = gym.make_vec(kind.id, scenario=source)
+        size = envs.episodes.observed_rows
+        if (rows := agent_for(settings, weights, kind.power, kind=kind).rows) not in (None, size):
+            raise InputError(
+                f"{settings.init} is an mlp for {rows} {kind.rows}, and this scenario has {size}; "
+                "start from a shared policy"
+            )
+    return weights
+
+
+def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tuple[Settings, Source]:
+    """The settings and source of a run that is to go on, to `steps` in all if given."""
+    settings, record = read_settings(folder)
+    source = run_source.recover(record, scenario, parsed(settings.changes))
+    longer = settings if steps is None else dataclasses.replace(settings, steps=steps)
+    if longer.steps < settings.steps:
+        raise InputError(f"steps can only be raised, and this run has {settings.steps}")
+    with run_folders.locked(folder):
+        folders.require_latest_checkpoint(folder, learns_from_values(settings, source))
+        files.clear_partial(folder)
+        if longer != settings:
+            _write_settings(folder, longer, record, kind_of(source))
+    return longer, source
+
+
+def learns_from_values(settings: Settings, source: Source) -> bool:
+    """Whether a run's reward is packet values."""
+    has_values = RECIPES[kind_of(source)].shipped_values is not None
+    return has_values and settings.algo != "hybrid" and settings.reward != "env"
+
+
+def _write_settings(
+    folder: Path, settings: Settings, source: Mapping[str, Any], kind: Kind
+) -> None:
+    """Record the settings in the first format that holds them, with the command that gives them."""
+    chosen = _changed(settings).items()
+    flags = [f"--{key.replace('_', '-')} {shell.quoted(value)}" for key, value in chosen]
+    flags += [f"--set {shell.quoted(word)}" for word in settings.changes]
+    newer = (
+        kind.over_time
+        or isinstance(source.get("path"), dict)
+        or _changed(settings).keys() & _FORMAT_2_FIELDS
+    )
+    fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
+    own_format = 4 if settings.init else 3 if settings.changes else 2 if newer else 1
+    version = max(RECIPES[kind].settings_format, own_format)
+    folders.write_record(folder, version, kind, " ".join(["nomagym train", *flags]), fields, source)
+
+
+def _changed(settings: Settings) -> dict[str, Any]:
+    chosen = {name: getattr(settings, name) for name in ("algo", "scenario", "changes")}
+    usual = Settings(**chosen).to_dict()
+    defaults = usual | {"algo": None, "steps": None, "scenario": FIELDS["scenario"].default}
+    return {key: value for key, value in settings.to_dict().items() if value != defaults.get(key)}
