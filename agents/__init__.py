@@ -20,6 +20,7 @@ from nomagym.sources import SourceLike
 
 if TYPE_CHECKING:
     from agents.comparing.schedulers import Method
+    from agents.learning.dqn import MaskedDQN
     from agents.learning.network import SharedNetwork
     from agents.learning.policy import SharedPolicy
     from agents.learning_curves.plotting import Curves
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from nomagym.views.sweep import Sweep
 
 __all__ = [
+    "MaskedDQN",
     "PacketValueReward",
     "Recorder",
     "Settings",
@@ -45,6 +47,7 @@ __all__ = [
 
 # These are imported when they are first used, since that loads torch or the compiler.
 _LATE = {
+    "MaskedDQN": "agents.learning.dqn",
     "Recorder": "agents.learning_curves.recorder",
     "SharedNetwork": "agents.learning.network",
     "SharedPolicy": "agents.learning.policy",
@@ -79,9 +82,9 @@ def load(
     """A shipped agent, or a run's best weights, as a scheduler.
 
     Args:
-        name_or_run_folder: `"ppo-wide"`, `"ppo"` or `"dqn"` for one TTI; `"ppo-traffic"`,
-            `"hybrid"` or `"hybrid-priced"` for traffic; `"ppo-stale"`; `"ppo-energy"`; or a run
-            folder.
+        name_or_run_folder: `"ppo-v2"` or `"dqn-v2"` for one TTI; `"ppo-traffic-v2"`, `"hybrid"` or
+            `"hybrid-priced"` for traffic; `"ppo-stale-v2"`; `"ppo-energy"`; or a run folder. The
+            earlier `"ppo"`, `"ppo-wide"`, `"dqn"`, `"ppo-traffic"` and `"ppo-stale"` still load.
         power: `"given"` or `"minimal"`; by default the rule that it was trained under.
         samples: play a TTI so many times and keep the best. The first time takes the best actions,
             and the others draw them. Agents for timelines take only 1.
@@ -93,7 +96,7 @@ def load(
         `predict(observation, deterministic=True)`, as Stable-Baselines3's models do.
 
     Example:
-        >>> allocation = agents.load("ppo-wide")(nomagym.Scenario.load("dense").sample(0))
+        >>> allocation = agents.load("ppo-v2")(nomagym.Scenario.load("dense").sample(0))
     """
     _require_our_baselines()
     from agents.loading import load_any
@@ -170,8 +173,8 @@ def compare(
 
     Args:
         methods: a list of methods, or a dict that names them. Each is a baseline, a shipped agent,
-            a run folder, `"file.py:function"`, or any function from a TTI to an allocation. In a
-            dict, a list holds the training seeds of one agent.
+            a run folder, `"file.py:function"`, or any function from a TTI to an allocation.
+            `"NAME=method"` labels one. In a dict, a list holds the training seeds of one agent.
         scenario: a name, a scenario file or a table, or a `Scenario`, `Traffic` or `Trace`.
         ttis: the number of test problems; by default 200 TTIs or 50 timelines.
         power: `"given"` or `"minimal"`. By default minimal if a method or the scenario needs that.
@@ -189,8 +192,8 @@ def compare(
         The comparison. Print it, or `save` it.
 
     Example:
-        >>> comparison = agents.compare(["ppo-wide", "as-bep"], "tight", ttis=3)
-        >>> comparison.summaries["ppo-wide"].share.mean > 0.9
+        >>> comparison = agents.compare(["ppo-v2", "as-bep"], "tight", ttis=3)
+        >>> comparison.summaries["ppo-v2"].share.mean > 0.9
         True
     """
     _require_our_baselines()
@@ -282,15 +285,19 @@ def export_onnx(
 
 
 def curves(
-    folders: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    folders: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str, Any],
     reference: bool | str = False,
+    *,
+    baselines: Iterable[str] | None = None,
 ) -> "Curves":
     """Learning curves as one figure: shares against steps, with seeds grouped.
 
     Args:
         folders: run folders, and those that a `Recorder` wrote. All must be on one scenario.
+            `"NAME=folder"` or a dict labels them; those with one label are seeds of one method.
         reference: whether to add the shipped curves of that scenario; or a scenario's name, to
             draw those even without any folder.
+        baselines: those to draw as lines, such as `["as-bep", "ilp"]`; by default the best two.
 
     Returns:
         The curves, with `figure()`, `save(path)` and `to_dict()`.
@@ -300,7 +307,7 @@ def curves(
     """
     from agents.learning_curves.merging import curves_of
 
-    return curves_of(folders, reference)
+    return curves_of(folders, reference, baselines)
 
 
 def make_vec_env(

@@ -32,7 +32,7 @@ def network_of(agent: Agent) -> SharedNetwork:
     """The agent's weights as a torch module."""
     if agent.settings.policy != "shared":
         raise InputError("policy: only shared policies export, and this run used mlp")
-    network = SharedNetwork(Dict(agent.kind.spaces(1)), agent.settings.width)
+    network = SharedNetwork(Dict(agent.kind.spaces(1, agent.cell_columns)), agent.settings.width)
     network.load_state_dict({name: torch.tensor(array) for name, array in agent.weights.items()})
     return network.eval()
 

@@ -79,12 +79,13 @@ def load_any(
     samples: int,
     seed: int,
     split: bool = False,
+    weights_file: str = run_files.WEIGHTS,
     **solving: Any,
 ) -> "acting.Agent | Hybrid":
     """A shipped agent or a run, as a scheduler. `solving` is for any solver that it calls."""
     folder = run_files.folder_of(name, power)
     settings, source = read_settings(folder)
-    weights, _ = run_files.read_arrays(folder / run_files.WEIGHTS)
+    weights, _ = run_files.read_arrays(folder / weights_file)
     stored = _Stored(name, settings, weights, folders.read_kind(folder))
     with files.naming(name):
         scheduler: acting.Agent | Hybrid = _SCHEDULER_OF[settings.algo](

@@ -33,6 +33,7 @@ class Mixture:
     weighted_share: float = 0.0  # with a weight for each device
     reweighted_share: float = 0.0  # with other slice weights, whether varied or not
     usual_requests: int = _USUAL_REQUESTS
+    utility = None
 
     def sample(self, seed: int) -> TTI:
         """The TTI of a seed."""
@@ -141,6 +142,36 @@ class MixedTraffic:
 
 
 @dataclass(frozen=True)
+class WithSmallCells(MixedTraffic):
+    """The same, where many cells are of a plant's size. Some of those lack one or two slices."""
+
+    small_share: float = 0.55
+
+    def traffic_of(self, seed: int) -> Traffic:
+        """The traffic of a seed."""
+        traffic = super().traffic_of(seed)
+        rng = np.random.default_rng([seed, 3])
+        if rng.random() >= self.small_share:
+            return traffic
+        shares = np.zeros(3)
+        present = rng.permutation(3)[: rng.choice([1, 2, 3], p=[0.25, 0.1, 0.65])]
+        shares[present] = rng.dirichlet([6] * len(present))
+        changes: dict[str, Any] = {
+            "devices": rng.multinomial(rng.integers(5, 25), shares).tolist(),
+            "subcarriers": int(rng.choice([1, 2, 3, 4, 5], p=[0.27, 0.32, 0.2, 0.15, 0.06])),
+        }
+        if rng.random() < 0.25:
+            periods = rng.integers(2, 13, 3)
+            changes |= {
+                "period": periods.tolist(),
+                "deadline": rng.integers(1, periods + 1).tolist(),
+            }
+        if rng.random() < 0.25:
+            changes |= {"radius_m": rng.uniform(150, 450), "ftpc_rho": 2 ** rng.uniform(0, 2)}
+        return traffic.replace(**changes)
+
+
+@dataclass(frozen=True)
 class MixedEnergy(MixedTraffic):
     """The same with a price on energy, and also cells that are small, near or of one slice."""
 
@@ -203,11 +234,17 @@ def _stale_fading(rng: np.random.Generator) -> dict[str, Any]:
     return {"antennas": antennas, "correlation": next(fitting, rng.uniform(0, 0.7))}
 
 
+_STALE_BASES = ("stale", "stale-slow", "stale-dense")
 _MIXED_ENERGY = MixedEnergy("mixed-energy", ("energy", "energy-fresh", "energy-dense"), 0.55, 300)
 # A run folder records only the name, so a changed distribution needs a new one.
 _ALL: tuple[Mixture | MixedTraffic, ...] = (
     MixedTraffic("mixed-traffic"),
-    MixedTraffic("mixed-stale", ("stale", "stale-slow", "stale-dense"), unvaried_share=0.45),
+    MixedTraffic("mixed-stale", _STALE_BASES, unvaried_share=0.45),
+    WithSmallCells("mixed-traffic-small"),
+    WithSmallCells("mixed-stale-small", _STALE_BASES, 0.55),
+    # A policy learns from steps, and a small cell has few. So its mixtures have more such cells.
+    WithSmallCells("mixed-traffic-plant", small_share=0.87),
+    WithSmallCells("mixed-stale-plant", _STALE_BASES, 0.55, small_share=0.8),
     _MIXED_ENERGY,
     WideEnergy("mixed-energy-wide", _MIXED_ENERGY.bases),
     Mixture(

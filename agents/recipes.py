@@ -40,7 +40,7 @@ RECIPES = {
         algorithms=("ppo", "dqn"),
         critics=("learned", "priced"),
         rivals=("priced", "as-bep", "greedy", "random", "ilp"),
-        shipped_agent="ppo-wide",
+        shipped_agent="ppo-v2",
         settings_format=1,
         validation_count=200,
         test_count=200,
@@ -50,7 +50,7 @@ RECIPES = {
         algorithms=("ppo", "dqn", "hybrid"),
         critics=("learned", "priced"),
         rivals=("stopping", "urgency", "edf", "ilp", "priced", "as-bep"),
-        shipped_agent="ppo-traffic",
+        shipped_agent="ppo-traffic-v2",
         settings_format=2,
         shipped_values="hybrid-given",
     ),
@@ -58,7 +58,7 @@ RECIPES = {
         algorithms=("ppo", "dqn", "hybrid"),
         critics=("learned", "rollout"),
         rivals=("forecast", "olla", "priced", "as-bep"),
-        shipped_agent="ppo-stale",
+        shipped_agent="ppo-stale-v2",
         settings_format=3,
         shipped_values="values-stale",
         slow_rivals=("forecast",),
@@ -78,21 +78,32 @@ RECIPES = {
 class Defaults(NamedTuple):
     """The fields of `Settings` whose defaults depend on the run."""
 
+    optimizer: str
     steps: int
+    envs: int
     learning_rate: float
     batch_size: int
     width: int
+    gae_lambda: float
+    exploring: float  # `entropy` for PPO, and `temperature` for DQN
     checkpoint_every: int
 
 
-# By algorithm and kind of run. `Settings._kind_of_run` names the kind.
+# By algorithm and kind of run; `Settings._kind_of_run` names the kind. Tuned on validation seeds.
 DEFAULTS = {
-    ("ppo", "new"): Defaults(1_200_000, 2e-3, 256, 32, 65_536),
-    ("ppo", "device critic"): Defaults(300_000, 3e-3, 128, 48, 32_768),
-    ("ppo", "fine-tuning"): Defaults(300_000, 1e-3, 256, 32, 100_000),
-    ("ppo", "fine-tuning, device critic"): Defaults(300_000, 1e-3, 128, 48, 100_000),
-    ("dqn", "new"): Defaults(1_200_000, 1e-3, 128, 32, 65_536),
-    ("dqn", "fine-tuning"): Defaults(300_000, 1e-3, 128, 32, 100_000),
-    ("hybrid", "new"): Defaults(400_000, 3e-3, 1024, 32, 65_536),
-    ("hybrid", "fine-tuning"): Defaults(300_000, 1e-3, 1024, 32, 100_000),
+    ("ppo", "one TTI"): Defaults("soap", 430_000, 128, 3e-3, 256, 32, 0.55, 0.003, 32_768),
+    ("ppo", "over time"): Defaults("soap", 500_000, 128, 3e-3, 256, 32, 0.85, 0.01, 65_536),
+    ("ppo", "computed critic"): Defaults("soap", 1_200_000, 64, 4e-3, 128, 48, 0.5, 0.01, 65_536),
+    ("ppo", "device critic"): Defaults("soap", 300_000, 128, 3e-3, 128, 48, 0.7, 0.01, 32_768),
+    ("ppo", "stock network"): Defaults("adam", 1_200_000, 128, 2e-3, 256, 32, 0.7, 0.01, 65_536),
+    ("ppo", "fine-tuning"): Defaults("adam", 300_000, 128, 1e-3, 256, 32, 0.7, 0.01, 100_000),
+    ("ppo", "device fine-tuning"): Defaults(
+        "soap", 300_000, 128, 1e-3, 128, 48, 0.7, 0.01, 100_000
+    ),
+    ("dqn", "one TTI"): Defaults("soap", 360_000, 128, 2.5e-3, 128, 32, 0.7, 0.007, 32_768),
+    ("dqn", "over time"): Defaults("adam", 1_200_000, 128, 1e-3, 128, 32, 0.7, 0.02, 65_536),
+    ("dqn", "stock network"): Defaults("adam", 1_200_000, 128, 1e-3, 128, 32, 0.7, 0.02, 65_536),
+    ("dqn", "fine-tuning"): Defaults("adam", 300_000, 128, 1e-3, 128, 32, 0.7, 0.02, 100_000),
+    ("hybrid", "over time"): Defaults("adam", 400_000, 128, 3e-3, 1024, 32, 0.7, 0.01, 65_536),
+    ("hybrid", "fine-tuning"): Defaults("adam", 300_000, 128, 1e-3, 1024, 32, 0.7, 0.01, 100_000),
 }

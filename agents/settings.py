@@ -11,15 +11,19 @@ from agents.runs import folders, run_files, run_source
 from nomagym import InputError
 from nomagym.basics import checks, files
 from nomagym.changes import parsed, words_of
+from nomagym.kinds import Kind
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 
 ALGORITHMS = ("ppo", "dqn", "hybrid")
 CRITICS = ("learned", "priced", "rollout", "device")
 POLICIES = ("shared", "mlp")
+OPTIMIZERS = ("soap", "adam")
 WIDTH_STEP = 16
 
 _OF_WEIGHTS = ("algo", "policy", "power", "width")  # `init` decides these
+_FEWEST_ENVS = 8
+_FEWEST_RECORDS, _STEPS_A_RECORD = 8, 32  # of a curve; and for each environment, between two
 _SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")
 
 
@@ -31,30 +35,29 @@ def _option(default: Any, flag_type: type) -> Any:
 class Settings:
     """What `agents.train` trains, and how. Each field is also a flag of `nomagym train`.
 
-    The defaults are in brackets. With `init`, the algorithm, policy, power and width are those of
-    its weights, the critic is the best for the scenario, and training takes 300,000 steps at a rate
-    of 0.001.
+    The defaults in brackets are those of PPO on single TTIs. Those marked * are tuned for each
+    algorithm, critic and environment; `agents.recipes.DEFAULTS` has them all. With `init`, the
+    algorithm, policy, power and width are those of its weights, and the critic is the best for the
+    scenario.
 
     Attributes:
         algo: ppo, dqn, or for traffic hybrid, which learns only packet values (ppo).
         policy: shared, our network for any cell size; or mlp, the stock one (shared).
         scenario: a name, a mixture, a scenario file or a table (paper).
         power: the power rule, given or minimal (the scenario's own).
-        steps: environment steps, rounded up to a whole rollout (1,200,000; for hybrid 400,000; with
-            a price on energy 300,000).
+        steps: environment steps, rounded up to a whole rollout (430,000*).
         seed: on one machine, the same seed gives the same run (0).
-        envs: environments in the batch (128).
-        width: of the shared network, a multiple of 16 (32; with a price on energy 48).
-        learning_rate: at the start; it falls linearly to 0 (0.002; for dqn 0.001; for hybrid or
-            with a price on energy 0.003).
-        batch_size: steps in one gradient update (256; for hybrid 1,024; for dqn or with a price
-            on energy 128).
-        entropy: PPO's entropy coefficient, for discrete actions (0.01).
-        gae_lambda: the λ of PPO's advantage estimate (0.7).
-        temperature: of DQN's Boltzmann exploration; at 0 it is ε-greedy (0.02).
+        envs: environments in the batch (128; fewer in a very short run).
+        width: of the shared network, a multiple of 16 (32*).
+        optimizer: soap or adam (soap*).
+        learning_rate: at the start; it falls linearly to 0 (0.003*).
+        batch_size: steps in one gradient update (256*).
+        entropy: PPO's entropy coefficient, for discrete actions (0.003*).
+        gae_lambda: the λ of PPO's advantage estimate (0.55*).
+        temperature: of DQN's Boltzmann exploration; at 0 it is ε-greedy (0.007*).
         exploration: DQN's final ε (0.01).
-        checkpoint_every: steps between validations and checkpoints (65,536; with init 100,000;
-            otherwise with a price on energy 32,768).
+        checkpoint_every: steps between validations and checkpoints (32,768*; at most an eighth of
+            the run).
         validation_ttis: problems that choose the best weights (200 TTIs or 20 timelines).
         test_ttis: problems in the closing comparison (200 TTIs or 50 timelines).
         critic: what judges PPO's actions: learned; priced, for fresh reports and given power;
@@ -68,7 +71,7 @@ class Settings:
 
     Example:
         >>> agents.Settings(algo="dqn", scenario="tight").learning_rate
-        0.001
+        0.0025
     """
 
     algo: str = _option(None, str)
@@ -77,13 +80,14 @@ class Settings:
     power: str = _option(None, str)
     steps: int = _option(None, int)
     seed: int = _option(0, int)
-    envs: int = _option(128, int)
+    envs: int = _option(None, int)
     width: int = _option(None, int)
+    optimizer: str = _option(None, str)
     learning_rate: float = _option(None, float)
     batch_size: int = _option(None, int)
-    entropy: float = _option(0.01, float)
-    gae_lambda: float = _option(0.7, float)
-    temperature: float = _option(0.02, float)
+    entropy: float = _option(None, float)
+    gae_lambda: float = _option(None, float)
+    temperature: float = _option(None, float)
     exploration: float = _option(0.01, float)
     checkpoint_every: int = _option(None, int)
     validation_ttis: int = _option(None, int)
@@ -101,6 +105,7 @@ class Settings:
         checks.choice("policy", self.policy, POLICIES)
         checks.choice("power", self.power, POWER_RULES)
         checks.choice("critic", self.critic, CRITICS)
+        checks.choice("optimizer", self.optimizer, OPTIMIZERS)
         checks.text("reward", self.reward)
         for name, low, high in (
             ("steps", 1, 10**12),
@@ -149,19 +154,37 @@ class Settings:
         checks.choice("algo", self.algo, ALGORITHMS)
         if not self._lacks(*FIELDS.keys() - {"init"}):
             return
-        kind = run_source.likely_kind(self.scenario, parsed(self.changes))
+        kind, has_utility = run_source.likely_kind(self.scenario, parsed(self.changes))
         recipe = RECIPES[kind]
         self._fill_in(power=kind.power)
         self._fill_in(validation_ttis=recipe.validation_count, test_ttis=recipe.test_count)
         critic = recipe.critics[-1] if self.init else recipe.first_critic
-        is_usable = self.reward != "env" and self._can_compute(critic)
+        is_usable = self.reward != "env" and not has_utility and self._can_compute(critic)
         self._fill_in(critic=critic if is_usable else "learned")
-        self._fill_in(**DEFAULTS[self.algo, self._kind_of_run()]._asdict())
+        defaults = DEFAULTS[self.algo, self._kind_of_run(kind)]
+        self._fill_in(steps=defaults.steps)
+        # Even a short run gets a curve of several points.
+        every = max(checks.integer("steps", self.steps, 1, 10**12) // _FEWEST_RECORDS, 1)
+        self._fill_in(checkpoint_every=min(every, defaults.checkpoint_every))
+        self._fill_in(envs=min(max(every // _STEPS_A_RECORD, _FEWEST_ENVS), defaults.envs))
+        exploring = {"temperature" if self.algo == "dqn" else "entropy": defaults.exploring}
+        self._fill_in(
+            **{name: getattr(defaults, name) for name in FIELDS.keys() & defaults._fields}
+        )
+        self._fill_in(**{"entropy": 0.01, "temperature": 0.02, **exploring})
 
-    def _kind_of_run(self) -> str:
-        if self.critic == "device" and self.algo == "ppo":
-            return "fine-tuning, device critic" if self.init else "device critic"
-        return "fine-tuning" if self.init else "new"
+    def _kind_of_run(self, kind: Kind) -> str:
+        """The first kind that applies, of those that `DEFAULTS` has for the algorithm."""
+        applies = {
+            "device fine-tuning": self.init and self.critic == "device",
+            "fine-tuning": self.init,
+            "device critic": self.critic == "device",
+            "stock network": self.policy == "mlp",
+            "computed critic": self.critic != "learned",
+            "one TTI": not kind.over_time,
+            "over time": True,
+        }
+        return next(name for name in applies if applies[name] and (self.algo, name) in DEFAULTS)
 
     def _can_compute(self, critic: str) -> bool:
         usable_power = self.power == "given" or critic == "device"
@@ -184,7 +207,12 @@ FIELDS = {item.name: item for item in dataclasses.fields(Settings)}
 
 def _with_later_fields(stored: dict[str, Any]) -> dict[str, Any]:
     """Stored settings, with what earlier releases used for the fields that they lack."""
-    return {"critic": "learned", **stored}
+    return {"critic": "learned", "optimizer": former_optimizer(stored.get("critic")), **stored}
+
+
+def former_optimizer(critic: str | None) -> str:
+    """The optimiser of a run whose stored settings name none."""
+    return "soap" if critic == "device" else "adam"
 
 
 def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:

@@ -34,6 +34,8 @@ class NomaVecEnv(VecEnv):
     Further arguments are those of the environment that the scenario or timeline is played in.
     """
 
+    reward_unit = 1.0  # rewards are divided by this; the returns in `info` are not
+
     def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
         source = load_source(scenario)
         entry_point = gym.spec(_kind(source, arguments).id).vector_entry_point
@@ -85,7 +87,7 @@ class NomaVecEnv(VecEnv):
                 "episode": {"r": float(self._returns[n]), "l": int(self._lengths[n])},
             }
             self._returns[n] = self._lengths[n] = 0
-        return observation, earned.astype(np.float32), dones, infos
+        return observation, (earned / self.reward_unit).astype(np.float32), dones, infos
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

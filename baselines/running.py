@@ -200,6 +200,10 @@ def export(
         parts = hindsight.Program(tti, _power(power, tti.features)).parts
     else:
         checks.choice("exact method", name, EXACT)
+        if tti.utility is not None:
+            raise InputError(
+                "utility: its optimum takes a series of programs, so there is none to export"
+            )
         model_class = solving.model_class_of(name)
         parts = [model_class(model_class.problem_of(tti))]
     solving.export(parts, Path(path))

@@ -22,6 +22,7 @@ class Baseline(NamedTuple):
         model: for an exact solver of one TTI, the class of its integer program, as `module:name`.
         needs_timeline: whether it makes sense only over many TTIs.
         pairs: whether it ever lets two devices share a sub-carrier.
+        knows_utility: whether it aims at a utility. The exact solvers all do.
         refuses: for each feature of a problem that it cannot play, the reason.
     """
 
@@ -30,6 +31,7 @@ class Baseline(NamedTuple):
     model: str = ""
     needs_timeline: bool = False
     pairs: bool = True
+    knows_utility: bool = False
     refuses: Mapping[str, str] = MappingProxyType({})
 
 
@@ -51,7 +53,7 @@ BASELINES = {
     "oma": Baseline("baselines.heuristics.paper.other_schemes:oma", "minimal", pairs=False),
     "greedy": Baseline("baselines.heuristics.greedy:greedy"),
     "random": Baseline("baselines.heuristics.randomised:random_play"),
-    "priced": Baseline("baselines.heuristics.priced.scheduler:priced", "given"),
+    "priced": Baseline("baselines.heuristics.priced.scheduler:priced", "given", knows_utility=True),
     "hindsight": Baseline(
         "baselines.traffic.hindsight:solve",
         needs_timeline=True,

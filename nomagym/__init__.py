@@ -20,6 +20,7 @@ from nomagym.engine.columns import (
     STALE_REQUEST_COLUMNS,
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
+    UTILITY_CELL_COLUMNS,
 )
 from nomagym.envs.parallel_entry import parallel_env
 from nomagym.policies.scheduler import from_policy
@@ -32,7 +33,7 @@ from nomagym.traffic.timeline import Packet, Timeline
 from nomagym.tti import TTI
 from nomagym.verification import verify
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "CELL_COLUMNS",
@@ -44,6 +45,7 @@ __all__ = [
     "TRAFFIC_CELL_COLUMNS",
     "TRAFFIC_REQUEST_COLUMNS",
     "TTI",
+    "UTILITY_CELL_COLUMNS",
     "Allocation",
     "Comparison",
     "Device",

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Iterable, Mapping
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from nomagym.traffic.pattern import PATTERN, Traffic
 from nomagym.tti import MAX_DEVICES
 
 _BETWEEN_PARTS = re.compile(r"[,:/\s]+|\.\.|(?<=\d)[-\u2013](?=[\d.])")
-_BETWEEN_VALUES = re.compile(r",(?![^\[(]*[\])])")  # a comma outside brackets
 
 
 def field_named(name: Any) -> str:
@@ -41,6 +41,14 @@ def value_of(text: str) -> Any:
     return parts[0] if len(parts) == 1 and text.strip()[0] not in "[(" else tuple(parts)
 
 
+def _value_for(field: str, text: str) -> Any:
+    """A formula stays text, and `none` removes it."""
+    if field != "utility":
+        return value_of(text)
+    formula = text.strip().strip("\"'")
+    return None if formula.lower() == "none" else formula
+
+
 def plain(value: Any) -> Any:
     """A value with Python's own types in place of NumPy's, and a tuple for any sequence."""
     value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
@@ -53,7 +61,11 @@ def text_of(value: Any) -> str:
         return (
             ":".join(map(text_of, value)) if len(value) > 1 else f"[{''.join(map(text_of, value))}]"
         )
-    return str(value).lower() if isinstance(value, bool) else getattr(value, "__name__", str(value))
+    return (
+        str(value).lower()
+        if isinstance(value, bool | None)
+        else getattr(value, "__name__", str(value))
+    )
 
 
 def _assignment(word: Any, example: str) -> tuple[str, str]:
@@ -66,9 +78,12 @@ def _assignment(word: Any, example: str) -> tuple[str, str]:
 def varied(word: str) -> tuple[str, list[Any]]:
     """The field and the values of `FIELD=VALUE,VALUE`."""
     field, text = _assignment(word, "bs_power_dbm=24,27,30")
-    if not all(parts := [part.strip() for part in _BETWEEN_VALUES.split(text)]):
+    depths = accumulate((letter in "([") - (letter in ")]") for letter in text)
+    commas = [i for i, depth in enumerate(depths) if text[i] == "," and depth <= 0]
+    parts = [text[start + 1 : end].strip() for start, end in pairwise([-1, *commas, len(text)])]
+    if not all(parts):
         raise InputError(f"{field} has an empty value in {checks.shown(text)}")
-    return field, [value_of(part) for part in parts]
+    return field, [_value_for(field, part) for part in parts]
 
 
 def parsed(given: Mapping[str, Any] | Iterable[str] | None) -> dict[str, Any]:
@@ -80,7 +95,7 @@ def parsed(given: Mapping[str, Any] | Iterable[str] | None) -> dict[str, Any]:
     if len(dict(pairs)) < len(pairs):
         twice = max((field for field, _ in pairs), key=[field for field, _ in pairs].count)
         raise InputError(f"{twice} is set twice")
-    return {field: value_of(text) for field, text in pairs}
+    return {field: _value_for(field, text) for field, text in pairs}
 
 
 def words_of(changes: Mapping[str, Any]) -> tuple[str, ...]:

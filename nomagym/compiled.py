@@ -24,9 +24,18 @@ from nomagym.engine.columns import (
     PACKET_COLUMNS,
     SUBCARRIER_SCALE,
 )
-from nomagym.engine.compiling import allocating, inlined, kernel, with_fast_sums, with_fixed_types
+from nomagym.engine.compiling import (
+    allocating,
+    inlined,
+    is_still_to_compile,
+    kernel,
+    say_that_it_compiles,
+    with_fast_sums,
+    with_fixed_types,
+)
 from nomagym.engine.delivery_chances import chances_of_grants, expected_weight
 from nomagym.engine.fast_math import ranked
+from nomagym.engine.observing.tti_observation import observe as observe_tti
 from nomagym.engine.packing import MIDDLE_MARGIN_DB, allocate
 from nomagym.engine.power_rule import may_share
 from nomagym.engine.record_types import Int32, dtype_of
@@ -53,7 +62,7 @@ from nomagym.engine.rules import play
 from nomagym.engine.timeline_kernels import observe_one
 from nomagym.engine.tti_sampling import scramble, uniform
 from nomagym.kinds import ONE_TTI, Kind
-from nomagym.tti import POWER_RULES, TTI, cell_fields, records_of
+from nomagym.tti import POWER_RULES, TTI, cell_fields, objective_of, records_of
 
 __all__ = [
     "BACKLOG_COLUMNS",
@@ -90,11 +99,14 @@ __all__ = [
     "dtype_of",
     "expected_weight",
     "inlined",
+    "is_still_to_compile",
     "kernel",
     "may_share",
     "observe_one",
+    "observe_tti",
     "play",
     "ranked",
+    "say_that_it_compiles",
     "scramble",
     "uniform",
     "with_fast_sums",
@@ -159,8 +171,9 @@ class TTIBatch(Batch):
         power_w = power_w if own_w is None else own_w[granted[3]]
         devices, (owners, links, places) = tti.devices, granted[:3].tolist()
         names, link_names = [devices[i].id for i in owners], [LINKS[link] for link in links]
+        ids = tuple([devices[i].id for i in admitted.tolist()])
         return Allocation(
-            rounded(objective),
-            tuple([devices[i].id for i in admitted.tolist()]),
+            rounded(objective) if tti.utility is None else objective_of(tti, ids),
+            ids,
             tuple(map(_grant, zip(names, link_names, places, power_w.tolist(), strict=True))),
         )

@@ -61,10 +61,10 @@ class Kind:
         """The numbers of its request columns and of its cell columns."""
         return len(self.request_columns), len(self.cell_columns)
 
-    def spaces(self, rows: int) -> dict[str, Space[Any]]:
-        """The spaces of its observation's numbers, with so many rows."""
+    def spaces(self, rows: int, cell_columns: int) -> dict[str, Space[Any]]:
+        """The spaces of its observation's numbers, with so many rows and columns for the cell."""
         return {
-            "cell": Box(-1, 1, (len(self.cell_columns),), np.float32),
+            "cell": Box(-1, 1, (cell_columns,), np.float32),
             self.rows: Box(-1, 1, (rows, len(self.request_columns)), np.float32),
         }
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from nomagym import channels
+from nomagym import channels, utility
 from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import resolve
@@ -17,7 +17,7 @@ from nomagym.device import SLICES, Device, sampled_devices
 from nomagym.engine import records
 from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, TTI, checked_weights, unchecked_tti
 
-FORMAT = 1
+FORMAT = 2  # adds `utility`; a scenario without one is written as format 1
 
 _RANGES = {
     "bandwidth_hz": (1, 1e10),
@@ -72,6 +72,11 @@ class Scenario:
         channel: `"paper"` (the default), `"indoor-factory"`, or a function from the distances in
             metres and a NumPy generator to the path losses in dB. The last two replace the four
             fields of loss above.
+        utility: your own objective, in place of the weighted sum (none). It is a formula in `a`,
+            `b` and `c`, the numbers admitted in each slice, such as `"min(a, b, c)"`. It may use
+            numbers, `+ - * / **`, comparisons, `min`, `max`, `abs`, `log`, `sqrt`, `exp`, and the
+            slices' sizes `devices_a`, `devices_b` and `devices_c`. Its value with nobody admitted
+            is taken off. It is for up to 600 devices.
 
     Example:
         >>> tti = nomagym.Scenario.load("tight").replace(subcarriers=10).sample(0)
@@ -101,6 +106,7 @@ class Scenario:
     fading: bool = True
     strong_share: float = 0.5
     channel: str | channels.Channel = "paper"
+    utility: str | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -120,6 +126,8 @@ class Scenario:
             raise InputError(f"min_distance_m must not exceed radius_m, {self.radius_m:g}")
         if not callable(self.channel):
             checks.choice("channel", self.channel, ["paper", *channels.NAMED])
+        if self.utility is not None:
+            utility.require_valid(self.utility, self.devices)
 
     @classmethod
     def load(cls, name_or_path: "ScenarioLike") -> "Scenario":
@@ -158,7 +166,9 @@ class Scenario:
             name = getattr(self.channel, "__qualname__", type(self.channel).__name__)
             data["channel"] = f"function {name}"
         plain = {key: list(v) if isinstance(v, tuple) else v for key, v in data.items()}
-        return {"format": FORMAT, **plain}
+        if self.utility is None:
+            del plain["utility"]
+        return {"format": 1 if self.utility is None else FORMAT, **plain}
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed.
@@ -194,6 +204,7 @@ class Scenario:
             ftpc_tau=self.ftpc_tau,
             ftpc_rho=self.ftpc_rho,
             devices=devices,
+            utility=self.utility,
         )
 
     def sample(self, seed: int) -> TTI:

@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import file_of, holds_a_table, read_fields
+from nomagym.kinds import features_of
 from nomagym.scenario import NAMED, Scenario
 from nomagym.trace import Trace, named_trace
 from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, Traffic, has_traffic
@@ -98,6 +99,13 @@ def max_devices(source: Any) -> int:
     if isinstance(source, Timeline | Traffic | OneTimeline):
         return len((source if isinstance(source, Timeline) else source.sample(0)).ttis[0].devices)
     return int(getattr(source, "max_devices", source.max_requests))
+
+
+def utility_of(source: Any) -> str | None:
+    """The utility of a source's TTIs. Only a source that does not state it is asked for a TTI."""
+    if hasattr(source, "utility") or features_of(source):
+        return getattr(source, "utility", None)
+    return getattr(source.sample(0), "utility", None)
 
 
 def load_source(scenario: SourceLike) -> Source:

@@ -19,9 +19,9 @@ from nomagym.tables.mistakes import log_advice
 from nomagym.tables.options import TableOptions
 from nomagym.tables.overriding import overridden
 from nomagym.tables.streams import Stream
-from nomagym.tti import TTI, records_of, ttis_from
+from nomagym.tti import TTI, records_of, ttis_from, utility_table
 
-FORMAT = 2  # adds `streams`; a trace without any is written as format 1
+FORMAT = 3  # 2 adds `streams`, and 3 a utility; the first that holds a trace is written
 # How to read a table, as a scenario file may say it.
 READING = TableOptions._fields
 
@@ -61,6 +61,9 @@ class Trace:
             if not self.ttis or not all(isinstance(tti, TTI) for tti in self.ttis):
                 raise InputError("ttis must hold at least one TTI, and nothing else")
             self.max_requests = max(len(records_of(tti)) for tti in self.ttis)
+        if self.ttis[0].utility is not None:  # a table's TTIs have not been checked against it
+            for tti in ttis.one_of_each_size() if isinstance(ttis, LongTrace) else self.ttis:
+                utility_table(tti)
         count = len(self.ttis)
         self.labels = tuple(map(str, range(count) if labels is None else labels))
         if len(self.labels) != count:
@@ -142,10 +145,16 @@ class Trace:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        data = {"format": 1, "labels": list(self.labels), "ttis": [t.to_dict() for t in self.ttis]}
+        data: dict[str, Any] = {
+            "format": 1,
+            "labels": list(self.labels),
+            "ttis": [t.to_dict() for t in self.ttis],
+        }
         if self.streams:
             streams = {name: stream.to_dict() for name, stream in self.streams.items()}
-            data |= {"format": FORMAT, "streams": streams}
+            data |= {"format": 2, "streams": streams}
+        if any("utility" in tti for tti in data["ttis"]):
+            data["format"] = 3
         return data
 
     @classmethod
@@ -224,7 +233,8 @@ def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
         refuse_a_scenario(path, options.get("encoding"))
         if path.suffix.lower() == ".json":
             encoding = TableOptions(**options).checked().encoding
-            table = devices.Table([TTI.from_dict(files.read_json(path, encoding))])
+            tti = TTI.from_dict(files.read_json(path, encoding))
+            table = devices.Table([dataclasses.replace(tti, utility=cell.utility or tti.utility)])
         else:
             table = devices.read(path, cell, TableOptions(**options))
     trace = Trace(table.ttis, table.labels)
@@ -274,6 +284,7 @@ def named_trace(
     if isinstance(table := fields["trace"], Mapping):
         trace = Trace.from_dict(table)
         trace.cell = scenario
+        trace = trace.replace(scenario, scenario, ["utility"] * (scenario.utility is not None))
         return scenario, trace
     trace = _read(Path(folder, checks.text("trace", table)), scenario, reading)
     trace.warn_if_unused(fields.keys() - {"antennas"})  # under traffic they also shape the fading

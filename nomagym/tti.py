@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from nomagym import utility
 from nomagym.basics import checks, files
 from nomagym.basics.checks import InputError
 from nomagym.device import (
@@ -22,9 +23,9 @@ from nomagym.device import (
 )
 from nomagym.engine.records import REQUEST, CellFields, Floats, Integers, RecordArray
 
-# Format 2 adds fields of a device, 3 `report_error_db`, and 4 `energy_price`. A TTI is written in
-# the first that holds it.
-FORMAT = 4
+# Format 2 adds fields of a device, 3 `report_error_db`, 4 `energy_price`, and 5 `utility`. A TTI is
+# written in the first that holds it.
+FORMAT = 5
 POWER_RULES = ("given", "minimal")
 
 MAX_DEVICES = 100_000
@@ -69,6 +70,8 @@ class TTI:
         report_error_db: if the gains are stale reports, the root mean square of the actual gain
             over the reported one, in dB. By default `None`.
         energy_price: the weight that one watt costs for this TTI, in a timeline. By default 0.
+        utility: a formula to maximise in place of the weighted sum, as in `Scenario`. By default
+            `None`.
 
     Example:
         >>> tti = nomagym.Scenario.load("paper").sample(0)
@@ -87,6 +90,7 @@ class TTI:
     devices: tuple[Device, ...]
     report_error_db: float | None = None
     energy_price: float = 0.0
+    utility: str | None = None
 
     if TYPE_CHECKING:
         _records: Any = None  # the devices again, as compiled code reads them
@@ -119,6 +123,10 @@ class TTI:
                 raise InputError(f"device id {checks.shown(device.id)} appears twice")
             seen.add(device.id)
         object.__setattr__(self, "_records", request_records(self.devices))
+        if self.utility is not None:
+            utility.require_valid(self.utility, device_counts(self))
+            if self.energy_price:
+                raise InputError("utility: it counts devices alone, so it cannot price energy")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Make the records anew if those in a pickle are an earlier release's."""
@@ -161,6 +169,10 @@ class TTI:
             version = 4
         else:
             del data["energy_price"]
+        if self.utility is None:
+            del data["utility"]
+        else:
+            version = 5
         return {"format": version, **data, "weights": dict(self.weights), "devices": devices}
 
     @classmethod
@@ -174,7 +186,7 @@ class TTI:
             The TTI.
         """
         names = [field.name for field in fields(cls)]
-        values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names[:-2], names[-2:])
+        values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names[:-3], names[-3:])
         rows = checks.listed("devices", values["devices"])
         checks.integer("the number of devices", len(rows), 0, MAX_DEVICES)
         values["devices"] = tuple(
@@ -262,3 +274,31 @@ def device_weights(tti: TTI) -> Floats:
     by_slice = np.array([tti.weights[name] for name in SLICES])[records["slice"]]
     weights[records["device"]] = np.where(records["weighted"], records["weight"], by_slice)
     return weights
+
+
+def device_counts(tti: TTI) -> utility.Counts:
+    """The number of its devices in each slice."""
+    links_of_a, b, c = np.bincount(tti._records["slice"], minlength=len(SLICES)).tolist()
+    return links_of_a // 2, b, c
+
+
+def utility_table(tti: TTI) -> Floats | None:
+    """If it has a utility: its objective, indexed by the numbers admitted of A, B and C."""
+    return None if tti.utility is None else utility.table(tti.utility, device_counts(tti))
+
+
+def objective_of(tti: TTI, admitted: Iterable[str]) -> float:
+    """The objective of admitting the devices with these ids."""
+    names = set(admitted)
+    devices = [device for device in tti.devices if device.id in names]
+    if (values := utility_table(tti)) is None:
+        return math.fsum(map(tti.weight_of, devices))
+    slices = [device.slice for device in devices]
+    return float(values[tuple(map(slices.count, SLICES))])
+
+
+def with_utility(tti: TTI, formula: str | None) -> TTI:
+    """The TTI with another utility, which must be valid."""
+    changed = unchecked_tti(tti, tti.devices, tti._records)
+    vars(changed)["utility"] = formula
+    return changed

@@ -13,7 +13,7 @@ from nomagym.basics.checks import InputError
 from nomagym.device import Device
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Packet, Timeline
-from nomagym.tti import TTI
+from nomagym.tti import TTI, objective_of
 
 TOLERANCE = 1e-9
 
@@ -192,7 +192,10 @@ def _admission(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> 
             yield f"device {name!r} has {times} {link} grants (10)"
         if name not in admitted:
             yield f"device {name!r} has a {link} grant but is not admitted"
-    yield from _stated(allocation.objective, (tti.weight_of(devices[name]) for name in admitted))
+    earned = [tti.weight_of(devices[name]) for name in admitted]
+    if tti.utility is not None:
+        earned = [objective_of(tti, admitted)]
+    yield from _stated(allocation.objective, earned)
 
 
 def _sharing(allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:

@@ -24,6 +24,7 @@ _FLAGS: dict[str, tuple[type, str]] = {
     "ftpc_rho": (float, "ρ of equation (37)"),
     "uplink_rate_kbps": (float, "for every device"),
     "downlink_rate_kbps": (float, "for every device"),
+    "utility": (str, "your own objective, such as 'min(a, b, c)'"),
     "antennas": (int, "array gain for tables that give path loss or distance"),
 }
 

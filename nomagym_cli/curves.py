@@ -2,7 +2,6 @@
 
 import json
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 import agents
 from nomagym.views.figure_result import SUFFIXES
@@ -10,16 +9,18 @@ from nomagym_cli import options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    text = "a run folder, or one that a Recorder wrote"
-    parser.add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help=text)
-    parser.add_argument("--reference", action="store_true", help="add our own curves to the figure")
+    text = "a run folder, or one that a Recorder wrote; NAME=FOLDER labels it"
+    parser.add_argument("folders", nargs="+", metavar="FOLDER", help=text)
+    parser.add_argument("--reference", action="store_true", help="add nomagym's own curves")
+    text = "those to draw as lines, as in as-bep,ilp (default: the best two)"
+    parser.add_argument("--baselines", metavar="NAMES", help=text)
     options.add_outputs(parser, SUFFIXES)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
 
 
 def run(arguments: Namespace) -> None:
     options.check_outputs(arguments.out, SUFFIXES, "")
-    curves = agents.curves(arguments.folders, reference=arguments.reference)
+    curves = agents.curves(arguments.folders, arguments.reference, baselines=arguments.baselines)
     for path in arguments.out:
         curves.save(path)
     print(json.dumps(curves.to_dict()) if arguments.json else curves)

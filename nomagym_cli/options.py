@@ -61,7 +61,9 @@ def add_changes(parser: ArgumentParser) -> None:
 
 def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
     """What `compare` and `sweep` both take."""
-    parser.add_argument("methods", nargs="+", metavar="METHOD", help=METHOD)
+    parser.add_argument(
+        "methods", nargs="+", metavar="METHOD", help=f"{METHOD}; NAME=METHOD labels it"
+    )
     text = "a name, a TOML file, a trace or a timeline"
     parser.add_argument("--scenario", default="paper", help=text)
     add_changes(parser)

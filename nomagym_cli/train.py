@@ -4,12 +4,14 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from agents.learning import starting
+from agents.recipes import RECIPES
 from agents.settings import FIELDS, Settings, help_of, read_settings
 from nomagym import InputError
 from nomagym.basics import shell
 from nomagym.changes import parsed
+from nomagym.kinds import kind_of
 from nomagym.sources import Source
-from nomagym_cli import options, table_flags
+from nomagym_cli import options, second_core, table_flags
 
 
 def _flag(name: str) -> str:
@@ -63,9 +65,10 @@ def run(arguments: Namespace) -> None:
     folder, settings, source = _open(arguments)
     print(f"run folder: {folder}", flush=True)
     try:
-        from agents.learning import training
+        with second_core.compiling(RECIPES[kind_of(source)].rivals) as wait_for_baselines:
+            from agents.learning import training
 
-        comparison = training.run(folder, settings, source, show=True)
+            comparison = training.run(folder, settings, source, True, wait_for_baselines)
     except KeyboardInterrupt:
         command = f"nomagym train --resume {shell.quoted(folder)}"
         raise KeyboardInterrupt(f"continue with: {command}") from None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from hypothesis import strategies as st
+from hypothesis import settings, strategies as st
 
 from nomagym import TTI, Device, Scenario, Traffic
 
@@ -17,8 +17,24 @@ DATA = ROOT / "tests" / "data"
 KNOWN = [json.loads(line) for line in (DATA / "optima.jsonl").read_text().splitlines()]
 TIMELINES = [json.loads(line) for line in (DATA / "timelines.jsonl").read_text().splitlines()]
 
+FAIRNESS = "min(a, b, c)"
+FORMULAS = (
+    "log(1 + a) + log(1 + b) + log(1 + c)",
+    FAIRNESS,
+    "0.7*a + 0.2*b + 0.1*c + 2*(b >= 2) + 2*(c >= 2)",
+    "a - 3*max(0, 0.5*devices_b - b)",
+    "min(b, 2) - 0.1*b",
+    "1e12*(a == 9) + 1e-3*sqrt(b) + (1 <= c < 3) - abs(a - b)/1e6",
+    "-a - b - c + 7",
+)
+
 POWERS = st.sampled_from(["given", "minimal"])
 SEEDS = st.integers(0, 10**6)
+
+
+def examples(percent):
+    """For a slow property test, a share of the usual number of examples."""
+    return max(settings().max_examples * percent // 100, 1)
 
 
 @st.composite

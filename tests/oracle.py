@@ -1,5 +1,6 @@
 """The model written again, slowly and straight from the equations. It shares no code."""
 
+import math
 from itertools import combinations
 
 from nomagym import Allocation, Grant
@@ -166,3 +167,15 @@ def hindsight(timeline, rule="given"):
                     following[key] = max(following.get(key, earned), earned)
         best = following
     return max(best.values())
+
+
+def utility(tti, counts):
+    """The objective of so many devices by slice, by Python's own arithmetic."""
+    sizes = {f"devices_{s.lower()}": sum(d.slice == s for d in tti.devices) for s in "ABC"}
+    names = {"log": math.log, "sqrt": math.sqrt, "exp": math.exp, **sizes}
+    own, nobody = (dict(zip("abc", each, strict=True)) for each in (counts, (0, 0, 0)))
+    return eval(tti.utility, names, own) - eval(tti.utility, names, nobody)
+
+
+def counts_of(tti, allocation):
+    return [sum(d.slice == s and d.id in allocation.admitted for d in tti.devices) for s in "ABC"]

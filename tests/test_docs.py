@@ -14,7 +14,9 @@ from cells import ROOT
 from nbclient import NotebookClient
 from scripts import run_script
 
+import agents
 import baselines
+from agents.learning import starting
 from agents.mixtures import MIXTURES
 from agents.runs.run_files import SHIPPED_NAMES
 from nomagym import (
@@ -26,6 +28,7 @@ from nomagym import (
     STALE_REQUEST_COLUMNS,
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
+    InputError,
 )
 from nomagym.scenario import NAMED
 from nomagym.traffic.pattern import NAMED as TRAFFIC
@@ -45,7 +48,7 @@ def blocks(page, language):
         ("stock_maskable_ppo", r"[1-9]\d\.\d% of the optimum"),
         ("torch_policy", r"\n9\d\.\d% of the optimum"),
         ("own_heuristic", r"\nfirst_fit +1\d\.\d\d"),
-        ("own_channel", r"\nppo +\d+\.\d\d"),
+        ("own_channel", r"\nppo-v2 +\d+\.\d\d"),
     ],
 )
 def test_examples(example, printed, tmp_path):
@@ -90,6 +93,19 @@ def test_python_snippets_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "snippets.py").write_text("\n".join(blocks(page, "python")))
     run_script(tmp_path / "snippets.py", tmp_path)
+
+
+def test_a_scenarios_own_sampling_is_what_training_plays_and_resumes_on(tmp_path):
+    names = {}
+    exec(blocks(ROOT / "docs" / "change-the-problem.md", "python")[0].split("print(")[0], names)
+    scenario = names["OwnWeights"](devices=(2, 2, 2))
+    env = agents.make_vec_env(1, scenario)
+    env.seed(3)
+    weights = env.reset()["requests"][0, :, REQUEST_COLUMNS.index("weight")]
+    assert (env.get_attr("tti"), len(set(weights)) > 4) == ([scenario.sample(3)], True)
+    folder, _ = starting.start(agents.Settings(scenario=scenario), tmp_path)
+    with pytest.raises(InputError, match="Python object"):
+        agents.resume(folder)
 
 
 def test_shell_snippets_parse_and_the_readmes_quick_ones_run(command, tmp_path):

@@ -9,6 +9,7 @@ import pytest
 from cells import ROOT, python
 
 from agents.runs.run_files import SHIPPED_NAMES
+from nomagym.engine import compiling
 from nomagym.kinds import KINDS
 
 HEAVY = "print([m for m in ('torch', 'pulp', 'numba', 'matplotlib') if m in sys.modules])"
@@ -79,3 +80,14 @@ def test_the_model_names_nothing_of_the_agents_above_it():
     names = "|".join([*SHIPPED_NAMES, "critics?"])
     model = (ROOT / "nomagym").rglob("*.py")
     assert [path for path in model if re.search(rf"\b({names})\b", path.read_text())] == []
+
+
+def test_a_slow_compilation_is_announced_once_unless_that_is_turned_off(monkeypatch, capsys):
+    monkeypatch.setattr(compiling, "_MOMENT_S", 0.0)
+    for quiet, lines in (("1", 0), ("", 1)):
+        monkeypatch.setenv("NOMAGYM_QUIET", quiet)
+        for number in (1, 1.0):
+            new = compiling.kernel(lambda x: x + 1)
+            new._cache.disable()
+            new(number)
+        assert capsys.readouterr().err.count("compiling") == lines

@@ -162,8 +162,8 @@ def test_pickles_of_the_public_classes_load_and_work(protocol):
     assert gym.make("NomaSlice-v0", scenario=old["trace"]).reset()[0]["action_mask"].sum() > 1
     assert figures(str(old["comparison"])) == figures(old["table"])
     assert old["comparison"].to_dict()["methods"]["ilp"]["outcomes"][0][0]["proven"]
-    assert old["settings"].to_dict() == Settings(algo="dqn", scenario=scenario, seed=3).to_dict()
-    assert old["settings"] == Settings(algo="dqn", scenario=scenario, seed=3)
+    as_then = Settings(algo="dqn", scenario=scenario, seed=3, **FORMER | FORMER_OF_DQN)
+    assert (old["settings"], old["settings"].to_dict()) == (as_then, as_then.to_dict())
     first = [old["problem"].requests[:1]]
     assert old["problem"].allocation(columns=first) == Problem(tti).allocation(first)
     assert old["problem"].cost_w(column=first[0]) == 0
@@ -177,6 +177,10 @@ def test_a_stored_environment_spec_makes_both_environments():
     assert single.unwrapped.tti == batch.ttis[0] == Scenario.load("tight").sample(0)
 
 
+# The defaults when these were stored. Stored settings keep them.
+FORMER = {"optimizer": "adam", "steps": 1_200_000, "envs": 128, "width": 32, "gae_lambda": 0.7}
+FORMER |= {"learning_rate": 0.002, "batch_size": 256, "checkpoint_every": 65_536}
+FORMER_OF_DQN = {"learning_rate": 0.001, "batch_size": 128, "temperature": 0.02}
 SMALL = Traffic(period=3, deadline=2, ttis=4).replace(
     devices=(1, 1, 1), subcarriers=2, radius_m=300
 )
@@ -268,7 +272,7 @@ def test_pickles_of_stale_reports_logs_and_sweeps_load_and_work(protocol):
         assert {column: row[column] for column in stored_row} == pytest.approx(stored_row)
         assert list(row)[: len(stored_row)] == list(stored_row)
     assert old["settings"] == Settings(
-        scenario=STALE, critic="rollout", changes=["correlation=0.9"]
+        scenario=STALE, critic="rollout", changes=["correlation=0.9"], **FORMER
     )
     assert gym.make(old["spec"]).reset(seed=0)[1]["tti"] == 0
     assert old["loose_bound"] >= old["bound"] == baselines.bound(timeline)

@@ -13,7 +13,7 @@ from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks
 from nomagym.compiled import Batch, Floats, TTIBatch
 from nomagym.kinds import ONE_TTI, Kind, Training
-from nomagym.tti import POWER_RULES
+from nomagym.tti import POWER_RULES, utility_table
 
 MAX_SAMPLES = 4096
 
@@ -53,6 +53,7 @@ class Agent:
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
         self._policy = self._networks[settings.policy](settings, weights, kind)
         self.rows: int | None = self._policy.rows  # of its observation, if that number is fixed
+        self.cell_columns: int = self._policy.cell_columns
         self._exploring = np.random.default_rng(self._seed)  # for `predict`
         low, high = _TEMPERATURES[settings.algo]
         # Golden-ratio steps cover the range evenly, and more samples extend the same sequence.
@@ -71,10 +72,12 @@ class Agent:
             raise InputError(
                 f"this mlp policy was trained for {rows} requests, and tti has {len(tti.requests)}"
             )
+        if self.split:
+            refuse_to_split(tti.utility)
         if self.split and splitting.count_parts(tti) > 1:
             return splitting.in_parts(tti, self.power, self.kind, self.samples, self._best)
         batch = TTIBatch.of(tti, self.power, self.samples, rows, self.kind)
-        return batch.allocation_of(self._best(batch), tti)
+        return batch.allocation_of(self._best(batch, utility_table(tti)), tti)
 
     def predict(
         self,
@@ -96,9 +99,7 @@ class Agent:
         Returns:
             The action, and `None` in place of a state.
         """
-        batch, single = observations.as_batch(
-            observation, action_masks, self.kind, self.observed, self.rows
-        )
+        batch, single = observations.as_batch(observation, action_masks, self)
         scores = self._policy.scores(batch)
         if not deterministic:
             scores = scores + _EXPLORING[self.settings.algo] * self._exploring.gumbel(
@@ -107,6 +108,17 @@ class Agent:
         actions = scores.argmax(1)
         return actions[0] if single else actions, None
 
-    def _best(self, batch: Batch) -> int:
+    def _best(self, batch: Batch, utilities: Floats | None = None) -> int:
+        """Play the batch's copies of a TTI, and return the index of the best."""
+        batch.cell_columns = self.cell_columns
         returns = self._policy.play(batch, self._temperatures, self._seed)
+        if utilities is not None:
+            return int(utilities[*batch.cells["admitted"].T].argmax())
         return int((returns >= returns.max() * (1 - 1e-12)).argmax())  # ties, but for rounding
+
+
+def refuse_to_split(utility: str | None) -> None:
+    if utility is not None:
+        raise InputError(
+            "split: a utility values the whole cell, so its parts cannot be played apart"
+        )

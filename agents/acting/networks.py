@@ -7,7 +7,7 @@ import numpy as np
 from agents.acting import rollout, rollout_advantages
 from agents.runs import run_files
 from agents.settings import Settings
-from nomagym import InputError
+from nomagym import UTILITY_CELL_COLUMNS, InputError
 from nomagym.compiled import (
     IN_DEVICE,
     IN_ENERGY_CELL,
@@ -19,7 +19,7 @@ from nomagym.compiled import (
     Integers,
     Observation,
 )
-from nomagym.kinds import Kind
+from nomagym.kinds import ONE_TTI, Kind
 
 
 def checked_layer(
@@ -33,12 +33,23 @@ def checked_layer(
     return np.ascontiguousarray(np.vstack([weights[key].T for key, _ in parts]), np.float32)
 
 
+def _cell_columns(kind: Kind, found: int) -> int:
+    """The cell's columns of weights that seem to have `found`: with a utility three more."""
+    has_the_counts = kind is ONE_TTI and found == len(UTILITY_CELL_COLUMNS)
+    return found if has_the_counts else len(kind.cell_columns)
+
+
+def _inputs_of(weights: run_files.Arrays, layer: str) -> int:
+    return int(np.atleast_1d(weights.get(f"{layer}.weight", 0)).shape[-1])
+
+
 def _shared_layers(
     settings: Settings, weights: run_files.Arrays, kind: Kind, *last: tuple[str, int, int, bool]
 ) -> list[Floats32]:
     """The layers of `SharedNetwork` that choose actions, in the order of their use."""
     width = settings.width
-    columns, cell_columns = kind.widths
+    columns = len(kind.request_columns)
+    cell_columns = _cell_columns(kind, _inputs_of(weights, "cell_in"))
     first = [
         ("request_in", columns, width, False),
         ("cell_in", cell_columns, width, True),
@@ -59,12 +70,11 @@ class CompiledNetwork:
     def __init__(self, settings: Settings, weights: run_files.Arrays, kind: Kind) -> None:
         last = ("score", settings.width, 1, False), ("move_on", 2 * settings.width, 1, True)
         self._layers = rollout.Layers(*_shared_layers(settings, weights, kind, *last))
+        self.cell_columns = len(self._layers.cell_in) - 1
 
     def play(self, batch: Batch, temperatures: Floats, seed: int) -> Floats:
         unrecorded = np.empty((batch.size, 0), np.int64)
-        return rollout.roll_out(
-            *batch.state, batch.scratch, self._layers, temperatures, seed, unrecorded
-        )
+        return rollout.roll_out(*_state_of(batch), self._layers, temperatures, seed, unrecorded)
 
     def scores(self, observation: Observation) -> Any:
         """Of each action, for a batch of observations. An illegal action's is minus infinity."""
@@ -74,19 +84,21 @@ class CompiledNetwork:
     def record(self, batch: Batch, temperatures: Floats, seed: int) -> tuple[Floats, Integers]:
         """Play each episode's TTI to its end. Return the returns, and the actions up to `NONE`."""
         played = _unplayed(batch)
-        returns = rollout.roll_out(
-            *batch.state, batch.scratch, self._layers, temperatures, seed, played
-        )
+        returns = rollout.roll_out(*_state_of(batch), self._layers, temperatures, seed, played)
         return returns, played
 
     def explore(self, batch: Batch, channel_draws: Any, seed: int) -> tuple[Floats, Integers]:
         """The same under stale reports. Return each step's advantage, and the actions."""
         played = _unplayed(batch)
         chances = (channel_draws.draws, channel_draws.spreading)
-        found = rollout_advantages.explore(
-            *batch.state, batch.scratch, self._layers, *chances, seed, played
-        )
+        found = rollout_advantages.explore(*_state_of(batch), self._layers, *chances, seed, played)
         return found, played
+
+
+def _state_of(batch: Batch) -> tuple[Any, Any, Any, Any, Any]:
+    """The first arguments of the kernels that play."""
+    over_time = (batch.packets, batch.margins) if batch.kind.over_time else None
+    return batch.cells, batch.requests, batch.queue, over_time, batch.scratch
 
 
 def _unplayed(batch: Batch) -> Integers:
@@ -107,6 +119,7 @@ class DeviceNetwork:
             ("act", width, 4, True),
         )
         self._layers = _shared_layers(settings, weights, kind, *last)
+        self.cell_columns = len(kind.cell_columns)
 
     def scores(self, observation: Observation) -> Any:
         """The actions for a batch of observations, not yet clipped."""
@@ -141,10 +154,11 @@ class StockNetwork:
     """Stable-Baselines3's stock network: two hidden layers on the flattened observation."""
 
     def __init__(self, settings: Settings, weights: run_files.Arrays, kind: Kind) -> None:
-        columns, cell_columns = kind.widths
         outputs = weights.get("layers.2.bias", np.empty(0)).size
         self.rows, mask_size = self._rows_and_mask(outputs)
-        sizes = [mask_size + cell_columns + self.rows * columns, 64, 64, max(outputs, 1)]
+        others = mask_size + self.rows * len(kind.request_columns)
+        self.cell_columns = _cell_columns(kind, _inputs_of(weights, "layers.0") - others)
+        sizes = [others + self.cell_columns, 64, 64, max(outputs, 1)]
         self._layers = [
             checked_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)
         ]

@@ -7,17 +7,13 @@ import numpy as np
 
 from nomagym import InputError
 from nomagym.compiled import Observation
-from nomagym.kinds import Kind
 
 
-def as_batch(
-    observation: Any, masks: Any, kind: Kind, keys: tuple[str, ...], rows: int | None
-) -> tuple[Observation, bool]:
-    """A batch with exactly this kind's columns, and whether it was a single observation.
-
-    `keys` are those of its rows, its cell and any mask. `rows` is the number of rows that it
-    must have, if that is fixed.
-    """
+def as_batch(observation: Any, masks: Any, agent: Any) -> tuple[Observation, bool]:
+    """A batch with exactly the agent's columns, and whether it was a single observation."""
+    kind = agent.kind
+    keys = agent.observed
+    rows = agent.rows
     given = dict(observation) if isinstance(observation, Mapping) else {}
     if masks is not None:
         given["action_mask"] = masks
@@ -27,7 +23,8 @@ def as_batch(
     own, cell, *mask = (np.asarray(given[key]) for key in keys)
     if single := cell.ndim == 1:
         own, cell, mask = own[None], cell[None], [each.reshape(1, -1) for each in mask]
-    columns, cell_columns = kind.widths
+    columns = len(kind.request_columns)
+    cell_columns = agent.cell_columns
     if not (
         (own.ndim, cell.ndim) == (3, 2)
         and len(cell) == len(own)
@@ -38,6 +35,7 @@ def as_batch(
     ):
         shapes = ", ".join(str(part.shape[single:]) for part in (own, cell, *mask))
         size = "" if rows is None else f" with {rows} {kind.rows}"
+        size += " and a utility" * (cell_columns > len(kind.cell_columns))
         raise InputError(
             f"observation has the shapes {shapes}; this agent takes those of {kind.id}{size}"
         )

@@ -44,9 +44,7 @@ class PowerAgent(Agent):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, None]:
-        batch, single = observations.as_batch(
-            observation, None, self.kind, self.observed, self.rows
-        )
+        batch, single = observations.as_batch(observation, None, self)
         actions = self._policy.scores(batch)
         if not deterministic:
             actions = actions + self._exploring.normal(0, _EXPLORING, actions.shape)

@@ -24,11 +24,15 @@ from nomagym.compiled import (
     inlined,
     kernel,
     observe_one,
+    observe_tti,
     play,
     scramble,
     uniform,
     with_fast_sums,
 )
+
+# A batch's state for the columns of traffic and of stale reports.
+OverTime = tuple[Records[Packets], Records[Margins]]
 
 
 class Layers(NamedTuple):
@@ -143,16 +147,17 @@ def _score(
 
 @allocating
 def score_actions(
-    cell: Cell,
-    queue: Queue,
-    packets: Packets,
-    margins: Margins,
-    layers: Layers,
-    work: Work,
+    cell: Cell, queue: Queue, over_time: OverTime | None, n: int, layers: Layers, work: Work
 ) -> int:
-    """Observe a state. Write its legal actions and their scores into `work`, and count them."""
+    """Observe episode `n`. Write its legal actions and their scores into `work`, and count them."""
     rows = work.rows[: cell.requests]
-    observe_one(cell, queue, packets, margins, work.scratch, rows, work.summary, work.mask)
+    if over_time is None:  # Numba compiles only the branch that is taken
+        observe_tti(cell, queue, work.scratch, rows, work.summary, work.mask)
+    else:
+        packets, margins = over_time
+        observe_one(
+            cell, queue, packets[n], margins[n], work.scratch, rows, work.summary, work.mask
+        )
     return _score(layers, rows, work.summary, work.mask, cell.subcarriers - cell.subcarrier, work)
 
 
@@ -184,8 +189,7 @@ def roll_out(
     cells: Records[Cell],
     requests: Records[Requests],
     queue: Records[Queue],
-    packets: Records[Packets],
-    margins: Records[Margins],
+    over_time: OverTime | None,
     scratch: Integers,
     layers: Layers,
     temperatures: Floats,
@@ -201,7 +205,7 @@ def roll_out(
     for n in range(len(cells)):
         cell, step = cells[n], 0
         while not cell.done:
-            count = score_actions(cell, queue[n], packets[n], margins[n], layers, work)
+            count = score_actions(cell, queue[n], over_time, n, layers, work)
             chosen = choose(work.scores, count, temperatures[n], uniform(key, step, n))
             if step < played.shape[1]:
                 played[n, step] = work.actions[chosen]

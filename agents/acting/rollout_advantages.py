@@ -6,15 +6,13 @@ advantage of another action is the difference between two such rollouts. Compile
 
 import numpy as np
 
-from agents.acting.rollout import Layers, Work, choose, score_actions, workspace
+from agents.acting.rollout import Layers, OverTime, Work, choose, score_actions, workspace
 from nomagym.compiled import (
     Cell,
     Flags,
     Floats,
     Floats32,
     Integers,
-    Margins,
-    Packets,
     Queue,
     Records,
     Requests,
@@ -35,8 +33,8 @@ def _best_rollout(
     cells: Records[Cell],
     requests: Requests,
     queue: Queue,
-    packets: Packets,
-    margins: Margins,
+    over_time: OverTime,
+    n: int,
     layers: Layers,
     work: Work,
     draws: Floats32,
@@ -44,7 +42,7 @@ def _best_rollout(
 ) -> float:
     """Play the best actions to the end. Return the expected weight of the whole TTI."""
     while not cells[0].done:
-        count = score_actions(cells[0], queue, packets, margins, layers, work)
+        count = score_actions(cells[0], queue, over_time, n, layers, work)
         play(cells[0], requests, queue, work.actions[choose(work.scores, count, 0.0, 0.0)])
     return expected_weight(cells[0], requests, queue, draws, spreading)
 
@@ -54,8 +52,7 @@ def explore(
     cells: Records[Cell],
     requests: Records[Requests],
     queue: Records[Queue],
-    packets: Records[Packets],
-    margins: Records[Margins],
+    over_time: OverTime,
     scratch: Integers,
     layers: Layers,
     draws: Floats32,
@@ -69,7 +66,7 @@ def explore(
     for n in range(len(cells)):
         cell, step, pending = cells[n], 0, -1
         while not cell.done:
-            count = score_actions(cell, queue[n], packets[n], margins[n], layers, work)
+            count = score_actions(cell, queue[n], over_time, n, layers, work)
             best = work.actions[choose(work.scores, count, 0.0, 0.0)]
             sampled = uniform(key, step, 2 * n) * cell.subcarriers < _SAMPLED_SUBCARRIERS
             chosen = choose(work.scores, count, 1.0 * sampled, uniform(key, step, 2 * n + 1))
@@ -78,7 +75,7 @@ def explore(
                 branch, own, line = cells[n : n + 1].copy(), requests[n].copy(), queue[n].copy()
                 play(branch[0], own, line, best)
                 value = _best_rollout(
-                    branch, own, line, packets[n], margins[n], layers, work, draws[n], spreading[n]
+                    branch, own, line, over_time, n, layers, work, draws[n], spreading[n]
                 )
                 advantages[n, step] = -value
                 if pending >= 0:  # only best actions were played since then

@@ -11,6 +11,7 @@ from typing import Any
 
 import baselines
 from agents import acting
+from agents.acting.agent import refuse_to_split
 from agents.comparing.user_files import UserScheduler
 from agents.loading import Hybrid, load_any
 from agents.recipes import RECIPES
@@ -23,13 +24,20 @@ from nomagym.basics import checks, seeds
 from nomagym.comparison.evaluation import PlannedComparison
 from nomagym.comparison.outcome import require_scheduler
 from nomagym.kinds import ONE_TTI, Kind, features_of, kind_of, with_features
-from nomagym.sources import Source, SourceLike, held_out
+from nomagym.sources import Source, SourceLike, held_out, utility_of
 from nomagym.traffic.timeline import is_handed_timelines
 from nomagym.tti import POWER_RULES
 
 BOUND = "bound"
 
 Method = str | os.PathLike[str] | Scheduler
+
+
+@dataclass(frozen=True)
+class _Chosen:
+    """A label that a user gave. All methods with that label are seeds of one."""
+
+    label: str
 
 
 @dataclass(frozen=True)
@@ -106,14 +114,16 @@ def _keeps_its_power(name: str) -> bool:
     return folders.read_kind(folder).over_time and not uses_solver
 
 
-def _grouped(methods: list[Method], options: Options) -> dict[str, list[Scheduler]]:
-    """Schedulers by label. Runs that differ only in their seed share one."""
-    groups: dict[Any, dict[str, Scheduler]] = {}
-    for method in methods:
+def _grouped(methods: list[Method], options: Options) -> dict[str, list[tuple[Method, Scheduler]]]:
+    """By label, methods with their schedulers. Runs that differ only in their seed share one."""
+    groups: dict[Any, dict[str, tuple[Method, Scheduler]]] = {}
+    for chosen_label, method in map(run_files.split_label, methods):
         made = scheduler(method, options)
         label = getattr(method, "__name__", repr(method)) if callable(method) else str(method)
         key: Any = id(method) if callable(method) else label
-        if (
+        if chosen_label:
+            key = _Chosen(chosen_label)
+        elif (
             isinstance(made, acting.Agent | Hybrid)
             and os.path.isdir(label)
             and not run_files.is_shipped(method)
@@ -121,16 +131,18 @@ def _grouped(methods: list[Method], options: Options) -> dict[str, list[Schedule
             source = read_settings(Path(label))[1]
             key = (dataclasses.replace(made.settings, seed=0), repr(source))
             earlier: Iterable[Any] = groups.get(key, {}).values()
-            if any(agent.settings.seed == made.settings.seed for agent in earlier):
+            if any(agent.settings.seed == made.settings.seed for _, agent in earlier):
                 key = label
-        groups.setdefault(key, {})[label] = made
-    labelled: dict[str, list[Scheduler]] = {}
-    for group in groups.values():
+        groups.setdefault(key, {})[label] = method, made
+    labelled: dict[str, list[tuple[Method, Scheduler]]] = {}
+    for key, group in groups.items():
         label = next(iter(group))
-        if len(group) > 1:
+        if isinstance(key, _Chosen):
+            label = key.label
+        elif len(group) > 1:
             label = f"{label} and others ({len(group)} seeds)"
-        own = any(m in methods and not is_handed_timelines(m) for m in group.values())
-        while label in labelled or (own and label in (BOUND, *ONE_TTI.yardsticks.values())):
+        is_own = any(m != label and not is_handed_timelines(m) for m, _ in group.values())
+        while label in labelled or (is_own and label in (BOUND, *ONE_TTI.yardsticks.values())):
             label += "'"
         labelled[label] = list(group.values())
     return labelled
@@ -140,6 +152,15 @@ def listed(methods: Any) -> list[Method]:
     """Several methods, or one."""
     several = isinstance(methods, Iterable) and not isinstance(methods, str)
     return list(methods) if several else [methods]
+
+
+def _ignores_a_utility(scheduler: Scheduler, baseline: str | None) -> bool:
+    """Whether one of our own methods is steered by the weights alone."""
+    if baseline in BASELINES:
+        return not (BASELINES[baseline].model or BASELINES[baseline].knows_utility)
+    if isinstance(scheduler, acting.Agent):
+        return scheduler.cell_columns == len(scheduler.kind.cell_columns)
+    return isinstance(scheduler, Hybrid)
 
 
 def power_of_ceiling(schedulers: Iterable[Scheduler], kind: Kind) -> str:
@@ -165,23 +186,44 @@ def trial(
     if options.power is not None:
         checks.choice("power", options.power, POWER_RULES)
     options, kind = dataclasses.replace(options, features=features_of(source)), kind_of(source)
+    utility = utility_of(source)
+    if options.split:
+        refuse_to_split(utility)
     if isinstance(methods, Mapping):
-        named = {
-            label: [scheduler(m, options) for m in (value if isinstance(value, list) else [value])]
-            for label, value in methods.items()
+        groups = {
+            label: [
+                (m, scheduler(m, options)) for m in (given if isinstance(given, list) else [given])
+            ]
+            for label, given in methods.items()
         }
     else:
-        named = _grouped(listed(methods), options)
+        groups = _grouped(listed(methods), options)
+    named = {label: [made for _, made in group] for label, group in groups.items()}
+    baseline_of = {
+        label: str(group[0][0])
+        for label, group in groups.items()
+        if len(group) == 1 and group[0][0] in (*BASELINES, BOUND)
+    }
     power = options.power or power_of_ceiling([s for each in named.values() for s in each], kind)
     ceiling = kind.yardsticks[power]
-    named.setdefault(ceiling, [scheduler(ceiling, dataclasses.replace(options, power=power))])
+    if not isinstance(methods, Mapping):  # it may be there under a label
+        ceiling = next((label for label in baseline_of if baseline_of[label] == ceiling), ceiling)
+    if ceiling not in named:
+        named[ceiling] = [scheduler(ceiling, dataclasses.replace(options, power=power))]
+        baseline_of[ceiling] = ceiling
     problems = held_out(source, seeds.TEST, ttis or RECIPES[kind].test_count)
     title = f"{run_source.name_of(scenario, changes)}, {power} power"
     made = PlannedComparison(named, problems, ceiling, title, options.seed)
+    made.baselines = baseline_of
     made.options = (*run_source.options_of(scenario, changes, power), *options.words())
     for label, group in named.items():
         others = dict.fromkeys(run_source.other_training(each, source) for each in group)
         made.remarks += [f"{label} was trained {other}." for other in others if other]
+    blind = [
+        label for label in named if _ignores_a_utility(named[label][0], baseline_of.get(label))
+    ]
+    if utility is not None and blind:
+        made.remarks.append(f"These know nothing of that objective: {', '.join(blind)}.")
     yardstick = methods.get(ceiling, ceiling) if isinstance(methods, Mapping) else ceiling
     if yardstick not in (ceiling, baselines.bound):
         made.remarks.append(f"{ceiling} is your own method, and stands in for the yardstick.")

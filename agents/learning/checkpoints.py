@@ -2,7 +2,9 @@
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import torch
 
 from agents.learning.dqn import MaskedDQN
@@ -34,6 +36,29 @@ def _tensors(arrays: run_files.Arrays) -> dict[str, torch.Tensor]:
     return {name: torch.tensor(array) for name, array in arrays.items()}
 
 
+def _flattened(state: dict[str, Any]) -> run_files.Arrays:
+    """An optimiser's state of one parameter. SOAP's also has numbers, and lists of tensors."""
+    arrays: run_files.Arrays = {}
+    for name, value in state.items():
+        if isinstance(value, list):
+            arrays |= {f"{name}/{index}": np.asarray(each) for index, each in enumerate(value)}
+        else:
+            arrays[name] = np.asarray(value)
+    return arrays
+
+
+def _nested(arrays: run_files.Arrays) -> dict[str, Any]:
+    """What `_flattened` was given."""
+    state: dict[str, Any] = {}
+    for key, array in sorted(arrays.items()):
+        name, is_in_a_list, _ = key.partition("/")
+        if is_in_a_list:
+            state.setdefault(name, []).append(torch.tensor(array))
+        else:
+            state[name] = torch.tensor(array) if array.ndim or name == "step" else array.item()
+    return state
+
+
 def _replay(model: Model) -> CompactReplay | None:
     buffer: object = getattr(model, "replay_buffer", None)
     return buffer if isinstance(buffer, CompactReplay) else None
@@ -43,11 +68,12 @@ def save(path: Path, model: Model, progress: Progress, best: run_files.Arrays) -
     """Write a checkpoint; `best` are the best acting weights so far."""
     policy = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
     arrays = _prefixed("policy", policy) | _prefixed("best", best)
-    # SOAP's state is left out: its layout is its library's own, and a few rounds make it again.
-    if isinstance(model.policy.optimizer, torch.optim.Adam):
-        for index, state in model.policy.optimizer.state_dict()["state"].items():
-            arrays |= _prefixed(f"optimizer/{index}", {k: v.numpy() for k, v in state.items()})
+    optimizer = model.policy.optimizer.state_dict()
+    for index, state in optimizer["state"].items():
+        arrays |= _prefixed(f"optimizer/{index}", _flattened(state))
     notes = {"steps": model.num_timesteps, "updates": model._n_updates, **asdict(progress)}
+    if "step" in optimizer["param_groups"][0]:  # SOAP counts there, and Adam in each state
+        notes["optimizer_steps"] = optimizer["param_groups"][0]["step"]
     if (replay := _replay(model)) is not None:
         arrays |= _prefixed("replay", {k: v[: replay.size()] for k, v in replay.arrays.items()})
         notes |= {"replay_position": replay.pos, "replay_full": replay.full}
@@ -62,7 +88,9 @@ def restore(path: Path, model: Model, total_steps: int) -> tuple[Progress, run_f
         optimizer = model.policy.optimizer.state_dict()
         for index in optimizer["param_groups"][0]["params"]:
             if state := _under(f"optimizer/{index}", arrays):
-                optimizer["state"][index] = _tensors(state)
+                optimizer["state"][index] = _nested(state)
+        if "optimizer_steps" in notes:
+            optimizer["param_groups"][0]["step"] = int(notes["optimizer_steps"])
         model.policy.optimizer.load_state_dict(optimizer)
         model.num_timesteps = int(notes["steps"])
         model._n_updates = int(notes["updates"])

@@ -22,9 +22,7 @@ _ROUND_TTIS, _DRAWS = 8, 32
 _FIRST_NOISE, _LAST_NOISE = 0.25, 0.08  # standard deviations of an entry
 _HELD_BACK = 0.04  # of the packets, so that it is seen what good ones gain by waiting
 _WAITING_LOSS, _CLIP = 10.0, 0.3
-# The optimiser is SOAP, which allows for how a layer's inputs correlate. In the same time it ended
-# about half a point of the bound above Adam.
-_SOAP = {"betas": (0.9, 0.99), "weight_decay": 0.0, "precondition_frequency": 40}
+_SOAP_OPTIONS = {"precondition_frequency": 40}
 # Far beyond what still changes the allocation, a mean would never find its way back.
 _LOWEST, _HIGHEST = torch.tensor([-0.7, -1.2, -1.2]), 1.1
 
@@ -46,9 +44,8 @@ class DeviceCriticPPO(PPO):
     policy: Any
 
     def __init__(self, env: Any, **options: Any) -> None:
-        from pytorch_optimizer import SOAP  # here, since it is slow to import
-
-        options["policy_kwargs"] |= {"optimizer_class": SOAP, "optimizer_kwargs": dict(_SOAP)}
+        if "optimizer_class" in options["policy_kwargs"]:
+            options["policy_kwargs"]["optimizer_kwargs"] = dict(_SOAP_OPTIONS)
         options |= {"rollout_buffer_class": NoBuffer, "n_steps": options["batch_size"]}
         super().__init__(SharedPolicy, env, n_epochs=2, **options)  # type: ignore[arg-type]
         self._channel_draws = env.episodes.channel_draws(_DRAWS)

@@ -1,47 +1,61 @@
-"""Stable-Baselines3's DQN, masked in warm-up, exploration, action choice and target.
+"""`MaskedDQN`, and how our trainer sets it up. Saved models name its classes, so they stay here.
 
-The last two follow from the Q-networks, which score illegal actions as `ILLEGAL` by the mask in
-the observation. The target network is shown the next observation, and so the next mask.
+The Q-networks score illegal actions as `ILLEGAL`, by the mask in the observation, which masks both
+the choice of an action and the target.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
+import gymnasium as gym
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from stable_baselines3 import DQN
 from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor
 
 from agents.learning.heads import ILLEGAL
 from agents.learning.network import SharedNetwork
+from agents.learning.policy import SharedPolicy
 from agents.learning.replay_buffer import CompactReplay
 from agents.settings import Settings
+from nomagym import InputError
+from nomagym.basics import checks
 
 # Good actions differ by about this much in value.
 ADVANTAGE_SCALE = 0.1
 
-_REPLAY_SIZE = 32_768
-_WARM_UP_STEPS = 32  # these two count steps of the whole batch of environments
-_TARGET_UPDATE_STEPS = 8
+_WARM_UP_UPDATES = 32  # the steps of so many updates are played before the first one
+_UPDATES_A_TARGET = 8
+_FEWEST_STEPS_AN_UPDATE = 32
+_DEFAULTS: dict[str, Any] = {
+    "learning_rate": LinearSchedule(2e-3, 0.0, 1.0),
+    "batch_size": 128,
+    "buffer_size": 32_768,
+    "gamma": 1.0,
+    "exploration_initial_eps": 0.5,
+    "exploration_final_eps": 0.01,
+    "exploration_fraction": 0.1,
+}
 
 
 def build_dqn(settings: Settings, env: Any, **common: Any) -> "MaskedDQN":
     """How our trainer sets up DQN. `common` is from `models.build`."""
+    common["policy_kwargs"].setdefault("optimizer_class", torch.optim.Adam)
     return MaskedDQN(
         SharedQPolicy if settings.policy == "shared" else MaskedMlpPolicy,
         env,
         gamma=settings.discount,
-        buffer_size=_REPLAY_SIZE,
         replay_buffer_class=CompactReplay,
         temperature=settings.temperature,
-        learning_starts=_WARM_UP_STEPS * settings.envs,
+        learning_starts=_WARM_UP_UPDATES * settings.envs,
         train_freq=1,
-        target_update_interval=_TARGET_UPDATE_STEPS * settings.envs,
+        target_update_interval=_UPDATES_A_TARGET * settings.envs,
         exploration_initial_eps=max(0.0 if settings.init else 0.5, settings.exploration),
         exploration_final_eps=settings.exploration,
-        exploration_fraction=0.1,
         **common,
     )
 
@@ -76,24 +90,80 @@ class _DuelingNetwork(QNetwork):
 class SharedQPolicy(MultiInputPolicy):
     """A dueling Q-network on the shared-weight network."""
 
-    def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, width: int = 32, optimizer_class: Any = None, **kwargs: Any
+    ) -> None:
+        if optimizer_class is None:
+            from agents.learning.soap import Soap as optimizer_class
+        for unused in kwargs.keys() - {"optimizer_kwargs"}:
+            raise InputError(f"{unused}: our network has no use for it; set only its width")
         self.width = width
+        kwargs["optimizer_class"] = optimizer_class
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.optimizer_kwargs["fused"] = True
+        if self.optimizer_class is torch.optim.Adam:
+            self.optimizer_kwargs = {"fused": True, **self.optimizer_kwargs}
         super()._build(lr_schedule)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        given = super()._get_constructor_parameters()
+        kept = ("observation_space", "action_space", "lr_schedule", "optimizer_class")
+        return {name: given[name] for name in kept} | {"width": self.width}
 
     def make_q_net(self) -> QNetwork:
         return _DuelingNetwork(self.width, **self._update_features_extractor(self.net_args))
 
 
 class MaskedDQN(DQN):
-    """DQN whose random actions are legal ones. Use it with one of this module's policies."""
+    """Stable-Baselines3's DQN, masked in warm-up, exploration, action choice and target.
 
-    def __init__(self, *args: Any, temperature: float = 0.0, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.temperature = temperature
+    It reads the mask from the observation. Its defaults are those of our trainer, with SOAP as the
+    optimiser of our network. `learn`, `save` and `load` are the library's.
+
+    Args:
+        policy: by default our dueling network, whose `width` can be set in `policy_kwargs`; or
+            `"MultiInputPolicy"` for the stock one. You may put the environment here instead.
+        env: a discrete environment of ours, or a batch from `make_vec_env`, which is far quicker.
+        temperature: of the Boltzmann exploration that is added to ε-greedy; at 0 there is none.
+        **options: any others of `DQN`.
+
+    Example:
+        >>> model = agents.MaskedDQN(agents.make_vec_env(8)).learn(100)
+        >>> allocation = nomagym.from_policy(model)(nomagym.Scenario().sample(0))
+    """
+
+    policy_aliases: ClassVar[dict[str, Any]] = {"MultiInputPolicy": MaskedMlpPolicy}
+
+    def __init__(
+        self, policy: Any = None, env: Any = None, *, temperature: float = 0.02, **options: Any
+    ) -> None:
+        if env is None and isinstance(policy, gym.Env | VecEnv):
+            env = policy
+            policy = None
+        if policy is None or policy is SharedPolicy:
+            policy = SharedQPolicy
+        envs = getattr(env, "num_envs", 1)
+        train_freq = max(_FEWEST_STEPS_AN_UPDATE // envs, 1)
+        pace: dict[str, Any] = {
+            "train_freq": train_freq,
+            "learning_starts": _WARM_UP_UPDATES * train_freq * envs,
+            "target_update_interval": _UPDATES_A_TARGET * train_freq * envs,
+        }
+        self.temperature = checks.number("temperature", temperature, 0, 1e9)
+        if env is None and options.get("_init_setup_model", True):
+            raise InputError("env must be given, as in MaskedDQN(agents.make_vec_env(128))")
+        if env is not None and not isinstance(env, str):
+            _require_masks(env)
+        super().__init__(policy, env, **_DEFAULTS | pace | options)
+
+    def _setup_learn(self, *others: Any, **named: Any) -> Any:
+        """Refuse before the first step what our network would misread."""
+        begun = super()._setup_learn(*others, **named)
+        _require_masks(self.env)
+        if isinstance(self.q_net, _DuelingNetwork):
+            self.q_net.network.require_usable(self._last_obs)  # type: ignore[arg-type]
+        return begun
 
     def _sample_action(
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
@@ -112,16 +182,27 @@ class MaskedDQN(DQN):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[NDArray[Any], Any]:
-        """The best legal action; unless `deterministic`, each environment explores on its own."""
+        """The best legal action for an `observation`, or unless `deterministic` an exploring one.
+
+        It remembers nothing, so it ignores `episode_start` and gives `state` back.
+        """
         if deterministic:
             return self.policy.predict(observation, state, episode_start, True)
         mask = observation["action_mask"]
         with torch.no_grad():
-            q_values = self.q_net(self.policy.obs_to_tensor(observation)[0]).numpy()
+            q_values = self.q_net(self.policy.obs_to_tensor(observation)[0]).cpu().numpy()
         # Uniform exploration seldom tries the near-best actions, whose order is what matters.
         noisy = q_values.reshape(mask.shape) + self.temperature * np.random.gumbel(size=mask.shape)
         explore = np.random.random(mask.shape[:-1]) < self.exploration_rate
         return np.where(explore, _random_legal(mask), noisy.argmax(-1)), state
+
+
+def _require_masks(env: Any) -> None:
+    if "action_mask" not in getattr(env.observation_space, "spaces", ()):
+        raise InputError(
+            "env: MaskedDQN needs discrete actions, and the action_mask in a Dict observation; "
+            "leave observe_mask on, and flatten nothing"
+        )
 
 
 def _random_legal(mask: NDArray[Any]) -> NDArray[Any]:

@@ -22,12 +22,19 @@ _BUILDERS = {"ppo": build_ppo, "dqn": build_dqn, "hybrid": build_value_iteration
 
 def build(settings: Settings, env: NomaVecEnv) -> Model:
     """An untrained model. Each algorithm's own function gets what they all have in common."""
+    policy_options: dict[str, Any] = (
+        {"width": settings.width} if settings.policy == "shared" else {}
+    )
+    if settings.optimizer == "soap":
+        from agents.learning.soap import Soap
+
+        policy_options["optimizer_class"] = Soap
     model: Model = _BUILDERS[settings.algo](
         settings,
         env,
         learning_rate=LinearSchedule(settings.learning_rate, 0.0, 1.0),
         batch_size=settings.batch_size,
-        policy_kwargs={"width": settings.width} if settings.policy == "shared" else {},
+        policy_kwargs=policy_options,
         seed=settings.seed,
         device="cpu",
     )
@@ -55,6 +62,12 @@ def acting_weights(model: Model) -> Arrays:
 def start_from(model: Model, weights: Arrays) -> None:
     """Give a new model the weights that `acting_weights` took from another."""
     tensors = {name: torch.tensor(array) for name, array in weights.items()}
-    _acting_layers(model).load_state_dict(tensors, strict=False)  # a critic may be missing
+    layers = _acting_layers(model)
+    for name, own in layers.state_dict().items():
+        if name in tensors:  # a utility adds the last inputs, which start without effect
+            tensors[name] = nn.functional.pad(
+                tensors[name], (0, own.shape[-1] - tensors[name].shape[-1])
+            )
+    layers.load_state_dict(tensors, strict=False)  # a critic may be missing
     if isinstance(model, MaskedDQN):
         model.q_net_target.load_state_dict(model.q_net.state_dict())

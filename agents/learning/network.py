@@ -18,7 +18,7 @@ from nomagym.compiled import SUBCARRIER_SCALE
 from nomagym.kinds import KINDS, Kind
 
 
-def _kind_and_widths(space: Any) -> tuple[Kind, int, int]:
+def kind_and_widths(space: Any) -> tuple[Kind, int, int]:
     """The environment whose columns a space begins with, and its columns for a row and the cell."""
     parts = getattr(space, "spaces", None)
     shapes = {key: part.shape for key, part in parts.items()} if isinstance(parts, dict) else {}
@@ -57,7 +57,7 @@ class SharedNetwork(nn.Module):
 
     def __init__(self, observation_space: Any, width: int = 32) -> None:
         super().__init__()
-        kind, row_columns, cell_columns = _kind_and_widths(observation_space)
+        kind, row_columns, cell_columns = kind_and_widths(observation_space)
         width = checks.integer("width", width, 1)
         wide = 2 * width
         self.head = HEADS[kind.rows](RECIPES[kind].typical_return)
@@ -100,14 +100,23 @@ class SharedNetwork(nn.Module):
         device = self.key.weight.device
         parts = [torch.as_tensor(observation[key], device=device) for key in self.head.reads]
         if torch.is_grad_enabled() and not self._has_been_checked:  # it is about to be trained
-            self.require_raw(observation)
+            self._require_raw(observation)
         if parts[1].ndim == 1:
             results, values = self.head.outputs(self, *(part[None] for part in parts))
             return results[0], values[0]
         return self.head.outputs(self, *parts)
 
-    def require_raw(self, observation: Mapping[str, Any]) -> None:
-        """Internal: refuse an `observation` that has been normalised.
+    def require_usable(self, observation: Mapping[str, Any]) -> None:
+        """Internal: as a policy's only network, refuse an `observation` that it would misread."""
+        for key in observation.keys() - {*self.head.reads, "action_mask"}:
+            raise InputError(
+                f"observation: our network would never read the key {key!r}; append its numbers to "
+                "the columns of the rows or of cell, or override SharedPolicy.make_network"
+            )
+        self._require_raw(observation)
+
+    def _require_raw(self, observation: Mapping[str, Any]) -> None:
+        """Refuse an observation that has been normalised.
 
         The network reads a flag and a count from it, which would then mean nothing.
         """

@@ -10,7 +10,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from agents.learning.action_laws import EffectiveEntries, MaskedChoices
-from agents.learning.network import SharedNetwork
+from agents.learning.network import SharedNetwork, kind_and_widths
 from nomagym import InputError
 
 FIRST_LOG_STD = -1.5  # of continuous actions; the usual noise of 1 would drown every signal
@@ -65,6 +65,7 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         width: int = 32,
         **kwargs: Any,
     ) -> None:
+        kind_and_widths(observation_space)  # refuses a space that is not ours
         self.width = width
         if kwargs.pop("use_sde", False):
             raise InputError("use_sde: SharedPolicy has no state-dependent noise; leave it out")
@@ -95,8 +96,8 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
     def __getattr__(self, name: str) -> Any:
         if name in _OFF_POLICY_PARTS and name not in self._modules:
             raise _WrongAlgorithmError(
-                "policy: SharedPolicy serves MaskablePPO, PPO, A2C and TRPO. Give DQN, SAC or TD3 "
-                'their own "MultiInputPolicy"'
+                "policy: SharedPolicy serves MaskablePPO, PPO, A2C and TRPO. For DQN take "
+                'agents.MaskedDQN, and give SAC or TD3 their own "MultiInputPolicy"'
             )
         return super().__getattr__(name)
 
@@ -107,12 +108,7 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
                 if getattr(self, name) != usual:
                     raise InputError(f"{name}: SharedPolicy has no use for it; set only its width")
         if type(self.network) is SharedNetwork:
-            for key in obs.keys() - {"requests", "devices", "cell", "action_mask"}:
-                raise InputError(
-                    f"observation: SharedPolicy would never read the key {key!r}; override "
-                    "make_network to use it"
-                )
-            self.network.require_raw(obs)
+            self.network.require_usable(obs)
         self._has_been_checked = True
 
     def _get_constructor_parameters(self) -> dict[str, Any]:

@@ -17,8 +17,12 @@ from agents.learning.policy import FIRST_LOG_STD, SharedPolicy
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 
-_ROLLOUT_STEPS = 32  # in each environment, between updates
-_EPOCHS = 2
+# By optimiser. `n_steps` is the steps of each environment between updates. They were tuned on
+# validation seeds, where SOAP did best with its gradients all but unclipped.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "soap": {"n_steps": 16, "n_epochs": 2, "vf_coef": 0.25, "max_grad_norm": 100.0},
+    "adam": {"n_steps": 32, "n_epochs": 2, "vf_coef": 0.5, "max_grad_norm": 0.5},
+}
 
 
 def build_ppo(settings: Settings, env: NomaVecEnv, **common: Any) -> Any:
@@ -30,14 +34,14 @@ def build_ppo(settings: Settings, env: NomaVecEnv, **common: Any) -> Any:
     if settings.critic != "learned":
         return ComputedCriticPPO(env, settings, rewards.values_paid_by(env), **options)
     policy: Any = SharedPolicy if settings.policy == "shared" else "MultiInputPolicy"
-    options |= {"n_steps": _ROLLOUT_STEPS, "n_epochs": _EPOCHS, "batch_size": _minibatch(settings)}
+    options |= _OPTIONS[settings.optimizer]
+    options["batch_size"] = _minibatch(options["n_steps"] * settings.envs, settings.batch_size)
     if isinstance(env.action_space, Box):
         options["policy_kwargs"]["log_std_init"] = FIRST_LOG_STD
         return PPO(policy, env, **options | {"ent_coef": 0.0})
     return MaskablePPO(policy, env, **options)
 
 
-def _minibatch(settings: Settings) -> int:
+def _minibatch(steps: int, wanted: int) -> int:
     """PPO normalises the advantages of each minibatch, so none may be left with a single step."""
-    steps = _ROLLOUT_STEPS * settings.envs
-    return next(size for size in count(settings.batch_size) if steps % size != 1)
+    return next(size for size in count(wanted) if steps % size != 1)

@@ -2,8 +2,10 @@
 
 import math
 import time
+from functools import partial
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 from tqdm import tqdm
 
@@ -20,6 +22,28 @@ from nomagym import Scheduler
 from nomagym.basics import files
 
 
+class Bar:
+    """A progress bar that appears after the first step, so that its estimate omits compiling."""
+
+    def __init__(self, what: str, total: int, unit: str, show: bool) -> None:
+        self._make = partial(tqdm, desc=what, unit=unit, unit_scale=True, disable=not show)
+        self._total = total
+        self._bar: Any = None
+        self.remark = ""
+
+    def move_to(self, steps: int) -> None:
+        steps = min(steps, self._total)
+        if self._bar is None:
+            self._bar = self._make(total=self._total, initial=steps, mininterval=1, smoothing=0.1)
+        self._bar.set_postfix_str(self.remark, refresh=False)
+        self._bar.update(steps - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(self.remark, refresh=False)
+            self._bar.close()
+
+
 class RunCallback(RecordingCallback):
     """At each record it also keeps the best weights and writes a checkpoint. It shows progress."""
 
@@ -32,7 +56,7 @@ class RunCallback(RecordingCallback):
         self._folder = folder
         self._settings = settings
         self._recorder = recorder
-        self._show = show
+        self.bar = Bar(f"training {settings.algo}", settings.steps, " steps", show)
         self._kind = folders.read_kind(folder)
 
     def go_on_from(self, progress: Progress, best: run_files.Arrays) -> None:
@@ -43,22 +67,13 @@ class RunCallback(RecordingCallback):
 
     def _begin_run(self, model: models.Model) -> float:
         self._clock = time.perf_counter() - self.progress.seconds
-        self.bar = tqdm(
-            desc=f"training {self._settings.algo}",
-            total=self._settings.steps,
-            initial=self.model.num_timesteps,
-            unit=" steps",
-            unit_scale=True,
-            mininterval=1.0,
-            disable=not self._show,
-        )
         return math.nan if self.progress.curve else self._validate_and_save(model)
 
     def _on_step(self) -> bool:
         self.progress.illegal_actions += sum(
             [i.get("illegal_action", 0) for i in self.locals["infos"]]
         )
-        self.bar.update(min(self.num_timesteps, self._settings.steps) - self.bar.n)
+        self.bar.move_to(self.num_timesteps)
         return True
 
     def _on_training_end(self) -> None:
@@ -81,7 +96,7 @@ class RunCallback(RecordingCallback):
         with files.only_warning(f"step {model.num_timesteps:,} has no checkpoint"):
             checkpoints.save(self._folder / run_files.CHECKPOINT, model, self.progress, self._best)
         self._write_results()
-        self.bar.set_postfix_str(f"{share:.2%} of the {self._kind.words['ceiling']}", refresh=False)
+        self.bar.remark = f"{share:.2%} of the {self._kind.words['ceiling']}"
         self.logger.record("validation/objective", objective)
         self.logger.record("rollout/illegal_actions", self.progress.illegal_actions)
         if model.ep_info_buffer:

@@ -3,6 +3,7 @@
 Nothing here loads torch, so a mistake is refused at once.
 """
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,15 +22,16 @@ from agents.runs.run_files import (
     read_arrays,
     write_arrays,
 )
-from agents.settings import FIELDS, Settings, read_settings
-from nomagym import InputError
+from agents.settings import FIELDS, Settings, former_optimizer, read_settings
+from nomagym import InputError, Scenario
 from nomagym.basics import files, run_folders, seeds, shell
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
 from nomagym.kinds import Kind, kind_of
-from nomagym.sources import Source, SourceLike
+from nomagym.sources import Source, SourceLike, utility_of
 
-_FORMAT_2_FIELDS = ("critic", "reward", "discount")
+_AS_IN_FORMAT_1 = {"critic": "learned", "reward": "values", "discount": 1.0}
+_DECIDING_DEFAULTS = ("init", "policy", "power", "reward", "critic", "steps")
 
 
 def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
@@ -37,14 +39,20 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     unchanged = run_source.resolve(settings.scenario)
     changes = parsed(settings.changes)
     source = changed(unchanged, changes)
-    for part in (seeds.VALIDATION, seeds.TEST):
-        source.held_out(part, 1)
+    # A plain scenario cannot fail here, and drawing from it would delay a first run's first line.
+    if type(source) is not Scenario or callable(source.channel):
+        for part in (seeds.VALIDATION, seeds.TEST):
+            source.held_out(part, 1)
     kind = kind_of(source)
     kind.require_playable("scenario", source)
     copies = {}  # so that the run can go on if their folders move
     if settings.init is not None:
         copies[FIRST_WEIGHTS] = _first_weights(settings, source), dict[str, Any]()
     _check_fit(settings, kind)
+    if settings.critic != "learned" and utility_of(source) is not None:
+        raise InputError(
+            f"critic: {settings.critic} adds up devices' weights, so it cannot judge a utility"
+        )
     if settings.reward not in ("values", "env"):
         values = rewards.load_values(settings.reward, kind)
         copies[VALUES] = values.weights, {"steps": values.steps, "shipped": values.shipped}
@@ -53,7 +61,7 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     folder = folders.create(out, name)
     for file, (arrays, notes) in copies.items():
         write_arrays(folder / file, arrays, notes)
-    _write_settings(folder, settings, run_source.describe(settings.scenario, source), kind)
+    _write_settings(folder, settings, run_source.describe(settings.scenario, source), source)
     return folder, source
 
 
@@ -103,7 +111,10 @@ def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
             return weights
         envs: Any = gym.make_vec(kind.id, scenario=source)
         size = envs.episodes.observed_rows
-        if (rows := agent_for(settings, weights, kind.power, kind=kind).rows) not in (None, size):
+        agent = agent_for(settings, weights, kind.power, kind=kind)
+        if agent.rows is not None and agent.cell_columns != envs.episodes.cell_columns:
+            raise InputError(f"{settings.init} is an mlp, so a utility cannot be added or removed")
+        if (rows := agent.rows) not in (None, size):
             raise InputError(
                 f"{settings.init} is an mlp for {rows} {kind.rows}, and this scenario has {size}; "
                 "start from a shared policy"
@@ -122,7 +133,7 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
         folders.require_latest_checkpoint(folder, learns_from_values(settings, source))
         files.clear_partial(folder)
         if longer != settings:
-            _write_settings(folder, longer, record, kind_of(source))
+            _write_settings(folder, longer, record, source)
     return longer, source
 
 
@@ -133,25 +144,39 @@ def learns_from_values(settings: Settings, source: Source) -> bool:
 
 
 def _write_settings(
-    folder: Path, settings: Settings, source: Mapping[str, Any], kind: Kind
+    folder: Path, settings: Settings, source: Mapping[str, Any], problems: Source
 ) -> None:
     """Record the settings in the first format that holds them, with the command that gives them."""
-    chosen = _changed(settings).items()
-    flags = [f"--{key.replace('_', '-')} {shell.quoted(value)}" for key, value in chosen]
-    flags += [f"--set {shell.quoted(word)}" for word in settings.changes]
-    newer = (
-        kind.over_time
-        or isinstance(source.get("path"), dict)
-        or _changed(settings).keys() & _FORMAT_2_FIELDS
-    )
-    fields = {k: v for k, v in settings.to_dict().items() if newer or k not in _FORMAT_2_FIELDS}
-    own_format = 4 if settings.init else 3 if settings.changes else 2 if newer else 1
-    version = max(RECIPES[kind].settings_format, own_format)
-    folders.write_record(folder, version, kind, " ".join(["nomagym train", *flags]), fields, source)
+    kind = kind_of(problems)
+    has_utility = utility_of(problems) is not None
+    fields = settings.to_dict()
+    formats = [RECIPES[kind].settings_format]
+    if isinstance(source.get("path"), dict) or not _AS_IN_FORMAT_1.items() <= fields.items():
+        formats.append(2)
+    if settings.changes:
+        formats.append(3)
+    if settings.init:
+        formats.append(4)
+    if settings.optimizer != former_optimizer(settings.critic) or has_utility:
+        formats.append(5)
+    absent = [*_AS_IN_FORMAT_1] * (max(formats) < 2) + ["optimizer"] * (max(formats) < 5)
+    fields = {name: value for name, value in fields.items() if name not in absent}
+    folders.write_record(folder, max(formats), kind, _command_for(settings), fields, source)
 
 
-def _changed(settings: Settings) -> dict[str, Any]:
+def _command_for(settings: Settings) -> str:
+    """The command with a flag for each field that the flags before it would not give by default."""
+    own = settings.to_dict()
     chosen = {name: getattr(settings, name) for name in ("algo", "scenario", "changes")}
     usual = Settings(**chosen).to_dict()
-    defaults = usual | {"algo": None, "steps": None, "scenario": FIELDS["scenario"].default}
-    return {key: value for key, value in settings.to_dict().items() if value != defaults.get(key)}
+    for name in dict.fromkeys([*_DECIDING_DEFAULTS, *own]):
+        if name == "steps" or own.get(name) != usual.get(name):
+            chosen[name] = own[name]
+            with contextlib.suppress(InputError):  # the folder of `init` may have moved
+                usual = Settings(**chosen).to_dict()
+    shown = [name for name in own if name in chosen and name != "changes"]
+    if settings.scenario_name == FIELDS["scenario"].default:
+        shown.remove("scenario")
+    flags = [f"--{name.replace('_', '-')} {shell.quoted(own[name])}" for name in shown]
+    flags += [f"--set {shell.quoted(word)}" for word in settings.changes]
+    return " ".join(["nomagym train", *flags])

@@ -1,20 +1,20 @@
 """A training run from start to end: any packet values, then learning, and the closing table."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger, configure
-from tqdm import tqdm
 
 from agents import vec_env
 from agents.comparing import schedulers
 from agents.learning import checkpoints, models, starting
-from agents.learning.run_callback import RunCallback
+from agents.learning.run_callback import Bar, RunCallback
 from agents.learning_curves.merging import curves_of
 from agents.learning_curves.recorder import RunRecorder
 from agents.loading import load_any
@@ -22,16 +22,18 @@ from agents.recipes import RECIPES
 from agents.runs import run_files
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
-from nomagym import Comparison
+from nomagym import Comparison, utility
 from nomagym.basics import files, run_folders, seeds
 from nomagym.changes import parsed
 from nomagym.comparison.evaluation import progress_bar
 from nomagym.kinds import kind_of
-from nomagym.sources import Source
+from nomagym.sources import Source, utility_of
+from nomagym.tti import device_counts
 
 _STEPS_A_VALUE_STEP = 10
 _MOST_VALUE_STEPS = 400_000
 _WHEN_FINE_TUNING = 3  # a trained policy is held back by rough values, and the run is short
+_TTIS_FOR_THE_UNIT = 8
 
 
 @contextlib.contextmanager
@@ -40,6 +42,9 @@ def _one_thread() -> Iterator[None]:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)  # tiny gradients otherwise slow the late updates
+    # Once glibc has freed so large a block, it stops giving smaller ones back to the system after
+    # each update. That saves a tenth of the time.
+    np.empty(30_000_000, np.uint8)
     try:
         yield
     finally:
@@ -47,17 +52,30 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
-    """Train from the folder's checkpoint, if it has one, and compare on test TTIs."""
+def run(
+    folder: Path,
+    settings: Settings,
+    source: Source,
+    show: bool,
+    before_baselines: Callable[[], object] = lambda: None,
+) -> Comparison:
+    """Train from the folder's checkpoint, if it has one, and compare on test TTIs.
+
+    `before_baselines` is called when all else is ready, and the baselines are about to be run.
+    """
     with run_folders.locked(folder):
-        return _run(folder, settings, source, show)
+        with _one_thread():
+            _learn(folder, settings, source, show, before_baselines)
+        return _compare(folder, settings, source, show)
 
 
-def _run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
-    with _one_thread():
-        _learn(folder, settings, source, show)
+def _compare(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
     changes = parsed(settings.changes)
     methods: dict[str, Any] = {settings.algo: load_any(folder, None, 1, 0)}
+    if settings.init is not None:
+        start = load_any(folder, None, 1, 0, weights_file=run_files.FIRST_WEIGHTS)
+        start.trained_on = None  # the folder's record is of this run
+        methods[f"{Path(settings.init).name} (start)"] = start
     methods |= {name: name for name in RECIPES[kind_of(source)].rivals}
     options = schedulers.Options(settings.power)
     plan = schedulers.trial(
@@ -98,12 +116,10 @@ def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) 
             with files.only_warning("the packet values have no checkpoint"):
                 checkpoints.save(path, model, checkpoints.Progress(), {})
             saved = model.num_timesteps
-        bar.update(min(model.num_timesteps, steps) - bar.n)
+        bar.move_to(model.num_timesteps)
         return True
 
-    with tqdm(
-        desc="packet values", total=steps, initial=saved, unit=" TTIs", disable=not show
-    ) as bar:
+    with contextlib.closing(Bar("packet values", steps, " TTIs", show)) as bar:
         model.learn(steps - saved, ConvertCallback(after_round), reset_num_timesteps=False)
     run_files.write_arrays(
         folder / run_files.VALUES, models.acting_weights(model), {"steps": steps}
@@ -111,12 +127,31 @@ def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) 
     path.unlink(missing_ok=True)
 
 
+def _reward_unit(source: Source) -> float:
+    """What makes a utility's returns as large as the weights' would be, whatever its scale."""
+    if utility_of(source) is None:
+        return 1.0
+    units = []
+    for tti in map(source.sample, range(_TTIS_FOR_THE_UNIT)):
+        if tti.utility is not None:
+            best = utility.goals(tti.utility, device_counts(tti), tti.subcarriers)[1][0]
+            most = best or abs(utility.table(tti.utility, device_counts(tti))).max()
+            units.append(most / (tti.subcarriers * max(tti.weights.values())))
+    return fmean(units) or 1.0
+
+
 def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> None:
     model.set_random_seed(int(rng.integers(2**32)))
     env.seed(seeds.training_seed(rng) - env.num_envs)
 
 
-def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> None:
+def _learn(
+    folder: Path,
+    settings: Settings,
+    source: Source,
+    show: bool,
+    before_baselines: Callable[[], object],
+) -> None:
     """Train from the checkpoint, from the weights of `init`, or from nothing."""
     with_values = starting.learns_from_values(settings, source)
     if with_values and not (folder / run_files.VALUES).exists():
@@ -124,8 +159,11 @@ def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> None
     reward = folder if with_values else "env"
     power = {} if settings.power == kind_of(source).power else {"power": settings.power}
     env = vec_env.make(settings.envs, source, reward, **power)
+    env.reward_unit = _reward_unit(source)
     model = models.build(settings, env)
-    recorder = RunRecorder(folder, source, settings.power, settings.validation_ttis)
+    recorder = RunRecorder(
+        folder, source, settings.power, settings.validation_ttis, before_baselines
+    )
     callback = RunCallback(folder, settings, recorder, show)
     if (folder / run_files.CHECKPOINT).exists():
         callback.go_on_from(

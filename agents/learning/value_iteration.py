@@ -8,6 +8,7 @@ Under stale reports `priced` plans with a fixed margin, and a packet's worth all
 
 import math
 from collections import deque
+from functools import partial
 from itertools import pairwise
 from typing import Any, Self
 
@@ -27,6 +28,7 @@ _TTIS_A_ROUND, _ROUNDS_KEPT = 4, 12
 # Some packets are held back at random, or those that always go at once would never be seen waiting.
 _HELD_SHARE = 0.04
 _DRAWS = 32
+_FUSED_ADAM = partial(torch.optim.Adam, fused=True)
 
 
 class _Network(nn.Module):
@@ -45,10 +47,10 @@ class _Network(nn.Module):
 
 
 class _Policy(nn.Module):
-    def __init__(self, width: int, stale: bool) -> None:
+    def __init__(self, width: int, stale: bool, optimizer_class: Any) -> None:
         super().__init__()
         self.network = _Network(width, stale)
-        self.optimizer = torch.optim.Adam(self.parameters(), fused=True)
+        self.optimizer = optimizer_class(self.parameters(), lr=0.0)  # the schedule sets the rate
 
 
 def build_value_iteration(settings: Any, env: Any, **common: Any) -> "ValueIteration":
@@ -74,7 +76,8 @@ class ValueIteration(BaseAlgorithm):
     def _setup_model(self) -> None:
         self._setup_lr_schedule()
         self.set_random_seed(self.seed)
-        self.policy = _Policy(self._width, self._channel_draws is not None)
+        optimizer_class = self.policy_kwargs.get("optimizer_class", _FUSED_ADAM)
+        self.policy = _Policy(self._width, self._channel_draws is not None, optimizer_class)
 
     def learn(  # type: ignore[override]
         self,

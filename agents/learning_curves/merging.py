@@ -25,11 +25,19 @@ FORMAT = 1  # of the reference curves' files
 REFERENCES = run_files.SHIPPED / "reference-curves"
 
 
-def curves_of(folders: Any, reference: bool | str) -> Curves:
+def curves_of(folders: Any, reference: bool | str, baselines: Any = None) -> Curves:
     """What `agents.curves` returns."""
-    several = isinstance(folders, Iterable) and not isinstance(folders, str)
-    paths = {Path(each).resolve(): Path(each) for each in (folders if several else [folders])}
-    by_folder = {path: curve_files.read(path) for path in paths.values()}
+    if isinstance(folders, Mapping):
+        labelled = [(label, each) for label, given in folders.items() for each in _listed(given)]
+    else:
+        labelled = [run_files.split_label(each) for each in _listed(folders)]
+    by_folder = {}
+    for label, folder in {Path(pair[1]).resolve(): pair for pair in labelled}.values():
+        by_folder[Path(folder)] = curve = curve_files.read(Path(folder))
+        if label is not None:
+            curve.name = checks.text("label", label)
+            curve.named = True
+            curve.settings = {}
     for one, other in combinations(by_folder, 2):
         if not _are_alike(by_folder[one], by_folder[other]):
             raise InputError(
@@ -37,7 +45,16 @@ def curves_of(folders: Any, reference: bool | str) -> Curves:
             )
     _rename_namesakes(by_folder)
     curves = list(by_folder.values())
-    return _merged(curves + _references_for(curves, reference))
+    merged = _merged(curves + _references_for(curves, reference))
+    if baselines is not None:
+        names = baselines.split(",") if isinstance(baselines, str) else _listed(baselines)
+        recorded = [*merged.baselines, merged.ceiling]
+        merged.drawn = [checks.choice("baselines", name, recorded) for name in names if name]
+    return merged
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _are_alike(one: Curve, other: Curve) -> bool:

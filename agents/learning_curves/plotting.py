@@ -31,6 +31,7 @@ class Curves(FigureResult):
         baselines: each baseline's share.
         problems: for each label, the number of its validation problems, if that is known.
         cautions: for each label, what a reader must know. Tables, figures and files mark it.
+        drawn: the baselines that the figure shows. By default the best two.
     """
 
     title: str
@@ -40,9 +41,10 @@ class Curves(FigureResult):
     baselines: dict[str, float]
     problems: dict[str, int | None] = field(default_factory=dict)
     cautions: dict[str, list[str]] = field(default_factory=dict)
+    drawn: list[str] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A stored pickle may lack the last two fields."""
+        """A stored pickle may lack the last fields."""
         vars(self).update({"problems": {}, "cautions": {}, **state})
 
     def figure(self) -> "Figure":
@@ -56,14 +58,17 @@ class Curves(FigureResult):
                 self._marked(label): (
                     [steps for steps, _ in points],
                     100 * np.array([s for _, s in points]),
+                    self.seeds[label],
                 )
                 for label, points in self.methods.items()
             }
-            levels = {name: 100 * self.baselines[name] for name in best}
+            shown = best if self.drawn is None else self.drawn
+            levels = {name: 100 * self.baselines.get(name, 1.0) for name in shown}
             lines = curves.draw_learning(axes, drawn, levels)
             axes.set(xlabel="training steps", ylabel=figures.literal(self._axis()))
             curves.legend(figure, lines)
-            curves.footnotes(figure, self._explained_marks())
+            bands = ["A band of two seeds spans both; others are 95% intervals."]
+            curves.footnotes(figure, self._explained_marks() + bands * (2 in self.seeds.values()))
         return figure
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -48,10 +48,11 @@ class Recorder:
 
     Example:
         >>> recorder = agents.Recorder("runs/mine-seed0", "tight", count=5)
-        >>> share = recorder.record(0, agents.load("ppo"))
+        >>> share = recorder.record(0, agents.load("ppo-v2"))
     """
 
     _scenario_is_chosen = _power_is_chosen = True
+    _before_baselines: Any = staticmethod(lambda: None)  # a trainer's hook
     _has_begun = False  # whether this object has made a record
     _earlier_levels: dict[str, float] | None = None  # of a curve that was in the folder
 
@@ -248,6 +249,7 @@ class Recorder:
     @cached_property
     def _levels(self) -> dict[str, float]:
         """The baselines' mean objectives, with the ceiling last."""
+        self._before_baselines()
         kind, power = self._kind, self.curve.power
         options = schedulers.Options(power, features=features_of(self._source))
         ceiling = kind.yardsticks[power]
@@ -276,8 +278,9 @@ class Recorder:
 class RunRecorder(Recorder):
     """The recorder of one of our runs. Its checkpoint is saved between scoring and writing."""
 
-    def __init__(self, folder: Path, source: Any, power: str, count: int) -> None:
+    def __init__(self, folder: Path, source: Any, power: str, count: int, hook: Any) -> None:
         super().__init__(folder, source, power=power, count=count)
+        self._before_baselines = hook
 
     def _take_over_folder(self) -> None:
         self.curve = curve_files.of_run(self._folder)

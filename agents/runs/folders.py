@@ -17,8 +17,9 @@ from nomagym.basics import checks, files
 from nomagym.kinds import ONE_TTI, Kind, with_id
 
 # Format 2 adds traffic and its settings; format 3 adds stale reports, and changes to a scenario.
-# Format 4 adds `init` and energy. A run is written in the first format that holds it.
-SETTINGS_FORMAT = 4
+# Format 4 adds `init` and energy, and format 5 the optimiser and a utility. A run is written in the
+# first format that holds it.
+SETTINGS_FORMAT = 5
 
 _PACKAGES = (
     "gymnasium",

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,10 @@ _SHIPPED_FOLDERS = {
     "hybrid-priced": {"given": "hybrid-given"},
     "ppo-stale": {"given": "ppo-stale-given"},
     "ppo-energy": {"minimal": "ppo-energy-minimal"},
+    "ppo-v2": {"given": "ppo-v2-given"},
+    "dqn-v2": {"given": "dqn-v2-given"},
+    "ppo-traffic-v2": {"given": "ppo-traffic-v2-given"},
+    "ppo-stale-v2": {"given": "ppo-stale-v2-given"},
 }
 SHIPPED_NAMES = tuple(_SHIPPED_FOLDERS)
 HYBRID_PRICED = "hybrid-priced"
@@ -55,6 +60,18 @@ def as_text(name_or_path: Any) -> Any:
     path = Path(name_or_path)
     is_bare_name = len(path.parts) == 1 and not path.is_absolute() and (path / SETTINGS).exists()
     return os.path.join(os.curdir, path) if is_bare_name else str(path)
+
+
+def split_label(method: Any) -> tuple[str | None, Any]:
+    """The two parts of `NAME=METHOD`; or no label, also for a path that has `=` in it."""
+    if not isinstance(method, str):
+        return None, method
+    # The longest end that is a path, perhaps with `:function` or `@N`; or else the last word.
+    starts = [0, *(found.end() for found in re.finditer("=", method))]
+    paths = {start: re.sub(r"(:[\w.]+|@\d+)$", "", method[start:]) for start in starts}
+    start = next((start for start in starts if os.path.exists(paths[start])), starts[-1])
+    label = method[: max(start - 1, 0)].strip()
+    return (label, method[start:]) if label and method[start:] else (None, method)
 
 
 def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:

@@ -11,9 +11,10 @@ from nomagym import InputError, Scenario, Trace, Traffic
 from nomagym.basics import checks
 from nomagym.basics.scenario_files import file_of, holds_a_table, read_fields
 from nomagym.changes import changed, words_of
+from nomagym.comparison.worst import nearest_named
 from nomagym.kinds import ONE_TTI, Kind, Training, kind_of
 from nomagym.scenario import NAMED
-from nomagym.sources import Source, SourceLike, load_source
+from nomagym.sources import Source, SourceLike, load_source, utility_of
 from nomagym.tables.entries import LongTrace
 from nomagym.tables.header import renaming
 from nomagym.trace import READING
@@ -52,8 +53,11 @@ def options_of(scenario: SourceLike, changes: Mapping[str, Any], power: str) -> 
     return (*columns, *words_of({**reading, **changes}), *[f"{power} power"] * (power != "given"))
 
 
-def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> Kind:
-    """A scenario's kind, told without reading any table that it names. A bad one is of one TTI."""
+def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> tuple[Kind, bool]:
+    """A scenario's kind and whether it has a utility, told without reading any table that it names.
+
+    A bad one is of one TTI.
+    """
     try:
         names = [*NAMED, *NAMED_TRAFFIC, *MIXTURES]
         if isinstance(scenario, str | os.PathLike) and (path := file_of(scenario, names)):
@@ -63,15 +67,16 @@ def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> Kind:
         source = resolve(scenario)
         if isinstance(source, Traffic):
             source = source.replace(**{k: changes[k] for k in changes.keys() & _DECIDING_THE_KIND})
-        return kind_of(source)
+        return kind_of(source), changes.get("utility", utility_of(source)) is not None
     except InputError:
-        return ONE_TTI
+        return ONE_TTI, False
 
 
 def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dict[str, Any]:
     """What the run folder records. A long trace is known by its arrays, unless `by_ttis`."""
     trace = source.trace if isinstance(source, Traffic) else source
-    if isinstance(source, Scenario | Traffic) and not isinstance(trace, Trace):
+    is_ours = getattr(type(source), "sample", None) in (Scenario.sample, Traffic.sample)
+    if isinstance(source, Scenario | Traffic) and is_ours and not isinstance(trace, Trace):
         return {"kind": "scenario", "scenario": source.to_dict()}
     if isinstance(trace, Trace):
         path: Any = None
@@ -116,22 +121,15 @@ def title_of(record: Mapping[str, Any]) -> str:
         return Path(file).name if isinstance(file, str) else "a trace"
     if kind != "scenario" or not isinstance(record.get("scenario"), Mapping):
         return "a custom scenario" if kind == "custom" else str(kind)
-    own = _flat(record["scenario"])
-    differences = {}
-    for name, scenario in (NAMED_TRAFFIC if "traffic" in record["scenario"] else NAMED).items():
-        usual = _flat(scenario.to_dict())
-        differences[name] = {key: value for key, value in own.items() if value != usual.get(key)}
-    nearest = min(differences, key=lambda name: len(differences[name]))
-    return name_of(nearest, differences[nearest])
-
-
-def _flat(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a scenario's stored form, with those of any traffic."""
-    fields = {key: value for key, value in stored.items() if key not in ("format", "traffic")}
-    if isinstance(pattern := stored.get("traffic"), Mapping):
-        fields |= {name: getattr(Traffic, name) for name in PATTERN if name not in pattern}
-        fields |= pattern
-    return fields
+    stored = dict(record["scenario"])
+    own_channel = {}
+    if str(stored.get("channel")).startswith("function "):  # only its name is stored
+        own_channel["channel"] = stored.pop("channel")
+    try:
+        name, differences = nearest_named(load_source(stored))  # type: ignore[arg-type]
+    except InputError:
+        return "a scenario that cannot be read"
+    return name_of(name, differences | own_channel)
 
 
 def other_training(scheduler: Any, source: Source) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pulp
 
-from baselines.exact import clock, fallback
+from baselines.exact import by_utility, clock, fallback
 from baselines.exact.model import Model
 from baselines.exact.objective import Objective
 from baselines.exact.search import Search, add_light_devices
@@ -61,6 +61,9 @@ def solve_with(
     problem = model_class.problem_of(tti)
     if not any(request.servable for request in problem.requests):
         return Allocation(0.0, (), (), proven=True, bound=0.0)
+    if tti.utility is not None:
+        with clock.limit(time_limit):
+            return by_utility.optimum(model_class, problem, solver)
     found: list[Allocation] = []
     proven = False
     bound = math.inf

@@ -5,6 +5,7 @@ seats, and then go to the kinds with the first waiting requests.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,12 @@ from nomagym.compiled import (
     TTIBatch,
     inlined,
     kernel,
+    ranked,
 )
 
 # Greater is better: weight, devices finished, power saved, seats filled, and earlier kinds.
 Merit = tuple[float, int, float, int, int, int]
+_NO_MERIT: Any = (-1.0, np.int64(0), 0.0, np.int64(0), np.int64(0), np.int64(0))  # no literals
 
 
 @inlined
@@ -92,18 +95,20 @@ def assign(cells: Records[Cell], batch: Records[Requests], queues: Records[Queue
     kinds, starts, nodes, seats = sort_into_kinds(cell, requests, queue)
     unit = 10.0 ** (math.ceil(math.log10(max(cell.top_weight, 1e-200))) - 12)
     subcarriers, started = np.full(len(requests), NONE), np.zeros(len(requests), np.int64)
-    downlink = queue[cell.starts[2] : cell.starts[4]]
-    dearest = downlink[np.argsort(np.array([-entry.cost_w for entry in downlink]))]
+    savings = np.empty(len(queue))
+    for place in range(cell.starts[2], cell.starts[4]):
+        savings[place] = -queue[place].cost_w
+    dearest = ranked(np.arange(cell.starts[2], cell.starts[4]), savings)  # downlinks' places
 
     def seat(action: int | np.int64, present: bool) -> None:
         kind, leaf = seats[started[action], action, 0], seats[started[action], action, 1]
         put(nodes, kinds[kind], leaf, requests, int(action) if present else NONE)
 
     for subcarrier in range(cell.subcarriers):
-        while len(dearest) and dearest[0].cost_w > cell.power_left_w:
-            seat(np.int64(dearest[0].action), False)
+        while len(dearest) and queue[dearest[0]].cost_w > cell.power_left_w:
+            seat(np.int64(queue[dearest[0]].action), False)
             dearest = dearest[1:]
-        best, first = _best_single(kinds, nodes, unit, (-1.0, 0, 0.0, 0, 0, 0))
+        best, first = _best_single(kinds, nodes, unit, _NO_MERIT)
         second = NONE
         if first == NONE:
             break

@@ -19,6 +19,7 @@ from nomagym.compiled import (
     allocating,
     dtype_of,
     inlined,
+    ranked,
 )
 
 
@@ -99,13 +100,17 @@ def sort_into_kinds(
     """
     kinds, starts, count, size = np.zeros(2 * len(requests), KIND), np.zeros(5, np.int64), 0, 1
     seats, weights = np.zeros((2, len(requests), 2), np.int64), np.empty(len(requests))
+    losses = np.empty(len(requests))
     for action, request in enumerate(requests):
         weights[action] = request.weight if request.other == NONE else request.weight / 2
+        losses[action] = -weights[action]
     for group in range(4):
-        places = range(cell.starts[group], cell.starts[group + 1])
-        actions = np.sort(np.array([np.int64(queue[place].action) for place in places]))
+        actions, members = np.empty(len(requests), np.int64), 0
+        for action, request in enumerate(requests):
+            actions[members] = action
+            members += cell.starts[group] <= request.place < cell.starts[group + 1]
         previous = math.inf
-        for action in actions[np.argsort(-weights[actions], kind="mergesort")]:
+        for action in ranked(actions[:members], losses):
             if weights[action] != previous:
                 previous, count = weights[action], count + 2
             for started in range(1 + (requests[action].other != NONE)):

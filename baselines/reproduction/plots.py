@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.reproduction.measuring import METRICS, Results
+from baselines.reproduction.schemes import REMARK_3
 from baselines.reproduction.sweeps import Panel
 from nomagym.basics import files
 from nomagym.comparison.intervals import Floats
@@ -52,6 +53,12 @@ def csv_rows(panels: Sequence[Panel], results: Results) -> list[list[Any]]:
     return rows
 
 
+def _baselines_in(panel: Panel) -> dict[str, str]:
+    """By label, each curve's baseline; unless the curves are one baseline in several cells."""
+    named = {label: curve[0].method.removesuffix(REMARK_3) for label, curve in panel.curves.items()}
+    return named if len(set(named.values())) == len(named) else {}
+
+
 def save(panels: Sequence[Panel], results: Results, stem: Path) -> None:
     """A row for each panel, a page wide."""
     files.write_csv(stem.with_suffix(".csv"), csv_rows(panels, results))
@@ -62,7 +69,9 @@ def save(panels: Sequence[Panel], results: Results, stem: Path) -> None:
             estimates, axes = _estimates(panel, results), row.subplots(1, len(_SHOWN))
             for each, (metric, label) in zip(axes, _SHOWN.items(), strict=True):
                 points = {name: metrics[metric].T for name, metrics in estimates.items()}
-                lines = curves.draw(each, list(panel.xs), points, panel.axis, label)
+                lines = curves.draw(
+                    each, list(panel.xs), points, _baselines_in(panel), panel.axis, label
+                )
             axes[0].set_title(f"Fig. {panel.name[0]}({panel.name[1]})", loc="left")
             if not shared or panel is panels[0]:
                 curves.legend(figure if shared else row, lines)

@@ -12,7 +12,7 @@ from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.allocation import rounded
 from nomagym.basics import checks
 from nomagym.compiled import Floats
-from nomagym.tti import device_weights, reweighted
+from nomagym.tti import device_weights, objective_of, reweighted, with_utility
 
 # Priorities are rounded up to this share of the highest, so that one solver run settles a TTI.
 _LEVELS = 10_000
@@ -26,9 +26,9 @@ _SETTLING_TTIS, _ROOMY_LOSS = 12, 0.05
 def by_priority(tti: TTI, priorities: Floats, solve: Scheduler) -> Allocation:
     """What `solve` admits with priorities for weights, stated with its true objective."""
     levels = np.ceil(priorities / (priorities.max(initial=0) or 1) * _LEVELS)
-    allocation = solve(reweighted(tti, np.maximum(levels, 1) / _LEVELS))
-    admitted = set(allocation.admitted)
-    objective = math.fsum(tti.weight_of(device) for device in tti.devices if device.id in admitted)
+    weighted = reweighted(tti, np.maximum(levels, 1) / _LEVELS)
+    allocation = solve(weighted if tti.utility is None else with_utility(weighted, None))
+    objective = objective_of(tti, allocation.admitted)
     return dataclasses.replace(allocation, objective=rounded(objective), proven=None, bound=None)
 
 

@@ -38,6 +38,7 @@ def _essence(tti: TTI, power: str) -> tuple[Any, ...]:
     return (
         tti.subcarriers,
         tti.energy_price,
+        tti.utility,
         limits_w,
         [requests[field].tobytes() for field in _FIELDS],
     )

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from nomagym.allocation import Allocation
 from nomagym.basics import checks, generators
 from nomagym.basics.checks import InputError
 from nomagym.comparison import reach
 from nomagym.comparison.intervals import Floats
-from nomagym.comparison.outcome import Outcome, measure, require_scheduler
+from nomagym.comparison.outcome import Outcome, attempt, require_scheduler
 from nomagym.comparison.results import Comparison
+from nomagym.comparison.worst import WorstProblem, code_for
 from nomagym.device import SLICES
 from nomagym.kinds import features_of, with_features
 from nomagym.sources import LazyProblems
@@ -80,12 +82,18 @@ class PlannedComparison:
         self.problems, self.features = problems, frozenset().union(*map(features_of, at_hand))
         self.kind = with_features(self.features)
         self.options: tuple[str, ...] = (f"seed={seed}",) if seed else ()
+        self.baselines: dict[str, str] = {}
         self.remarks = [
             f"{name} {text}."
             for name, group in self._groups.items()
             for text in dict.fromkeys(_remark_of(scheduler) for scheduler in group)
             if text
         ]
+        if formulas := dict.fromkeys(filter(None, (getattr(p, "utility", None) for p in at_hand))):
+            named = " or ".join(" ".join(formula.split()) for formula in formulas)
+            self.remarks.insert(
+                0, f"The objective is {named}, less its value with nobody admitted."
+            )
 
     def run(self, workers: int, ray: str | None, advance: Callable[[int], Any]) -> Comparison:
         """Run it. `advance` is called with the number of problems each time some are done."""
@@ -99,11 +107,15 @@ class PlannedComparison:
         # A source goes to each worker once, and a problem at hand only to the one that needs it.
         tasks = [(span, {} if lazy else {i: problems[i] for i in span}) for span in spans]
         flat = [scheduler for group in groups.values() for scheduler in group]
-        work = partial(_measure_all, flat, problems if lazy else (), self._seed)
+        names = [name for name, group in groups.items() for _ in group]
+        compared = range(names.count(names[0])), names.index(self._optimum)
+        work = partial(_measure_all, flat, compared, problems if lazy else (), self._seed)
+        worst: list[WorstProblem] = []
         with contextlib.closing(parallel.run(work, tasks, workers, ray)) as finished:
-            for index, (result, own_counts) in finished:
+            for index, (result, own_counts, own_worst) in finished:
                 results[index] = result
                 counted += own_counts
+                worst = _worst_of([*worst, *own_worst])
                 advance(len(result))
         columns = zip(*(row for index in sorted(results) for row in results[index]), strict=True)
         outcomes = {name: [list(next(columns)) for _ in group] for name, group in groups.items()}
@@ -115,7 +127,13 @@ class PlannedComparison:
             (*self.remarks, *reach.remarks(counted)),
             self.options,
             self.features,
+            self.baselines,
+            self._completed(worst[0]) if worst else None,
         )
+
+    def _completed(self, worst: WorstProblem) -> WorstProblem:
+        tti: Any = self.problems[worst.number] if worst.answers else None
+        return worst._replace(tti=tti, code=code_for(self.problems, worst.number))
 
 
 @contextlib.contextmanager
@@ -142,15 +160,48 @@ def _remark_of(scheduler: Any) -> str:
     return remark if isinstance(remark, str) else ""
 
 
+def _worst_of(candidates: list[WorstProblem]) -> list[WorstProblem]:
+    """The first of those with the largest gap, in a list; or none if no gap is worth showing."""
+    short = [each for each in candidates if each.gap > 1e-9]
+    return sorted(short, key=lambda each: (-each.gap, each.number))[:1]
+
+
 def _measure_all(
-    schedulers: Sequence[Any], sampled: Sequence[Any], seed: int, task: tuple[range, dict[int, Any]]
-) -> tuple[list[list[Outcome]], Floats]:
-    """The outcomes of a task's problems, and the sum of what `reach.count` gives for them."""
+    schedulers: Sequence[Any],
+    compared: tuple[range, int],
+    sampled: Sequence[Any],
+    seed: int,
+    task: tuple[range, dict[int, Any]],
+) -> tuple[list[list[Outcome]], Floats, list[WorstProblem]]:
+    """The outcomes of a task's problems, the sum of their `reach.count`, and the worst of them.
+
+    `compared` has the indices of the first method's schedulers, and that of the yardstick.
+    """
     span, given = task
     problems = given or {index: sampled[index] for index in span}
-    rows: dict[int, list[Outcome]] = {index: [] for index in span}
+    rows: dict[int, list[tuple[Any, Outcome]]] = {index: [] for index in span}
     for scheduler in schedulers:
         for index, problem in problems.items():
             with generators.seeded(seed, index):  # so that no score depends on the workers
-                rows[index].append(measure(scheduler, problem))
-    return list(rows.values()), np.sum([reach.count(each) for each in problems.values()], 0)
+                answer, outcome = attempt(scheduler, problem)
+            rows[index].append((answer if isinstance(problem, TTI) else None, outcome))
+    candidates = []
+    for index, row in rows.items():
+        best_answer, best = row[compared[1]]
+        for answer, own in (row[each] for each in compared[0]):
+            if own.objective is not None and best.objective:
+                gap = (best.objective - own.objective) / abs(best.objective)
+                candidates.append(WorstProblem(gap, index, (answer, best_answer) if answer else ()))
+    outcomes = [[outcome for _, outcome in row] for row in rows.values()]
+    counts = np.sum([reach.count(each) for each in problems.values()], 0)
+    worst = [
+        each._replace(answers=tuple(map(_plain, each.answers))) for each in _worst_of(candidates)
+    ]
+    return outcomes, counts, worst
+
+
+def _plain(answer: Allocation) -> Allocation:
+    """Without any of a user's own classes, which might not travel from a worker."""
+    return Allocation.from_dict(
+        Allocation(answer.objective, answer.admitted, answer.grants).to_dict()
+    )

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations, compress
 from pathlib import Path
@@ -16,6 +16,7 @@ from nomagym.basics import checks, old_pickles
 from nomagym.comparison import json_form, measures
 from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio
 from nomagym.comparison.outcome import Outcome
+from nomagym.comparison.worst import WorstProblem
 from nomagym.device import SLICES
 
 
@@ -65,6 +66,8 @@ class Comparison:
         remarks: what the reader must know about the methods. By default nothing.
         options: all that was asked for and can change a score, such as `split`. By default nothing.
         features: those of the problems, such as stale reports. By default what the outcomes show.
+        baselines: by label, the name of each method that is a baseline. By default none.
+        worst: the problem on which the first method falls furthest short, if it ever does.
 
     Example:
         >>> comparison = agents.compare(["priced", "as-bep"], "paper", ttis=3)
@@ -79,6 +82,8 @@ class Comparison:
     remarks: tuple[str, ...] = ()  # what the reader of a table must know about its methods
     options: tuple[str, ...] = ()  # all that was asked for and can change a score, such as `split`
     features: frozenset[str] = frozenset()  # of the problems
+    baselines: Mapping[str, str] = field(default_factory=dict)
+    worst: WorstProblem | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         """A stored pickle, or a caller, may not state the features. The outcomes show them."""
@@ -96,7 +101,7 @@ class Comparison:
         """Give a stored pickle's outcomes any fields that they lack, and count them again."""
         methods = state["outcomes"].items()
         whole = {name: [[_whole(o) for o in run] for run in runs] for name, runs in methods}
-        vars(self).update(state, outcomes=whole)
+        vars(self).update({"baselines": {}, **state}, outcomes=whole)
         for cached in ("summaries", "services", "service_names"):
             vars(self).pop(cached, None)
         self.__post_init__()
@@ -134,7 +139,9 @@ class Comparison:
     def uncovered(self, method: str) -> int:
         """Internal: on how many problems a `method` used powers that the ceiling does not cover."""
         yardstick = self.outcomes[self.optimum][0]
-        if self.optimum.startswith("optimal") or any(outcome.own_powers for outcome in yardstick):
+        if self.baselines.get(self.optimum, self.optimum).startswith("optimal") or any(
+            outcome.own_powers for outcome in yardstick
+        ):
             return 0
         return int(self._values(method, "own_powers").any(0).sum())
 

@@ -43,7 +43,7 @@ class Batch:
         self.packets: RecordArray = np.zeros((size, rows if kind.over_time else 0), PACKET)
         self.margins: RecordArray = np.zeros((size, rows if kind.has_margins else 0), LINK_MARGIN)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
-        row_columns, self._cell_columns = kind.widths
+        row_columns, self.cell_columns = kind.widths  # a utility widens the latter
         self._row_shape = (rows, row_columns)
 
     @property
@@ -76,7 +76,7 @@ class Batch:
     def observe(self) -> Observation:
         """Every episode's observation."""
         rows = np.empty((self.size, *self._row_shape), np.float32)
-        cell = np.empty((self.size, self._cell_columns), np.float32)
+        cell = np.empty((self.size, self.cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
         if self.kind.over_time:
             _observe_traffic(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
@@ -90,7 +90,7 @@ class Batch:
         Return the observation, the reward, whether the TTI is over, and whether it was illegal.
         """
         rows = np.empty(self._row_shape, np.float32)
-        cell = np.empty(self._cell_columns, np.float32)
+        cell = np.empty(self.cell_columns, np.float32)
         mask = np.empty(self.rows + 1, np.int8)
         cells, requests, queue, scratch = self.cells, self.requests, self.queue, self.scratch
         if self.kind.over_time:

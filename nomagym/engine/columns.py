@@ -52,6 +52,8 @@ CELL_COLUMNS = (
     *(f"{link}_{count}" for link in ("uplink", "downlink") for count in ("pairs", "a_pairs")),
 )
 
+UTILITY_CELL_COLUMNS = (*CELL_COLUMNS, "admitted_a", "admitted_b", "admitted_c")
+
 # What `NomaTraffic-v0` adds. They describe a whole device or cell at the start of the TTI.
 PACKET_COLUMNS = (
     "has_packet",
@@ -127,6 +129,7 @@ def _indices(label: str, names: tuple[str, ...]) -> Any:
 # Each discrete environment's columns begin with those of the one before, so two serve all three.
 IN_ROW = _indices("IN_ROW", STALE_REQUEST_COLUMNS)
 IN_CELL = _indices("IN_CELL", STALE_CELL_COLUMNS)
+IN_UTILITY_CELL = _indices("IN_UTILITY_CELL", UTILITY_CELL_COLUMNS)
 IN_PACKET = _indices("IN_PACKET", PACKET_COLUMNS)
 IN_BACKLOG = _indices("IN_BACKLOG", (*BACKLOG_COLUMNS, "report_error"))
 IN_DEVICE = _indices("IN_DEVICE", ENERGY_DEVICE_COLUMNS)

@@ -6,6 +6,9 @@ some folder is writable.
 
 import contextlib
 import functools
+import os
+import sys
+import threading
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +16,7 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -20,6 +24,9 @@ from nomagym.basics.checks import InputError
 
 if numba.config.DISABLE_JIT:
     raise InputError("NUMBA_DISABLE_JIT is set, and nomagym's engine only runs compiled: unset it")
+
+QUIET = "NOMAGYM_QUIET"  # the environment variable that turns the notice off
+_MOMENT_S = 0.7
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -66,11 +73,51 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once that a kernel is being compiled, if that takes more than a moment."""
+
+    def __init__(self) -> None:
+        self.kernels: set[Any] = set()
+        self._timer: threading.Timer | None = None
+
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"] in self.kernels and not os.environ.get(QUIET):
+            self._timer = threading.Timer(_MOMENT_S, say_that_it_compiles)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def on_end(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"] in self.kernels and self._timer is not None:
+            self._timer.cancel()
+
+
+def say_that_it_compiles() -> None:
+    """On stderr, above any progress bar; unless it has been said, or is turned off."""
+    if not os.environ.get(QUIET) and sys.stderr is not None:
+        from tqdm import tqdm
+
+        os.environ[QUIET] = "1"  # which also silences any workers that start later
+        text = "nomagym: compiling, which takes up to a minute. This happens once: it is cached."
+        with contextlib.suppress(OSError, ValueError):  # stderr may be closed
+            tqdm.write(f"{text} ({QUIET}=1 hides this line.)", sys.stderr)
+
+
+def is_still_to_compile(function: Any) -> bool:
+    """Whether a kernel has a cache, and is not in it."""
+    folder = function.stats.cache_path
+    return folder is not None and not any(Path(folder).glob(f"*{function.__qualname__}*"))
+
+
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
+
+
 def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
         compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         if cached:
+            _NOTICE.kernels.add(compiled)
             with contextlib.suppress(RuntimeError):  # no writable folder: compile in each process
                 compiled._cache = _QuickCache(function)
         return cast(Function, compiled)

@@ -99,13 +99,7 @@ def chances_of_grants(
 
 @allocating
 def _keep_decoded(
-    cell: Cell,
-    requests: Requests,
-    power_w: Floats,
-    i: int,
-    j: int,
-    draws: Floats32,
-    through: Flags,
+    cell: Cell, requests: Requests, power_w: Floats, i: int, j: int, draws: Floats32, through: Flags
 ) -> None:
     """Clear `through` for each draw in which request `i` fails beside `j`."""
     own, other = draws[requests[i].place], draws[requests[j].place]

@@ -3,16 +3,8 @@
 import numpy as np
 
 from nomagym.engine.compiling import allocating, kernel
-from nomagym.engine.records import (
-    GROUPS,
-    NONE,
-    Cell,
-    Floats,
-    Integers,
-    Queue,
-    Records,
-    Requests,
-)
+from nomagym.engine.fast_math import ranked
+from nomagym.engine.records import GROUPS, NONE, Cell, Floats, Integers, Queue, Records, Requests
 
 
 @allocating
@@ -40,7 +32,8 @@ def complete(
     """
     cell = cells[n]
     requests = batch[n]
-    keys = np.empty(len(subcarriers), np.int64)
+    granted = np.empty(len(subcarriers), np.int64)
+    keys = np.empty(len(subcarriers))
     count = 0
     admitted = np.zeros(len(subcarriers), np.bool_)
     by_slice = np.zeros(3)
@@ -49,14 +42,15 @@ def complete(
         request = requests[action]
         other = action if request.other == NONE else request.other
         if subcarriers[action] != NONE and subcarriers[other] != NONE:
-            keys[count] = subcarriers[action] * len(subcarriers) + action
+            granted[count] = action
+            keys[action] = subcarriers[action]
             count += 1
             if request.weighted:
                 objective += request.weight * (not admitted[request.device])
             else:
                 by_slice[request.slice] += not admitted[request.device]
             admitted[request.device] = True
-    actions = np.sort(keys[:count]) % max(len(subcarriers), 1)
+    actions = ranked(granted[:count], keys)
     grants = np.empty((4, count), np.int64)
     power_w = np.empty(count)
     for i, action in enumerate(actions):

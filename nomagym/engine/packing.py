@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nomagym.engine.compiling import allocating, inlined
+from nomagym.engine.fast_math import ranked
 from nomagym.engine.power_rule import TOLERANCE
 from nomagym.engine.records import (
     DOWNLINK_HOSTS,
@@ -167,7 +168,7 @@ def allocate(cell: Cell, requests: Requests, action: Floats) -> tuple[Integers, 
             )
 
     # The candidates are admitted in falling priority, wherever all so far can still be packed.
-    order = np.argsort(keys, kind="mergesort")[: (keys < 0).sum()]
+    order = ranked(np.arange(len(keys)), keys)[: (keys < 0).sum()]
     for place in range(len(order)):
         order[place] = firsts[order[place]]
     pairs, left_w = _admit(cell, requests, order, admitted)

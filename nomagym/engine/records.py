@@ -71,6 +71,7 @@ class Cell(Protocol):
     subcarrier: int  # the one being filled
     occupant: int  # place in the queue of the request that is alone on it
     power_left_w: float
+    admitted: Annotated[Integers32, "i4", 3]  # the devices of each slice that have all their links
     top_weight: float  # the scale of weights in the observation
     shown_weights: Annotated[Floats32, "f4", 3]  # the slices' weights there
     packets: int  # under traffic, the requests with a packet

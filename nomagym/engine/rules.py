@@ -94,6 +94,8 @@ def begin(cell: Cell, requests: Requests, queue: Queue) -> None:
     cell.occupant = NONE
     cell.power_left_w = TOLERANCE * cell.bs_power_w
     cell.done = False
+    for index in range(3):
+        cell.admitted[index] = 0
 
 
 @inlined
@@ -174,6 +176,7 @@ def play(cell: Cell, requests: Requests, queue: Queue, action: int) -> tuple[flo
     reward = 0.0
     if entry.other == NONE or queue[entry.other].subcarrier != NONE:
         reward = requests[action].weight
+        cell.admitted[requests[action].slice] += 1
     else:
         queue[entry.other].needed_w = queue[entry.other].cost_w
         queue[entry.other].tally += ONE_STARTED

@@ -9,15 +9,7 @@ import math
 import numpy as np
 
 from nomagym.engine.compiling import allocating, inlined
-from nomagym.engine.records import (
-    NONE,
-    Cell,
-    Flags,
-    Floats,
-    Integers,
-    Request,
-    Requests,
-)
+from nomagym.engine.records import NONE, Cell, Flags, Floats, Integers, Request, Requests
 
 _DECODING = 1 - 1e-9  # of its SINR target, a link needs this much
 _AS_GRANTED = 1 - 1e-7  # more than `verify` forgives, so that whatever it accepts is spread

@@ -1,5 +1,6 @@
 """The episodes of `NomaEnergy-v0`. They are timelines too, but a step plays a whole TTI."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from nomagym.sources import SourceLike, max_devices
 from nomagym.traffic.cursor import Cursor
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
-from nomagym.tti import TTI
+from nomagym.tti import TTI, objective_of
 
 _play = with_fixed_types(energy_kernels.play)
 
@@ -51,7 +52,7 @@ class EnergyEpisodes(TimelineEpisodes):
 
     def observation_space(self, with_mask: bool) -> spaces.Dict:
         """It has no mask, since every action is feasible."""
-        return spaces.Dict(self.kind.spaces(self.devices))
+        return spaces.Dict(self.kind.spaces(self.devices, self.cell_columns))
 
     def action_space(self) -> spaces.Space[Any]:
         """A priority and two margins for each device."""
@@ -115,7 +116,10 @@ class EnergyEpisodes(TimelineEpisodes):
         return self.schedule(n).allocations[max(len(self._actions[n]) - 1, 0)]
 
     def allocation_for(self, tti: TTI) -> Allocation:
-        return self.allocation(0)
+        allocation = self.allocation(0)
+        if tti.utility is None:
+            return allocation
+        return dataclasses.replace(allocation, objective=objective_of(tti, allocation.admitted))
 
     def schedule(self, n: int) -> Schedule:
         """A sampled timeline keeps no TTI, so its actions are played again, each only once."""

@@ -14,19 +14,21 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from nomagym import utility
 from nomagym.allocation import Allocation
 from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine import tti_kernels
+from nomagym.engine.columns import UTILITY_CELL_COLUMNS
 from nomagym.engine.compiling import with_fixed_types
-from nomagym.engine.records import NONE, Floats
+from nomagym.engine.records import NONE, Flags, Floats, Integers
 from nomagym.kinds import ENERGY, ONE_TTI, PRICE
 from nomagym.problem import Problem
 from nomagym.scenario import Scenario, population_record
-from nomagym.sources import Source, SourceLike, load_source
+from nomagym.sources import Source, SourceLike, load_source, utility_of
 from nomagym.trace import Trace
-from nomagym.tti import TTI, cell_fields, records_of
+from nomagym.tti import TTI, cell_fields, records_of, utility_table
 
 _start_sampled = with_fixed_types(tti_kernels.start_sampled)
 _MEASURING_SINCE = ContextVar("measuring_since", default=0)
@@ -105,7 +107,7 @@ class Episodes(TTIBatch, ABC):
 
     def observation_space(self, with_mask: bool) -> spaces.Dict:
         """The space of one episode's observation."""
-        parts = self.kind.spaces(self.rows)
+        parts = self.kind.spaces(self.rows, self.cell_columns)
         if with_mask:
             parts["action_mask"] = spaces.MultiBinary(self.rows + 1)
         return spaces.Dict(parts)
@@ -202,11 +204,19 @@ class TTIEpisodes(Episodes):
         if rows is None:
             rows = self.source.max_requests if self.fixed is None else len(records_of(self.fixed))
         super().__init__(size, rows, power)
+        if utility_of(self.fixed or self.source) is not None:
+            self.cell_columns = len(UTILITY_CELL_COLUMNS)
+        # For each episode with a utility: its table, and what its steps have earned so far.
+        self._tables: dict[int, Floats] = {}
+        self._earned = [0.0] * size
         self._playing = [None] * size
         self._population = None
-        if isinstance(self.source, Scenario) and self.source.channel == "paper":
-            self._population = population_record(self.source)
-            self._cell = cell_fields(self.source.cell(), rows, power)
+        source = self.source
+        has_our_sampling = isinstance(source, Scenario) and type(source).sample is Scenario.sample
+        if isinstance(source, Scenario) and has_our_sampling and source.channel == "paper":
+            self._population = population_record(source)
+            self._cell = cell_fields(source.cell(), rows, power)
+            self._table = source.utility and utility.table(source.utility, source.devices)
             self.cells[:] = self._cell
 
     def problem_in(self, options: Mapping[str, Any]) -> TTI | None:
@@ -216,7 +226,9 @@ class TTIEpisodes(Episodes):
         )
 
     def single_with(self, rows: int, power: str | None = None) -> "TTIEpisodes":
-        return TTIEpisodes(1, "paper", power or self.power, rows=rows)
+        single = TTIEpisodes(1, "paper", power or self.power, rows=rows)
+        single.cell_columns = self.cell_columns
+        return single
 
     def _start_sampled(self, n: int, seed: int) -> bool:
         if self._population is None:
@@ -224,11 +236,41 @@ class TTIEpisodes(Episodes):
         if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
             self.cells[n] = self._cell
         _start_sampled(self.cells, self.requests, self.queue, n, self._population, seed)
+        self._pay_by(n, self._table)
         return True
 
     def _begin(self, n: int, problem: TTI) -> None:
         self._refuse_a_price(problem)
         self.load(n, problem)
+        self._pay_by(n, utility_table(problem))
+
+    def _pay_by(self, n: int, table: Any) -> None:
+        if table is None:
+            self._tables.pop(n, None)
+        else:
+            self._tables[n] = table
+            self._earned[n] = 0.0
+
+    def _gain(self, n: int, admitted: list[int]) -> float:
+        """The change in episode `n`'s utility, now that it has `admitted` so many by slice."""
+        before = self._earned[n]
+        self._earned[n] = self._tables[n].item(*admitted)
+        return self._earned[n] - before
+
+    def reward(self, admitted: Any, delivered: Any) -> Any:
+        return self._gain(0, self.cells["admitted"][0].tolist()) if self._tables else admitted
+
+    def play(self, actions: Integers) -> tuple[Floats, Flags]:
+        if not self._tables:
+            return super().play(actions)
+        admitted = self.cells["admitted"]
+        before = admitted.sum(1)
+        rewards, illegal = super().play(actions)
+        (changed,) = (admitted.sum(1) != before).nonzero()
+        for n, counts in zip(changed.tolist(), admitted[changed].tolist(), strict=True):
+            if n in self._tables:
+                rewards[n] = self._gain(n, counts)
+        return rewards, illegal
 
     def _refuse_a_price(self, tti: TTI) -> None:
         if tti.energy_price and not self._any_tti:

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import IN_CELL
+from nomagym.engine.columns import IN_CELL, UTILITY_CELL_COLUMNS
 from nomagym.kinds import ENERGY, KINDS, ONE_TTI
 from nomagym.policies.calling import TEAM_ADVICE
 from nomagym.policies.private_names import last_observations
@@ -32,6 +32,13 @@ def bare_env(policy: Any, name: str | None) -> tuple[str, int, bool]:
     fitting = next((kind for kind in KINDS if shape[1:] == kind.widths[:1]), ONE_TTI).id
     own = getattr(getattr(policy, "kind", None), "id", None)  # one of our agents says so itself
     return name or own or fitting, shape[0], not shapes or "action_mask" in shapes
+
+
+def sees_the_counts(policy: Any) -> bool:
+    """Whether a model or one of our agents has the columns that a utility adds."""
+    shapes = _shapes(getattr(policy, "observation_space", None))
+    cell = shapes.get("cell") if isinstance(shapes, dict) else (getattr(policy, "cell_columns", 0),)
+    return cell == (len(UTILITY_CELL_COLUMNS),)
 
 
 def power_of(policy: Any) -> str:
@@ -113,9 +120,8 @@ def _could_be_raw(observations: Any) -> bool:
     parts = observations if isinstance(observations, dict) else {"": observations}
     if any(np.abs(part).max(initial=0) > 1 for part in parts.values()):
         return False
-    if np.shape(parts.get("cell", 0))[-1:] not in [
-        kind.widths[1:] for kind in KINDS if "weight_a" in kind.cell_columns
-    ]:
+    widths = [len(kind.cell_columns) for kind in KINDS if "weight_a" in kind.cell_columns]
+    if np.shape(parts.get("cell", [0]))[-1] not in (*widths, len(UTILITY_CELL_COLUMNS)):
         return True
     weights = parts["cell"][..., IN_CELL.weight_a : IN_CELL.weight_c + 1]
     return bool((weights >= 0).all() and np.allclose(weights.sum(-1), weights.any(-1), atol=1e-3))

@@ -8,7 +8,8 @@ import gymnasium as gym
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.kinds import KINDS, Training
+from nomagym.engine.columns import CELL_COLUMNS, UTILITY_CELL_COLUMNS
+from nomagym.kinds import KINDS, ONE_TTI, Training
 from nomagym.policies import private_names
 from nomagym.policies.calling import TEAM_ADVICE, PolicyCaller, TeamCaller
 from nomagym.traffic.timeline import Timeline, ttis_of
@@ -98,11 +99,15 @@ class PolicyScheduler:
         borrowed_env.episodes = borrowed_env.episodes.single_with(self._rows, self.power)
         if guessed:
             episodes = borrowed_env.episodes
+            if kind is ONE_TTI and matching.sees_the_counts(policy):
+                episodes.cell_columns = len(UTILITY_CELL_COLUMNS)
             borrowed_env.spaces = [
                 episodes.observation_space(observe_mask),
                 episodes.action_space(),
             ]
         self._any_size = borrowed_env.plain and not hasattr(policy, "observation_space")
+        is_a_function = self._any_size and not hasattr(policy, "cell_columns")
+        self._takes_the_problems_columns = guessed and is_a_function and kind is ONE_TTI
         if not self._any_size:
             matching.check_spaces(policy, borrowed_env.spaces, kind.id, guessed)
         # A model that still has its environment from training remembers what it last saw there.
@@ -159,6 +164,10 @@ class PolicyScheduler:
         episodes = self._borrowed_env.episodes
         if episodes.observed_rows != (rows := max(needed, self._rows)):
             episodes = episodes.single_with(rows)
+        if self._takes_the_problems_columns:
+            episodes.cell_columns = len(
+                CELL_COLUMNS if tti.utility is None else UTILITY_CELL_COLUMNS
+            )
         episodes.fixed = problem
         with self._borrowed_env.borrowed() as env, refusing_older_episodes():
             self._play(env, episodes)

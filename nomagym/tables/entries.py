@@ -119,6 +119,12 @@ class LongTrace(Sequence[TTI]):
         two_links = np.concatenate([[0], np.cumsum(self.entries["slice"] == 0, dtype=np.int32)])
         return int(np.diff(self.bounds + two_links[self.bounds]).max())
 
+    def one_of_each_size(self) -> list[TTI]:
+        """A TTI for each of the different numbers of devices by slice."""
+        members = (np.cumsum(np.r_[0, self.entries["slice"] == index]) for index in range(3))
+        sizes = np.transpose([np.diff(each[self.bounds]) for each in members])
+        return [self._made(index) for index in np.unique(sizes, True, axis=0)[1].tolist()]
+
     def first_unlike(self, tti: TTI, starts: dict[str, int]) -> int | None:
         """The first TTI whose devices are not those of `tti`, less the ones that start later."""
         slices = {device.id: SLICES.index(device.slice) for device in tti.devices}

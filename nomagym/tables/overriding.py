@@ -18,6 +18,7 @@ _RATES = tuple(f"{link}_rate_kbps" for link in LINKS)
 # The field of a TTI that each of these fields of a scenario sets.
 _CELL_FIELDS = {
     **{name: name for name in ("subcarriers", "bandwidth_hz", "weights", "ftpc_tau", "ftpc_rho")},
+    "utility": "utility",
     **dict.fromkeys(NOISE_FIELDS, "noise_w"),
     "device_power_dbm": "device_power_w",
     "bs_power_dbm": "bs_power_w",

@@ -35,6 +35,14 @@ def check_deadlines(deadlines: Mapping[str, int], ttis: int, limit: str = "ttis"
             )
 
 
+def refuse_a_utility(scenario_or_tti: Any) -> None:
+    if scenario_or_tti.utility is not None:
+        raise InputError(
+            "utility: it values the devices of one TTI, and under traffic the objective is the "
+            "packets delivered over many; use a scenario of single TTIs"
+        )
+
+
 def same_devices(ttis: Sequence[Any], labels: Sequence[str] | None = None) -> tuple[TTI, ...]:
     """The TTIs with their devices in the first one's order. They must all have the same."""
     if not ttis or not all(isinstance(tti, TTI) for tti in ttis):
@@ -53,6 +61,7 @@ def same_devices(ttis: Sequence[Any], labels: Sequence[str] | None = None) -> tu
             tti = dataclasses.replace(tti, devices=[by_key[key] for key in first])
         if any(device.ttis_left is not None for device in tti.devices):
             raise InputError(f"{place}: a device has ttis_left, which here the packets decide")
+        refuse_a_utility(tti)
         result.append(tti)
     return tuple(result)
 

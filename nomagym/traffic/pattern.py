@@ -19,7 +19,13 @@ from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario
 from nomagym.tables.overriding import NOISE_FIELDS
 from nomagym.trace import Trace, named_trace
 from nomagym.traffic import arrivals, fading
-from nomagym.traffic.limits import MAX_TTIS, check_deadlines, check_size, same_devices
+from nomagym.traffic.limits import (
+    MAX_TTIS,
+    check_deadlines,
+    check_size,
+    refuse_a_utility,
+    same_devices,
+)
 from nomagym.traffic.measured import Measured
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI, checked_price
@@ -87,6 +93,7 @@ class Traffic:
             spread_power=checks.flag("spread_power", self.spread_power),
             energy_price=checked_price(self.energy_price),
         )
+        refuse_a_utility(self.scenario)
         for name, period, deadline in zip(SLICES, self.period, self.deadline, strict=True):
             if deadline > period:
                 raise InputError(

@@ -112,7 +112,7 @@ class Timeline:
     def of_one(cls, tti: TTI) -> Self:
         """Internal: a timeline of one `tti`, whose devices' deadlines may pass its end."""
         devices = unchecked_devices(tti.devices, ttis_left=[None] * len(tti.devices))
-        timeline = cls((dataclasses.replace(tti, devices=devices),), ())
+        timeline = cls((dataclasses.replace(tti, devices=devices, utility=None),), ())
         records = records_of(tti)
         timeline._arrivals[0, records["device"]] = records["ttis_left"]
         return timeline

@@ -1,8 +1,9 @@
 """Drawing curves with intervals in a journal's style: small, and readable in grey."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 import matplotlib
@@ -18,10 +19,19 @@ from nomagym.views.figures import Figure, literal, plain_text
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of a two-column journal
 HEIGHT_IN = 2.4
 
-_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b88600", "#56b4e9")
 _MARKERS = "osD^vP<X>*h"
+# A baseline's place here fixes its style. Those that meet in a figure differ in colour.
+_BASELINES = (
+    *("ilp", "as-bep", "priced", "greedy", "random", "oma", "optimal"),
+    *("bound", "thrifty", "oma-optimal", "stopping", "urgency", "edf", "m-lwdf"),
+    *("hindsight", "bep", "nfp", "olla", "forecast", "expected", "pf"),
+    *("ilp-printed", "optimal-printed", "ilp-delta", "as-nfp", "r-nfp"),
+)
+_BASELINE_COLOURS = ("#000000", "#d55e00", "#009e73", "#cc79a7", "#b88600", "#56b4e9", "#808080")
+_OWN_COLOURS = ("#0072b2", "#a6171f", "#6a3d9a", "#4d7c0f", "#8c510a", "#e6007e", "#00868b")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
 _LONGEST_LABEL, _LEGEND_LETTERS_AN_INCH, _MOST_TICKS = 40, 15, 8
+_T_OF_TWO = 12.706  # Student's t for a 95% interval from two values
 _FOOTNOTE_POINTS, _FOOTNOTE_LETTERS_AN_INCH = 6.5, 19
 _STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "axes.linewidth": 0.6, "legend.fontsize": 7}
 
@@ -33,38 +43,53 @@ def journal_figure(width_in: float, height_in: float) -> Iterator[Figure]:
         yield Figure(figsize=(width_in, height_in), dpi=300, layout="constrained")
 
 
-def _style(index: int) -> dict[str, Any]:
-    """Each curve differs from the others in colour, in dashes and in its marker."""
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "linewidth": 0.9,
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markerfacecolor": "none",
-        "markeredgewidth": 0.7,
-    }
+def styles(labels: Iterable[str], baselines: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """By label, a style that differs from the others in colour, in dashes and in its marker.
+
+    `baselines` names those that are baselines. Each has one style in all figures. Other methods
+    have thicker lines, and colours of their own.
+    """
+    found = {}
+    others = count()
+    for label in labels:
+        is_baseline = baselines.get(label) in _BASELINES
+        index = _BASELINES.index(baselines[label]) if is_baseline else next(others)
+        colour = (_BASELINE_COLOURS if is_baseline else _OWN_COLOURS)[index % len(_OWN_COLOURS)]
+        found[label] = {
+            "color": colour,
+            "linestyle": _DASHES[1 + index % 4 if is_baseline else index % len(_DASHES)],
+            "linewidth": 0.8 if is_baseline else 1.1,
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "markerfacecolor": "none",
+            "markeredgewidth": 0.7,
+        }
+    return found
 
 
 def draw(
-    axes: Axes, xs: Sequence[Any], curves: Mapping[str, ArrayLike], *labels: str
+    axes: Axes,
+    xs: Sequence[Any],
+    curves: Mapping[str, ArrayLike],
+    baselines: Mapping[str, str],
+    *labels: str,
 ) -> dict[str, Line2D]:
     """Each curve has a mean, a low and a high for each x, or NaN. `labels` are for the two axes.
 
-    Markers are hollow and each curve's are smaller than the last's, so curves that coincide all
-    show.
+    Markers are hollow, and each curve's are smaller than the last's, so coinciding curves all show.
     """
     numeric = all(isinstance(x, int | float) and not isinstance(x, bool) for x in xs)
     places = np.array(xs, float) if numeric else np.arange(len(xs))
     order, sizes = np.argsort(places), np.linspace(min(3 + len(curves), 8), 3, len(curves))
     lines = {}
+    style_of = styles(curves, baselines)
     for index, (name, points) in enumerate(curves.items()):
         mean, low, high = np.asarray(points, float)[order].T
-        colour = _style(index)["color"]
+        colour = style_of[name]["color"]
         if np.isfinite(low).any():
             spread = np.abs([mean - low, high - mean])
             thin = {"elinewidth": 0.5, "capthick": 0.5, "capsize": 1.5}
             axes.errorbar(places[order], mean, spread, fmt="none", ecolor=colour, **thin)  # type: ignore[arg-type]
-        (lines[name],) = axes.plot(places[order], mean, markersize=sizes[index], **_style(index))
+        (lines[name],) = axes.plot(places[order], mean, markersize=sizes[index], **style_of[name])
     if not numeric:
         axes.set_xticks(places, [literal(str(x)) for x in xs], rotation=30 * (len(xs) > 5))
     else:
@@ -79,24 +104,28 @@ def draw(
 
 
 def draw_learning(
-    axes: Axes, curves: Mapping[str, tuple[Sequence[int], Any]], levels: Mapping[str, float]
+    axes: Axes, curves: Mapping[str, tuple[Sequence[int], Any, int]], levels: Mapping[str, float]
 ) -> dict[str, Line2D]:
-    """Each curve has its steps, and at each a mean, a low and a high. `levels` are drawn as lines.
+    """Each curve has its steps; at each a mean, a low and a high; and its number of seeds.
 
-    The axis leaves out the first steep rise, which would squeeze all that follows.
+    Baselines' `levels` are drawn as lines. The axis leaves out the first steep rise, which would
+    squeeze all that follows.
     """
     lines, lowest, highest = {}, [*levels.values()], [*levels.values()]
-    for index, (name, (steps, points)) in enumerate(curves.items()):
-        (mean, low, high), style = np.transpose(points), _style(index)
+    for (name, style), (steps, points, seeds) in zip(
+        styles(curves, {}).items(), curves.values(), strict=True
+    ):
+        mean, low, high = np.transpose(points)
+        if seeds == 2:  # their interval would fill the plot, so the band goes from one to the other
+            low = mean - (mean - low) / _T_OF_TWO
+            high = mean + (high - mean) / _T_OF_TWO
         axes.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)
         marks: Any = {"markersize": 3.5, "markevery": len(steps) // 10 + 1}
         (lines[name],) = axes.plot(steps, mean, **style, **marks)
         lowest.append(mean[len(mean) // 8 + (len(mean) > 3) :].min())
         highest.append(mean.max())
-    for index, (name, level) in enumerate(levels.items()):
-        lines[name] = axes.axhline(
-            level, color="grey", linewidth=0.7, linestyle=_DASHES[1 + 2 * index % 4]
-        )
+    for name, style in styles(levels, {name: name for name in levels}).items():
+        lines[name] = axes.axhline(levels[name], **style | {"marker": "", "linewidth": 0.7})
     margin = 0.08 * (max(highest) - min(lowest)) + 0.1
     axes.set(xlim=(0, None), ylim=(min(lowest) - margin, max(highest) + margin))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from nomagym.comparison.intervals import ratio
 from nomagym.comparison.results import Comparison, Summary
-from nomagym.views import report
+from nomagym.views import allocation_picture, curves, report
 from nomagym.views.allocation_picture import SLICE_COLOURS
 from nomagym.views.figures import Figure, literal, plain_text, png
 from nomagym.views.labels import heading, method_label, worded
@@ -27,13 +27,14 @@ th, td { padding: .3rem .7rem; text-align: right; border-bottom: 1px solid #d8dd
 td { white-space: nowrap; line-height: 1.25 }
 th:first-child, td:first-child { text-align: left; white-space: normal;
   min-width: 9rem; overflow-wrap: anywhere }
+pre { overflow-x: auto; padding: .5rem; background: #f2f4f7 }
 small { color: #5b6570 }
 img { width: 34rem; max-width: 100% }
 """
 
 
 def html(comparison: Comparison, columns: Any = None) -> str:
-    """A comparison's page: its tables, notes and four pictures."""
+    """A comparison's page: its tables, notes and pictures, and the first method's worst problem."""
     scored = {name: summary for name, summary in comparison.summaries.items() if summary}
     plots = {
         "Share of the {ceiling}": _shares,
@@ -46,7 +47,25 @@ def html(comparison: Comparison, columns: Any = None) -> str:
         for title, plot in plots.items()
         if scored
     ]
+    images += _worst_problem(comparison)
     return whole(heading(comparison), report.html(comparison, False, images, columns))
+
+
+def _worst_problem(comparison: Comparison) -> list[str]:
+    worst = comparison.worst
+    if worst is None:
+        return []
+    title = worded("The worst {problem} of {first}", comparison)
+    name = f"{comparison.kind.words['problem']} {worst.number}"
+    said = f"On {name} it is {worst.gap:.1%} short of {comparison.optimum}"
+    parts = [f"<h4>{escape(title)}</h4>", f"<p>{escape(said)}.</p>"]
+    if worst.code:
+        parts.append(f"<pre>{escape(worst.code)}</pre>")
+    for method, answer in zip((comparison.first, comparison.optimum), worst.answers, strict=False):
+        figure = allocation_picture.draw(worst.tti, answer)  # type: ignore[arg-type]
+        figure.suptitle(literal(f"{method}: {figure.get_suptitle()}"))
+        parts.append(image(f"The allocation of {method}", figure))
+    return parts
 
 
 def whole(title: str, body: str) -> str:
@@ -100,9 +119,13 @@ def _shares(axes: Axes, comparison: Comparison, scored: Scored) -> None:
 
 def _gaps(axes: Axes, comparison: Comparison, scored: Scored) -> None:
     lines = []
-    for name in scored:
+    for name, style in curves.styles(scored, comparison.baselines).items():
         own, best = comparison.paired_objectives(name, comparison.optimum)
-        lines.append(axes.ecdf(100 * (1 - ratio(own, best[0])).ravel()))
+        lines.append(
+            axes.ecdf(
+                100 * (1 - ratio(own, best[0])).ravel(), **style | {"marker": "", "linewidth": 1.4}
+            )
+        )
     axes.set(xlabel="gap (%)", ylabel=worded("share of {problem}s within that gap", comparison))
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")

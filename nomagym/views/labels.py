@@ -11,6 +11,13 @@ MARKS = {
     "(*)": "not made under given power, so {optimum} does not cover it.",
     "(+)": "passes {optimum}, which therefore is no optimum.",
 }
+_BASELINES = {
+    "ilp": "the proven optimum under the paper's given powers",
+    "optimal": "the proven optimum under any powers",
+    "as-bep": "the paper's heuristic",
+    "priced": "nomagym's strongest heuristic for one TTI, with no solver and no learning",
+    "bound": "a ceiling that no schedule can pass",
+}
 _UNITS = {"dbm_hz": "dBm/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz", "kbps": "kbps", "m": "m"}
 _FIELDS = {
     "bs_power_dbm": "base station power (dBm)",
@@ -32,6 +39,27 @@ def worded(text: str, comparison: Comparison) -> str:
 def method_label(method: str, *comparisons: Comparison) -> str:
     """A method's name, with the marks that the notes of any of these comparisons explain."""
     return " ".join([method, *marks_of(method, *comparisons)])
+
+
+def baselines_in(*comparisons: Comparison) -> dict[str, str]:
+    """By label with its marks, the name of each method that is a baseline."""
+    named = comparisons[0].baselines.items()
+    return {method_label(method, *comparisons): baseline for method, baseline in named}
+
+
+def explained_baselines(comparison: Comparison) -> list[str]:
+    """What the main baselines in a comparison are, for a reader who knows none of their names."""
+    lines = []
+    for method, runs in comparison.outcomes.items():
+        baseline = comparison.baselines.get(method, "")
+        words = _BASELINES.get(baseline)
+        if baseline in ("ilp", "optimal") and comparison.kind.over_time:
+            words = "the optimum of each TTI alone, with no regard for later ones"
+        elif any(outcome.proven is False for outcome in runs[0]):
+            words = None  # another note says that it is unproven
+        if words:
+            lines.append(f"{method} is {words}.")
+    return lines
 
 
 def marks_of(method: str, *comparisons: Comparison) -> list[str]:

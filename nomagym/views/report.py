@@ -9,7 +9,7 @@ from nomagym.comparison import measures
 from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.measures import MEASURES
 from nomagym.comparison.results import Comparison
-from nomagym.views.labels import heading, method_label, with_interval, worded
+from nomagym.views.labels import explained_baselines, heading, method_label, with_interval, worded
 from nomagym.views.text import printable, table
 
 METHOD = "Brackets hold 95% intervals (Student's t); one problem gives none. Times are medians."
@@ -124,7 +124,8 @@ def _notes_on(method: str, comparison: Comparison) -> list[str]:
 
 def notes(comparison: Comparison) -> list[str]:
     """All that is printed below the tables."""
-    lines, name = list(comparison.remarks), worded("{problem}", comparison)
+    lines = [*explained_baselines(comparison), *comparison.remarks]
+    name = worded("{problem}", comparison)
     for method in comparison.outcomes:
         lines += _notes_on(method, comparison)
     if (best := comparison.summaries[comparison.optimum]) and best.objective.mean == 0:

@@ -8,7 +8,7 @@ import numpy as np
 import oracle
 import pulp
 import pytest
-from cells import DATA, SEEDS, TIMELINES, energy_traffics
+from cells import DATA, SEEDS, TIMELINES, energy_traffics, examples
 from hypothesis import given, settings
 
 import agents
@@ -36,7 +36,7 @@ def test_known_optima(case):
     assert baselines.bound(timeline, "minimal") >= schedule.objective - 1e-7
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(energy_traffics(most=2, longest=4), SEEDS)
 def test_hindsight_is_the_best_by_exhaustive_search_and_can_be_played(traffic, seed):
     timeline = traffic.replace(report_delay=0).sample(seed)
@@ -52,7 +52,7 @@ def test_hindsight_is_the_best_by_exhaustive_search_and_can_be_played(traffic, s
     assert timeline.play(following).objective == pytest.approx(best.objective, abs=1e-6)
 
 
-@settings(max_examples=25)
+@settings(max_examples=examples(25))
 @given(energy_traffics(), SEEDS)
 def test_every_rule_is_feasible_and_none_passes_the_bound(traffic, seed):
     timeline = traffic.sample(seed)

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import oracle
 import pytest
-from cells import SEEDS, device, stale_traffics, unit_cell
+from cells import SEEDS, device, examples, stale_traffics, unit_cell
 from hypothesis import given, settings
 
 import agents
@@ -25,7 +25,7 @@ def play(timeline, name):
     return timeline.play(agents.load(name))
 
 
-@settings(max_examples=25)
+@settings(max_examples=examples(25))
 @given(stale_traffics(), SEEDS)
 def test_the_new_rules_keep_to_given_power(traffic, seed):
     comparison = agents.compare(

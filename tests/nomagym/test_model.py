@@ -66,6 +66,7 @@ def test_the_better_half_of_each_slice_is_strong_rounded_up():
 @pytest.mark.parametrize("field", FIELDS)
 @pytest.mark.parametrize("value", [math.nan, -1e9, "x", None, [1]])
 def test_every_scenario_field_is_validated(field, value):
+    value = b"" if (field, value) == ("utility", None) else value  # None is its default
     with pytest.raises(InputError, match=field):
         Scenario(**{field: value})
 
@@ -94,7 +95,7 @@ def test_scenario_files(tmp_path):
         ("bs_power_db = 3", "cell.toml.*did you mean 'bs_power_dbm'"),
         ('base = "tigth"', "did you mean 'tight'"),
         ("subcarriers = ", "not valid TOML"),
-        ("format = 2", "format 2"),
+        ("format = 3", "format 3"),
         ("", "sets no field"),
     ):
         path.write_text(content)
@@ -113,7 +114,7 @@ def test_json_round_trips(tti):
     ("spoil", "message"),
     [
         (lambda d: d.pop("format"), "format"),
-        (lambda d: d.update(format=5), "upgrade"),
+        (lambda d: d.update(format=6), "upgrade"),
         (lambda d: d.pop("noise_w"), "noise_w"),
         (lambda d: d.update(bs_power_w=math.inf), "bs_power_w"),
         (lambda d: d.update(devices={}), "devices"),

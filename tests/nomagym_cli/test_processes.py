@@ -87,7 +87,8 @@ def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_damaged_cache_is_compiled_again(suffix, tmp_path):
+def test_a_damaged_cache_is_compiled_again(suffix, tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     (tmp_path / "own.py").write_text(
         "from nomagym.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x"
     )

@@ -109,9 +109,8 @@ def test_any_column_is_a_metric():
         ("ms/TTI", "median_ms", 1),
         ("worst gap", "worst_gap", 100),
     ):
-        (line, *_) = (
-            line for line in sweep.figure(metric).axes[0].lines if line.get_marker() == "o"
-        )
+        lines = sweep.figure(metric).axes[0].lines
+        line = next(line for line in lines if line.get_linestyle() != "None")
         assert line.get_ydata()[0] == pytest.approx(scale * row[column])
 
 
@@ -119,7 +118,7 @@ def test_curves_that_coincide_all_show_in_grey():
     def drawn(shown):
         with curves.journal_figure(2, 2) as figure:
             lines = curves.draw(
-                figure.subplots(), [1, 2], dict.fromkeys("abcd", [(1, 1, 1)] * 2), "", ""
+                figure.subplots(), [1, 2], dict.fromkeys("abcd", [(1, 1, 1)] * 2), {}, "", ""
             )
         for name, line in lines.items():
             line.set_visible(name in shown)

@@ -6,12 +6,7 @@ Local search changes devices near the margin, and can miss one that would displa
 import numpy as np
 
 from baselines.heuristics.priced.knapsack import Items, Sack, fits, take_or_put_back
-from nomagym.compiled import (
-    Flags,
-    Integers,
-    Records,
-    allocating,
-)
+from nomagym.compiled import Flags, Integers, Records, allocating, ranked
 
 _NODES = 20_000
 _GOOD_ENOUGH = 0.005  # only an answer that is better by this share is worth looking for
@@ -26,18 +21,22 @@ def branch(sacks: Records[Sack], cuts: Integers, items: Items, chosen: Flags, be
     """
     sack = sacks[0]
     losses = np.empty(len(items))
+    heaviest = 0.0
     for index, item in enumerate(items):
         losses[index] = -item.weight
-    if not len(items) or -losses.min() < _LARGE_PART * best:
+        heaviest = max(heaviest, item.weight)
+    if not len(items) or heaviest < _LARGE_PART * best:
         return
     for item in items:
         if item.taken:
             take_or_put_back(sack, cuts, item)
-    order = np.argsort(losses, kind="mergesort")
+    order = ranked(np.arange(len(items)), losses)
     enough = best * (1 + _GOOD_ENOUGH)
-    if -losses.min() > best:
+    if heaviest > best:
         enough = best
-    below = np.cumsum(-losses[order][::-1])[::-1]  # the weight from each depth on
+    below = np.zeros(len(items) + 1)  # the weight from each depth on
+    for depth in range(len(items) - 1, -1, -1):
+        below[depth] = below[depth + 1] + items[order[depth]].weight
     # At each depth: the weight taken, and the prices' bound less what the choices so far forgo.
     taken = np.zeros(len(items) + 1)
     bounds = np.full(len(items) + 1, sack.bound)

@@ -9,25 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.heuristics.priced.knapsack import (
-    Items,
-    Sack,
-    crowding,
-    fits,
-    room,
-    take_or_put_back,
-)
+from baselines.heuristics.priced.knapsack import Items, Sack, crowding, fits, room, take_or_put_back
 from baselines.heuristics.priced.prices import FINAL_SOFTNESS, set_prices
-from nomagym.compiled import (
-    NONE,
-    Flags,
-    Floats,
-    Integers,
-    Records,
-    allocating,
-    inlined,
-    uniform,
-)
+from nomagym.compiled import NONE, Flags, Floats, Integers, Records, allocating, inlined, uniform
 
 _CORE = 1024  # the devices nearest the margin, which alone may change
 _TINY = 1e-300

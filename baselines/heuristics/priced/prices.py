@@ -3,12 +3,7 @@
 import numpy as np
 
 from baselines.heuristics.priced.knapsack import Item, Items, Sack
-from nomagym.compiled import (
-    Floats,
-    Integers,
-    allocating,
-    inlined,
-)
+from nomagym.compiled import Floats, Integers, allocating, inlined
 
 # Tuned on validation TTIs, for the lowest bound. A device asks for all that it needs if it is worth
 # its price by a margin of half the softness, and for nothing if it falls short by as much.
@@ -21,7 +16,7 @@ _LARGE_ERROR = 0.09
 
 
 @inlined
-def _price(item: Item, below: Floats, per_watt: float) -> float:
+def price_of(item: Item, below: Floats, per_watt: float) -> float:
     """`below[k]` is the price of the cuts before cut k."""
     price = per_watt * item.cost_w
     for link in range(2):
@@ -63,7 +58,7 @@ def _ask(
     level = 0.0
     for index in range(len(items)):
         item = items[index]
-        profit = item.weight - _price(item, below, per_watt)
+        profit = item.weight - price_of(item, below, per_watt)
         part = min(max(0.5 + profit / (softness * item.weight + 1e-300), 0.0), 1.0)
         asked_w += part * item.cost_w
         for link in range(2):
@@ -119,6 +114,6 @@ def set_prices(sack: Sack, cuts: Integers, items: Items, rounds: int) -> float:
     for cut in range(len(cuts)):
         bound -= (mean_below[cut + 1] - mean_below[cut]) * cuts[cut]
     for item in items:
-        item.price = _price(item, mean_below, sack.per_watt)
+        item.price = price_of(item, mean_below, sack.per_watt)
         bound += max(item.weight - item.price, 0.0)
     return float(bound)

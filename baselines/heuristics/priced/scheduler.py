@@ -5,25 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from baselines.heuristics.priced import by_utility
 from baselines.heuristics.priced.branch_and_bound import branch
 from baselines.heuristics.priced.knapsack import assign_subcarriers, knapsack
 from baselines.heuristics.priced.local_search import fill
-from nomagym import TTI, Allocation
-from nomagym.compiled import (
-    Cell,
-    Integers,
-    Queue,
-    Records,
-    Requests,
-    TTIBatch,
-    kernel,
-)
+from nomagym import TTI, Allocation, utility
+from nomagym.compiled import Cell, Integers, Queue, Records, Requests, TTIBatch, kernel
+from nomagym.tti import device_counts
 
 _CHANGES: Any = np.int64(200)  # not a literal, for which Numba would compile `fill` again
 
 
 @kernel
-def _schedule(cells: Records[Cell], batch: Records[Requests], queues: Records[Queue]) -> Integers:
+def schedule(cells: Records[Cell], batch: Records[Requests], queues: Records[Queue]) -> Integers:
     cell = cells[0]
     requests = batch[0]
     queue = queues[0]
@@ -36,4 +30,8 @@ def _schedule(cells: Records[Cell], batch: Records[Requests], queues: Records[Qu
 
 def priced(tti: TTI) -> Allocation:
     batch = TTIBatch.of(tti, "given")
-    return batch.allocation_of(0, tti, _schedule(batch.cells, batch.requests, batch.queue))
+    state = batch.cells, batch.requests, batch.queue
+    if tti.utility is None:
+        return batch.allocation_of(0, tti, schedule(*state))
+    goals, _ = utility.goals(tti.utility, device_counts(tti), tti.subcarriers)
+    return batch.allocation_of(0, tti, by_utility.schedule(*state, goals))

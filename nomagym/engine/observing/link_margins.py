@@ -15,9 +15,7 @@ import numpy as np
 
 from nomagym.engine import fast_math
 from nomagym.engine.compiling import inlined
-from nomagym.engine.records import (
-    LinkMargin,
-)
+from nomagym.engine.records import LinkMargin
 from nomagym.engine.transmission import shared_margin
 
 Single = np.float32

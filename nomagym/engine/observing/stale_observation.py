@@ -20,8 +20,6 @@ from nomagym.engine.records import (
     DOWNLINK_HOSTS,
     GROUPS,
     NONE,
-    UPLINK_GUESTS,
-    UPLINK_HOSTS,
     Cell,
     Floats32,
     Integers,
@@ -179,10 +177,8 @@ def observe(
     step = _Step(queue, links, rows, out)
     conditions = _write_conditions(cell, step, granted)
     # Four calls and no loop, so that each is compiled for its own group.
-    _write_group(cell, step, conditions, UPLINK_HOSTS)
-    _write_group(cell, step, conditions, UPLINK_GUESTS)
-    _write_group(cell, step, conditions, DOWNLINK_HOSTS)
-    _write_group(cell, step, conditions, DOWNLINK_GUESTS)
+    for group in range(GROUPS):
+        _write_group(cell, step, conditions, group)
     for place in granted:  # a started device's first link may have a partner by now
         other = queue[np.uintp(max(queue[place].other, 0))]
         if (queue[place].other != NONE) & (rows[other.action, IN_ROW.waiting] > 0):

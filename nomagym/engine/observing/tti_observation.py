@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from nomagym.engine.columns import IN_CELL, IN_ROW, SUBCARRIER_SCALE
+from nomagym.engine.columns import IN_CELL, IN_ROW, IN_UTILITY_CELL, SUBCARRIER_SCALE
 from nomagym.engine.compiling import inlined
 from nomagym.engine.observing.scales import copy_eight, squash
 from nomagym.engine.records import (
@@ -218,7 +218,10 @@ def _write_mask(cell: Cell, queue: Queue, rows: Floats32, mask: Mask) -> None:
 def observe(
     cell: Cell, queue: Queue, scratch: Integers, rows: Floats32, out: Floats32, mask: Mask
 ) -> None:
-    """Write the observation's `requests` into `rows`, its `cell` into `out`, and the mask."""
+    """Write the observation's `requests` into `rows`, its `cell` into `out`, and the mask.
+
+    The counts for a utility are written if `out` has room for them.
+    """
     flat = rows.flat
     for index in range(rows.size):
         flat[index] = 0.0
@@ -242,4 +245,8 @@ def observe(
     _write_resources(cell, started - up[2] - down[2], owed_w, out)
     if cell.occupant != NONE:
         _write_occupant(queue[cell.occupant].fixed_columns, out)
+    if len(out) > IN_UTILITY_CELL.admitted_c and not cell.shows_packets:
+        out[IN_UTILITY_CELL.admitted_a] = squash(cell.admitted[0], SUBCARRIER_SCALE)
+        out[IN_UTILITY_CELL.admitted_b] = squash(cell.admitted[1], SUBCARRIER_SCALE)
+        out[IN_UTILITY_CELL.admitted_c] = squash(cell.admitted[2], SUBCARRIER_SCALE)
     _write_mask(cell, queue, rows, mask)

@@ -84,7 +84,7 @@ def test_shipped_ppo_keeps_97_percent_of_every_tti_at_600_devices(subcarriers, d
 
 
 def test_the_shipped_weights_are_small_and_record_their_command():
-    assert sum(path.stat().st_size for path in run_files.SHIPPED.rglob("*.*")) < 2.5e6
+    assert sum(path.stat().st_size for path in run_files.SHIPPED.rglob("*.*")) < 4e6
     for name, power in SHIPPED:
         record = (run_files.folder_of(name, power) / run_files.SETTINGS).read_text()
         assert f'"command": "nomagym train --algo {name[:3]} --scenario mixed' in record

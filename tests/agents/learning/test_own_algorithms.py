@@ -188,8 +188,8 @@ def test_curves_group_seeds_and_go_into_every_kind_of_file(command, refused, tmp
         (np.mean(shares), half), 1e-3
     )
     assert {row["method"] for row in rows[2:]} == {
-        "our default run",
-        "our DQN",
+        "nomagym PPO",
+        "nomagym DQN",
         "stock MaskablePPO",
     }
     assert "<b>" not in (tmp_path / "f.html").read_text()

@@ -72,7 +72,7 @@ def test_ppo_learns_quickly_with_priced_as_its_critic(tmp_path):
     settings = Settings(
         scenario="tight",
         critic="priced",
-        steps=60_000,
+        steps=30_000,
         envs=32,
         batch_size=128,
         learning_rate=0.004,
@@ -206,7 +206,8 @@ def test_a_stale_run_ends_with_its_table_and_resumes(choices, tmp_path):
     assert {settings.algo, "olla", "forecast", "bound"} <= set(table.outcomes)
     assert not any(map(table.failures, table.outcomes))
     record = json.loads((tmp_path / run_files.SETTINGS).read_text())
-    assert (record["format"], record["environment"]) == (3, "NomaStale-v0")
+    version = 3 if settings.optimizer == "adam" else 5
+    assert (record["format"], record["environment"]) == (version, "NomaStale-v0")
 
 
 def test_ppo_learns_margins_with_its_own_rollouts_as_the_critic(tmp_path):
@@ -219,7 +220,7 @@ def test_ppo_learns_margins_with_its_own_rollouts_as_the_critic(tmp_path):
     }
     settings = Settings(
         scenario=Traffic.load("stale").replace(ttis=12),
-        steps=80_000,
+        steps=40_000,
         critic="rollout",
         reward="hybrid",
         **quick,

@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -6,14 +7,18 @@ import time
 import numpy as np
 import pytest
 import torch
-from cells import ROOT
+from cells import DATA, ROOT
+from pytorch_optimizer import SOAP
 
 import agents
 from agents import Settings
-from agents.learning import checkpoints, models
+from agents.learning import checkpoints, models, starting
+from agents.learning.soap import Soap
 from agents.runs import run_files
+from agents.settings import FIELDS, read_settings
 from nomagym import InputError, Scenario, Trace
 from nomagym.basics import seeds
+from nomagym_cli import _parser
 
 SMALL = Scenario(devices=(5, 4, 4), subcarriers=6)
 QUICK = {"envs": 8, "batch_size": 64, "checkpoint_every": 512, "validation_ttis": 8, "test_ttis": 4}
@@ -35,8 +40,8 @@ def same(first, second):
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_a_short_run_learns_to_beat_as_bep(algo, tmp_path):
-    sizes = {"envs": 64, "batch_size": 128, "checkpoint_every": 16_384, "test_ttis": 20}
-    summaries = train(tmp_path, algo=algo, scenario="paper", steps=50_000, **sizes).summaries
+    sizes = {"envs": 32, "batch_size": 64, "checkpoint_every": 16_384, "test_ttis": 20}
+    summaries = train(tmp_path, algo=algo, scenario="paper", steps=14_000, **sizes).summaries
     assert summaries[algo].share.mean > 0.85 > summaries["as-bep"].share.mean
     assert checkpoint(tmp_path)[1]["illegal_actions"] == 0
 
@@ -59,9 +64,10 @@ def test_the_stored_weights_are_the_best_on_validation(algo, policy, tmp_path):
     assert objective == pytest.approx(max(value for _, value in curve))
 
 
+@pytest.mark.parametrize("optimizer", ["soap", "adam"])
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
-def test_a_checkpoint_restores_optimiser_schedules_and_replay(algo, tmp_path):
-    settings = Settings(algo=algo, **QUICK)
+def test_a_checkpoint_restores_optimiser_schedules_and_replay(algo, optimizer, tmp_path):
+    settings = Settings(algo=algo, optimizer=optimizer, **QUICK)
     old, new = (models.build(settings, agents.make_vec_env(8, SMALL)) for _ in range(2))
     old.learn(1024, log_interval=None)
     checkpoints.save(tmp_path / "c", old, checkpoints.Progress([(1024, 2.0)]), {})
@@ -71,9 +77,12 @@ def test_a_checkpoint_restores_optimiser_schedules_and_replay(algo, tmp_path):
         0.95 * settings.learning_rate
     )
     torch.testing.assert_close(new.policy.state_dict(), old.policy.state_dict())
-    states = [model.policy.optimizer.state_dict()["state"] for model in (old, new)]
-    assert states[0]
-    torch.testing.assert_close(*states)
+    for model in (old, new):  # the same gradients must now give the same step
+        model.policy.optimizer.param_groups[0]["lr"] = 0.01
+        for parameter in model.policy.optimizer.param_groups[0]["params"]:
+            parameter.grad = parameter.detach().sin()
+        model.policy.optimizer.step()
+    torch.testing.assert_close(new.policy.state_dict(), old.policy.state_dict())
     if algo == "dqn":
         assert new.exploration_rate == pytest.approx((0.5 + settings.exploration) / 2)
         old.replay_buffer.abandon_episodes()
@@ -84,7 +93,7 @@ def test_a_checkpoint_restores_optimiser_schedules_and_replay(algo, tmp_path):
 @pytest.mark.parametrize(("algo", "stop"), [("ppo", signal.SIGINT), ("dqn", signal.SIGKILL)])
 def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
     (tmp_path / "cell.toml").write_text("devices = [5, 4, 4]\nsubcarriers = 6")
-    words = ["--algo", algo, "--scenario", "cell.toml", "--steps", "5120", "--out", "run", *FLAGS]
+    words = ["--algo", algo, "--scenario", "cell.toml", "--steps", "3072", "--out", "run", *FLAGS]
     process = subprocess.Popen(
         [sys.executable, ROOT / "train.py", *words],
         cwd=tmp_path,
@@ -101,12 +110,12 @@ def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
     assert "Traceback" not in errors
     assert stop == signal.SIGKILL or "--resume run" in errors
     early = checkpoint(folder)[1]["curve"]
-    assert early[-1][0] < 5_120
+    assert early[-1][0] < 3072
     (tmp_path / "cell.toml").unlink()  # the run holds its own copy
     assert command("train", "--resume", "run")[0] == 0
     curve = checkpoint(folder)[1]["curve"]
     assert curve[: len(early)] == early
-    assert [steps for steps, _ in curve] == list(range(0, 5_121, 512))
+    assert [steps for steps, _ in curve] == list(range(0, 3073, 512))
 
 
 def test_training_on_a_trace_never_plays_its_held_out_ttis(tmp_path):
@@ -141,3 +150,39 @@ def test_mixed_training_under_minimal_power_is_measured_against_optimal(tmp_path
     comparison = train(tmp_path, scenario="mixed", power="minimal", validation_ttis=2, test_ttis=2)
     assert comparison.optimum == "optimal"
     assert comparison.failures("ppo") == []
+
+
+def test_our_quicker_soap_takes_the_librarys_steps():
+    torch.manual_seed(0)
+    first = [torch.randn(shape, dtype=torch.float64) for shape in ((5, 5), (5,), (600, 1))]
+    own, theirs = ([torch.nn.Parameter(each.clone()) for each in first] for _ in range(2))
+    ours = Soap(own, 0.01, precondition_frequency=3)
+    optimizers = ours, SOAP(theirs, **ours.defaults)
+    for _ in range(8):
+        for one, other in zip(own, theirs, strict=True):
+            one.grad = torch.randn_like(one)
+            other.grad = one.grad.clone()
+        for optimizer in optimizers:
+            optimizer.step()
+    torch.testing.assert_close(own, theirs, atol=1e-5, rtol=0)
+    assert not torch.allclose(own[0], first[0], atol=1e-3)
+
+
+def test_a_short_run_from_an_agent_has_a_curve_and_a_row_for_its_start(tmp_path):
+    settings = Settings(scenario=SMALL, init="ppo", steps=2000, validation_ttis=2, test_ttis=2)
+    outcomes = agents.train(settings, tmp_path, progress=False).outcomes
+    shipped = agents.compare(["ppo"], SMALL, ttis=2).outcomes["ppo"]
+    assert [o.objective for o in outcomes["ppo (start)"][0]] == [o.objective for o in shipped[0]]
+    assert len(checkpoint(tmp_path)[1]["curve"]) >= 6
+
+
+def test_stored_runs_keep_their_optimiser_and_recorded_commands_give_their_settings(tmp_path):
+    stored = [read_settings(DATA / "format-4" / run)[0] for run in ("ppo-default", "device-critic")]
+    assert [settings.optimizer for settings in stored] == ["adam", "soap"]
+    for index, changes in enumerate(({"optimizer": "adam"}, {"critic": "priced", "width": 32})):
+        folder, _ = starting.start(settings := Settings(**changes), tmp_path / str(index))
+        record = json.loads((folder / "settings.json").read_text())
+        flags = vars(_parser().parse_args(record["command"].split()[1:]))
+        given = {name: flags[name] for name in FIELDS if flags[name] is not None}
+        assert Settings(**given) == settings == read_settings(folder)[0]
+        assert record["format"] == (1, 5)[index]

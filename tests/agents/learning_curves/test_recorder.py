@@ -12,7 +12,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
-from cells import DATA, ROOT
+from cells import DATA, ROOT, examples
 from gymnasium import wrappers
 from hypothesis import settings, stateful, strategies as st
 from sb3_contrib import MaskablePPO
@@ -316,7 +316,5 @@ class Shares(dict):
 
 
 SHARES = Shares()
-Recordings.TestCase.settings = settings(
-    max_examples=settings().max_examples // 8, stateful_step_count=14
-)
+Recordings.TestCase.settings = settings(max_examples=examples(12), stateful_step_count=14)
 TestRecordings = Recordings.TestCase

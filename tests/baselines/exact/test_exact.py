@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 import pulp
 import pytest
-from cells import KNOWN, SEEDS, device, replay, ttis, unit_cell, weighted_ttis
+from cells import KNOWN, SEEDS, device, examples, replay, ttis, unit_cell, weighted_ttis
 from hypothesis import example, given, settings
 
 import baselines
@@ -76,7 +76,7 @@ def test_every_scheme_is_feasible_and_below_its_ceiling(tti):
         assert total == pytest.approx(best[name].objective)
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(ttis(most=3))
 def test_the_printed_models_on_small_cells(tti):
     assert solved(tti, "optimal-printed") == solved(tti, "optimal")

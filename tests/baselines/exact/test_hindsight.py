@@ -9,7 +9,7 @@ import numpy as np
 import oracle
 import pulp
 import pytest
-from cells import SEEDS, TIMELINES, device, timelines, unit_cell
+from cells import SEEDS, TIMELINES, device, examples, timelines, unit_cell
 from hypothesis import given, settings
 
 import baselines
@@ -35,7 +35,7 @@ def test_known_optima_in_hindsight(case):
     assert best(timeline).objective == pytest.approx(case["hindsight"], abs=1e-9)
 
 
-@settings(max_examples=60)
+@settings(max_examples=examples(60))
 @given(timelines(most=2, longest=4), SEEDS)
 def test_hindsight_against_exhaustive_search(timeline, seed):
     rng = np.random.default_rng(seed)
@@ -48,7 +48,7 @@ def test_hindsight_against_exhaustive_search(timeline, seed):
     assert best(timeline).objective == pytest.approx(oracle.hindsight(timeline), abs=1e-9)
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(timelines())
 def test_hindsight_lies_between_the_bound_and_every_scheduler_and_can_be_played(timeline):
     ceiling = best(timeline)

@@ -10,7 +10,7 @@ from nomagym import Scenario, verify
 from nomagym.basics import seeds
 
 
-def test_quick_figures_hold_true_numbers_and_continue_after_a_stop(command, tmp_path):
+def test_quick_figures_hold_true_numbers_and_continue_after_a_stop(command, tmp_path, monkeypatch):
     words = ["reproduce", "--quick", "--ttis", 2, "--workers", 1, "--out", "out"]
     status, out, _ = command(*words)
     assert status == 0
@@ -28,6 +28,7 @@ def test_quick_figures_hold_true_numbers_and_continue_after_a_stop(command, tmp_
 
     lost, *kept = sorted((folder / "points").iterdir())
     lost.unlink()
+    monkeypatch.setattr("nomagym.views.figures.save", lambda *_: None)  # once is enough
     stamps = [path.stat().st_mtime_ns for path in kept]
     assert command(*words)[1] == out
     assert lost.exists()

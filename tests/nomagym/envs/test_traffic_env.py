@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import oracle
 import pytest
-from cells import DATA, SEEDS, random_legal, traffics
+from cells import DATA, SEEDS, examples, random_legal, traffics
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 from hypothesis import given, settings
@@ -50,7 +50,7 @@ def test_episodes_are_sound_and_the_return_is_the_objective(traffic, seed):
     assert stored.schedule == env.schedule
 
 
-@settings(max_examples=30)
+@settings(max_examples=examples(30))
 @given(traffics(), SEEDS)
 def test_each_tti_opens_as_the_one_tti_environment_would(traffic, seed):
     env, opened = gym.make("NomaTraffic-v0", scenario=traffic).unwrapped, {}

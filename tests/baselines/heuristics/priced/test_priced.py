@@ -4,7 +4,7 @@ import json
 import numpy as np
 import oracle
 import pytest
-from cells import DATA, KNOWN, SEEDS, random_legal, ttis, weighted_ttis
+from cells import DATA, KNOWN, SEEDS, examples, random_legal, ttis, weighted_ttis
 from hypothesis import given, settings
 
 import baselines
@@ -50,7 +50,7 @@ def best_to_come(batch):
     return max(returns)
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(ttis(most=1) | weighted_ttis(most=1), SEEDS)
 def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed):
     batch, rng = TTIBatch.of(tti, "given"), np.random.default_rng(seed)
@@ -66,7 +66,7 @@ def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed):
     assert lost[0, :-1] == pytest.approx(-np.diff(reach) - rewards, abs=1e-6)
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(weighted_ttis(most=2))
 def test_contributions_are_what_the_optimum_would_lose(tti):
     batch, best = TTIBatch.of(tti, "given"), oracle.optimum(tti, "given")[0]

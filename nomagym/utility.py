@@ -1,0 +1,72 @@
+"""A utility: the user's own objective, as a formula in the numbers of devices admitted by slice.
+
+It is worked out once for all the counts that a cell's devices allow. Everything else looks it up.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from nomagym.basics import formula
+from nomagym.basics.checks import InputError, shown
+from nomagym.engine.records import Floats, Integers
+
+MAX_DEVICES = 600  # a table then has 8 million values
+_NAMES = ("a", "b", "c", "devices_a", "devices_b", "devices_c")
+_LARGEST = 1e100  # so that statistics of it stay finite
+_VALUES_AT_ONCE = 50_000  # keeps the memory small, however long the formula is
+
+Counts = tuple[int, ...]  # of slices A, B and C
+
+
+def require_valid(utility: Any, devices: Counts) -> None:
+    """Refuse anything but a formula that is finite for every count up to these `devices`."""
+    formula.read("utility", utility, _NAMES)
+    if any(devices):
+        table(utility, devices)
+
+
+@lru_cache(maxsize=4)
+def table(utility: str, devices: Counts) -> Floats:
+    """The objective u(a, b, c) - u(0, 0, 0), indexed by a, b and c. Never write to it."""
+    if sum(devices) > MAX_DEVICES:
+        raise InputError(f"utility: it is for up to {MAX_DEVICES} devices, not {sum(devices):,}")
+    values = np.zeros([count + 1 for count in devices])
+    if not any(devices):
+        return values
+    steps = formula.read("utility", utility, _NAMES)
+    a, b, c = np.ix_(*(np.arange(count + 1.0) for count in devices))
+    rows = max(_VALUES_AT_ONCE // values[0].size, 1)
+    for first in range(0, len(values), rows):
+        variables = (a[first : first + rows], b, c, *map(float, devices))
+        part = values[first : first + rows]
+        part[:] = formula.evaluate(steps, dict(zip(_NAMES, variables, strict=True)))
+        for at_a, at_b, at_c in np.argwhere(~(abs(part) <= _LARGEST))[:1]:
+            fault = "too large" if np.isfinite(part[at_a, at_b, at_c]) else "not finite"
+            raise InputError(
+                f"utility: {shown(utility)} is {fault} at a={first + at_a}, b={at_b}, c={at_c}"
+            )
+    values -= values[0, 0, 0]
+    return values
+
+
+@lru_cache(maxsize=4)
+def goals(utility: str, devices: Counts, subcarriers: int) -> tuple[Integers, Floats]:
+    """The counts that are worth aiming at, a row for each, and their objectives; the best first.
+
+    Those are counts that the sub-carriers could hold, and that beat all smaller counts. Removing a
+    device keeps an allocation feasible, so the optimum is the first goal that is feasible.
+    """
+    seats = 2 * subcarriers
+    values = table(utility, devices)[: subcarriers + 1, : seats + 1, : seats + 1]
+    best_so_far = values
+    for axis in range(3):
+        best_so_far = np.maximum.accumulate(best_so_far, axis)
+    a, b, c = np.ix_(*map(np.arange, values.shape))
+    is_goal = 2 * a + b + c <= seats
+    is_goal[1:] &= values[1:] > best_so_far[:-1]
+    is_goal[:, 1:] &= values[:, 1:] > best_so_far[:, :-1]
+    is_goal[:, :, 1:] &= values[:, :, 1:] > best_so_far[:, :, :-1]
+    order = np.argsort(-values[is_goal], kind="stable")
+    return np.ascontiguousarray(np.argwhere(is_goal)[order]), values[is_goal][order]
