@@ -17,7 +17,7 @@ FOLDER = Path(__file__).parent.parent / "docs" / "images"
 
 
 def episode():
-    network = network_of(agents.load("ppo"))
+    network = network_of(agents.load("ppo-v2"))
     env = gym.make("NomaSlice-v0", render_mode="rgb_array")
     observation, _ = env.reset(seed=seeds.TEST[0])
     frames, done = [env.render()], False
@@ -41,12 +41,12 @@ def episode():
 
 def timeline():
     timeline = Traffic.load("stale").sample(seeds.TEST[0])
-    schedule = timeline.play(agents.load("ppo-stale"))
+    schedule = timeline.play(agents.load("ppo-stale-v2"))
     figures.save(schedule_picture.draw(timeline, schedule), FOLDER / "timeline.png")
 
 
 def sweep():
-    methods, correlations = ["ppo-stale", "olla", "urgency"], [0.5, 0.7, 0.8, 0.9, 0.99]
+    methods, correlations = ["ppo-stale-v2", "olla", "urgency"], [0.5, 0.7, 0.8, 0.9, 0.99]
     agents.sweep(methods, "stale", "correlation", correlations, metric="share", ttis=20).save(
         FOLDER / "sweep.png"
     )

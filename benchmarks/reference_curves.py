@@ -1,4 +1,4 @@
-"""Make the shipped reference curves again. It takes hours, and goes on where it was stopped."""
+"""Make the shipped reference curves again. It takes an hour, and goes on where it stopped."""
 
 import argparse
 import json
@@ -11,21 +11,21 @@ from nomagym.basics import files, parallel
 SEEDS = (0, 1, 2)
 OWN_REWARD = {"reward": "env", "discount": 0.95}
 OVER_TIME = {
-    "default": ("our default run", {}),
-    "env": ("our network, env reward", OWN_REWARD),
+    "default": ("nomagym PPO", {}),
+    "env": ("nomagym network, env reward", OWN_REWARD),
     "stock": ("stock MaskablePPO", {"policy": "mlp", **OWN_REWARD}),
 }
 # By scenario and folder name: each curve's label, and its settings.
 METHODS = {
     "paper": {
-        "default": ("our default run", {}),
-        "dqn": ("our DQN", {"algo": "dqn"}),
+        "default": ("nomagym PPO", {}),
+        "dqn": ("nomagym DQN", {"algo": "dqn"}),
         "stock": ("stock MaskablePPO", {"policy": "mlp"}),
     },
     "traffic": OVER_TIME,
     "stale": OVER_TIME,
     "energy": {
-        "default": ("our default run", {}),
+        "default": ("nomagym PPO", {}),
         "stock": (
             "stock PPO",
             {"policy": "mlp", **OWN_REWARD, "steps": 300_000, "learning_rate": 3e-4},
@@ -52,6 +52,7 @@ def stored(folder, label):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=METHODS, help="may be repeated")
+    parser.add_argument("--keep", action="append", default=[], help="a method not to train again")
     parser.add_argument("--runs", type=Path, default=Path("runs/reference"))
     parser.add_argument("--workers", type=int, default=parallel.cores())
     arguments = parser.parse_args()
@@ -63,11 +64,14 @@ def main():
             )
             for name, (label, settings) in METHODS[scenario].items()
             for seed in SEEDS
+            if name not in arguments.keep
         }
         tasks = [(folder, settings) for folder, (_, settings) in runs.items()]
         list(parallel.run(train, tasks, arguments.workers, None))
         curves = [stored(folder, label) for folder, (label, _) in runs.items()]
         path = merging.REFERENCES / f"{scenario}.json"
+        kept = [label for name, (label, _) in METHODS[scenario].items() if name in arguments.keep]
+        curves += [curve for curve in files.read_json(path)["curves"] if curve["name"] in kept]
         files.write(path, json.dumps({"format": merging.FORMAT, "curves": curves}) + "\n")
         print(agents.curves([], reference=scenario))
 

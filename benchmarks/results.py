@@ -102,15 +102,19 @@ UNSEEN_STALES = {
 }
 PLANT = Traffic.load(Path(__file__).parent.parent / "examples" / "plant.toml")
 SMALL = {"devices": (4, 4, 4), "subcarriers": 2}
-SMALL_TRAFFICS = {
-    "4, 4, 4 devices, S = 2": TRAFFIC.replace(**SMALL),
-    "slice B alone": TRAFFIC.replace(devices=(0, 20, 0), subcarriers=2),
+# The first six were fixed before any result on them. The last showed the earlier agents' weakness.
+SMALL_CELLS = {
+    "2, 2, 2 devices, S = 1": {"devices": (2, 2, 2), "subcarriers": 1},
+    "3, 5, 2 devices, S = 2": {"devices": (3, 5, 2), "subcarriers": 2},
+    "7, 6, 7 devices, S = 4": {"devices": (7, 6, 7), "subcarriers": 4},
+    "8 of A alone, S = 3": {"devices": (8, 0, 0), "subcarriers": 3},
+    "12 of B alone, S = 1": {"devices": (0, 12, 0), "subcarriers": 1},
+    "16 of C alone, S = 2": {"devices": (0, 0, 16), "subcarriers": 2},
+    "4, 4, 4 devices, S = 2": SMALL,
 }
-SMALL_STALES = {
-    "examples/plant.toml": PLANT,
-    "4, 4, 4 devices, S = 2": STALE.replace(**SMALL),
-    "slice C alone": STALE.replace(devices=(0, 0, 20), subcarriers=2),
-}
+SMALL_TRAFFICS = {label: TRAFFIC.replace(**cell) for label, cell in SMALL_CELLS.items()}
+SMALL_STALES = {label: STALE.replace(**cell) for label, cell in SMALL_CELLS.items()}
+SMALL_STALES["examples/plant.toml"] = PLANT
 ENERGY, ENERGIES = Traffic.load("energy"), quoted("energy", "energy-fresh", "energy-dense")
 # These were fixed before any result on them. The first and the seventh then guided `mixed-energy`.
 OTHER_ENERGIES = {
@@ -131,15 +135,33 @@ LARGE_CELLS = {
     f"`{name}` × {k}": grown(name, k) for name in ("paper", "factory") for k in (10, 100)
 }
 
+UTILITIES = {
+    "proportional": "log(1 + a) + log(1 + b) + log(1 + c)",
+    "max-min": "min(a, b, c)",
+    "agreements": "0.7*a + 0.2*b + 0.1*c + 2*(b >= 8) + 2*(c >= 8)",
+}
+
+
+def for_the_weights(tti):
+    """`ilp`'s optimum of the weighted sum, with its true objective."""
+    return baselines.solve(tti, "ilp", priorities=device_weights(tti))
+
+
 # By name: the methods, the scenarios, the problems in each, and the power rule.
 TABLES = {
     "tti": (
-        quoted("priced", "ppo-wide", "ppo@32", "ppo", "dqn", "greedy", "as-bep", "random"),
+        quoted("priced", "ppo-v2", "dqn-v2", "greedy", "as-bep", "random"),
         CELLS,
         500,
         "given",
     ),
-    "tti-unseen": (quoted("priced", "ppo-wide", "ppo", "dqn", "greedy"), UNSEEN_CELLS, 50, "given"),
+    "tti-unseen": (quoted("priced", "ppo-v2", "dqn-v2", "greedy"), UNSEEN_CELLS, 50, "given"),
+    "utility": (
+        quoted("priced") | {"`ilp` for the weights": for_the_weights} | quoted("as-bep"),
+        {label: TIGHT.replace(utility=formula) for label, formula in UTILITIES.items()},
+        200,
+        "given",
+    ),
     "minimal": (
         quoted("ppo", "ilp", "greedy"),
         quoted("paper", "paper-two-slice", "tight"),
@@ -147,21 +169,21 @@ TABLES = {
         "minimal",
     ),
     "large": (
-        {"`ppo-wide`, split": agents.load("ppo-wide", split=True), **quoted("priced")},
+        {"`ppo-v2`, split": agents.load("ppo-v2", split=True), **quoted("priced")},
         LARGE_CELLS,
         5,
         "given",
     ),
     "traffic": (
-        quoted("hybrid", "hybrid-priced", "ppo-traffic", "stopping", "urgency")
+        quoted("hybrid", "hybrid-priced", "ppo-traffic-v2", "stopping", "urgency")
         | {"`ilp`, ties to the nearest deadline": ties_by_deadline}
-        | quoted("m-lwdf", "edf", "pf", "ilp", "ppo-wide", "as-bep"),
+        | quoted("m-lwdf", "edf", "pf", "ilp", "as-bep"),
         TRAFFICS,
         50,
         "given",
     ),
     "hindsight": (quoted("hindsight"), TRAFFICS, 5, "given"),
-    "traffic-unseen": (quoted("ppo-traffic", "stopping", "ilp"), UNSEEN_TRAFFICS, 50, "given"),
+    "traffic-unseen": (quoted("ppo-traffic-v2", "stopping", "ilp"), UNSEEN_TRAFFICS, 50, "given"),
     "as-granted": (
         {"`priced`, with powers as granted": "priced"},
         {label: Traffic.load(name).replace(spread_power=False) for label, name in STALES.items()},
@@ -169,21 +191,21 @@ TABLES = {
         "given",
     ),
     "stale": (
-        quoted("priced", "urgency", "ppo-traffic", "olla")
+        quoted("priced", "urgency", "olla")
         | {"a fixed margin": Urgency(priced_with_margin)}
-        | quoted("expected", "forecast", "ppo-stale"),
+        | quoted("expected", "forecast", "ppo-stale-v2"),
         STALES,
         50,
         "given",
     ),
     "traffic-small": (
-        quoted("ppo-traffic", "hybrid-priced", "stopping"),
+        quoted("ppo-traffic-v2", "hybrid-priced", "stopping"),
         SMALL_TRAFFICS,
         50,
         "given",
     ),
-    "stale-small": (quoted("ppo-stale", "olla", "forecast"), SMALL_STALES, 50, "given"),
-    "stale-unseen": (quoted("ppo-stale", "olla"), UNSEEN_STALES, 50, "given"),
+    "stale-small": (quoted("ppo-stale-v2", "olla", "forecast"), SMALL_STALES, 50, "given"),
+    "stale-unseen": (quoted("ppo-stale-v2", "olla"), UNSEEN_STALES, 50, "given"),
     "energy": (
         {"the action 0": the_action_0} | quoted("thrifty", "forecast", "ppo-energy"),
         ENERGIES,
@@ -235,6 +257,8 @@ def shares(title, methods, scenario, count, power, arguments):
         share = None if comparison.failures(label) else comparison.summaries[label].share
         half = share and 50 * (share.high - share.low)
         cells[label] = f"{sure * share.mean:.2%} ± {half:.2f}" if share else "-"
+        if share and len(by_seed := comparison.summaries[label].share_by_seed) > 1:
+            cells[label] = f"{share.mean:.2%} ({', '.join(f'{100 * x:.2f}' for x in by_seed)})"
     if arguments.reports:
         comparison.save(arguments.reports / ("-".join(re.findall(r"\w+", title)) + ".json"))
     return comparison.optimum, cells
@@ -273,7 +297,7 @@ def print_table(name, arguments):
     corner = f"share of `{next(iter(found.values()))[0]}`"
     lines = [[corner, *scenarios]]
     lines += [[label, *(cells[label] for _, cells in found.values())] for label in methods]
-    if name.endswith(("unseen", "other")):  # their names are long
+    if name.endswith(("unseen", "other", "small")):  # their names are long
         lines = list(zip(*lines, strict=True))
     lines.insert(1, ["---"] * len(lines[0]))
     print("\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n", flush=True)
@@ -281,7 +305,7 @@ def print_table(name, arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("runs", nargs="*", help="run folders to add to the tables")
+    parser.add_argument("runs", nargs="*", help="run folders or agents to add to the tables")
     parser.add_argument("--only", action="append", choices=TABLES, help="may be repeated")
     parser.add_argument("--count", type=int, help="test problems a scenario, in place of the usual")
     parser.add_argument("--workers", type=int, default=1)

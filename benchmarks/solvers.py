@@ -53,7 +53,7 @@ def growth():
 
 
 def in_parts():
-    agent = agents.load("ppo-wide", split=True)
+    agent = agents.load("ppo-v2", split=True)
     for name in ("paper", "factory"):
         times = []
         for factor, count in ((10, 11), (100, 3)):
@@ -61,11 +61,11 @@ def in_parts():
             in_turn = [(seconds(agent, t), seconds(baselines.solve, t, "ilp")) for t in ttis]
             own, ilp = map(statistics.median, zip(*in_turn, strict=True))
             times.append(own)
-            what = f"`ppo-wide`, split, against `ilp` on `{name}` × {factor}"
+            what = f"`ppo-v2`, split, against `ilp` on `{name}` × {factor}"
             row(what, f"{own * 1e3:,.1f} against {ilp * 1e3:,.1f} ms", ilp / own, at_least=1)
         measured = f"{times[1] * 1e3:,.0f} against {times[0] * 1e3:,.1f} ms"
         row(
-            f"`ppo-wide`, split, on `{name}` × 100 against × 10",
+            f"`ppo-v2`, split, on `{name}` × 100 against × 10",
             measured,
             times[1] / times[0],
             at_most=12,

@@ -18,11 +18,13 @@ from unittest import mock
 
 import gymnasium as gym
 import numpy as np
+from results import UTILITIES
 from timing import heading, interleaved, row, seconds, solve_time
 
 import agents
 import baselines
 from nomagym import Scenario, Traffic
+from nomagym.basics import seeds
 
 os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
 LARGE = Scenario(devices=(200, 200, 200), subcarriers=300, bs_power_dbm=40)
@@ -186,8 +188,8 @@ def long_timelines():
 
 def traffic_schedulers():
     for agent, rule, names in (
-        ("ppo-traffic", "urgency", ("traffic", "traffic-reliable", "traffic-dense")),
-        ("ppo-stale", "forecast", ("stale", "stale-slow", "stale-dense")),
+        ("ppo-traffic-v2", "urgency", ("traffic", "traffic-reliable", "traffic-dense")),
+        ("ppo-stale-v2", "forecast", ("stale", "stale-slow", "stale-dense")),
         ("ppo-energy", "forecast", ("energy", "energy-fresh", "energy-dense")),
     ):
         for name in names:
@@ -276,7 +278,7 @@ def training_share():
         clocked(NomaVecEnv, "env_method", "environment"),
         clocked(training.models.MaskablePPO, "learn", "training"),
     ):
-        agents.train(agents.Settings(steps=196_608, test_ttis=1), Path(folder), progress=False)
+        agents.train(agents.Settings(test_ttis=1), Path(folder), progress=False)
     own, whole = spent.values()
     row(
         "environment's share of default training",
@@ -299,6 +301,41 @@ def schedulers():
         row(f"{name} against `ilp`", measured, ilp / own, at_least=target)
 
 
+def utility():
+    """What each of three formulas costs the solver, `priced` and the batch."""
+    for name, count in (("tight", 200), ("dense", 30)):
+        cell = Scenario.load(name)
+        for label, formula in UTILITIES.items():
+            plain, own = (
+                each.held_out(seeds.TEST, count) for each in (cell, cell.replace(utility=formula))
+            )
+            usual, ilp, priced = (
+                solve_time(method, ttis, statistics.fmean)
+                for method, ttis in (("ilp", plain), ("ilp", own), ("priced", own))
+            )
+            for what, top, bottom, most in (
+                ("`ilp`", ilp, usual, 20),
+                ("`priced`", priced, ilp, 0.1),
+            ):
+                other = "without it" if most > 1 else "`ilp`"
+                measured = f"{top * 1e3:.1f} against {bottom * 1e3:.1f} ms"
+                row(
+                    f"{what} with {label} on `{name}`, against {other}",
+                    measured,
+                    top / bottom,
+                    at_most=most,
+                )
+    rng = np.random.default_rng(0)
+    batches = [
+        gym.make_vec("NomaSlice-v0", 256, scenario=Scenario.load("tight").replace(utility=each))
+        for each in (UTILITIES["proportional"], None)
+    ]
+    own, usual = interleaved(
+        9, *(partial(batch_step_time, e, [e.reset(seed=0)[0]], rng) for e in batches)
+    )
+    row("the batch's speed with a utility", f"{own:.3g} against {usual:.3g} s", usual / own, 0.5)
+
+
 def start_up():
     def fresh(code):
         script = f"import time; t = time.perf_counter(); {code}; print(time.perf_counter() - t)"
@@ -314,7 +351,7 @@ def start_up():
 
 if __name__ == "__main__":
     heading()
-    every = [single, batch, memory, schedulers, start_up, training_share]
+    every = [single, batch, memory, schedulers, start_up, training_share, utility]
     every += [
         traffic_batch,
         long_timelines,

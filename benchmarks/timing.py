@@ -22,10 +22,10 @@ def interleaved(rounds, *measurements):
     return np.median([[measure() for measure in measurements] for _ in range(rounds)], 0)
 
 
-def solve_time(name, ttis):
-    """A baseline's median seconds, after one call that loads what it needs."""
+def solve_time(name, ttis, average=statistics.median):
+    """A baseline's average seconds, after one call that loads what it needs."""
     baselines.solve(ttis[0], name)
-    return statistics.median(seconds(baselines.solve, tti, name) for tti in ttis)
+    return average([seconds(baselines.solve, tti, name) for tti in ttis])
 
 
 def heading():
