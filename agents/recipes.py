@@ -91,7 +91,7 @@ class Defaults(NamedTuple):
 
 # By algorithm and kind of run; `Settings._kind_of_run` names the kind. Tuned on validation seeds.
 DEFAULTS = {
-    ("ppo", "one TTI"): Defaults("soap", 430_000, 128, 3e-3, 256, 32, 0.55, 0.003, 32_768),
+    ("ppo", "one TTI"): Defaults("soap", 600_000, 128, 3e-3, 128, 32, 0.55, 0.003, 65_536),
     ("ppo", "over time"): Defaults("soap", 500_000, 128, 3e-3, 256, 32, 0.85, 0.01, 65_536),
     ("ppo", "computed critic"): Defaults("soap", 1_200_000, 64, 4e-3, 128, 48, 0.5, 0.01, 65_536),
     ("ppo", "device critic"): Defaults("soap", 300_000, 128, 3e-3, 128, 48, 0.7, 0.01, 32_768),
@@ -100,7 +100,7 @@ DEFAULTS = {
     ("ppo", "device fine-tuning"): Defaults(
         "soap", 300_000, 128, 1e-3, 128, 48, 0.7, 0.01, 100_000
     ),
-    ("dqn", "one TTI"): Defaults("soap", 360_000, 128, 2.5e-3, 128, 32, 0.7, 0.007, 32_768),
+    ("dqn", "one TTI"): Defaults("soap", 360_000, 128, 2.5e-3, 128, 32, 0.7, 0.007, 45_056),
     ("dqn", "over time"): Defaults("adam", 1_200_000, 128, 1e-3, 128, 32, 0.7, 0.02, 65_536),
     ("dqn", "stock network"): Defaults("adam", 1_200_000, 128, 1e-3, 128, 32, 0.7, 0.02, 65_536),
     ("dqn", "fine-tuning"): Defaults("adam", 300_000, 128, 1e-3, 128, 32, 0.7, 0.02, 100_000),

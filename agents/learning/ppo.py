@@ -35,6 +35,8 @@ def build_ppo(settings: Settings, env: NomaVecEnv, **common: Any) -> Any:
         return ComputedCriticPPO(env, settings, rewards.values_paid_by(env), **options)
     policy: Any = SharedPolicy if settings.policy == "shared" else "MultiInputPolicy"
     options |= _OPTIONS[settings.optimizer]
+    if settings.optimizer == "soap" and not env.episodes.kind.over_time:
+        options["n_epochs"] = 1  # steps are so cheap here that new ones beat a second pass
     options["batch_size"] = _minibatch(options["n_steps"] * settings.envs, settings.batch_size)
     if isinstance(env.action_space, Box):
         options["policy_kwargs"]["log_std_init"] = FIRST_LOG_STD

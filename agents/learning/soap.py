@@ -28,3 +28,13 @@ class Soap(SOAP):
         is_forward = options.get("project_type", "forward") == "forward"
         projected: Tensor = left.T @ grad @ right if is_forward else left @ grad @ right.T
         return projected
+
+    def update_pre_conditioner(self, grad: Tensor, state: Any, step: int, **options: Any) -> None:  # type: ignore[override]
+        """As the library's, and quicker in the steps that leave the eigenbasis as it is."""
+        is_due = state["Q"] is None or step % state["precondition_frequency"] == 0
+        if is_due or grad.ndim != 2 or options["merge_dims"] or not all(map(len, state["Q"])):
+            return super().update_pre_conditioner(grad, state, step, **options)
+        kept = state["shampoo_beta"]
+        state["GG"][0].addmm_(grad, grad.T, beta=kept, alpha=1 - kept)
+        state["GG"][1].addmm_(grad.T, grad, beta=kept, alpha=1 - kept)
+        return None
