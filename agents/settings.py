@@ -37,8 +37,8 @@ class Settings:
 
     The defaults in brackets are those of PPO on single TTIs. Those marked * are tuned for each
     algorithm, critic and environment; `agents.recipes.DEFAULTS` has them all. With `init`, the
-    algorithm, policy, power and width are those of its weights, and the critic is the best for the
-    scenario.
+    algorithm, policy, power and width are those of its weights, and PPO's critic is the best for
+    the scenario.
 
     Attributes:
         algo: ppo, dqn, or for traffic hybrid, which learns only packet values (ppo).
@@ -60,7 +60,7 @@ class Settings:
             the run).
         validation_ttis: problems that choose the best weights (200 TTIs or 20 timelines).
         test_ttis: problems in the closing comparison (200 TTIs or 50 timelines).
-        critic: what judges PPO's actions: learned; priced, for fresh reports and given power;
+        critic: what judges the actions: learned; priced, for fresh reports and given power;
             rollout, for stale reports; or device, for a price on energy (device there, and
             otherwise learned).
         reward: under traffic: values, for packet values that the run learns first; env, for the
@@ -124,8 +124,9 @@ class Settings:
             raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
         if self.critic != "learned" and not self._can_compute(self.critic):
             power = "minimal" if self.critic == "device" else "given"
+            algo = "ppo or dqn" if self.critic == "priced" else "ppo"
             raise InputError(
-                f"critic: {self.critic} is for algo ppo, policy shared and power {power}"
+                f"critic: {self.critic} is for algo {algo}, policy shared and power {power}"
             )
         if self.algo == "hybrid" and (self.policy, self.reward) != ("shared", "values"):
             raise InputError("algo: hybrid learns packet values, and takes no policy or reward")
@@ -146,7 +147,8 @@ class Settings:
         """
         if self.init is not None:
             vars(self)["init"] = checks.text("init", run_files.as_text(self.init))
-        if self.init is not None and self._lacks(*_OF_WEIGHTS):
+        theirs: dict[str, Any] = {}
+        if self.init is not None and self._lacks(*_OF_WEIGHTS, "critic"):
             with files.naming("init"):
                 theirs = folders.read_record(run_files.folder_of(self.init, self.power))["settings"]
             self._fill_in(**{name: theirs.get(name) for name in _OF_WEIGHTS})
@@ -159,6 +161,8 @@ class Settings:
         self._fill_in(power=kind.power)
         self._fill_in(validation_ttis=recipe.validation_count, test_ttis=recipe.test_count)
         critic = recipe.critics[-1] if self.init else recipe.first_critic
+        if self.algo == "dqn":  # its weights hold values, which suit only the critic that they had
+            critic = "learned" if kind.over_time else theirs.get("critic", "learned")
         is_usable = self.reward != "env" and not has_utility and self._can_compute(critic)
         self._fill_in(critic=critic if is_usable else "learned")
         defaults = DEFAULTS[self.algo, self._kind_of_run(kind)]
@@ -188,7 +192,8 @@ class Settings:
 
     def _can_compute(self, critic: str) -> bool:
         usable_power = self.power == "given" or critic == "device"
-        return (self.algo, self.policy) == ("ppo", "shared") and usable_power
+        usable_algo = self.algo == "ppo" or (self.algo, critic) == ("dqn", "priced")
+        return usable_algo and self.policy == "shared" and usable_power
 
     @property
     def scenario_name(self) -> str:

@@ -41,13 +41,13 @@ def at_scale(bs_power_dbm):
 
 def growth():
     """The heuristics against `ilp` as `paper` grows, with its sub-carriers and its budget."""
-    ppo = agents.load("ppo")
+    ppo = agents.load("ppo-v2")
     for factor, count in ((1, 101), (10, 21), (100, 5)):
         ttis = [grown("paper", factor).sample(seed) for seed in range(count)]
         ilp = solve_time("ilp", ttis)
         agent = statistics.median(seconds(ppo, tti) for tti in ttis)
-        for name, target in (("priced", 8), ("greedy", 10), ("ppo", None)):
-            own = agent if name == "ppo" else solve_time(name, ttis)
+        for name, target in (("priced", 8), ("greedy", 10), ("ppo-v2", None)):
+            own = agent if name == "ppo-v2" else solve_time(name, ttis)
             measured = f"{own * 1e3:,.2f} against {ilp * 1e3:,.1f} ms"
             row(f"`{name}` against `ilp` at {60 * factor:,} devices", measured, ilp / own, target)
 

@@ -289,7 +289,7 @@ def training_share():
 
 
 def schedulers():
-    ttis, ppo = [Scenario().sample(seed) for seed in range(100)], agents.load("ppo")
+    ttis, ppo = [Scenario().sample(seed) for seed in range(100)], agents.load("ppo-v2")
     ilp, bep, agent = interleaved(
         3,
         lambda: solve_time("ilp", ttis),

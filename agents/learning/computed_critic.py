@@ -1,4 +1,4 @@
-"""PPO with a critic that is worked out, and not learned.
+"""PPO and DQN with a critic that is worked out, and not learned.
 
 With `priced`, the value of a state is the most that this heuristic can still add to it. An action's
 advantage is then 0, or minus the weight that it put out of reach. With `rollout`, under stale
@@ -13,13 +13,14 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBufferSamples
+from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from agents.acting import rollout
 from agents.acting.networks import CompiledNetwork
 from agents.acting.values import PacketValues
 from agents.learning.policy import SharedPolicy
 from agents.settings import Settings
-from baselines.heuristics.priced.critic_values import regrets
+from baselines.heuristics.priced.critic_values import regrets, within_reach
 from nomagym import REQUEST_COLUMNS
 from nomagym.compiled import NONE, Integers, Observation
 
@@ -45,6 +46,35 @@ def _without_empty_rows(seen: Observation, actions: Integers) -> tuple[Observati
         "action_mask": seen["action_mask"][states, kept],
     }
     return seen | moved, (kept == actions[:, None]).argmax(1)
+
+
+class PricedAdvantages(VecEnvWrapper):
+    """DQN's form of the critic `priced`: a batch that pays each action's advantage as its reward.
+
+    This is potential-based shaping, so the best policy stays the same. The values become small, and
+    their errors no longer drown the differences between actions.
+    """
+
+    venv: Any
+
+    def reset(self) -> Any:
+        observation = self.venv.reset()
+        self._plans = np.zeros(self.venv.episodes.requests.shape, np.bool_)
+        self._values = self._within_reach(np.full(self.num_envs, np.inf))
+        return observation
+
+    def step_wait(self) -> Any:
+        observation, earned, dones, infos = self.venv.step_wait()
+        expected = self._values - earned
+        self._values = self._within_reach(np.where(dones, np.inf, expected))
+        advantages = np.where(dones, 0.0, self._values) - expected
+        return observation, advantages.astype(np.float32), dones, infos
+
+    def _within_reach(self, expected: Any) -> Any:
+        now = self.venv.episodes
+        # Rewards are in single precision, so the plan may seem to fall short by their rounding.
+        expected = expected - 1e-6 * now.cells["top_weight"]
+        return within_reach(now.cells, now.requests, now.queue, self._plans, expected)
 
 
 class NoBuffer:

@@ -17,6 +17,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor
 
+from agents.learning.computed_critic import PricedAdvantages
 from agents.learning.heads import ILLEGAL
 from agents.learning.network import SharedNetwork
 from agents.learning.policy import SharedPolicy
@@ -45,9 +46,10 @@ _DEFAULTS: dict[str, Any] = {
 def build_dqn(settings: Settings, env: Any, **common: Any) -> "MaskedDQN":
     """How our trainer sets up DQN. `common` is from `models.build`."""
     common["policy_kwargs"].setdefault("optimizer_class", torch.optim.Adam)
-    return MaskedDQN(
+    is_priced = settings.critic == "priced"
+    model = MaskedDQN(
         SharedQPolicy if settings.policy == "shared" else MaskedMlpPolicy,
-        env,
+        PricedAdvantages(env) if is_priced else env,
         gamma=settings.discount,
         replay_buffer_class=CompactReplay,
         temperature=settings.temperature,
@@ -58,6 +60,11 @@ def build_dqn(settings: Settings, env: Any, **common: Any) -> "MaskedDQN":
         exploration_final_eps=settings.exploration,
         **common,
     )
+    if is_priced:  # the advantages of a good policy add up to about 0
+        networks: Any = (model.q_net, model.q_net_target)
+        for each in networks:
+            each.network.head.typical_return = 0.0
+    return model
 
 
 class _MaskedQNetwork(QNetwork):

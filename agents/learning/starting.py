@@ -81,6 +81,8 @@ def _check_fit(settings: Settings, kind: Kind) -> None:
             "critic: rollout is for stale reports, priced for fresh ones, and device for a price "
             "on energy"
         )
+    if settings.algo == "dqn" and settings.critic != "learned" and kind.over_time:
+        raise InputError("critic: priced is for algo ppo under traffic, and for dqn on one TTI")
     if settings.reward == "env" and settings.critic != "learned":
         raise InputError(
             f"critic: {settings.critic} looks at one TTI, so it needs packet values as the reward"

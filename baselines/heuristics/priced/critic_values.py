@@ -62,18 +62,37 @@ def regrets(
         queue = queues[n].copy()
         to_come = returns[n]
         rounding = _ROUNDING * cells[n].top_weight
-        within_reach = _best(cells[n], requests[n], queue, plan, math.inf)
+        best = _best(cells[n], requests[n], queue, plan, math.inf)
         for step, action in enumerate(actions[n]):
-            if within_reach <= to_come + rounding:
+            if best <= to_come + rounding:
                 break
             reward = play(cells[n], requests[n], queue, action)[0]
-            expected = within_reach - reward
+            expected = best - reward
             to_come = to_come - reward
             found = _best(cells[n], requests[n], queue, plan, expected - rounding)
-            within_reach = max(found, to_come)
-            if within_reach < expected - rounding:
-                lost[n, step] = expected - within_reach
+            best = max(found, to_come)
+            if best < expected - rounding:
+                lost[n, step] = expected - best
     return lost
+
+
+@kernel
+def within_reach(
+    cells: Records[Cell],
+    requests: Records[Requests],
+    queues: Records[Queue],
+    plans: Flags,
+    expected: Floats,
+) -> Floats:
+    """The most weight that `priced` can still add to each episode, by the devices in `plans`.
+
+    It keeps an episode's plan if that still adds what is `expected`, which is far quicker.
+    """
+    found = np.empty(len(cells))
+    for n in range(len(cells)):
+        enough = expected[n] - _ROUNDING * cells[n].top_weight
+        found[n] = _best(cells[n], requests[n], queues[n], plans[n], enough)
+    return found
 
 
 @kernel

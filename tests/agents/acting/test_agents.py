@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import gymnasium as gym
@@ -18,6 +19,7 @@ from nomagym import TTI, InputError, Scenario, Traffic, from_policy, verify
 from nomagym.basics import seeds
 
 SHIPPED = [("ppo", "given"), ("dqn", "given"), ("ppo", "minimal"), ("ppo-wide", "given")]
+SHIPPED += [("ppo-v2", "given"), ("dqn-v2", "given")]
 
 
 def played_by(choose, tti, power="given"):
@@ -87,7 +89,22 @@ def test_the_shipped_weights_are_small_and_record_their_command():
     assert sum(path.stat().st_size for path in run_files.SHIPPED.rglob("*.*")) < 4e6
     for name, power in SHIPPED:
         record = (run_files.folder_of(name, power) / run_files.SETTINGS).read_text()
-        assert f'"command": "nomagym train --algo {name[:3]} --scenario mixed' in record
+        assert re.search(f'"command": "nomagym train --algo {name[:3]} .*--scenario mixed', record)
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario", "rule"),
+    [("ppo-traffic", "traffic", "stopping"), ("ppo-stale", "stale", "olla")],
+)
+def test_the_second_agents_over_time_keep_up_with_a_rule_in_a_small_cell(name, scenario, rule):
+    cell = Traffic.load(scenario).replace(devices=(3, 2, 2), subcarriers=1)
+    timelines = cell.held_out(seeds.VALIDATION, 4)
+    first, second = (
+        sum(timeline.play(agent).objective for timeline in timelines)
+        for agent in map(agents.load, (name, f"{name}-v2"))
+    )
+    by_rule = sum(baselines.solve(timeline, rule).objective for timeline in timelines)
+    assert second > 0.98 * by_rule > first
 
 
 def test_acting_loads_no_torch_solver_or_pickled_data():

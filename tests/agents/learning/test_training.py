@@ -7,12 +7,14 @@ import time
 import numpy as np
 import pytest
 import torch
-from cells import DATA, ROOT
+from cells import DATA, ROOT, random_legal
 from pytorch_optimizer import SOAP
 
 import agents
+import baselines
 from agents import Settings
 from agents.learning import checkpoints, models, starting
+from agents.learning.computed_critic import PricedAdvantages
 from agents.learning.soap import Soap
 from agents.runs import run_files
 from agents.settings import FIELDS, read_settings
@@ -150,6 +152,30 @@ def test_mixed_training_under_minimal_power_is_measured_against_optimal(tmp_path
     comparison = train(tmp_path, scenario="mixed", power="minimal", validation_ttis=2, test_ttis=2)
     assert comparison.optimum == "optimal"
     assert comparison.failures("ppo") == []
+
+
+def test_the_advantages_that_dqn_is_paid_add_up_to_its_gap_from_the_optimum():
+    tti, rng = SMALL.sample(0), np.random.default_rng(0)
+    best = baselines.solve(tti, "ilp").objective
+    env = PricedAdvantages(agents.make_vec_env(1, SMALL, tti=tti))
+    observation = env.reset()
+    for _episode in range(2):
+        paid, done = 0.0, False
+        while not done:
+            action = random_legal(observation["action_mask"], rng)
+            observation, (reward,), (done,), (info,) = env.step(action)
+            paid += reward
+        assert paid == pytest.approx(info["episode"]["r"] - best, abs=1e-5)
+        assert paid < 0
+
+
+def test_dqn_learns_with_priced_and_its_weights_keep_their_critic(tmp_path):
+    sizes = {"envs": 32, "checkpoint_every": 16_384, "test_ttis": 20}
+    comparison = train(tmp_path, algo="dqn", critic="priced", steps=6000, **sizes)
+    assert comparison.summaries["dqn"].share.mean > comparison.summaries["as-bep"].share.mean
+    assert Settings(init=tmp_path).critic == "priced"
+    assert Settings(init=tmp_path, scenario="traffic").critic == "learned"
+    assert Settings(init="dqn").critic == Settings(algo="dqn").critic == "learned"
 
 
 def test_our_quicker_soap_takes_the_librarys_steps():

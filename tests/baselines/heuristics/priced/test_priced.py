@@ -66,6 +66,17 @@ def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed):
     assert lost[0, :-1] == pytest.approx(-np.diff(reach) - rewards, abs=1e-6)
 
 
+@settings(max_examples=examples(20))
+@given(ttis(most=1) | weighted_ttis(most=1), SEEDS)
+def test_a_plan_that_is_kept_from_step_to_step_adds_the_most_that_is_within_reach(tti, seed):
+    batch, rng = TTIBatch.of(tti, "given"), np.random.default_rng(seed)
+    plans, expected = np.zeros(batch.requests.shape, bool), np.array([np.inf])
+    while not batch.done()[0]:
+        found = critic_values.within_reach(*batch.state[:3], plans, expected)
+        assert found[0] == pytest.approx(best_to_come(batch), abs=1e-6)
+        expected = found - batch.play(random_legal(batch.observe()["action_mask"], rng))[0]
+
+
 @settings(max_examples=examples(40))
 @given(weighted_ttis(most=2))
 def test_contributions_are_what_the_optimum_would_lose(tti):
