@@ -45,7 +45,7 @@ class Settings:
         policy: shared, our network for any cell size; or mlp, the stock one (shared).
         scenario: a name, a mixture, a scenario file or a table (paper).
         power: the power rule, given or minimal (the scenario's own).
-        steps: environment steps, rounded up to a whole rollout (600,000*).
+        steps: environment steps, rounded up to a whole rollout (500,000*).
         seed: on one machine, the same seed gives the same run (0).
         envs: environments in the batch (128; fewer in a very short run).
         width: of the shared network, a multiple of 16 (32*).
@@ -56,8 +56,8 @@ class Settings:
         gae_lambda: the λ of PPO's advantage estimate (0.55*).
         temperature: of DQN's Boltzmann exploration; at 0 it is ε-greedy (0.007*).
         exploration: DQN's final ε (0.01).
-        checkpoint_every: steps between validations and checkpoints (65,536*; at most an eighth of
-            the run).
+        checkpoint_every: steps between validations and checkpoints (an eighth of the run, and
+            at most 65,536*).
         validation_ttis: problems that choose the best weights (200 TTIs or 20 timelines).
         test_ttis: problems in the closing comparison (200 TTIs or 50 timelines).
         critic: what judges the actions: learned; priced, for fresh reports and given power;

@@ -24,6 +24,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "adam": {"n_steps": 32, "n_epochs": 2, "vf_coef": 0.5, "max_grad_norm": 0.5},
 }
 
+# There steps are so cheap that new ones beat a second epoch. Late in a run most advantages are
+# noise, which normalising would enlarge.
+_SOAP_ON_ONE_TTI = {"n_epochs": 1, "clip_range": 0.1, "normalize_advantage": False}
+
 
 def build_ppo(settings: Settings, env: NomaVecEnv, **common: Any) -> Any:
     """Plain MaskablePPO; or for continuous actions, plain PPO. `common` is from `models.build`."""
@@ -36,7 +40,7 @@ def build_ppo(settings: Settings, env: NomaVecEnv, **common: Any) -> Any:
     policy: Any = SharedPolicy if settings.policy == "shared" else "MultiInputPolicy"
     options |= _OPTIONS[settings.optimizer]
     if settings.optimizer == "soap" and not env.episodes.kind.over_time:
-        options["n_epochs"] = 1  # steps are so cheap here that new ones beat a second pass
+        options |= _SOAP_ON_ONE_TTI
     options["batch_size"] = _minibatch(options["n_steps"] * settings.envs, settings.batch_size)
     if isinstance(env.action_space, Box):
         options["policy_kwargs"]["log_std_init"] = FIRST_LOG_STD
