@@ -53,7 +53,7 @@ class Settings:
         learning_rate: at the start; it falls linearly to 0 (0.003*).
         batch_size: steps in one gradient update (128*).
         entropy: PPO's entropy coefficient, for discrete actions (0.003*).
-        gae_lambda: the λ of PPO's advantage estimate (0.55*).
+        gae_lambda: the λ of PPO's advantage estimate (0.65*).
         temperature: of DQN's Boltzmann exploration; at 0 it is ε-greedy (0.007*).
         exploration: DQN's final ε (0.01).
         checkpoint_every: steps between validations and checkpoints (an eighth of the run, and

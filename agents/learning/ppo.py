@@ -26,7 +26,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 # There steps are so cheap that new ones beat a second epoch. Late in a run most advantages are
 # noise, which normalising would enlarge.
-_SOAP_ON_ONE_TTI = {"n_epochs": 1, "clip_range": 0.1, "normalize_advantage": False}
+_SOAP_ON_ONE_TTI = {"n_epochs": 1, "clip_range": 0.1, "normalize_advantage": False, "vf_coef": 1.5}
 
 
 def build_ppo(settings: Settings, env: NomaVecEnv, **common: Any) -> Any:
