@@ -96,6 +96,7 @@ DEFAULTS = {
     ("ppo", "computed critic"): Defaults("soap", 1_200_000, 64, 4e-3, 128, 48, 0.5, 0.01, 65_536),
     ("ppo", "device critic"): Defaults("soap", 300_000, 128, 3e-3, 128, 48, 0.7, 0.01, 32_768),
     ("ppo", "stock network"): Defaults("adam", 1_200_000, 128, 2e-3, 256, 32, 0.7, 0.01, 65_536),
+    ("ppo", "env reward"): Defaults("adam", 1_200_000, 128, 2e-3, 256, 32, 0.7, 0.01, 65_536),
     ("ppo", "fine-tuning"): Defaults("adam", 300_000, 128, 1e-3, 256, 32, 0.7, 0.01, 100_000),
     ("ppo", "device fine-tuning"): Defaults(
         "soap", 300_000, 128, 1e-3, 128, 48, 0.7, 0.01, 100_000

@@ -184,6 +184,7 @@ class Settings:
             "fine-tuning": self.init,
             "device critic": self.critic == "device",
             "stock network": self.policy == "mlp",
+            "env reward": self.reward == "env",
             "computed critic": self.critic != "learned",
             "one TTI": not kind.over_time,
             "over time": True,
