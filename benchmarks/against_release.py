@@ -16,8 +16,7 @@ import numpy as np
 
 def measurements():
     """By name, functions that return seconds."""
-    from speed import batch_step_time, step_time
-    from timing import seconds
+    from timing import batch_step_time, seconds, step_time
 
     import agents
     from nomagym import Scenario, Traffic

@@ -61,12 +61,13 @@ def price():
     comparisons = agents.sweep(methods, "energy", "energy_price", prices, ttis=10).comparisons
     with curves.journal_figure(curves.COLUMN_IN, curves.HEIGHT_IN) as figure:
         axes = figure.subplots()
-        for method, marker in zip(methods, "os^", strict=True):
+        for method, style in curves.styles(methods, {name: name for name in methods}).items():
             watts = [each.services[method]["power_w"].mean for each in comparisons]
             packets = [each.summaries[method].devices for each in comparisons]
-            axes.plot(watts, packets, marker=marker, label=method)
-            for value, *point in zip(prices, watts, packets, strict=True) if marker == "o" else ():
-                axes.annotate(value, point, xytext=(4, -9), textcoords="offset points")
+            axes.plot(watts, packets, label=method, **style)
+            if method == "ppo-energy":
+                for value, *point in zip(prices, watts, packets, strict=True):
+                    axes.annotate(value, point, xytext=(4, -9), textcoords="offset points")
         axes.set(xlabel="mean power (W)", ylabel="packets delivered per timeline")
         axes.margins(0.1)
         axes.legend()

@@ -19,7 +19,7 @@ from unittest import mock
 import gymnasium as gym
 import numpy as np
 from results import UTILITIES
-from timing import heading, interleaved, row, seconds, solve_time
+from timing import batch_step_time, heading, interleaved, row, seconds, solve_time, step_time
 
 import agents
 import baselines
@@ -28,20 +28,6 @@ from nomagym.basics import seeds
 
 os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
 LARGE = Scenario(devices=(200, 200, 200), subcarriers=300, bs_power_dbm=40)
-
-
-def step_time(env, steps):
-    """Seconds a step, with resets and the choice of a random legal action included."""
-    everything = np.ones(getattr(env.action_space, "n", 0), np.int8)
-    chances, (_, info) = np.random.default_rng(0).random(steps).tolist(), env.reset(seed=0)
-    started = time.perf_counter()
-    for chance in chances:
-        legal = info.get("action_mask", everything).nonzero()[0]
-        action = legal[int(chance * len(legal))] if len(legal) else env.action_space.sample()
-        _, _, terminated, truncated, info = env.step(action)
-        if terminated or truncated:
-            _, info = env.reset()
-    return (time.perf_counter() - started) / steps
 
 
 def single():
@@ -64,18 +50,6 @@ def single():
     row("a step at 600 devices against 60", measured, big / own, at_most=12)
     measured = f"{1 / flowing:,.0f} against {1 / pole:,.0f} steps/s"
     row("traffic: single environment against `CartPole-v1`", measured, pole / flowing, at_least=1)
-
-
-def batch_step_time(env, latest, rng):
-    """Seconds a step of a batch, from the observation in `latest`. Only `step` is timed."""
-    total = 0.0
-    for _ in range(300):
-        mask = latest[0]["action_mask"]
-        actions = ((1 + rng.random(mask.shape, np.float32)) * mask).argmax(1)
-        started = time.perf_counter()
-        latest[0] = env.step(actions)[0]
-        total += time.perf_counter() - started
-    return total / 300
 
 
 def stale():
@@ -289,14 +263,14 @@ def training_share():
 
 
 def schedulers():
-    ttis, ppo = [Scenario().sample(seed) for seed in range(100)], agents.load("ppo-v2")
+    ttis, ppo = [Scenario().sample(seed) for seed in range(100)], agents.load("ppo")
     ilp, bep, agent = interleaved(
         3,
         lambda: solve_time("ilp", ttis),
         lambda: solve_time("as-bep", ttis),
         lambda: statistics.median(seconds(ppo, tti) for tti in ttis),
     )
-    for name, own, target in (("`as-bep`", bep, 30), ("shipped PPO, a whole TTI,", agent, 5)):
+    for name, own, target in (("`as-bep`", bep, 30), ("`ppo`, a whole TTI,", agent, 5)):
         measured = f"{own * 1e3:.3f} against {ilp * 1e3:.2f} ms"
         row(f"{name} against `ilp`", measured, ilp / own, at_least=target)
 

@@ -17,6 +17,32 @@ def seconds(function, *arguments, **options):
     return time.perf_counter() - started
 
 
+def step_time(env, steps):
+    """Seconds a step, with resets and the choice of a random legal action included."""
+    everything = np.ones(getattr(env.action_space, "n", 0), np.int8)
+    chances, (_, info) = np.random.default_rng(0).random(steps).tolist(), env.reset(seed=0)
+    started = time.perf_counter()
+    for chance in chances:
+        legal = info.get("action_mask", everything).nonzero()[0]
+        action = legal[int(chance * len(legal))] if len(legal) else env.action_space.sample()
+        _, _, terminated, truncated, info = env.step(action)
+        if terminated or truncated:
+            _, info = env.reset()
+    return (time.perf_counter() - started) / steps
+
+
+def batch_step_time(env, latest, rng):
+    """Seconds a step of a batch, from the observation in `latest`. Only `step` is timed."""
+    total = 0.0
+    for _ in range(300):
+        mask = latest[0]["action_mask"]
+        actions = ((1 + rng.random(mask.shape, np.float32)) * mask).argmax(1)
+        started = time.perf_counter()
+        latest[0] = env.step(actions)[0]
+        total += time.perf_counter() - started
+    return total / 300
+
+
 def interleaved(rounds, *measurements):
     """The median of each measurement, taken in turn so that all meet the same machine."""
     return np.median([[measure() for measure in measurements] for _ in range(rounds)], 0)
