@@ -4,8 +4,11 @@ import contextlib
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 STATUS = 130
 _PATIENCE_S = 2.0
@@ -20,6 +23,12 @@ def _watch(signals: socket.socket, over: threading.Event) -> None:
                 os._exit(STATUS)  # files are written atomically, so none is left damaged
 
 
+def _report_unless_ctrl_c(report: Any, lost: Any) -> None:
+    """A Ctrl-C in one of the compiler's callbacks cannot be raised, and `_watch` handles it."""
+    if lost.exc_type is not KeyboardInterrupt:
+        report(lost)
+
+
 @contextlib.contextmanager
 def promptly() -> Iterator[None]:
     """End the process if the work inside has not stopped by itself soon after Ctrl-C."""
@@ -31,9 +40,12 @@ def promptly() -> Iterator[None]:
     reporter.setblocking(False)
     threading.Thread(target=_watch, args=(signals, over), daemon=True).start()
     earlier = signal.set_wakeup_fd(reporter.fileno())
+    report = sys.unraisablehook
+    sys.unraisablehook = partial(_report_unless_ctrl_c, report)
     try:
         yield
     finally:
+        sys.unraisablehook = report
         over.set()
         signal.set_wakeup_fd(earlier)
         reporter.close()

@@ -62,6 +62,20 @@ def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
                 each.kill()
 
 
+@posix
+def test_ctrl_c_in_a_callback_from_c_ends_a_command_with_no_traceback():
+    code = """
+import ctypes, signal, time
+from nomagym_cli import interrupts
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with interrupts.promptly():
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+    time.sleep(60)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (130, "nomagym: interrupted")
+
+
 def test_a_worker_may_finish_stopping_although_another_has_stopped(tmp_path):
     def task(name):
         try:

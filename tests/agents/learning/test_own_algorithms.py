@@ -216,13 +216,14 @@ def test_old_runs_have_curves_and_steps_on_packet_values_count(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "methods", "steps"),
-    [("paper", 3, 1.2e6), ("traffic", 3, 1.2e6), ("stale", 3, 1.2e6), ("energy", 2, 3e5)],
+    ("scenario", "methods"), [("paper", 3), ("traffic", 3), ("stale", 3), ("energy", 2)]
 )
-def test_the_reference_curves_have_three_seeds_of_each_method(scenario, methods, steps):
+def test_the_reference_curves_have_three_seeds_of_each_method(scenario, methods):
     found = agents.curves([], reference=scenario)
     assert list(found.seeds.values()) == [3] * methods
-    assert min(points[-1][0] for points in found.methods.values()) >= steps
+    assert min(points[-1][0] for points in found.methods.values()) >= 300_000
+    default_steps = Settings(scenario=scenario).steps
+    assert default_steps <= found.methods["nomagym PPO"][-1][0] < 1.15 * default_steps
 
 
 @pytest.mark.parametrize(
