@@ -161,7 +161,7 @@ class Settings:
         self._fill_in(power=kind.power)
         self._fill_in(validation_ttis=recipe.validation_count, test_ttis=recipe.test_count)
         critic = recipe.critics[-1] if self.init else recipe.first_critic
-        if self.algo == "dqn":  # its weights hold values, which suit only the critic that they had
+        if self.algo == "dqn":  # learned Q-values suit only the critic that they were trained with
             critic = "learned" if kind.over_time else theirs.get("critic", "learned")
         is_usable = self.reward != "env" and not has_utility and self._can_compute(critic)
         self._fill_in(critic=critic if is_usable else "learned")

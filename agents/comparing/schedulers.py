@@ -148,10 +148,10 @@ def _grouped(methods: list[Method], options: Options) -> dict[str, list[tuple[Me
     return labelled
 
 
-def listed(methods: Any) -> list[Method]:
-    """Several methods, or one."""
-    several = isinstance(methods, Iterable) and not isinstance(methods, str)
-    return list(methods) if several else [methods]
+def listed(given: Any) -> list[Any]:
+    """Several methods, folders or names as a list, or one as a list of one."""
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(given) if several else [given]
 
 
 def _ignores_a_utility(scheduler: Scheduler, baseline: str | None) -> bool:

@@ -51,8 +51,8 @@ def _without_empty_rows(seen: Observation, actions: Integers) -> tuple[Observati
 class PricedAdvantages(VecEnvWrapper):
     """DQN's form of the critic `priced`: a batch that pays each action's advantage as its reward.
 
-    This is potential-based shaping, so the best policy stays the same. The values become small, and
-    their errors no longer drown the differences between actions.
+    This is potential-based shaping, so at a discount of 1 the best policy stays the same. The
+    values become small, and their errors no longer drown the differences between actions.
     """
 
     venv: Any

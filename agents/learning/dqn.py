@@ -125,8 +125,8 @@ class SharedQPolicy(MultiInputPolicy):
 class MaskedDQN(DQN):
     """Stable-Baselines3's DQN, masked in warm-up, exploration, action choice and target.
 
-    It reads the mask from the observation. Its defaults are those of our trainer, with SOAP as the
-    optimiser of our network. `learn`, `save` and `load` are the library's.
+    It reads the mask from the observation. Its defaults are close to those of our trainer, with
+    SOAP as the optimiser of our network. `learn`, `save` and `load` are the library's.
 
     Args:
         policy: by default our dueling network, whose `width` can be set in `policy_kwargs`; or

@@ -24,8 +24,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "adam": {"n_steps": 32, "n_epochs": 2, "vf_coef": 0.5, "max_grad_norm": 0.5},
 }
 
-# There steps are so cheap that new ones beat a second epoch. Late in a run most advantages are
-# noise, which normalising would enlarge.
+# On single TTIs, steps are so cheap that new ones beat a second epoch. Late in a run most
+# advantages are noise, which normalising would enlarge.
 _SOAP_ON_ONE_TTI = {"n_epochs": 1, "clip_range": 0.1, "normalize_advantage": False, "vf_coef": 1.5}
 
 

@@ -6,13 +6,14 @@ No number here depends on the order in which the folders are named.
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from agents.comparing.schedulers import listed
 from agents.learning_curves import curve_files
 from agents.learning_curves.curve_files import Curve
 from agents.learning_curves.plotting import Curves
@@ -28,9 +29,9 @@ REFERENCES = run_files.SHIPPED / "reference-curves"
 def curves_of(folders: Any, reference: bool | str, baselines: Any = None) -> Curves:
     """What `agents.curves` returns."""
     if isinstance(folders, Mapping):
-        labelled = [(label, each) for label, given in folders.items() for each in _listed(given)]
+        labelled = [(label, each) for label, given in folders.items() for each in listed(given)]
     else:
-        labelled = [run_files.split_label(each) for each in _listed(folders)]
+        labelled = [run_files.split_label(each) for each in listed(folders)]
     by_folder = {}
     for label, folder in {Path(pair[1]).resolve(): pair for pair in labelled}.values():
         by_folder[Path(folder)] = curve = curve_files.read(Path(folder))
@@ -47,14 +48,10 @@ def curves_of(folders: Any, reference: bool | str, baselines: Any = None) -> Cur
     curves = list(by_folder.values())
     merged = _merged(curves + _references_for(curves, reference))
     if baselines is not None:
-        names = baselines.split(",") if isinstance(baselines, str) else _listed(baselines)
+        names = baselines.split(",") if isinstance(baselines, str) else listed(baselines)
         recorded = [*merged.baselines, merged.ceiling]
         merged.drawn = [checks.choice("baselines", name, recorded) for name in names if name]
     return merged
-
-
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _are_alike(one: Curve, other: Curve) -> bool:
