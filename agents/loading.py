@@ -51,23 +51,35 @@ class _Stored(NamedTuple):
     kind: Kind
 
 
-def _policy(stored: _Stored, power: str, samples: int, seed: int, split: bool, _: Any) -> Any:
+class _Asked(NamedTuple):
+    """How the caller wants it to play. `solving` has the options of any solver that it calls."""
+
+    power: str
+    samples: int
+    seed: int
+    split: bool
+    solving: dict[str, Any]
+
+
+def _policy(stored: _Stored, asked: _Asked) -> Any:
+    options = (asked.power, asked.samples, asked.seed)
     return acting.agent_for(
-        stored.settings, stored.weights, power, samples, seed, kind=stored.kind, split=split
+        stored.settings, stored.weights, *options, kind=stored.kind, split=asked.split
     )
 
 
-def _hybrid(stored: _Stored, power: str, samples: int, _: int, __: bool, solving: Any) -> Any:
-    if samples != 1:
+def _hybrid(stored: _Stored, asked: _Asked) -> Any:
+    if asked.samples != 1:
         raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
-    solve: Scheduler = partial(baselines.solve, name=ONE_TTI.yardsticks[power], **solving)
+    exact = ONE_TTI.yardsticks[asked.power]
+    solve: Scheduler = partial(baselines.solve, name=exact, **asked.solving)
     if stored.name == run_files.HYBRID_PRICED and run_files.is_shipped(stored.name):
         solve = priced
     elif stored.kind.has_margins:
         from baselines.traffic.expected import Planner
 
-        solve = Planner(**solving, power=power)
-    return Hybrid(stored.settings, stored.weights, solve, power)
+        solve = Planner(**asked.solving, power=asked.power)
+    return Hybrid(stored.settings, stored.weights, solve, asked.power)
 
 
 _SCHEDULER_OF = {"ppo": _policy, "dqn": _policy, "hybrid": _hybrid}
@@ -87,9 +99,8 @@ def load_any(
     settings, source = read_settings(folder)
     weights, _ = run_files.read_arrays(folder / weights_file)
     stored = _Stored(name, settings, weights, folders.read_kind(folder))
+    asked = _Asked(power or settings.power, samples, seed, split, solving)
     with files.naming(name):
-        scheduler: acting.Agent | Hybrid = _SCHEDULER_OF[settings.algo](
-            stored, power or settings.power, samples, seed, split, solving
-        )
+        scheduler: acting.Agent | Hybrid = _SCHEDULER_OF[settings.algo](stored, asked)
     scheduler.trained_on = Training(stored.kind, None if run_files.is_shipped(name) else source)
     return scheduler

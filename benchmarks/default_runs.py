@@ -13,12 +13,13 @@ from agents import Settings
 from agents.runs import run_source
 from nomagym.basics import parallel
 from nomagym.changes import changed
+from nomagym.kinds import kind_of
 
 PRICED = {"priced": {"critic": "priced"}}
 # By name: the settings that its runs share, and by method their further settings.
 GROUPS = {
     name: ({"scenario": name}, {key: own for key, (_, own) in METHODS[name].items()} | more)
-    for name, more in (("paper", PRICED), ("traffic", PRICED), ("stale", {}))
+    for name, more in (("paper", PRICED), ("traffic", {}), ("stale", {}), ("energy", {}))
 } | {
     name: (
         {"scenario": "tight", "changes": {"utility": text}},
@@ -51,9 +52,8 @@ def main():
         list(parallel.run(train, tasks, arguments.workers, None))
         source = changed(run_source.resolve(shared["scenario"]), shared.get("changes", {}))
         count = Settings(**shared).test_ttis
-        for method, cell in results.shares(name, folders, source, count, "given", arguments)[
-            1
-        ].items():
+        _, cells = results.shares(name, folders, source, count, kind_of(source).power, arguments)
+        for method, cell in cells.items():
             print(f"| {name} | {method} | {cell} |", flush=True)
 
 

@@ -29,6 +29,8 @@ def run(checkout, scratch, *flags):
         process.stdout.readline()
         first_line = time.perf_counter() - started
         process.stdout.read()
+    if process.returncode:
+        sys.exit(f"{checkout / 'train.py'} failed with status {process.returncode}")
     whole = time.perf_counter() - started
     return first_line, whole, run_files.read_notes(folder / run_files.CHECKPOINT)["seconds"]
 

@@ -9,6 +9,7 @@ import pytest
 import torch
 from cells import DATA, ROOT, random_legal
 from pytorch_optimizer import SOAP
+from short_runs import FLAGS, QUICK, SMALL, train
 
 import agents
 import baselines
@@ -18,18 +19,9 @@ from agents.learning.computed_critic import PricedAdvantages
 from agents.learning.soap import Soap
 from agents.runs import run_files
 from agents.settings import FIELDS, read_settings
-from nomagym import InputError, Scenario, Trace
+from nomagym import InputError, Trace
 from nomagym.basics import seeds
 from nomagym_cli import _parser
-
-SMALL = Scenario(devices=(5, 4, 4), subcarriers=6)
-QUICK = {"envs": 8, "batch_size": 64, "checkpoint_every": 512, "validation_ttis": 8, "test_ttis": 4}
-FLAGS = [word for k, v in QUICK.items() for word in (f"--{k.replace('_', '-')}", str(v))]
-
-
-def train(folder, **changes):
-    settings = Settings(**{"scenario": SMALL, "steps": 1024, **QUICK, **changes})
-    return agents.train(settings, folder, progress=False)
 
 
 def checkpoint(folder):
