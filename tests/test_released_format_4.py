@@ -64,6 +64,15 @@ def test_pickled_networks_and_policies_compute_as_they_did(name, scenario):
     torch.testing.assert_close(old["policy"](tensors)[1][:, 0], values)
 
 
+@pytest.mark.parametrize(
+    ("name", "scenario"),
+    [("ppo-default", CELL), ("device-critic", ENERGY), ("hybrid-priced", SMALL)],
+)
+def test_pickled_agents_decide_as_they_did(name, scenario):
+    agent, decisions = pickle.loads((STORED / "agents.pickle").read_bytes())[name]
+    assert admitted(agent, scenario) == decisions
+
+
 @pytest.mark.parametrize("protocol", [0, 5])
 def test_pickles_of_energy_and_curves_load_and_work(protocol, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

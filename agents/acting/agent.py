@@ -51,9 +51,7 @@ class Agent:
         self.power = checks.choice("power", power, POWER_RULES)
         self.samples = checks.integer("samples", samples, 1, MAX_SAMPLES)
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
-        self._policy = self._networks[settings.policy](settings, weights, kind)
-        self.rows: int | None = self._policy.rows  # of its observation, if that number is fixed
-        self.cell_columns: int = self._policy.cell_columns
+        self._make_network()
         self._exploring = np.random.default_rng(self._seed)  # for `predict`
         low, high = _TEMPERATURES[settings.algo]
         # Golden-ratio steps cover the range evenly, and more samples extend the same sequence.
@@ -65,6 +63,16 @@ class Agent:
         if samples > 1:
             ways.append(f"keeps the best of {samples} rollouts")
         self.remark = " and ".join(ways) or None  # a comparison prints it
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "rows" not in state:  # as release 0.4.0 pickled it
+            self._make_network()
+
+    def _make_network(self) -> None:
+        self._policy = self._networks[self.settings.policy](self.settings, self.weights, self.kind)
+        self.rows: int | None = self._policy.rows  # of its observation, if that number is fixed
+        self.cell_columns: int = self._policy.cell_columns
 
     def __call__(self, tti: TTI) -> Allocation:
         rows = self.rows

@@ -3,3 +3,7 @@
 It sees a TTI as a `knapsack`, sets `prices` for its resources, fills it by `local_search`, and ends
 with a short `branch_and_bound`.
 """
+
+from baselines.heuristics.priced.scheduler import priced
+
+__all__ = ["priced"]  # stored pickles of a hybrid look for it here
