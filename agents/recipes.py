@@ -94,6 +94,7 @@ _PPO_WITH_ADAM = Defaults("adam", 1_200_000, 128, 2e-3, 256, 32, 0.7, 0.01, 65_5
 # By algorithm and kind of run; `Settings._kind_of_run` names the kind. Tuned on validation seeds.
 DEFAULTS = {
     ("ppo", "one TTI"): Defaults("soap", 500_000, 128, 3e-3, 128, 32, 0.65, 0.003, 65_536),
+    ("ppo", "utility"): Defaults("soap", 1_000_000, 128, 3e-3, 128, 32, 0.65, 0.003, 65_536),
     ("ppo", "over time"): Defaults("soap", 500_000, 128, 3e-3, 256, 32, 0.85, 0.01, 65_536),
     ("ppo", "computed critic"): Defaults("soap", 1_200_000, 64, 4e-3, 128, 48, 0.5, 0.01, 65_536),
     ("ppo", "device critic"): Defaults("soap", 300_000, 128, 3e-3, 128, 48, 0.7, 0.01, 32_768),

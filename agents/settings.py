@@ -36,9 +36,9 @@ class Settings:
     """What `agents.train` trains, and how. Each field is also a flag of `nomagym train`.
 
     The defaults in brackets are those of PPO on single TTIs. Those marked * are tuned for each
-    algorithm, critic and environment; `agents.recipes.DEFAULTS` has them all. With `init`, the
-    algorithm, policy, power and width are those of its weights, and PPO's critic is the best for
-    the scenario.
+    algorithm, critic, environment and objective; `agents.recipes.DEFAULTS` has them all. With
+    `init`, the algorithm, policy, power and width are those of its weights, and PPO's critic is the
+    best for the scenario.
 
     Attributes:
         algo: ppo, dqn, or for traffic hybrid, which learns only packet values (ppo).
@@ -165,7 +165,7 @@ class Settings:
             critic = "learned" if kind.over_time else theirs.get("critic", "learned")
         is_usable = self.reward != "env" and not has_utility and self._can_compute(critic)
         self._fill_in(critic=critic if is_usable else "learned")
-        defaults = DEFAULTS[self.algo, self._kind_of_run(kind)]
+        defaults = DEFAULTS[self.algo, self._kind_of_run(kind, has_utility)]
         self._fill_in(steps=defaults.steps)
         # Even a short run gets a curve of several points.
         every = max(checks.integer("steps", self.steps, 1, 10**12) // _FEWEST_RECORDS, 1)
@@ -177,7 +177,7 @@ class Settings:
         )
         self._fill_in(**{"entropy": 0.01, "temperature": 0.02, **exploring})
 
-    def _kind_of_run(self, kind: Kind) -> str:
+    def _kind_of_run(self, kind: Kind, has_utility: bool) -> str:
         """The first kind that applies, of those that `DEFAULTS` has for the algorithm."""
         applies = {
             "device fine-tuning": self.init and self.critic == "device",
@@ -186,6 +186,7 @@ class Settings:
             "stock network": self.policy == "mlp",
             "env reward": self.reward == "env",
             "computed critic": self.critic != "learned",
+            "utility": has_utility,
             "one TTI": not kind.over_time,
             "over time": True,
         }

@@ -18,6 +18,8 @@ from agents.vec_env import NomaVecEnv
 Model = MaskablePPO | PPO | MaskedDQN | ValueIteration
 
 _BUILDERS = {"ppo": build_ppo, "dqn": build_dqn, "hybrid": build_value_iteration}
+_COUNT_MAGNIFICATION = 16  # tuned on validation seeds
+_TYPICAL_COUNT = 0.27  # six devices, as the observation shows them
 
 
 def build(settings: Settings, env: NomaVecEnv) -> Model:
@@ -38,7 +40,31 @@ def build(settings: Settings, env: NomaVecEnv) -> Model:
         seed=settings.seed,
         device="cpu",
     )
+    has_a_utility = env.episodes.cell_columns > len(env.episodes.kind.cell_columns)
+    if has_a_utility and settings.policy == "shared":
+        _magnify_counts(model)
     return model
+
+
+def _magnify_counts(model: Model) -> None:
+    """Start with large weights on a utility's three counts, the last columns of `cell`.
+
+    One more device moves its column by 0.03, and in a large cell by far less. From weights of the
+    usual size, the network is slow to learn where a utility jumps or bends.
+    """
+    network: Any = _acting_layers(model)
+    with torch.no_grad():
+        for layer in (network.cell_in, network.context_in):
+            of_counts = layer.weight[:, -3:]
+            of_counts *= _COUNT_MAGNIFICATION
+            layer.bias -= _TYPICAL_COUNT * of_counts.sum(1)
+    _update_any_target(model)
+
+
+def _update_any_target(model: Model) -> None:
+    """Copy a DQN's weights to its target network."""
+    if isinstance(model, MaskedDQN):
+        model.q_net_target.load_state_dict(model.q_net.state_dict())
 
 
 def _acting_layers(model: Model) -> nn.Module:
@@ -69,5 +95,4 @@ def start_from(model: Model, weights: Arrays) -> None:
                 tensors[name], (0, own.shape[-1] - tensors[name].shape[-1])
             )
     layers.load_state_dict(tensors, strict=False)  # a critic may be missing
-    if isinstance(model, MaskedDQN):
-        model.q_net_target.load_state_dict(model.q_net.state_dict())
+    _update_any_target(model)

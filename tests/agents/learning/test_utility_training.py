@@ -12,6 +12,7 @@ from sb3_contrib import MaskablePPO
 
 import agents
 from agents import Settings
+from agents.learning import models
 from agents.runs import run_files
 from nomagym import UTILITY_CELL_COLUMNS, InputError, Scenario, Traffic, from_policy, verify
 
@@ -49,6 +50,21 @@ def test_training_does_not_depend_on_the_scale(algo, tmp_path):
         train(tmp_path / name, algo=algo, changes={"utility": formula})
     one, other = (run_files.read_arrays(f / run_files.CHECKPOINT)[0] for f in tmp_path.iterdir())
     assert all((one[name] == other[name]).all() for name in one)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_an_untrained_network_heeds_the_counts_more_than_the_other_columns(algo):
+    model = models.build(Settings(algo=algo, scenario=CELL, envs=2), agents.make_vec_env(2, CELL))
+    networks = [each for each in model.policy.modules() if isinstance(each, agents.SharedNetwork)]
+    assert len(networks) == (2 if algo == "dqn" else 1)
+    for network in networks:
+        by_column = network.cell_in.weight.abs().mean(0)
+        assert by_column[-3:].min() > 5 * by_column[:-3].max()
+
+
+def test_ppo_takes_more_steps_with_a_utility():
+    assert Settings(changes={"utility": FAIRNESS}).steps == Settings(scenario=CELL).steps
+    assert Settings(scenario=CELL).steps > Settings().steps
 
 
 def test_a_run_from_a_shipped_agent_starts_with_its_decisions_and_exports(tmp_path):
