@@ -180,13 +180,14 @@ class Settings:
     def _kind_of_run(self, kind: Kind, has_utility: bool) -> str:
         """The first kind that applies, of those that `DEFAULTS` has for the algorithm."""
         applies = {
+            # Also with `init`: a new objective takes far more learning than a new cell does.
+            "utility": has_utility and self.policy == "shared",
             "device fine-tuning": self.init and self.critic == "device",
             "fine-tuning": self.init,
             "device critic": self.critic == "device",
             "stock network": self.policy == "mlp",
             "env reward": self.reward == "env",
             "computed critic": self.critic != "learned",
-            "utility": has_utility,
             "one TTI": not kind.over_time,
             "over time": True,
         }

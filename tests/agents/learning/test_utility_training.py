@@ -62,9 +62,11 @@ def test_an_untrained_network_heeds_the_counts_more_than_the_other_columns(algo)
         assert by_column[-3:].min() > 5 * by_column[:-3].max()
 
 
-def test_ppo_takes_more_steps_with_a_utility():
-    assert Settings(changes={"utility": FAIRNESS}).steps == Settings(scenario=CELL).steps
-    assert Settings(scenario=CELL).steps > Settings().steps
+def test_ppo_takes_more_steps_with_a_utility_also_from_a_shipped_agent():
+    steps = Settings(scenario=CELL).steps
+    assert steps > Settings().steps > Settings(init="ppo").steps
+    assert steps == Settings(changes={"utility": FAIRNESS}).steps
+    assert steps == Settings(scenario=CELL, init="ppo").steps
 
 
 def test_a_run_from_a_shipped_agent_starts_with_its_decisions_and_exports(tmp_path):
