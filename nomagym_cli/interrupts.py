@@ -1,5 +1,6 @@
 """Making Ctrl-C end a command soon, even in the middle of a long compiled call."""
 
+import atexit
 import contextlib
 import os
 import signal
@@ -29,6 +30,14 @@ def _report_unless_ctrl_c(report: Any, lost: Any) -> None:
         report(lost)
 
 
+def _leave_any_solver() -> None:
+    """End the process at once if a solver has yet to notice Ctrl-C, which can take long."""
+    highs = sys.modules.get("baselines.exact.highs")
+    if highs is not None and highs.running_threads():
+        sys.stdout.flush()
+        os._exit(STATUS)
+
+
 @contextlib.contextmanager
 def promptly() -> Iterator[None]:
     """End the process if the work inside has not stopped by itself soon after Ctrl-C."""
@@ -44,6 +53,9 @@ def promptly() -> Iterator[None]:
     sys.unraisablehook = partial(_report_unless_ctrl_c, report)
     try:
         yield
+    except KeyboardInterrupt:
+        atexit.register(_leave_any_solver)
+        raise
     finally:
         sys.unraisablehook = report
         over.set()

@@ -5,6 +5,7 @@ parent's pool for ever, and a pool refuses another number of `threads`. A new th
 trouble, and it leaves the caller free for Ctrl-C and for a deadline that HiGHS overlooks.
 """
 
+import atexit
 import math
 import threading
 from collections.abc import Callable
@@ -13,6 +14,20 @@ from typing import Any
 from baselines.exact import clock
 
 _OVERRUN_S, _STOPPING_S, _WAKE_S = 0.5, 0.5, 0.2
+_AT_EXIT_S = 5.0
+_THREAD_NAME = "nomagym's HiGHS"
+
+
+def running_threads() -> list[threading.Thread]:
+    """Those in which HiGHS is at work, also after their callers have stopped waiting."""
+    return [thread for thread in threading.enumerate() if thread.name == _THREAD_NAME]
+
+
+@atexit.register
+def _wait_at_exit() -> None:
+    """A run that returns while Python is being torn down would abort the process."""
+    for thread in running_threads():
+        thread.join(_AT_EXIT_S)
 
 
 def isolate(solver: Any) -> None:
@@ -43,8 +58,8 @@ def _run(highs: Any, call: Callable[[], None], own_limit: float | None) -> None:
     if (left := clock.seconds_left()) < (own_limit or math.inf):
         # HiGHS counts the time of all the runs on one model.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(left, 1e-3))
-    threading.Thread(target=work, daemon=True).start()
     try:
+        threading.Thread(target=work, name=_THREAD_NAME, daemon=True).start()
         while not finished.wait(_WAKE_S):  # on Windows an endless wait would not see Ctrl-C
             clock.check(_OVERRUN_S)
     except BaseException:

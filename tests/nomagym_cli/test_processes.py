@@ -76,6 +76,39 @@ with interrupts.promptly():
     assert (done.returncode, done.stderr.strip()) == (130, "nomagym: interrupted")
 
 
+# A stand-in for HiGHS that overlooks the clock for so many seconds, and then says so.
+DEAF_SOLVER = """
+import os, signal, sys, time, types
+from baselines.exact import clock, highs
+def solve(seconds, first=lambda: None):
+    def run():
+        first()
+        time.sleep(seconds)
+        print("stopped", flush=True)
+    quiet = lambda *_: 0.0
+    highs.run_again(types.SimpleNamespace(setOptionValue=quiet, getRunTime=quiet, run=run))
+"""
+
+
+def test_a_program_ends_only_after_a_solver_that_overran_its_limit():
+    code = "try:\n    with clock.limit(0.1): solve(2)\nexcept clock.OutOfTimeError: print('late')"
+    assert python("-c", DEAF_SOLVER + code).split() == ["late", "stopped"]
+
+
+@posix
+def test_after_ctrl_c_a_command_does_not_tear_python_down_under_a_running_solver():
+    code = """
+import atexit, nomagym_cli, nomagym_cli.export
+atexit.register(print, "torn down")
+signal.signal(signal.SIGINT, signal.default_int_handler)
+nomagym_cli.export.run = lambda _: solve(60, lambda: os.kill(os.getpid(), signal.SIGINT))
+sys.exit(nomagym_cli.main(["export", "ppo", "--out", "never.onnx"]))
+"""
+    words = [sys.executable, "-c", DEAF_SOLVER + code]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip(), done.stdout) == (130, "nomagym: interrupted", "")
+
+
 def test_a_worker_may_finish_stopping_although_another_has_stopped(tmp_path):
     def task(name):
         try:
