@@ -18,6 +18,7 @@ from nomagym.basics import parallel
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals and a shell")
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(
     "more",

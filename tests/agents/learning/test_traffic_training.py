@@ -60,6 +60,7 @@ def test_a_traffic_run_ends_with_its_table_and_resumes(choices, tmp_path):
     assert verify(timeline, timeline.play(agents.load(tmp_path))) == []
 
 
+@pytest.mark.slow
 def test_packet_values_learn_to_beat_exact_solving(tmp_path):
     settings = Settings(
         algo="hybrid", scenario=SMALL, steps=8000, envs=32, validation_ttis=3, test_ttis=12
@@ -211,6 +212,7 @@ def test_a_stale_run_ends_with_its_table_and_resumes(choices, tmp_path):
     assert (record["format"], record["environment"]) == (version, "NomaStale-v0")
 
 
+@pytest.mark.slow
 def test_ppo_learns_margins_with_its_own_rollouts_as_the_critic(tmp_path):
     quick = {
         "validation_ttis": 2,

@@ -84,6 +84,7 @@ def test_a_checkpoint_restores_optimiser_schedules_and_replay(algo, optimizer, t
         assert new.replay_buffer.size() == 128
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algo", "stop"), [("ppo", signal.SIGINT), ("dqn", signal.SIGKILL)])
 def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
     (tmp_path / "cell.toml").write_text("devices = [5, 4, 4]\nsubcarriers = 6")

@@ -10,6 +10,7 @@ from nomagym import Scenario, verify
 from nomagym.basics import seeds
 
 
+@pytest.mark.slow
 def test_quick_figures_hold_true_numbers_and_continue_after_a_stop(command, tmp_path, monkeypatch):
     words = ["reproduce", "--quick", "--ttis", 2, "--workers", 1, "--out", "out"]
     status, out, _ = command(*words)
