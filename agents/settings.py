@@ -194,7 +194,7 @@ class Settings:
         return next(name for name in applies if applies[name] and (self.algo, name) in DEFAULTS)
 
     def _can_compute(self, critic: str) -> bool:
-        usable_power = self.power == "given" or critic == "device"
+        usable_power = self.power == "given" or critic != "rollout"
         usable_algo = self.algo == "ppo" or (self.algo, critic) == ("dqn", "priced")
         return usable_algo and self.policy == "shared" and usable_power
 

@@ -101,7 +101,8 @@ def scheduler(
         offered["solve"] = scheduler(optimum, features, power, seed, time_limit, solver)
     arguments = {key: value for key, value in offered.items() if key in declared}
     made: Scheduler = code(**arguments) if isinstance(code, type) else partial(code, **arguments)
-    if entry.model and entry.pairs and entry.power == "minimal" and features >= {PRICE}:
+    is_for_p1 = entry.pairs and entry.power == "minimal" and not entry.needs_timeline
+    if is_for_p1 and PRICE in features:
         # Its uplink hosts send at full power. On stale reports that is their only margin.
         return made if STALE_REPORTS in features else partial(_at_least_power, made)
     if isinstance(made, partial) and is_handed_timelines(made):  # its answers tell no rule

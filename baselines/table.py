@@ -37,6 +37,7 @@ class Baseline(NamedTuple):
 
 _KNOWS_FAILURES = "it would know which attempts fail; the ceiling there is bound"
 _SOLVER = "baselines.exact.solving:solve"
+_PRICED = "baselines.heuristics.priced.scheduler"
 _OTHER_SCHEME = "baselines.heuristics.paper.other_schemes:select"
 
 BASELINES = {
@@ -53,7 +54,8 @@ BASELINES = {
     "oma": Baseline("baselines.heuristics.paper.other_schemes:oma", "minimal", pairs=False),
     "greedy": Baseline("baselines.heuristics.greedy:greedy"),
     "random": Baseline("baselines.heuristics.randomised:random_play"),
-    "priced": Baseline("baselines.heuristics.priced.scheduler:priced", "given", knows_utility=True),
+    "priced": Baseline(f"{_PRICED}:priced", "given", knows_utility=True),
+    "priced-minimal": Baseline(f"{_PRICED}:priced_minimal", "minimal", knows_utility=True),
     "hindsight": Baseline(
         "baselines.traffic.hindsight:solve",
         needs_timeline=True,

@@ -5,8 +5,8 @@ Local search changes devices near the margin, and can miss one that would displa
 
 import numpy as np
 
-from baselines.heuristics.priced.knapsack import Items, Sack, fits, take_or_put_back
-from nomagym.compiled import Flags, Integers, Records, allocating, ranked
+from baselines.heuristics.priced.knapsack import Items, Load, Sack, fits, take_or_put_back
+from nomagym.compiled import Flags, Records, allocating, ranked
 
 _NODES = 20_000
 _GOOD_ENOUGH = 0.005  # only an answer that is better by this share is worth looking for
@@ -14,7 +14,7 @@ _LARGE_PART = 0.08  # of the weight found, in one device
 
 
 @allocating
-def branch(sacks: Records[Sack], cuts: Integers, items: Items, chosen: Flags, best: float) -> None:
+def branch(sacks: Records[Sack], load: Load, items: Items, chosen: Flags, best: float) -> None:
     """Improve on the `chosen` devices, of weight `best`, in a sack that has its prices.
 
     It goes depth first, heaviest first, so its first answer has the heaviest device that fits.
@@ -29,7 +29,7 @@ def branch(sacks: Records[Sack], cuts: Integers, items: Items, chosen: Flags, be
         return
     for item in items:
         if item.taken:
-            take_or_put_back(sack, cuts, item)
+            take_or_put_back(sack, load, item)
     order = ranked(np.arange(len(items)), losses)
     enough = best * (1 + _GOOD_ENOUGH)
     if heaviest > best:
@@ -48,8 +48,8 @@ def branch(sacks: Records[Sack], cuts: Integers, items: Items, chosen: Flags, be
                 chosen[item.device] = item.taken
         if depth < len(items) and min(bounds[depth], taken[depth] + below[depth]) > enough:
             item = items[order[depth]]
-            if fits(sack, item):
-                take_or_put_back(sack, cuts, item)
+            if fits(sack, load, item):
+                take_or_put_back(sack, load, item)
         else:  # go back to the last device taken, and try without it
             depth -= 1
             while depth >= 0 and not items[order[depth]].taken:
@@ -57,7 +57,7 @@ def branch(sacks: Records[Sack], cuts: Integers, items: Items, chosen: Flags, be
             if depth < 0:
                 return
             item = items[order[depth]]
-            take_or_put_back(sack, cuts, item)
+            take_or_put_back(sack, load, item)
         profit = item.weight - item.price
         taken[depth + 1] = taken[depth] + item.weight * item.taken
         bounds[depth + 1] = bounds[depth] - max(-profit if item.taken else profit, 0.0)

@@ -11,10 +11,12 @@ import numpy as np
 
 from baselines.heuristics.priced.knapsack import (
     Items,
+    Load,
     Sack,
     assign_subcarriers,
     knapsack,
     room,
+    spare_w,
     take_or_put_back,
 )
 from baselines.heuristics.priced.prices import price_of, set_prices
@@ -59,14 +61,14 @@ def _add_up(items: Items, slices: Integers, costs: Floats) -> Integers:
 
 
 @inlined
-def _weigh_cuts(sack: Sack, cuts: Integers, below: Floats) -> None:
+def _weigh_cuts(sack: Sack, load: Load, below: Floats) -> None:
     """Share out 1 over each link's cuts, most to the fullest. `below[k]` sums those before k."""
     for link in range(2):
         first = sack.starts[link]
         end = sack.starts[link + 1]
         total = 0.0
         for cut in range(first, end):
-            total += _BY_SLACK[min(sack.used[link] - cuts[cut], 3)]
+            total += _BY_SLACK[min(sack.used[link] - load.cuts[cut], 3)]
             below[cut + 1] = total
         for cut in range(first, end):
             below[cut + 1] = below[first] + below[cut + 1] / total
@@ -74,22 +76,22 @@ def _weigh_cuts(sack: Sack, cuts: Integers, below: Floats) -> None:
 
 @allocating
 def _swap_until_it_fits(
-    sacks: Records[Sack], cuts: Integers, items: Items, slices: Integers, budget_w: float
+    sacks: Records[Sack], load: Load, items: Items, slices: Integers, budget_w: float
 ) -> bool:
     """Each turn, put back a burdensome device, and take a light one of the same slice."""
     sack = sacks[0]
     key = np.uint64(len(items))
-    below = np.zeros(len(cuts) + 1)
+    below = np.zeros(len(load.cuts) + 1)
     per_watt = sack.per_watt / (sack.per_subcarrier + 1e-300)  # in sub-carriers
     per_watt += 1e-3 * sack.subcarriers / budget_w
     for turn in range(_SWAPS):
-        if room(sack) >= 0 and sack.left_w >= 0:
+        if room(sack) >= 0 and spare_w(sack) >= 0:
             break
-        per_watt *= _POWER_STEP ** (int(sack.left_w < 0) - int(room(sack) < 0))
+        per_watt *= _POWER_STEP ** (int(spare_w(sack) < 0) - int(room(sack) < 0))
         own = slices[int(len(items) * uniform(key, turn, 0))]
         last = NONE
         for taking in range(2):
-            _weigh_cuts(sack, cuts, below)
+            _weigh_cuts(sack, load, below)
             best = last
             least = np.inf
             for index, item in enumerate(items):
@@ -101,9 +103,9 @@ def _swap_until_it_fits(
                         least = burden if taking else -burden
             if best == NONE:
                 break
-            take_or_put_back(sack, cuts, items[best])
+            take_or_put_back(sack, load, items[best])
             last = best
-    return room(sack) >= 0 and sack.left_w >= 0
+    return room(sack) >= 0 and spare_w(sack) >= 0
 
 
 @kernel
@@ -139,11 +141,11 @@ def schedule(
         if is_out or skipped < 2 ** (failures // _FAILURES_A_DOUBLING):
             continue
         skipped = 0
-        sacks, cuts, items = knapsack(cell, requests, queues[0])
+        sacks, load, items = knapsack(cell, requests, queues[0])
         sack = sacks[0]
         for index, item in enumerate(items):
             item.weight = weights[slices[index]]
-        set_prices(sack, cuts, items, _PRICING_ROUNDS)
+        set_prices(sack, load, items, _PRICING_ROUNDS)
         slot = min(pricings, _MOST_PRICINGS)
         pricings = slot + 1
         own = costs[slot]
@@ -160,9 +162,9 @@ def schedule(
         for index in order:
             if taken[slices[index]] < goal[slices[index]]:
                 taken[slices[index]] += 1
-                take_or_put_back(sack, cuts, items[index])
+                take_or_put_back(sack, load, items[index])
         # A record does not keep its array alive, so `sacks` must be used after `sack`.
-        if _swap_until_it_fits(sacks, cuts, items, slices, cell.bs_power_w):
+        if _swap_until_it_fits(sacks, load, items, slices, cell.bs_power_w):
             for item in items:
                 chosen[item.device] = item.taken
             break

@@ -9,6 +9,7 @@ from baselines.heuristics.priced.knapsack import (
     assign_subcarriers,
     knapsack,
     room,
+    spare_w,
     take_or_put_back,
 )
 from baselines.heuristics.priced.local_search import fill
@@ -32,15 +33,15 @@ _ROUNDING = 1e-9
 @allocating
 def _best(cell: Cell, requests: Requests, queue: Queue, plan: Flags, enough: float) -> float:
     """The most weight that `priced` can still add. It stops at `enough`, and fills in `plan`."""
-    sacks, cuts, items = knapsack(cell, requests, queue)
+    sacks, load, items = knapsack(cell, requests, queue)
     if enough < math.inf:  # the last plan may still do
         for item in items:
             if plan[item.device]:
-                take_or_put_back(sacks[0], cuts, item)
-        if sacks[0].weight >= enough and sacks[0].left_w >= 0 and room(sacks[0]) >= 0:
+                take_or_put_back(sacks[0], load, item)
+        if sacks[0].weight >= enough and spare_w(sacks[0]) >= 0 and room(sacks[0]) >= 0:
             return float(sacks[0].weight)
-        sacks, cuts, items = knapsack(cell, requests, queue)
-    return fill(sacks, cuts, items, plan, int(_CHANGES_A_DEVICE * len(items)), enough)
+        sacks, load, items = knapsack(cell, requests, queue)
+    return fill(sacks, load, items, plan, int(_CHANGES_A_DEVICE * len(items)), enough)
 
 
 @kernel
@@ -108,8 +109,8 @@ def contributions(
         best = _best(cells[n], requests[n], queues[n], chosen[n], math.inf)
         subcarriers[n] = assign_subcarriers(cells[n], requests[n], queues[n], chosen[n])
         for device in chosen[n].nonzero()[0]:
-            sacks, cuts, items = knapsack(cells[n], requests[n], queues[n])
+            sacks, load, items = knapsack(cells[n], requests[n], queues[n])
             others: Any = np.array([i for i, item in enumerate(items) if item.device != device])
-            without = fill(sacks, cuts, items[others], plan, len(others) // 2, best)
+            without = fill(sacks, load, items[others], plan, len(others) // 2, best)
             added[n, device] = max(best - without, 0.0)
     return subcarriers, added

@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.heuristics.priced.knapsack import Items, Sack, crowding, fits, room, take_or_put_back
+from baselines.heuristics.priced.knapsack import (
+    Items,
+    Load,
+    Sack,
+    crowding,
+    fits,
+    room,
+    spare_w,
+    take_or_put_back,
+)
 from baselines.heuristics.priced.prices import FINAL_SOFTNESS, set_prices
 from nomagym.compiled import NONE, Flags, Floats, Integers, Records, allocating, inlined, uniform
 
@@ -44,14 +53,17 @@ class _State(NamedTuple):
     """All that a change can alter, but for the items' `taken`."""
 
     sacks: Records[Sack]
-    cuts: Integers
+    load: Load
 
 
 @inlined
 def _copy(source: _State, target: _State) -> None:
     target.sacks[0] = source.sacks[0]
-    for cut in range(len(source.cuts)):
-        target.cuts[cut] = source.cuts[cut]
+    for cut in range(len(source.load.cuts)):
+        target.load.cuts[cut] = source.load.cuts[cut]
+    for side in range(2):
+        for rank in range(source.sacks[0].factors[side]):
+            target.load.factors[side, rank] = source.load.factors[side, rank]
 
 
 @inlined
@@ -69,7 +81,7 @@ def _go_back(now: _State, kept: _State, items: Items, work: _Work) -> None:
 
 
 @inlined
-def _force(sack: Sack, cuts: Integers, items: Items, work: _Work, turn: int) -> None:
+def _force(sack: Sack, load: Load, items: Items, work: _Work, turn: int) -> None:
     """Put back up to two devices and take up to two, likelier those near the margin."""
     for index in work.marginal:
         work.forced[index] = False
@@ -84,46 +96,46 @@ def _force(sack: Sack, cuts: Integers, items: Items, work: _Work, turn: int) -> 
                 int(len(work.marginal) * chance * (_EVENLY + (1 - _EVENLY) * chance))
             ]
             if items[index].taken != taking and not work.forced[index]:
-                take_or_put_back(sack, cuts, items[index])
+                take_or_put_back(sack, load, items[index])
                 work.forced[index] = True
                 wanted = wanted - 1
 
 
 @inlined
-def _evict(sack: Sack, cuts: Integers, items: Items, work: _Work, shift: int) -> bool:
+def _evict(sack: Sack, load: Load, items: Items, work: _Work, shift: int) -> bool:
     """Drop devices until the rest fit, and say whether that worked."""
     size = 0
     for index in work.marginal:
         work.listed[size] = index
         size += items[index].taken & (not work.forced[index])
-    while sack.left_w < 0 or room(sack) < 0:
+    while spare_w(sack) < 0 or room(sack) < 0:
         per_subcarrier = (sack.per_subcarrier + _TINY) * (room(sack) < 0)
-        per_watt = (sack.per_watt + _TINY) * (sack.left_w < 0)
+        per_watt = (sack.per_watt + _TINY) * (spare_w(sack) < 0)
+        # Under minimal power even an uplink frees power, since the downlink needs fewer pairs.
+        anyone_helps = sack.minimal & (spare_w(sack) < 0)
         best = NONE
         most = 0.0
         for index in work.listed[:size]:
             item = items[index]
             relief = per_subcarrier * crowding(sack, item) + per_watt * item.cost_w
-            relief += _PRICE_IN_RELIEF * item.price * (relief > 0)
+            relief += _PRICE_IN_RELIEF * item.price * ((relief > 0) | anyone_helps)
             relief *= item.taken * _NOISE[(index + shift) & (_NOISES - 1)] / (item.weight + _TINY)
             if relief > most:
                 best = index
                 most = relief
         if best == NONE:
             return False
-        take_or_put_back(sack, cuts, items[best])
+        take_or_put_back(sack, load, items[best])
     return True
 
 
 @inlined
-def _refill(
-    sack: Sack, cuts: Integers, items: Items, work: _Work, shift: int, trust: float
-) -> None:
+def _refill(sack: Sack, load: Load, items: Items, work: _Work, shift: int, trust: float) -> None:
     """Add devices by weight over cost. With `trust` 1 that is their price, with 0 what they add."""
     size = 0
     for index in work.marginal:
         work.listed[size] = index
-        size += (not (items[index].taken | work.forced[index])) & fits(sack, items[index])
+        size += (not (items[index].taken | work.forced[index])) & fits(sack, load, items[index])
     while size:
         best = work.listed[0]
         most = 0.0
@@ -135,12 +147,12 @@ def _refill(
             if worth > most:
                 best = index
                 most = worth
-        take_or_put_back(sack, cuts, items[best])
+        take_or_put_back(sack, load, items[best])
         before = size
         size = 0
         for index in work.listed[:before]:
             work.listed[size] = index
-            size += (index != best) & fits(sack, items[index])
+            size += (index != best) & fits(sack, load, items[index])
 
 
 @inlined
@@ -155,8 +167,14 @@ def _grain(items: Items) -> float:
     return grain
 
 
+@inlined
+def unbeatable(sack: Sack, items: Items) -> float:
+    """A weight that no answer can improve on, by the prices' bound."""
+    return float(sack.bound * (1 + 1e-9) - _grain(items))
+
+
 @allocating
-def _admit(sack: Sack, cuts: Integers, items: Items) -> Floats:
+def _admit(sack: Sack, load: Load, items: Items) -> Floats:
     """Take devices by weight over price. Return how far each one is from the margin."""
     keys = np.empty(len(items))
     for index, item in enumerate(items):
@@ -170,8 +188,8 @@ def _admit(sack: Sack, cuts: Integers, items: Items) -> Floats:
         keys[index] += FINAL_SOFTNESS * uniform(np.uint64(_ADMITTING), index, 0)
     for index in np.argsort(keys):
         item = items[index]
-        if fits(sack, item):
-            take_or_put_back(sack, cuts, item)
+        if fits(sack, load, item):
+            take_or_put_back(sack, load, item)
         keys[index] = abs(item.weight - item.price) / (item.weight + _TINY)
         if item.taken == (item.price > item.weight):
             keys[index] *= _AGAINST_PRICE
@@ -180,20 +198,20 @@ def _admit(sack: Sack, cuts: Integers, items: Items) -> Floats:
 
 @allocating
 def fill(
-    sacks: Records[Sack], cuts: Integers, items: Items, chosen: Flags, changes: int, enough: float
+    sacks: Records[Sack], load: Load, items: Items, chosen: Flags, changes: int, enough: float
 ) -> float:
     """Fill an empty sack, and try so many changes unless its weight reaches `enough`.
 
     Mark the best devices found in `chosen`, by device, and return their weight.
     """
     sack = sacks[0]
-    sack.bound = set_prices(sack, cuts, items, min(_FEWEST_ROUNDS + len(items) // 2, _MOST_ROUNDS))
-    enough = min(enough, sack.bound * (1 + 1e-9) - _grain(items))
-    marginal = np.argsort(_admit(sack, cuts, items))[:_CORE]
+    sack.bound = set_prices(sack, load, items, min(_FEWEST_ROUNDS + len(items) // 2, _MOST_ROUNDS))
+    enough = min(enough, unbeatable(sack, items))
+    marginal = np.argsort(_admit(sack, load, items))[:_CORE]
     flags = np.zeros((2, len(items)), np.bool_)
     work = _Work(marginal, flags[0], flags[1], np.empty(len(marginal), np.int64))
-    now = _State(sacks, cuts)
-    kept = _State(sacks.copy(), cuts.copy())
+    now = _State(sacks, load)
+    kept = _State(sacks.copy(), Load(load.cuts.copy(), load.factors.copy(), load.tolerated_w))
     for index, item in enumerate(items):
         chosen[item.device] = work.kept[index] = item.taken
     best = sack.weight
@@ -206,10 +224,10 @@ def fill(
             break
         shift = int(_NOISES * uniform(key, turn, 0))
         trust = _MOST_TRUST * uniform(key, turn, 1)
-        _force(sack, cuts, items, work, turn)
-        feasible = _evict(sack, cuts, items, work, shift + _NOISES // 2)
+        _force(sack, load, items, work, turn)
+        feasible = _evict(sack, load, items, work, shift + _NOISES // 2)
         if feasible:
-            _refill(sack, cuts, items, work, shift, min(trust, 1.0))
+            _refill(sack, load, items, work, shift, min(trust, 1.0))
         if feasible and sack.weight > best * (1 + 1e-12):
             best = sack.weight
             for index in marginal:

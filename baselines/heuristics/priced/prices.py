@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.heuristics.priced.knapsack import Item, Items, Sack
-from nomagym.compiled import Floats, Integers, allocating, inlined
+from baselines.heuristics.priced.knapsack import HOSTS, Item, Items, Load, Sack
+from nomagym.compiled import Floats, allocating, inlined, uniform
 
 # Tuned on validation TTIs, for the lowest bound. A device asks for all that it needs if it is worth
 # its price by a margin of half the softness, and for nothing if it falls short by as much.
@@ -13,15 +13,33 @@ _LONGEST_STEP = 1.1
 _LONGER = 1.4
 _SHORTER = 0.47
 _LARGE_ERROR = 0.09
+# Hosts with one SINR target would all make the same offer. So each sees the price of power a little
+# differently, within this range.
+_DISAGREEMENT = 0.4
 
 
 @inlined
 def price_of(item: Item, below: Floats, per_watt: float) -> float:
-    """`below[k]` is the price of the cuts before cut k."""
-    price = per_watt * item.cost_w
-    for link in range(2):
-        price += below[np.uintp(item.end[link])] - below[np.uintp(item.first[link])]
+    """A device's price. `below[k]` is the price of the cuts before cut k."""
+    price = per_watt * (item.cost_w + item.offered_w)
+    price += below[np.uintp(item.end[0])] - below[np.uintp(item.first[0])]
+    price += below[np.uintp(item.offered_end)] - below[np.uintp(item.first[1])]
     return float(price)
+
+
+@inlined
+def _make_offer(item: Item, load: Load, below: Floats, per_watt: float) -> None:
+    """Under minimal power, let a downlink host choose the guests that it offers to share with.
+
+    If it offers to take guests of higher power, it counts in fewer cuts but pays for more power.
+    """
+    least = np.inf
+    for end in range(item.end[1], len(below)):
+        pair_w = item.factor * load.tolerated_w[end - 1]
+        if below[end] + per_watt * pair_w < least:
+            least = below[end] + per_watt * pair_w
+            item.offered_end = end
+            item.offered_w = pair_w
 
 
 @inlined
@@ -49,7 +67,7 @@ def _spread(sack: Sack, per_subcarrier: float, shares: Floats, below: Floats) ->
 
 @inlined
 def _ask(
-    items: Items, cuts: Integers, below: Floats, per_watt: float, softness: float, demand: Floats
+    items: Items, load: Load, below: Floats, per_watt: float, softness: float, demand: Floats
 ) -> float:
     """Write the demand at each cut under these prices, and return that for power."""
     for cut in range(len(demand)):
@@ -58,21 +76,24 @@ def _ask(
     level = 0.0
     for index in range(len(items)):
         item = items[index]
+        if item.factor and item.side == HOSTS:
+            bias = _DISAGREEMENT * (uniform(np.uint64(0), index, 0) - 0.5)
+            _make_offer(item, load, below, per_watt * (1 + bias))
         profit = item.weight - price_of(item, below, per_watt)
         part = min(max(0.5 + profit / (softness * item.weight + 1e-300), 0.0), 1.0)
-        asked_w += part * item.cost_w
+        asked_w += part * (item.cost_w + item.offered_w)
         for link in range(2):
             if item.end[link]:
                 demand[np.uintp(item.first[link])] += part
-                demand[np.uintp(item.end[link])] -= part
-    for cut in range(len(cuts)):
+                demand[np.uintp(item.offered_end if link else item.end[0])] -= part
+    for cut in range(len(load.cuts)):
         level += demand[cut]
-        demand[cut] = level + cuts[cut]
+        demand[cut] = level + load.cuts[cut]
     return asked_w
 
 
 @allocating
-def set_prices(sack: Sack, cuts: Integers, items: Items, rounds: int) -> float:
+def set_prices(sack: Sack, load: Load, items: Items, rounds: int) -> float:
     """Price an empty sack's resources and devices. Return the prices' bound on its weight.
 
     In each round the devices that are worth their price ask for resources, and what is asked for
@@ -84,12 +105,12 @@ def set_prices(sack: Sack, cuts: Integers, items: Items, rounds: int) -> float:
     for item in items:
         per_subcarrier += item.weight / len(items)
     per_watt = 0.5 * per_subcarrier * size / budget_w
-    shares = np.ones(len(cuts))
-    demand = np.zeros(len(cuts) + 1)
-    below = np.zeros(len(cuts) + 1)
-    mean_below = np.zeros(len(cuts) + 1)
-    steps = np.ones(len(cuts) + 2)
-    errors = np.zeros(len(cuts) + 2)
+    shares = np.ones(len(load.cuts))
+    demand = np.zeros(len(load.cuts) + 1)
+    below = np.zeros(len(load.cuts) + 1)
+    mean_below = np.zeros(len(load.cuts) + 1)
+    steps = np.ones(len(load.cuts) + 2)
+    errors = np.zeros(len(load.cuts) + 2)
     averaged = rounds // 10 + 1
     for turn in range(rounds):
         _spread(sack, per_subcarrier, shares, below)
@@ -99,7 +120,7 @@ def set_prices(sack: Sack, cuts: Integers, items: Items, rounds: int) -> float:
                 mean_below[cut] += below[cut] / averaged
         softness = _FIRST_SOFTNESS * (FINAL_SOFTNESS / _FIRST_SOFTNESS) ** (turn / rounds)
         asked = 0.0
-        asked_w = _ask(items, cuts, below, per_watt, softness, demand)
+        asked_w = _ask(items, load, below, per_watt, softness, demand)
         for link in range(2):
             mean = 0.0
             for cut in range(sack.starts[link], sack.starts[link + 1]):
@@ -107,13 +128,15 @@ def set_prices(sack: Sack, cuts: Integers, items: Items, rounds: int) -> float:
             for cut in range(sack.starts[link], sack.starts[link + 1]):
                 shares[cut] *= _factor(steps, errors, cut, (demand[cut] - mean) / size)
             asked += mean
-        per_subcarrier *= _factor(steps, errors, len(cuts), asked / size - 1.0)
-        per_watt *= _factor(steps, errors, len(cuts) + 1, asked_w / budget_w - 1.0)
+        per_subcarrier *= _factor(steps, errors, len(load.cuts), asked / size - 1.0)
+        per_watt *= _factor(steps, errors, len(load.cuts) + 1, asked_w / budget_w - 1.0)
     sack.per_subcarrier = mean_below[-1] / 2
     bound = sack.per_watt * sack.left_w + sack.per_subcarrier * sack.subcarriers
-    for cut in range(len(cuts)):
-        bound -= (mean_below[cut + 1] - mean_below[cut]) * cuts[cut]
+    for cut in range(len(load.cuts)):
+        bound -= (mean_below[cut + 1] - mean_below[cut]) * load.cuts[cut]
     for item in items:
+        if item.factor and item.side == HOSTS:
+            _make_offer(item, load, mean_below, sack.per_watt)
         item.price = price_of(item, mean_below, sack.per_watt)
         bound += max(item.weight - item.price, 0.0)
     return float(bound)
