@@ -25,6 +25,7 @@ from nomagym.engine.columns import (
     SUBCARRIER_SCALE,
 )
 from nomagym.engine.compiling import (
+    COMPILING_WARNING,
     allocating,
     inlined,
     is_still_to_compile,
@@ -66,6 +67,7 @@ from nomagym.tti import POWER_RULES, TTI, cell_fields, objective_of, records_of
 
 __all__ = [
     "BACKLOG_COLUMNS",
+    "COMPILING_WARNING",
     "IN_CELL",
     "IN_DEVICE",
     "IN_ENERGY_CELL",

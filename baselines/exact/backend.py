@@ -6,6 +6,7 @@ import math
 import subprocess
 import time
 import traceback
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import highspy
@@ -67,11 +68,21 @@ def configure(solver: Any, heuristics: bool = False) -> Any:
     raise InputError(f"solver {name!r} is not installed")
 
 
-def run(program: Any, solver: Any, presolve: bool, heuristics: bool = False) -> Outcome:
-    """Solve with a PuLP solver, or the one of that name; `None` is HiGHS."""
+def run(
+    program: Any,
+    solver: Any,
+    presolve: bool,
+    heuristics: bool = False,
+    start: Mapping[str, bool] | None = None,
+) -> Outcome:
+    """Solve with a PuLP solver, or the one of that name; `None` is HiGHS.
+
+    `start` has some variables of a feasible answer, by name. Only HiGHS is given it.
+    """
     solver = configure(solver, heuristics)
     try:
         if isinstance(solver, pulp.HiGHS):
+            highs.isolate(solver, start)
             return _run_highs(program, solver, presolve)
         return _run_other(program, solver)
     except pulp.PulpSolverError as error:
@@ -79,7 +90,6 @@ def run(program: Any, solver: Any, presolve: bool, heuristics: bool = False) -> 
 
 
 def _run_highs(program: Any, solver: Any, presolve: bool) -> Outcome:
-    highs.isolate(solver)
     for attempt in (True, False) if presolve else (False,):
         if not attempt:
             solver.optionsDict["presolve"] = "off"
@@ -109,6 +119,8 @@ def _run_other(program: Any, solver: Any) -> Outcome:
     settings = {name for name, value in solver.optionsDict.items() if value is not None}
     settings -= {gap for gap in ("gapRel", "gapAbs") if not solver.optionsDict.get(gap)}
     exact = not (solver.options or getattr(solver, "solver_params", None) or settings - _HARMLESS)
+    if isinstance(solver, pulp.COIN_CMD):  # its preprocessing can lose the optimum
+        solver.options = ["preprocess off", *solver.options]
     started = time.perf_counter()
     try:
         result = program.solve(solver)

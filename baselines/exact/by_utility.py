@@ -28,8 +28,10 @@ _SURE_GAP = 1e-2  # in those units; a solver may overlook a goal that is better 
 _SLACK = 1e-3  # of a relaxation's limit, in devices
 
 
-def optimum(model_class: type[Model], problem: Problem, solver: Any) -> Allocation:
-    """With a proof; or when time runs out, the best that was found, and a bound."""
+def optimum(
+    model_class: type[Model], problem: Problem, solver: Any, rule: Allocation
+) -> Allocation:
+    """With a proof; or else the best of the solver and the heuristic `rule`, and a bound."""
     tti = problem.tti
     goals, values = utility.goals(str(tti.utility), device_counts(tti), tti.subcarriers)
     servable = Counter(requests[0].device.slice for requests in servable_devices(problem))
@@ -67,8 +69,10 @@ def optimum(model_class: type[Model], problem: Problem, solver: Any) -> Allocati
             is_open[leading[gains > objective.value() + _SURE_GAP]] = False
             for choice in choices:
                 choice.upBound = 0
+    if not is_open.any() and fallback.beats(rule.objective, best.objective):
+        is_open = possible  # the solver is wrong, so none of its verdicts counts
     if is_open.any():
-        best = _best_part([best, *fallback.heuristic_answers(problem)], problem, goals)
+        best = _best_part([best, rule, *fallback.other_rules(problem)], problem, goals)
     bound = float(values[is_open].max(initial=best.objective))
     return dataclasses.replace(best, proven=bound <= best.objective, bound=bound)
 

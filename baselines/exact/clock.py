@@ -6,6 +6,9 @@ import time
 from collections.abc import Iterator
 from contextvars import ContextVar
 
+from nomagym.compiled import COMPILING_WARNING
+
+_COMPILING = "time_limit cannot hold this once: nomagym is compiling, which takes up to a minute"
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
@@ -18,9 +21,14 @@ def limit(seconds: float | None) -> Iterator[None]:
     """Hold the work inside to so many seconds, or to an earlier deadline."""
     own = math.inf if seconds is None else time.perf_counter() + seconds
     token = _DEADLINE.set(min(own, _DEADLINE.get()))
+    begins_a_limit = own < math.inf and token.old_value in (token.MISSING, math.inf)
+    if begins_a_limit:
+        COMPILING_WARNING.set(_COMPILING)
     try:
         yield
     finally:
+        if begins_a_limit:
+            COMPILING_WARNING.set("")
         _DEADLINE.reset(token)
 
 

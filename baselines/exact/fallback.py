@@ -1,4 +1,4 @@
-"""What an exact solver answers when it has no proof: the best that the heuristics can do."""
+"""The heuristics beside an exact solver: they check its proof, and answer when it has none."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from baselines.bundles import Plan, pack, servable_devices
 from baselines.heuristics.greedy import greedy
 from baselines.heuristics.paper.as_bep import as_bep
 from baselines.heuristics.paper.other_schemes import select
-from baselines.heuristics.priced.scheduler import priced
+from baselines.heuristics.priced.scheduler import priced, priced_minimal
 from nomagym import Allocation, Problem, Request
 
 
@@ -24,16 +24,32 @@ def trimmed(problem: Problem, requests: list[Request]) -> Allocation:
     return problem.allocation(plan.bundles)
 
 
-def heuristic_answers(problem: Problem) -> Iterator[Allocation]:
-    """The heuristics' devices under the problem's own rules."""
+def under_its_rules(problem: Problem, allocation: Allocation) -> Allocation:
+    """As many of an allocation's devices as fit under the problem's own rules."""
+    admitted = set(allocation.admitted)
+    return trimmed(problem, [r for r in problem.requests if r.servable and r.device.id in admitted])
+
+
+def strongest_rule(problem: Problem) -> Allocation:
+    """The answer of `priced`, or under minimal power of `priced-minimal`."""
+    answer = (priced if problem.power == "given" else priced_minimal)(problem.tti)
+    # A subclass has stricter rules.
+    return answer if type(problem) is Problem else under_its_rules(problem, answer)
+
+
+def other_rules(problem: Problem) -> Iterator[Allocation]:
+    """The answers of the other heuristics, under the problem's own rules."""
     tti, unpaired = problem.tti, Plan(problem)
     devices = servable_devices(problem)
     unpaired.add_singly(sorted(devices, key=lambda d: (-_worth(d[0]), d[-1].cost_w)))
     yield problem.allocation(unpaired.bundles)
-    others = [greedy(tti, problem.power), as_bep(tti), select(tti, "as-nfp")]
-    for allocation in (priced(tti), *others):
-        admitted = set(allocation.admitted)
-        yield trimmed(problem, [r for d in devices if d[0].device.id in admitted for r in d])
+    for allocation in (greedy(tti, problem.power), as_bep(tti), select(tti, "as-nfp")):
+        yield under_its_rules(problem, allocation)
+
+
+def beats(rival: float, objective: float) -> bool:
+    """Whether a feasible answer is better by more than rounding, which disproves an optimum."""
+    return rival > objective + 1e-9 * abs(rival)
 
 
 def plain_bound(problem: Problem) -> float:

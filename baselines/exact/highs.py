@@ -8,7 +8,7 @@ trouble, and it leaves the caller free for Ctrl-C and for a deadline that HiGHS 
 import atexit
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from baselines.exact import clock
@@ -30,12 +30,19 @@ def _wait_at_exit() -> None:
         thread.join(_AT_EXIT_S)
 
 
-def isolate(solver: Any) -> None:
-    """Make a PuLP HiGHS object run that way."""
+def isolate(solver: Any, start: Mapping[str, bool] | None = None) -> None:
+    """Make a PuLP HiGHS object run that way, from a `start` if that names any variables."""
     call = solver.callSolver
-    solver.callSolver = lambda program, **options: _run(
-        program.solverModel, lambda: call(program, **options), solver.timeLimit
-    )
+
+    def call_in_a_thread(program: Any, **options: Any) -> None:
+        if start:
+            names = [variable.name for variable in program.variables()]
+            columns = [column for column, name in enumerate(names) if name in start]
+            values = [float(start[names[column]]) for column in columns]
+            program.solverModel.setSolution(len(columns), columns, values)
+        _run(program.solverModel, lambda: call(program, **options), solver.timeLimit)
+
+    solver.callSolver = call_in_a_thread
 
 
 def run_again(highs: Any) -> None:

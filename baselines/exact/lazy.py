@@ -13,10 +13,12 @@ import pulp
 from baselines.exact import backend
 from baselines.exact.compact import Counting, MinimalPower
 from baselines.exact.model import POWER_UNITS, Model, Term, total
-from nomagym import Problem, Request
+from baselines.heuristics.priced.scheduler import settled_devices
+from nomagym import Allocation, Problem, Request
 from nomagym.compiled import Floats
 
-LAZY_ABOVE = 1000  # kinds of downlink pair; above this, cuts are faster than a variable for each
+LAZY_ABOVE = 8000  # kinds of downlink pair; above this, cuts are faster than a variable for each
+_WORTH_A_START = 100  # devices; with fewer, HiGHS spends longer on a start than the start saves
 _WARM_UP_ROUNDS = 12
 _MOST_TO_COMPARE = 1000
 
@@ -114,10 +116,28 @@ class LazyMinimalPower(Counting):
 
 
 class MinimalPowerOfAnySize(MinimalPower):
-    """The model of `optimal`. A large cell is solved with cuts, and exported without."""
+    """The model of `optimal`. A large cell is solved with cuts, and exported without.
+
+    A known answer cuts the search short. The prices of `priced-minimal` show many devices to be in
+    every answer that is as good, or in none, and the solver need not decide those.
+    """
 
     @classmethod
-    def to_solve(cls, problem: Problem) -> Model:
-        downlink = [r for r in problem.requests if r.servable and not r.uplink]
+    def to_solve(cls, problem: Problem, known: Allocation | None = None) -> Model:
+        settled = {} if known is None else settled_devices(problem.tti, known.objective)
+        narrowed = Problem(problem.tti, "minimal")
+        narrowed.requests = [
+            request if settled.get(request.device.id, True) else request._replace(servable=False)
+            for request in problem.requests
+        ]
+        downlink = [r for r in narrowed.requests if r.servable and not r.uplink]
         kinds = len({r.sinr for r in downlink if r.host}) * sum(not r.host for r in downlink)
-        return LazyMinimalPower(problem) if kinds > LAZY_ABOVE else cls(problem)
+        model = LazyMinimalPower(narrowed) if kinds > LAZY_ABOVE else cls(narrowed)
+        admitted = set(known.admitted if known else ())
+        for request, *_ in model.devices:
+            variable = model.admitted[request.action]
+            if request.device.id in settled:
+                variable.lowBound = 1
+            if known and len(model.devices) > _WORTH_A_START:
+                model.start[variable.name] = request.device.id in admitted
+        return model

@@ -34,7 +34,7 @@ class Model:
     """
 
     def __init__(self, name: str, problem: Problem, within: Any = None) -> None:
-        """It may be a part of the program `within`, and then its `name` begins all its names."""
+        """`within` is a larger program to add to. Variables and rows then begin with `name`."""
         self.problem = problem
         self._prefix = "" if within is None else f"{name}_"
         self.program = pulp.LpProblem(name, pulp.LpMaximize) if within is None else within
@@ -63,6 +63,7 @@ class Model:
         self.costs: list[tuple[Term, float]] = []  # variables, and what each unit pays for energy
         self.pairings: list[Any] = []  # pairs that a relaxation may add; see `pair_columns.py`
         self.power: list[tuple[Term, float]] = []  # variables, and the watts that each unit uses
+        self.start: dict[str, bool] = {}  # a feasible answer's admission variables, by name
 
     @staticmethod
     def problem_of(tti: TTI) -> Problem:
@@ -70,8 +71,11 @@ class Model:
         return Problem(tti, "given")
 
     @classmethod
-    def to_solve(cls, problem: Problem) -> "Model":
-        """The model, or one with the same optimum that cannot be exported but is quicker."""
+    def to_solve(cls, problem: Problem, known: Allocation | None = None) -> "Model":
+        """The model, or one with the same optima that cannot be exported but is quicker.
+
+        `known` is a feasible answer, which a model may use as a start and a cut-off.
+        """
         return cls(problem)  # type: ignore[call-arg, arg-type]
 
     def binary(self, name: str) -> Term:

@@ -68,7 +68,8 @@ class Search:
         return bool(objective.value() >= self.bound * (1 - 1e-12) - 1e-6)
 
     def _run(self, presolve: bool) -> backend.Outcome:
-        return backend.run(self._program, self._solver, presolve, len(self._parts) > 1)
+        is_timeline = len(self._parts) > 1
+        return backend.run(self._program, self._solver, presolve, is_timeline, self._parts[0].start)
 
     def _keep(self) -> list[Model]:
         """Note the solver's answer, cut down where it is infeasible. Return those parts."""

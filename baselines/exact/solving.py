@@ -15,7 +15,7 @@ from baselines.exact.model import Model
 from baselines.exact.objective import Objective
 from baselines.exact.search import Search, add_light_devices
 from baselines.table import BASELINES
-from nomagym import TTI, Allocation, InputError
+from nomagym import TTI, Allocation, InputError, Problem
 from nomagym.basics import files
 
 
@@ -58,23 +58,33 @@ def solve_with(
     model_class: type[Model], tti: TTI, solver: Any = None, time_limit: float | None = None
 ) -> Allocation:
     """Maximise the objective and, among its optima, the number of devices."""
-    problem = model_class.problem_of(tti)
-    if not any(request.servable for request in problem.requests):
-        return Allocation(0.0, (), (), proven=True, bound=0.0)
-    if tti.utility is not None:
-        with clock.limit(time_limit):
-            return by_utility.optimum(model_class, problem, solver)
+    with clock.limit(time_limit):
+        problem = model_class.problem_of(tti)
+        if not any(request.servable for request in problem.requests):
+            return Allocation(0.0, (), (), proven=True, bound=0.0)
+        rule = fallback.strongest_rule(problem)
+        if tti.utility is not None:
+            return by_utility.optimum(model_class, problem, solver, rule)
+        return _weighted_optimum(model_class, problem, solver, rule)
+
+
+def _weighted_optimum(
+    model_class: type[Model], problem: Problem, solver: Any, rule: Allocation
+) -> Allocation:
+    """With a proof; or else the best of the solver and the heuristics, and a bound."""
     found: list[Allocation] = []
     proven = False
     bound = math.inf
-    with clock.limit(time_limit), contextlib.suppress(clock.OutOfTimeError):
+    with contextlib.suppress(clock.OutOfTimeError):
         # Handing a model to the solver takes about as long as building it.
         with clock.limit(clock.seconds_left() / 2):
-            model = model_class.to_solve(problem)
+            model = model_class.to_solve(problem, rule)
         found, proven, bound = _optimum(model, solver)
-    if proven:
+    if proven and not fallback.beats(rule.objective, found[0].objective):
         return dataclasses.replace(found[0], proven=True, bound=found[0].objective)
-    best = max(*found, *fallback.heuristic_answers(problem), key=lambda a: a.objective)
+    best = max(*found, rule, *fallback.other_rules(problem), key=lambda a: a.objective)
+    if fallback.beats(best.objective, bound):  # the solver is wrong
+        bound = math.inf
     bound = max(min(bound, fallback.plain_bound(problem)), best.objective)
     return dataclasses.replace(best, proven=False, bound=bound)
 

@@ -17,6 +17,7 @@ import pulp
 
 from baselines.exact import clock
 from baselines.exact.compact import GivenPower
+from baselines.exact.fallback import beats
 from baselines.exact.least_power import LeastPower, at_least_power
 from baselines.exact.model import Model, Term
 from baselines.exact.objective import Objective
@@ -143,12 +144,14 @@ def solve(
             )
         search, objective = Search(parts, solver), Objective(parts)
         proven, ceiling = search.maximise(objective.scaled()), objective.unscaled(search.bound)
+        found = found or [timeline.play(Urgency(priced)), timeline.play(priced)]
+        if any(beats(schedule.objective, ceiling) for schedule in found):  # the solver is wrong
+            proven, ceiling = False, math.inf
         if proven and objective.sharp:
             best = _played(timeline, search.best)
             return dataclasses.replace(best, proven=True, bound=best.objective)
         if proven:
             add_light_devices(search, objective)
-        found = found or [timeline.play(Urgency(priced)), timeline.play(priced)]
         if search.best:
             found.append(_played(timeline, search.best))
     if PRICE in timeline.features:  # the heuristics ignore it, and may earn less than nothing

@@ -6,11 +6,13 @@ some folder is writable.
 
 import contextlib
 import functools
+import logging
 import os
 import sys
 import threading
 import zlib
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -27,6 +29,8 @@ if numba.config.DISABLE_JIT:
 
 QUIET = "NOMAGYM_QUIET"  # the environment variable that turns the notice off
 _MOMENT_S = 0.7
+# A caller that must not be kept waiting sets this. It is logged if a kernel has to be compiled.
+COMPILING_WARNING = ContextVar("compiling_warning", default="")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -81,7 +85,12 @@ class _Notice(event.Listener):  # type: ignore[misc]
         self._timer: threading.Timer | None = None
 
     def on_start(self, compiling: Any) -> None:
-        if compiling.data["dispatcher"] in self.kernels and not os.environ.get(QUIET):
+        if compiling.data["dispatcher"] not in self.kernels:
+            return
+        if warning := COMPILING_WARNING.get():
+            logging.getLogger("nomagym").warning("%s", warning)
+            COMPILING_WARNING.set("")
+        if not os.environ.get(QUIET):
             self._timer = threading.Timer(_MOMENT_S, say_that_it_compiles)
             self._timer.daemon = True
             self._timer.start()

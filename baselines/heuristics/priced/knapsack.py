@@ -31,6 +31,7 @@ from nomagym.compiled import (
 )
 
 HOSTS, GUESTS = range(2)
+_MOST_POWER_LEVELS = 100  # that pricing tells apart among the downlink's guests
 
 
 class Item(Protocol):
@@ -74,8 +75,8 @@ class Load(NamedTuple):
     Attributes:
         cuts: the count at each cut, the uplink's first.
         factors: a row for the hosts taken and one for the guests, each in rising order.
-        tolerated_w: under minimal power, for each downlink cut: the power of the next guest. A host
-            that counts in no later cut must be ready to share with that guest.
+        tolerated_w: under minimal power, for each downlink cut: the least power among the guests
+            that begin at the next cut. A host that ends at this cut can share with those guests.
     """
 
     cuts: Integers
@@ -286,6 +287,8 @@ def knapsack(cell: Cell, requests: Requests, queue: Queue) -> tuple[Records[Sack
     size = cell.requests + 2
     load = Load(np.zeros(size, np.int64), np.zeros((2, size)), np.zeros(size))
     cut = 0
+    guests = 0
+    guests_a_cut = (cell.starts[4] - cell.starts[3]) // _MOST_POWER_LEVELS + 1
     for link in range(2):
         sack.starts[link] = cut
         after_host = False
@@ -295,10 +298,12 @@ def knapsack(cell: Cell, requests: Requests, queue: Queue) -> tuple[Records[Sack
             host = place < cell.starts[2 * link + 1]
             if cell.done or not (entry.needed_w <= sack.left_w or place == cell.occupant):
                 continue
-            if not host and (after_host or entry.coupling):
-                load.tolerated_w[cut] = entry.coupling
-                cut += 1
+            is_priced_guest = entry.coupling > 0 and not host
+            cut += (after_host and not host) or (is_priced_guest and guests % guests_a_cut == 0)
             after_host = host
+            if is_priced_guest:
+                load.tolerated_w[cut - 1] = entry.coupling
+                guests += 1
             if place == cell.occupant:
                 occupied_cut = cut
                 if entry.coupling:

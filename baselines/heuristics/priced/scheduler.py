@@ -1,6 +1,7 @@
 """`priced` and `priced-minimal`: our strongest schedulers with no solver and no learning."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from baselines.heuristics.priced import by_utility
 from baselines.heuristics.priced.branch_and_bound import branch
 from baselines.heuristics.priced.knapsack import assign_subcarriers, knapsack
 from baselines.heuristics.priced.local_search import fill, unbeatable
+from baselines.heuristics.priced.prices import set_prices
 from nomagym import TTI, Allocation, utility
-from nomagym.compiled import Cell, Integers, Queue, Records, Requests, TTIBatch, kernel
+from nomagym.compiled import Cell, Floats, Integers, Queue, Records, Requests, TTIBatch, kernel
 from nomagym.tti import device_counts
 
 _CHANGES = {"given": 200, "minimal": 120}  # that the local search tries
+_CAREFUL_ROUNDS: Any = np.int64(400)  # of pricing; not a literal, which would be compiled again
 
 
 @kernel
@@ -54,3 +57,31 @@ def priced_minimal(tti: TTI) -> Allocation:
         return found
     rival = batch.allocation_of(0, tti, _search(tti, TTIBatch.of(tti, "given"))[0])
     return rival if rival.objective > found.objective else found
+
+
+@kernel
+def _profits(
+    cells: Records[Cell], batch: Records[Requests], queues: Records[Queue]
+) -> tuple[Floats, float]:
+    sacks, load, items = knapsack(cells[0], batch[0], queues[0])
+    bound = set_prices(sacks[0], load, items, _CAREFUL_ROUNDS)
+    profits = np.zeros(batch.shape[1])
+    for item in items:
+        profits[item.device] = item.weight - item.price
+    return profits, bound
+
+
+def settled_devices(tti: TTI, weight: float) -> dict[str, bool]:
+    """Under minimal power: the devices that all answers of this `weight` or more admit, or none.
+
+    The prices give a bound. To admit a device that is worth less than its price lowers that bound
+    by the difference, and so does leaving out a device that is worth more.
+
+    Returns:
+        By id, true for a device that all such answers admit, and false if none does.
+    """
+    batch = TTIBatch.of(tti, "minimal")
+    profits, bound = _profits(batch.cells, batch.requests, batch.queue)
+    leeway = bound * (1 + 1e-7) - weight
+    settled = np.flatnonzero(abs(profits) > leeway).tolist()
+    return {tti.devices[index].id: bool(profits[index] > 0) for index in settled}
