@@ -107,6 +107,9 @@ def load(
 def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = True) -> Comparison:
     """Train an agent, and compare its best weights with the baselines on test problems.
 
+    It leaves the global random generators as they were. A process can train one agent at a time.
+    If the disk has no room for the last weights or checkpoint, it ends with an `OSError`.
+
     Args:
         settings: what to train, and how.
         out: the run folder. It must be new or empty.
@@ -118,10 +121,11 @@ def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = T
     _require_our_baselines()
     from agents.learning import starting
 
-    folder, source = starting.start(settings, Path(out))
-    from agents.learning import training
+    with starting.only_training():
+        folder, source = starting.start(settings, Path(out))
+        from agents.learning import training
 
-    return training.run(folder, settings, source, progress)
+        return training.run(folder, settings, source, progress)
 
 
 def resume(
@@ -145,10 +149,11 @@ def resume(
     _require_our_baselines()
     from agents.learning import starting
 
-    settings, source = starting.reopen(Path(folder), steps, scenario)
-    from agents.learning import training
+    with starting.only_training():
+        settings, source = starting.reopen(Path(folder), steps, scenario)
+        from agents.learning import training
 
-    return training.run(Path(folder), settings, source, progress)
+        return training.run(Path(folder), settings, source, progress)
 
 
 def compare(
@@ -297,7 +302,8 @@ def curves(
             `"NAME=folder"` or a dict labels them; those with one label are seeds of one method.
         reference: whether to add the shipped curves of that scenario; or a scenario's name, to
             draw those even without any folder.
-        baselines: those to draw as lines, such as `["as-bep", "ilp"]`; by default the best two.
+        baselines: those to draw as lines, such as `["as-bep", "ilp"]`; by default the best two
+            and AS-BEP.
 
     Returns:
         The curves, with `figure()`, `save(path)` and `to_dict()`.

@@ -23,6 +23,7 @@ class Hybrid:
     """Each TTI, `solve` admits the packets of the highest total value."""
 
     trained_on: Training | None = None
+    stopped: str | None = None  # where its run stopped, if that is unfinished
 
     def __init__(
         self, settings: Settings, weights: run_files.Arrays, solve: Scheduler, power: str = "given"
@@ -91,16 +92,25 @@ def load_any(
     samples: int,
     seed: int,
     split: bool = False,
-    weights_file: str = run_files.WEIGHTS,
+    weights: run_files.Arrays | None = None,
     **solving: Any,
 ) -> "acting.Agent | Hybrid":
-    """A shipped agent or a run, as a scheduler. `solving` is for any solver that it calls."""
+    """A shipped agent or a run, as a scheduler. `solving` is for any solver that it calls.
+
+    A trainer may pass `weights` in place of those in the folder.
+    """
     folder = run_files.folder_of(name, power)
     settings, source = read_settings(folder)
-    weights, _ = run_files.read_arrays(folder / weights_file)
+    stopped = None
+    if weights is None:
+        stopped = folders.how_it_stopped(folder, settings.steps)
+        if stopped and not (folder / run_files.WEIGHTS).exists():
+            raise InputError(f"{stopped}, and has no weights yet; continue it with --resume")
+        weights, _ = run_files.read_arrays(folder / run_files.WEIGHTS)
     stored = _Stored(name, settings, weights, folders.read_kind(folder))
     asked = _Asked(power or settings.power, samples, seed, split, solving)
     with files.naming(name):
         scheduler: acting.Agent | Hybrid = _SCHEDULER_OF[settings.algo](stored, asked)
     scheduler.trained_on = Training(stored.kind, None if run_files.is_shipped(name) else source)
+    scheduler.stopped = stopped
     return scheduler

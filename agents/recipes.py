@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from nomagym.kinds import DEADLINES, ENERGY, ONE_TTI, STALE
+from nomagym.kinds import DEADLINES, ENERGY, ONE_TTI, STALE, Kind
 
 
 class Recipe(NamedTuple):
@@ -73,6 +73,12 @@ RECIPES = {
         slow_rivals=("forecast",),
     ),
 }
+
+
+def rivals_of(kind: Kind, power: str) -> tuple[str, ...]:
+    """The baselines in the closing table of a run under this power rule, the strongest first."""
+    is_p1 = kind is ONE_TTI and power == "minimal"
+    return ("priced-minimal",) * is_p1 + RECIPES[kind].rivals
 
 
 class Defaults(NamedTuple):

@@ -201,7 +201,7 @@ class Settings:
     @property
     def scenario_name(self) -> str:
         """The scenario's name or path; `custom` for a Python object."""
-        return run_source.name_of(self.scenario)
+        return run_source.path_of(self.scenario) or "custom"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, with the scenario by name, and `changes` and `init` only if they are set."""

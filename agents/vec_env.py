@@ -35,6 +35,7 @@ class NomaVecEnv(VecEnv):
     """
 
     reward_unit = 1.0  # rewards are divided by this; the returns in `info` are not
+    reward_limit = np.inf  # and then cut off at plus and minus this
 
     def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
         source = load_source(scenario)
@@ -87,7 +88,8 @@ class NomaVecEnv(VecEnv):
                 "episode": {"r": float(self._returns[n]), "l": int(self._lengths[n])},
             }
             self._returns[n] = self._lengths[n] = 0
-        return observation, (earned / self.reward_unit).astype(np.float32), dones, infos
+        paid = (earned / self.reward_unit).clip(-self.reward_limit, self.reward_limit)
+        return observation, paid.astype(np.float32), dones, infos
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

@@ -7,8 +7,9 @@ import numpy as np
 
 from nomagym import TTI, Allocation, InputError, Problem, Schedule, Timeline, verify
 from nomagym.basics import checks, files
+from nomagym.comparison.assignments import under_rule
 from nomagym.kinds import PRICE, STALE_REPORTS
-from nomagym.tti import POWER_RULES, request_names
+from nomagym.tti import POWER_RULES
 
 
 def to_actions(
@@ -57,7 +58,9 @@ def _timeline_actions(
             own = _tti_actions(cursor.tti, allocation, power, move_on)
             if any(request.servable for request in problem.requests):  # other TTIs are skipped
                 actions += own
-            if set(cursor.finish(_at_given_power(problem, allocation))) != set(through):
+            if set(cursor.finish(under_rule(cursor.tti, allocation.grants, "given"))) != set(
+                through
+            ):
                 raise InputError("schedule: under given power, other devices would be delivered")
     return actions
 
@@ -72,15 +75,6 @@ def _energy_actions(timeline: Timeline, schedule: Schedule) -> list[Any]:
     for action, allocation in zip(actions, schedule.allocations, strict=True):
         action[:, 0] += [device.id in allocation.admitted for device in timeline.ttis[0].devices]
     return list(actions)
-
-
-def _at_given_power(problem: Problem, allocation: Allocation) -> Allocation:
-    """The same grants with the powers that the environment gives them."""
-    requests = dict(zip(request_names(problem.tti), problem.requests, strict=True))
-    bundles = defaultdict(list)
-    for grant in allocation.grants:
-        bundles[grant.subcarrier].append(requests[grant.device, grant.link])
-    return problem.allocation(bundles.values())
 
 
 def _tti_actions(tti: TTI, allocation: Allocation, power: str, move_on: int | None) -> list[int]:

@@ -12,8 +12,9 @@ from baselines.errors import NotApplicableError
 from baselines.table import BASELINES, EXACT
 from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
+from nomagym.comparison.outcome import OUR_BOUNDS
 from nomagym.kinds import ONE_TTI, PRICE, STALE_REPORTS, TRAFFIC, features_of, with_features
-from nomagym.traffic.timeline import answer_to, is_handed_timelines, takes_timelines
+from nomagym.traffic.timeline import answer_to, takes_timelines
 from nomagym.tti import POWER_RULES
 
 
@@ -105,9 +106,14 @@ def scheduler(
     if is_for_p1 and PRICE in features:
         # Its uplink hosts send at full power. On stale reports that is their only margin.
         return made if STALE_REPORTS in features else partial(_at_least_power, made)
-    if isinstance(made, partial) and is_handed_timelines(made):  # its answers tell no rule
-        made.power = power  # type: ignore[attr-defined]
+    if entry.brings_its_ceiling:
+        made.power = entry.power  # type: ignore[attr-defined]
     return made
+
+
+def takes_option(name: str, option: str) -> bool:
+    """Whether `time_limit` or `solver` reaches a baseline, or the exact solver that it calls."""
+    return not _loaded(BASELINES[name].code)[1].isdisjoint((option, "solve"))
 
 
 def _at_least_power(solve: Scheduler, tti: TTI) -> Allocation:
@@ -178,6 +184,9 @@ def bound(
         raise InputError(f"timeline must be a Timeline, not {checks.shown(timeline)}")
     check_options(0, time_limit, None)
     return relaxation.bound(timeline, _power(power, timeline.features), time_limit, progress)
+
+
+OUR_BOUNDS.append(bound)
 
 
 def export(

@@ -23,6 +23,7 @@ class Baseline(NamedTuple):
         needs_timeline: whether it makes sense only over many TTIs.
         pairs: whether it ever lets two devices share a sub-carrier.
         knows_utility: whether it aims at a utility. The exact solvers all do.
+        brings_its_ceiling: whether a comparison that has it takes its power rule by default.
         refuses: for each feature of a problem that it cannot play, the reason.
     """
 
@@ -32,10 +33,11 @@ class Baseline(NamedTuple):
     needs_timeline: bool = False
     pairs: bool = True
     knows_utility: bool = False
+    brings_its_ceiling: bool = False
     refuses: Mapping[str, str] = MappingProxyType({})
 
 
-_KNOWS_FAILURES = "it would know which attempts fail; the ceiling there is bound"
+_KNOWS_FAILURES = "it would know which attempts fail; compare with the method bound instead"
 _SOLVER = "baselines.exact.solving:solve"
 _PRICED = "baselines.heuristics.priced.scheduler"
 _OTHER_SCHEME = "baselines.heuristics.paper.other_schemes:select"
@@ -55,7 +57,9 @@ BASELINES = {
     "greedy": Baseline("baselines.heuristics.greedy:greedy"),
     "random": Baseline("baselines.heuristics.randomised:random_play"),
     "priced": Baseline(f"{_PRICED}:priced", "given", knows_utility=True),
-    "priced-minimal": Baseline(f"{_PRICED}:priced_minimal", "minimal", knows_utility=True),
+    "priced-minimal": Baseline(
+        f"{_PRICED}:priced_minimal", "minimal", knows_utility=True, brings_its_ceiling=True
+    ),
     "hindsight": Baseline(
         "baselines.traffic.hindsight:solve",
         needs_timeline=True,

@@ -56,7 +56,7 @@ def solve_time(name, ttis, average=statistics.median):
 
 def heading():
     info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
+    lines = info.read_text(encoding="utf-8").splitlines() if info.exists() else []
     names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
     processor = names[0] if names else platform.processor()
     print(f"{processor}, {parallel.cores()} cores, Python {platform.python_version()}\n")

@@ -16,7 +16,7 @@ napoleon_use_ivar = True
 def _links_for_the_site(app, name, source):
     """The pages are written for a repository's browser, where the README is beside `docs/`."""
     if name == "index":
-        readme = (app.srcdir.parent / "README.md").read_text()
+        readme = (app.srcdir.parent / "README.md").read_text(encoding="utf-8")
         listing = readme.partition("## Documentation")[2]
         pages = "\n".join(re.findall(r"\]\(docs/([\w-]+)\.(?:md|rst)\)", listing))
         readme = re.sub(r"\]\((?!docs/|http)", "](../", readme).replace("](docs/", "](")

@@ -6,7 +6,7 @@ The names in `__all__` are the public ones.
 import gymnasium
 
 from nomagym.allocation import Allocation, Grant, Scheduler
-from nomagym.basics import old_pickles
+from nomagym.basics import old_pickles, version
 from nomagym.basics.checks import InputError
 from nomagym.comparison.evaluation import evaluate
 from nomagym.comparison.results import Comparison
@@ -33,7 +33,7 @@ from nomagym.traffic.timeline import Packet, Timeline
 from nomagym.tti import TTI
 from nomagym.verification import verify
 
-__version__ = "0.5.0"
+__version__ = version.VERSION
 
 __all__ = [
     "CELL_COLUMNS",

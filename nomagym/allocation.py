@@ -37,7 +37,8 @@ class Allocation:
     """A scheduler's answer for one TTI. `nomagym.verify` tells whether it is feasible.
 
     Attributes:
-        objective: the sum of the admitted devices' weights.
+        objective: the sum of the admitted devices' weights; or if the TTI has a utility, its value
+            less its value with nobody admitted.
         admitted: their ids.
         grants: a `Grant` for each link of each of them.
         proven: from an exact solver, whether this is proven to be the optimum. By default `None`.
@@ -51,6 +52,9 @@ class Allocation:
     proven: bool | None = None
     bound: float | None = None
     extra: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        use_plain_proof(self)
 
     @property
     def pairs(self) -> int:
@@ -98,6 +102,14 @@ class Allocation:
 def rounded(objective: float) -> float:
     """A sum of weights without its rounding error, so that 3 x 0.1 is stored as 0.3."""
     return round(objective, 12) if objective > 1e-3 else objective
+
+
+def use_plain_proof(answer: Any) -> None:
+    """Give an answer's `proven` and `bound` Python's own types, in place of NumPy's."""
+    if answer.proven is not None:
+        vars(answer)["proven"] = bool(answer.proven)
+    if answer.bound is not None:
+        vars(answer)["bound"] = float(answer.bound)
 
 
 def with_proof(

@@ -148,12 +148,22 @@ _SETTERS = [getattr(Device, name).__set__ for name in FIELDS]
 _GETTERS = {name: attrgetter(name) for name in FIELDS}
 
 
+def columns_of(devices: Sequence[Device]) -> list[list[Any]]:
+    """For each field, the devices' values."""
+    return [list(map(getter, devices)) for getter in _GETTERS.values()]
+
+
+def set_columns(devices: Sequence[Device], columns: Iterable[Iterable[Any]]) -> None:
+    """Overwrite every field of these devices, although they are frozen."""
+    for setter, values in zip(_SETTERS, columns, strict=True):
+        deque(map(setter, devices, values), 0)  # runs the loop in C
+
+
 def unchecked_devices(like: Sequence[Device], **columns: Iterable[Any]) -> tuple[Device, ...]:
     """Copies of devices with a new value each in some fields. The caller vouches for those."""
     made = tuple([object.__new__(Device) for _ in like])
-    for name, setter in zip(FIELDS, _SETTERS, strict=True):
-        values = columns[name] if name in columns else map(_GETTERS[name], like)
-        deque(map(setter, made, values), 0)  # runs the loop in C
+    values = [columns[name] if name in columns else map(_GETTERS[name], like) for name in FIELDS]
+    set_columns(made, values)
     return made
 
 

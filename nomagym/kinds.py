@@ -61,6 +61,10 @@ class Kind:
         """The numbers of its request columns and of its cell columns."""
         return len(self.request_columns), len(self.cell_columns)
 
+    def cell_width(self, with_utility: bool) -> int:
+        """The number of columns in `cell`. A utility, which is for one TTI, adds three counts."""
+        return len(columns.UTILITY_CELL_COLUMNS if with_utility else self.cell_columns)
+
     def spaces(self, rows: int, cell_columns: int) -> dict[str, Space[Any]]:
         """The spaces of its observation's numbers, with so many rows and columns for the cell."""
         return {
@@ -162,10 +166,12 @@ class Training(NamedTuple):
     Attributes:
         kind: the environment.
         source: the scenario, or a run's record of it; `None` if unknown, or meant for any cell.
+        is_known: whether it was trained at all. Of a plain function we know only its environment.
     """
 
     kind: Kind
     source: Any = None
+    is_known: bool = True
 
 
 def timeline_features(stale: bool, spreading: bool, priced: bool) -> frozenset[str]:

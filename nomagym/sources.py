@@ -92,6 +92,13 @@ def held_out(source: Source, part: range, count: int) -> Sequence[Any]:
 SourceLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Source | Timeline
 
 
+def samples_as_ours(source: Any) -> bool:
+    """Whether a source is a `Scenario` or a `Traffic` whose fields say all about its draws."""
+    ours = Scenario if isinstance(source, Scenario) else Traffic
+    methods = ("sample", "cell")
+    return all(getattr(type(source), name, None) is getattr(ours, name) for name in methods)
+
+
 def max_devices(source: Any) -> int:
     """The most devices in a timeline, or in any of a source's. A mixture states that itself."""
     if isinstance(source, Traffic) and source.trace is None:

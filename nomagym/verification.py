@@ -16,6 +16,7 @@ from nomagym.traffic.timeline import Packet, Timeline
 from nomagym.tti import TTI, objective_of
 
 TOLERANCE = 1e-9
+_ROUNDING = 5e-3  # the most that a number changes when it is written with three digits
 
 
 def verify(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[str]:
@@ -209,16 +210,26 @@ def _sharing(allocation: Allocation, devices: dict[str, Device]) -> Iterator[str
                 yield f"sub-carrier {subcarrier} holds {count} {kind} devices ({equation})"
 
 
+def _if_close(value: float, limit: float) -> str:
+    """The likely cause of a tiny violation."""
+    advice = "; this is so close that rounding is the likely cause, so write powers with 17 digits"
+    return advice if math.isclose(value, limit, rel_tol=_ROUNDING) else ""
+
+
 def _power(tti: TTI, allocation: Allocation) -> Iterator[str]:
     for grant in allocation.grants:
         if grant.link == "uplink" and grant.power_w > tti.device_power_w * (1 + TOLERANCE):
             yield (
                 f"device {grant.device!r} sends {grant.power_w:.10g} W, "
                 f"over its limit of {tti.device_power_w:.10g} W (13)"
+                + _if_close(grant.power_w, tti.device_power_w)
             )
     total_w = sum(grant.power_w for grant in allocation.grants if grant.link == "downlink")
     if total_w > tti.bs_power_w * (1 + TOLERANCE):
-        yield f"the downlink uses {total_w:.10g} W, over the budget of {tti.bs_power_w:.10g} W (15)"
+        yield (
+            f"the downlink uses {total_w:.10g} W, over the budget of {tti.bs_power_w:.10g} W (15)"
+            + _if_close(total_w, tti.bs_power_w)
+        )
 
 
 def _rates(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
@@ -228,4 +239,5 @@ def _rates(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iter
             yield (
                 f"device {grant.device!r} reaches only {rate_bps:.10g} bps on its {grant.link} "
                 f"and needs the rate {needed_bps:.10g} ({'C1' if grant.link == 'uplink' else 'C2'})"
+                + _if_close(rate_bps, needed_bps)
             )

@@ -2,15 +2,16 @@
 
 import argparse
 import importlib
+import logging
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import nomagym
 from nomagym.basics import name_clashes
 from nomagym.views.text import printable
-from nomagym_cli import interrupts, options
+from nomagym_cli import interrupts, options, outputs
 
 __all__ = ["main"]
 
@@ -18,7 +19,23 @@ __all__ = ["main"]
 _COMMANDS = ("train", "compare", "sweep", "curves", "solve", "reproduce", "export")
 
 
+class _StoreOnce(argparse.Action):
+    """Stores a flag's value, and warns if that replaces another value of the same flag."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        earlier = vars(namespace).setdefault("flags_given", {}).setdefault(self.dest, value)
+        if earlier != value:
+            logging.getLogger("nomagym").warning(
+                "%s takes one value, so %s is used, and %s has no effect", flag, value, earlier
+            )
+        setattr(namespace, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
+    def add_argument(self, *names: Any, **options: Any) -> argparse.Action:
+        self.register("action", None, _StoreOnce)  # the action of a flag that names none
+        return super().add_argument(*names, **options)
+
     def error(self, message: str) -> NoReturn:
         raise nomagym.InputError(f"{message} (see {self.prog} --help)")
 
@@ -48,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         name_clashes.require_ours(*name_clashes.NAMES)  # before the commands import them
         arguments = _parser().parse_args(argv)
-        with interrupts.promptly():
+        with interrupts.promptly(), outputs.for_one_command():
             arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 import agents
 from nomagym.views import report
 from nomagym.views.output import SUFFIXES
-from nomagym_cli import options, table_flags
+from nomagym_cli import options, outputs, table_flags
 
 _PASSED_ON = (*options.METHOD_OPTIONS, "ttis", "changes", "workers", "ray")
 
@@ -18,18 +18,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    options.check_outputs(arguments.out, SUFFIXES, arguments.scenario)
+    outputs.check(arguments.out, SUFFIXES)
     passed = {name: getattr(arguments, name) for name in _PASSED_ON}
     scenario = table_flags.scenario(arguments) or ""
-    if (
-        columns := arguments.shown_columns
-    ) is not None:  # a misspelt one is refused before any work
-        report.chosen_columns(columns)
+    columns = arguments.shown_columns
+    if columns is not None:
+        report.chosen_columns(columns)  # refuses a misspelt one before any work
     comparison = agents.compare(arguments.methods, scenario, progress=True, **passed)
-    for path in arguments.out:
-        comparison.save(path, columns)
-    print(
-        json.dumps(comparison.to_dict()) if arguments.json else report.text(comparison, columns),
-        flush=True,
-    )
+    text = json.dumps(comparison.to_dict()) if arguments.json else report.text(comparison, columns)
+    outputs.deliver(text, arguments.out, lambda path: comparison.save(path, columns))
     options.require_scores(comparison)

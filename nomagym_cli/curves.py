@@ -5,22 +5,21 @@ from argparse import ArgumentParser, Namespace
 
 import agents
 from nomagym.views.figure_result import SUFFIXES
-from nomagym_cli import options
+from nomagym_cli import outputs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     text = "a run folder, or one that a Recorder wrote; NAME=FOLDER labels it"
     parser.add_argument("folders", nargs="+", metavar="FOLDER", help=text)
     parser.add_argument("--reference", action="store_true", help="add nomagym's own curves")
-    text = "those to draw as lines, as in as-bep,ilp (default: the best two)"
+    text = "those to draw as lines, as in as-bep,ilp (default: the best two, and as-bep)"
     parser.add_argument("--baselines", metavar="NAMES", help=text)
-    options.add_outputs(parser, SUFFIXES)
+    outputs.add_argument(parser, SUFFIXES)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
 
 
 def run(arguments: Namespace) -> None:
-    options.check_outputs(arguments.out, SUFFIXES, "")
+    outputs.check(arguments.out, SUFFIXES)
     curves = agents.curves(arguments.folders, arguments.reference, baselines=arguments.baselines)
-    for path in arguments.out:
-        curves.save(path)
-    print(json.dumps(curves.to_dict()) if arguments.json else curves)
+    text = json.dumps(curves.to_dict()) if arguments.json else curves
+    outputs.deliver(text, arguments.out, curves.save)

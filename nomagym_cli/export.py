@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import agents
-from nomagym_cli import options
+from nomagym_cli import outputs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,6 +14,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    options.check_outputs([arguments.out], [".onnx"], arguments.agent)
+    outputs.check([arguments.out], [".onnx"])
     agents.export_onnx(arguments.agent, arguments.out, power=arguments.power)
     print(f"wrote {arguments.out}")

@@ -1,17 +1,15 @@
 """The flags that several commands share, and the checks and helpers that go with them."""
 
 import dataclasses
-import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Collection, Iterable
-from pathlib import Path
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from nomagym import Allocation, Comparison, InputError, Schedule, Scheduler
-from nomagym.basics import checks, files, generators, run_folders
+from nomagym import Allocation, Comparison, Schedule, Scheduler
+from nomagym.basics import checks, generators
 from nomagym.comparison.outcome import Outcome, attempt
 from nomagym.kinds import features_of
-from nomagym_cli import table_flags
+from nomagym_cli import outputs, table_flags
 
 if TYPE_CHECKING:
     from agents.comparing.schedulers import Options
@@ -40,7 +38,12 @@ def scheduler(method: str, arguments: Namespace, problem: Any) -> Scheduler:
     """A method, built with those options for problems like this one."""
     from agents.comparing import schedulers
 
-    return schedulers.scheduler(method, method_options(arguments, features_of(problem)))
+    asked = method_options(arguments, features_of(problem))
+    made = schedulers.scheduler(method, asked)
+    if method != schedulers.BOUND:
+        names = [method, schedulers.BOUND] if asked.features else [method]
+        schedulers.warn_of_unused(asked, [schedulers.Entrant(name, made) for name in names])
+    return made
 
 
 def answer_of(
@@ -71,7 +74,7 @@ def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
     parser.add_argument("--ttis", "--timelines", type=int, help=text)
     add_method_options(parser)
     add_parallel_options(parser, workers=1)
-    add_outputs(parser, suffixes)
+    outputs.add_argument(parser, suffixes)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     table_flags.add_arguments(parser, rates=True)
 
@@ -83,33 +86,18 @@ def add_parallel_options(parser: ArgumentParser, workers: int) -> None:
     parser.add_argument("--ray", metavar="ADDRESS", help="run on Ray: HOST:PORT, auto or local")
 
 
-def add_outputs(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
-    text = f"write a file, by its suffix: {', '.join(suffixes)}; may be repeated"
-    parser.add_argument("--out", action="append", type=Path, default=[], metavar="FILE", help=text)
-
-
-def check_outputs(paths: Iterable[Path], suffixes: Collection[str], source: str | Path) -> None:
-    """Refuse, before any work, a file that could not be written or would replace the input."""
-    for path in paths:
-        if path.suffix.lower() not in suffixes:
-            raise InputError(f"--out {path} must end in one of {', '.join(suffixes)}")
-        if path.exists() and os.path.exists(source) and path.samefile(source):
-            raise InputError(f"--out {path} would overwrite the input")
-        with files.naming("--out"):
-            run_folders.require_replaceable(path)
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"--out {path} cannot be written")
-
-
 class NoScoreError(Exception):
-    """A comparison has been printed, and some method in it has no score."""
+    """A result has been printed, and some method in it lacks a valid answer to some problem."""
 
 
 def require_scores(*comparisons: Comparison) -> None:
-    """Fail if a method got through no problem, so that a script does not take that for a result."""
+    """Fail if a method did on any problem, so that a script does not take all for well."""
     for comparison in comparisons:
         for method, summary in comparison.summaries.items():
+            failures = comparison.failures(method)
             if summary is None:
-                failures = comparison.failures(method) or comparison.failures(comparison.optimum)
+                failures = failures or comparison.failures(comparison.optimum)
                 raise NoScoreError(f"method {method} has no score: {failures[0][1]}")
+            if failures:
+                count = f"{len(dict(failures))} of {comparison.ttis} problems"
+                raise NoScoreError(f"method {method} failed on {count}: {failures[0][1]}")

@@ -1,9 +1,9 @@
 """Schedule a cell from a device table (CSV or xlsx), or a TTI or a timeline in JSON."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 import baselines
 from baselines.table import BASELINES
@@ -15,7 +15,7 @@ from nomagym.tti import POWER_RULES
 from nomagym.views import text
 from nomagym.views.explanation import Line, explain
 from nomagym.views.labels import with_options
-from nomagym_cli import cell_flags, options, solve_timeline, table_flags
+from nomagym_cli import cell_flags, options, outputs, solve_timeline, table_flags
 
 _MOST_TTIS_OF_A_DOUBTFUL_LOG = 10_000
 _MODELS = (".lp", ".mps")
@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
     parser.add_argument("--method", help=f"{options.METHOD} (default: the exact optimum)")
     options.add_method_options(parser)
-    options.add_outputs(parser, _SUFFIXES)
+    outputs.add_argument(parser, _SUFFIXES)
     parser.add_argument("--json", action="store_true", help="print the answer alone, as JSON")
     parser.add_argument("--tti", metavar="LABEL", help="one TTI of a trace (default: each in turn)")
     table_flags.add_arguments(parser, rates=False)
@@ -34,12 +34,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    options.check_outputs(arguments.out, (*_SUFFIXES, ".html"), arguments.file)
+    outputs.check(arguments.out, (*_SUFFIXES, ".html"))
     loaded = cell_flags.load(arguments)
     if isinstance(loaded, Timeline):
         solve_timeline.run(arguments, loaded)
         return
-    options.check_outputs(arguments.out, _SUFFIXES, arguments.file)
+    outputs.check(arguments.out, _SUFFIXES)
     ttis = {label: index for index, label in enumerate(loaded.labels)}
     if arguments.tti is not None:
         ttis = {arguments.tti: ttis[checks.choice("tti", arguments.tti, ttis)]}
@@ -54,11 +54,12 @@ def run(arguments: Namespace) -> None:
     scheduler = options.scheduler(method, arguments, loaded)
     entry = BASELINES.get(method)
     power = (entry.power if entry else getattr(scheduler, "power", None)) or power
-    for path in arguments.out:
-        if path.suffix.lower() in _MODELS:
-            baselines.export(loaded.ttis[next(iter(ttis.values()))], method, path)
-    rows, printed = [], []
+    models = [path for path in arguments.out if path.suffix.lower() in _MODELS]
+    first = loaded.ttis[next(iter(ttis.values()))]
+    outputs.save_all(models, lambda path: baselines.export(first, method, path))
     used = options.method_options(arguments).words()
+    rows: list[Any] = [("tti", *Line._fields, *["options"] * bool(used))]
+    printed = []
     for label, index in ttis.items():
         tti = loaded.ttis[index]
         allocation, outcome = options.answer_of(scheduler, tti, arguments, index)
@@ -67,25 +68,25 @@ def run(arguments: Namespace) -> None:
             raise InputError(f"method {title}: {outcome.failure}")
         lines = explain(tti, allocation, power, sharing=entry is None or entry.pairs)
         rows += [(label, *line, *[" ".join(used)] * bool(used)) for line in lines]
-        _save(arguments.out, tti, allocation)
         if arguments.json:
             printed.append(json.dumps(allocation.to_dict()))
         else:
             printed.append(_describe(title, tti, allocation, lines))
-    for path in arguments.out:
-        if path.suffix.lower() == ".csv":
-            files.write_csv(path, [("tti", *Line._fields, *["options"] * bool(used)), *rows])
-    sys.stdout.write(("\n" if arguments.json else "\n\n").join(printed) + "\n")
+    others = [path for path in arguments.out if path not in models]
+    whole = ("\n" if arguments.json else "\n\n").join(printed)
+    outputs.deliver(whole, others, lambda path: _save(path, tti, allocation, rows))
 
 
-def _save(paths: list[Path], tti: TTI, allocation: Allocation) -> None:
-    for path in paths:
-        if path.suffix.lower() == ".json":
-            files.write_json(path, allocation.to_dict())
-        elif path.suffix.lower() not in (".csv", *_MODELS):
-            from nomagym.views import allocation_picture, figures
+def _save(path: Path, tti: TTI, allocation: Allocation, rows: list[Any]) -> None:
+    """CSV gets the `rows` of all TTIs. Any other file is for a single one."""
+    if path.suffix.lower() == ".csv":
+        files.write_csv(path, rows)
+    elif path.suffix.lower() == ".json":
+        files.write_json(path, allocation.to_dict())
+    else:
+        from nomagym.views import allocation_picture, figures
 
-            figures.save(allocation_picture.draw(tti, allocation), path)
+        figures.save(allocation_picture.draw(tti, allocation), path)
 
 
 def _describe(title: str, tti: TTI, allocation: Allocation, lines: list[Line]) -> str:

@@ -1,7 +1,9 @@
 """What `nomagym solve` does when its file is a timeline: one schedule, its report and its files."""
 
+import functools
 import json
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import baselines
@@ -11,51 +13,52 @@ from nomagym.comparison.outcome import measure
 from nomagym.kinds import PRICE, STALE_REPORTS
 from nomagym.verification import deliveries, failures
 from nomagym.views import text
-from nomagym_cli import options
+from nomagym_cli import options, outputs
 
 
 def run(arguments: Namespace, timeline: Timeline) -> None:
     if arguments.tti is not None:
         raise InputError("--tti is for a trace; a timeline is solved whole")
     method = arguments.method or _best_method(timeline)
-    outputs = {path: path.suffix.lower() for path in arguments.out}
     scheduler = options.scheduler(method, arguments, timeline)
-    for path in (path for path, suffix in outputs.items() if suffix in (".lp", ".mps")):
-        baselines.export(timeline, method, path, power=arguments.power)
+    models = [path for path in arguments.out if path.suffix.lower() in (".lp", ".mps")]
+    outputs.save_all(models, lambda p: baselines.export(timeline, method, p, power=arguments.power))
     schedule, own = options.answer_of(scheduler, timeline, arguments)
     used = options.method_options(arguments).words()
     if not isinstance(schedule, Schedule):
         raise InputError(f"method {method}: {own.failure or 'it gives no schedule'}")
-    for path, suffix in outputs.items():
+
+    @functools.cache
+    def against_the_bound() -> Comparison:
+        bound = measure(options.scheduler("bound", arguments, timeline), timeline)
+        remarks = tuple(f"{method} {said}." for said in [getattr(scheduler, "remark", "")] if said)
+        outcomes = {method: [[own]], "bound": [[bound]]}
+        name = arguments.file.name
+        return Comparison(name, "bound", outcomes, True, remarks, used, timeline.features)
+
+    def save(path: Path) -> None:
+        suffix = path.suffix.lower()
         if suffix == ".json":
             files.write_json(path, schedule.to_dict())
         elif suffix == ".csv":
             header, *rows = _packet_rows(timeline, schedule)
             extra = [" ".join(used)] * bool(used)
-            files.write_csv(
-                path, [(*header, *["options"] * bool(used)), *((*r, *extra) for r in rows)]
-            )
-        elif suffix in (".png", ".pdf", ".svg"):
+            rows = [(*row, *extra) for row in rows]
+            files.write_csv(path, [(*header, *["options"] * bool(used)), *rows])
+        elif suffix == ".html":
+            against_the_bound().save(path)
+        else:
             from nomagym.views import figures, schedule_picture
 
             figures.save(schedule_picture.draw(timeline, schedule), path)
-    pages = [path for path, suffix in outputs.items() if suffix == ".html"]
-    if pages or not arguments.json:
-        bound = measure(options.scheduler("bound", arguments, timeline), timeline)
-        remarks = tuple(f"{method} {said}." for said in [getattr(scheduler, "remark", "")] if said)
-        outcomes = {method: [[own]], "bound": [[bound]]}
-        comparison = Comparison(
-            arguments.file.name, "bound", outcomes, True, remarks, used, timeline.features
-        )
-        for path in pages:
-            comparison.save(path)
+
     if arguments.json:
-        print(json.dumps(schedule.to_dict()))
+        printed = json.dumps(schedule.to_dict())
     else:
         headline, _, grid = text.packet_grid(timeline, schedule).partition("\n")
-        print(
-            f"{text.printable(method)}: {headline}{text.proof(schedule)}\n\n{grid}\n\n{comparison}"
-        )
+        heading = f"{text.printable(method)}: {headline}{text.proof(schedule)}"
+        printed = f"{heading}\n\n{grid}\n\n{against_the_bound()}"
+    outputs.deliver(printed, [path for path in arguments.out if path not in models], save)
 
 
 def _best_method(timeline: Timeline) -> str:

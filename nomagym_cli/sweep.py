@@ -4,9 +4,10 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from nomagym import InputError
+from nomagym.basics import files
 from nomagym.changes import parsed, varied
 from nomagym.views.figure_result import SUFFIXES
-from nomagym_cli import options, table_flags
+from nomagym_cli import options, outputs, table_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from agents.comparing import sweeping
 
-    options.check_outputs(arguments.out, SUFFIXES, arguments.scenario)
+    outputs.check(arguments.out, SUFFIXES)
     if len(arguments.vary) > 1:
         raise InputError("--vary takes one field; fix the others with --set")
     sweep, trials = sweeping.prepare(
@@ -34,13 +35,12 @@ def run(arguments: Namespace) -> None:
     )
 
     def save() -> None:  # after each value, so that not even a kill loses the finished ones
-        for path in arguments.out:
-            sweep.save(path)
+        with files.only_warning("the values so far are not saved"):
+            outputs.save_all(arguments.out, sweep.save)
 
     sweeping.run(sweep, trials, arguments.workers, arguments.ray, True, save)
-    if sweep.unfinished:
-        save()
-    print(json.dumps(sweep.to_dict()) if arguments.json else sweep, flush=True)
+    text = json.dumps(sweep.to_dict()) if arguments.json else sweep
+    outputs.deliver(text, arguments.out, sweep.save)
     kept = f"{len(sweep.values)} of {len(trials)} values are kept"
     if sweeping.INTERRUPTED in sweep.unfinished.values():
         raise KeyboardInterrupt(kept)

@@ -6,7 +6,7 @@ from typing import Any
 
 from nomagym import InputError
 from nomagym.basics import files
-from nomagym.basics.scenario_files import holds_a_table, read_fields
+from nomagym.basics.scenario_files import FileWithFlags, holds_a_table, read_fields
 from nomagym.device import LINKS
 from nomagym.sources import SourceLike
 from nomagym.tables.header import renaming
@@ -58,6 +58,5 @@ def scenario(arguments: Namespace) -> SourceLike | None:
     if not isinstance(fields.get("trace"), str):
         flag = next(iter(flags)).replace("_", "-").replace("columns", "column")
         raise InputError(f"--{flag} is for a table, and --scenario names none")
-    return given(
-        arguments, fields | {"trace": str((path.parent / fields["trace"]).resolve())}, names
-    )
+    fields["trace"] = str((path.parent / fields["trace"]).resolve())
+    return FileWithFlags(given(arguments, fields, names), str(named))

@@ -68,7 +68,11 @@ def run(arguments: Namespace) -> None:
         with second_core.compiling(RECIPES[kind_of(source)].rivals) as wait_for_baselines:
             from agents.learning import training
 
-            comparison = training.run(folder, settings, source, True, wait_for_baselines)
+            try:
+                comparison = training.run(folder, settings, source, True, wait_for_baselines)
+            except training.UnsavedRunError as error:
+                print(f"\n{error.comparison}", flush=True)
+                raise
     except KeyboardInterrupt:
         command = f"nomagym train --resume {shell.quoted(folder)}"
         raise KeyboardInterrupt(f"continue with: {command}") from None

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,8 +15,12 @@ from nomagym import TTI, Device, Scenario, Traffic
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
-KNOWN = [json.loads(line) for line in (DATA / "optima.jsonl").read_text().splitlines()]
-TIMELINES = [json.loads(line) for line in (DATA / "timelines.jsonl").read_text().splitlines()]
+KNOWN = [
+    json.loads(line) for line in (DATA / "optima.jsonl").read_text(encoding="utf-8").splitlines()
+]
+TIMELINES = [
+    json.loads(line) for line in (DATA / "timelines.jsonl").read_text(encoding="utf-8").splitlines()
+]
 
 FAIRNESS = "min(a, b, c)"
 FORMULAS = (
@@ -173,3 +178,9 @@ def python(*words, **options):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def figures_of(comparison):
+    """The words and means of a printed comparison's tables, without title, intervals and notes."""
+    tables = " ".join(str(comparison).split("\n\n")[1:-1])
+    return re.sub(r"\[.*?\]|--+", "", tables).split()

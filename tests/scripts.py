@@ -26,4 +26,4 @@ def run_script(path, folder, *words):
     process.start()
     process.join()
     assert process.exitcode == 0
-    return (folder / "printed.txt").read_text()
+    return (folder / "printed.txt").read_text(encoding="utf-8")

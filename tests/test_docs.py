@@ -38,7 +38,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 @pytest.mark.slow
@@ -128,7 +130,11 @@ def test_shell_snippets_parse_and_the_readmes_quick_ones_run(command, tmp_path):
 
 
 def test_the_table_of_the_paper_in_the_code_names_what_exists():
-    section = (ROOT / "docs" / "paper.md").read_text().split("## The paper in the code")[1]
+    section = (
+        (ROOT / "docs" / "paper.md")
+        .read_text(encoding="utf-8")
+        .split("## The paper in the code")[1]
+    )
     names = re.findall(r"`(\w+(?:\.\w+)+)`", section.split("\n## ")[0])
     assert len(names) > 10
     for name in names:
@@ -137,12 +143,12 @@ def test_the_table_of_the_paper_in_the_code_names_what_exists():
 
 
 def test_the_manual_stays_short():
-    assert sum(len(page.read_text().split()) for page in PAGES) < 16_700
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) < 16_700
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
@@ -160,5 +166,5 @@ def test_links_lead_somewhere(page):
     ],
 )
 def test_reference_pages_are_complete(page, names):
-    text = (ROOT / "docs" / f"{page}.md").read_text()
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     assert [name for name in names if f"`{name}`" not in text] == []

@@ -13,7 +13,7 @@ import agents
 import baselines
 import nomagym
 
-REFERENCE = (ROOT / "docs" / "api.rst").read_text()
+REFERENCE = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
 LISTED = re.findall(r"^\.\. auto\w+:: (\S+)", REFERENCE, re.MULTILINE)
 PACKAGES = ("nomagym", "baselines", "agents")
 
@@ -64,7 +64,9 @@ def test_every_argument_and_field_is_explained():
 
 def test_no_text_in_the_wheel_points_to_a_page_that_it_lacks():
     sources = [p for name in (*PACKAGES, "nomagym_cli") for p in (ROOT / name).rglob("*.py")]
-    assert [p for p in sources if re.search(r"\b(docs|examples)/", p.read_text())] == []
+    assert [
+        p for p in sources if re.search(r"\b(docs|examples)/", p.read_text(encoding="utf-8"))
+    ] == []
 
 
 @pytest.mark.parametrize(

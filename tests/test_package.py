@@ -61,14 +61,18 @@ SOURCES = [
 
 
 def test_each_module_says_what_it_is_for():
-    assert [path for path in SOURCES if not ast.get_docstring(ast.parse(path.read_text()))] == []
+    assert [
+        path
+        for path in SOURCES
+        if not ast.get_docstring(ast.parse(path.read_text(encoding="utf-8")))
+    ] == []
 
 
 def test_a_search_for_any_columns_name_finds_the_line_that_computes_it():
     written = {
         node.attr
         for path in (ROOT / "nomagym" / "engine" / "observing").glob("*.py")
-        for target in ast.walk(ast.parse(path.read_text()))
+        for target in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(target, ast.Subscript) and isinstance(target.ctx, ast.Store)
         for node in ast.walk(target.slice)
         if isinstance(node, ast.Attribute)
@@ -79,7 +83,9 @@ def test_a_search_for_any_columns_name_finds_the_line_that_computes_it():
 def test_the_model_names_nothing_of_the_agents_above_it():
     names = "|".join([*SHIPPED_NAMES, "critics?"])
     model = (ROOT / "nomagym").rglob("*.py")
-    assert [path for path in model if re.search(rf"\b({names})\b", path.read_text())] == []
+    assert [
+        path for path in model if re.search(rf"\b({names})\b", path.read_text(encoding="utf-8"))
+    ] == []
 
 
 def test_a_slow_compilation_is_announced_once_unless_that_is_turned_off(monkeypatch, capsys):

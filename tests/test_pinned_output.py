@@ -7,7 +7,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
-from cells import DATA, random_legal
+from cells import DATA, figures_of, random_legal
 
 import agents
 import baselines
@@ -43,7 +43,7 @@ def output(name, folder):
     for runs in comparison.outcomes.values():
         runs[0][:] = [outcome._replace(seconds=0.0) for outcome in runs[0]]
     comparison.save(folder / "out.csv")
-    rows = list(csv.DictReader((folder / "out.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((folder / "out.csv").read_text(encoding="utf-8").splitlines()))
     tables = str(comparison).split("\n\n")[:-1]
     return {"tables": tables, "csv": rows, "json": comparison.to_dict()["methods"]}
 
@@ -52,7 +52,14 @@ def contains(found, pinned):
     """Whether all that was pinned is there, in its order. Later releases may add to it."""
     if isinstance(pinned, dict):
         in_order = [key for key in found if key in pinned] == list(pinned)
-        return in_order and all(contains(found[key], value) for key, value in pinned.items())
+        # An interval may since have been cut off, but only by moving an end towards the mean.
+        ends = {key for key in pinned if key.endswith(("low", "high")) and pinned[key]}
+        inward = all(
+            (float(found[key]) - float(pinned[key])) * (-1) ** key.endswith("high") > -1e-7
+            for key in ends
+        )
+        others = pinned.keys() - ends
+        return in_order and inward and all(contains(found[key], pinned[key]) for key in others)
     if isinstance(pinned, list):
         return len(found) == len(pinned) and all(map(contains, found, pinned))
     try:
@@ -63,18 +70,22 @@ def contains(found, pinned):
 
 @pytest.mark.parametrize("name", CASES)
 def test_every_observation_column_and_reward(name):
-    pinned = json.loads(PINNED.read_text())[name]["columns"]
+    pinned = json.loads(PINNED.read_text(encoding="utf-8"))[name]["columns"]
     assert column_sums(name) == pytest.approx(pinned, abs=2e-3)
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_tables_and_files(name, tmp_path):
-    pinned, found = json.loads(PINNED.read_text())[name]["output"], output(name, tmp_path)
-    assert found["tables"] == pinned["tables"]
+    pinned, found = (
+        json.loads(PINNED.read_text(encoding="utf-8"))[name]["output"],
+        output(name, tmp_path),
+    )
+    tables = ["\n\n".join([*each.pop("tables"), "notes"]) for each in (found, pinned)]
+    assert figures_of(tables[0]) == figures_of(tables[1])
     assert contains(found, pinned)
 
 
 def test_the_public_tuples_of_baselines_keep_their_order():
-    pinned = json.loads(PINNED.read_text())
+    pinned = json.loads(PINNED.read_text(encoding="utf-8"))
     for name in ("NAMES", "TRAFFIC_NAMES"):
         assert list(getattr(baselines, name))[: len(pinned[name])] == pinned[name]

@@ -7,7 +7,7 @@ import shutil
 
 import gymnasium as gym
 import pytest
-from cells import DATA, random_episode
+from cells import DATA, figures_of, random_episode
 
 import agents
 import baselines
@@ -30,11 +30,11 @@ from nomagym import (
 from nomagym.basics import files
 
 STORED = DATA / "format-1"
-EPISODES = json.loads((DATA / "episodes-v0.json").read_text())
+EPISODES = json.loads((DATA / "episodes-v0.json").read_text(encoding="utf-8"))
 
 
 def stored(name):
-    return json.loads((STORED / name).read_text())
+    return json.loads((STORED / name).read_text(encoding="utf-8"))
 
 
 def figures(table):
@@ -99,7 +99,7 @@ def test_stored_checkpoints_resume(run, tmp_path):
 
 def test_the_formats_that_came_with_traffic_open_whole():
     def read(name):
-        return json.loads((DATA / "format-2" / name).read_text())
+        return json.loads((DATA / "format-2" / name).read_text(encoding="utf-8"))
 
     for kind, name in (
         (TTI, "tti"),
@@ -147,7 +147,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
     with pytest.raises(OSError, match="disk full"):
         fail_halfway()
-    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("kept.json", "old")]
+    assert [(p.name, p.read_text(encoding="utf-8")) for p in tmp_path.iterdir()] == [
+        ("kept.json", "old")
+    ]
 
 
 @pytest.mark.parametrize("protocol", [0, 5])
@@ -171,7 +173,9 @@ def test_pickles_of_the_public_classes_load_and_work(protocol):
 
 
 def test_a_stored_environment_spec_makes_both_environments():
-    spec = gym.envs.registration.EnvSpec.from_json((STORED / "env-spec.json").read_text())
+    spec = gym.envs.registration.EnvSpec.from_json(
+        (STORED / "env-spec.json").read_text(encoding="utf-8")
+    )
     single, batch = gym.make(spec), gym.make_vec(spec, 2)
     single.reset(seed=0), batch.reset(seed=0)
     assert single.unwrapped.tti == batch.ttis[0] == Scenario.load("tight").sample(0)
@@ -216,7 +220,9 @@ def test_stored_specs_of_traffic_make_both_environments():
 
 
 def play_stored_specs(folder, expected):
-    for name, stored_spec in json.loads((folder / "env-specs.json").read_text()).items():
+    for name, stored_spec in json.loads(
+        (folder / "env-specs.json").read_text(encoding="utf-8")
+    ).items():
         spec = gym.envs.registration.EnvSpec.from_json(json.dumps(stored_spec))
         single, batch = gym.make(spec), gym.make_vec(spec, 2)
         single.reset(seed=5), batch.reset(seed=5)
@@ -235,7 +241,7 @@ def test_a_stored_run_on_a_trace_decides_as_it_did_and_resumes(tmp_path):
 
 def test_the_formats_that_came_with_stale_reports_and_streams_open_whole():
     def read(name):
-        return json.loads((DATA / "format-3" / f"{name}.json").read_text())
+        return json.loads((DATA / "format-3" / f"{name}.json").read_text(encoding="utf-8"))
 
     for kind in (TTI, Timeline, Schedule, Traffic, Trace):
         data = read(kind.__name__.lower())
@@ -266,7 +272,7 @@ def test_pickles_of_stale_reports_logs_and_sweeps_load_and_work(protocol):
     for log in (old["log"], Traffic.load(DATA / "format-3" / "log.toml")):
         assert log.sample(2**40 + 1) == old["log_timeline"]
     assert old["survey"].replace(antennas=4).sample(3).packets == old["survey_packets"]
-    assert str(old["comparison"]) == old["table"]
+    assert figures_of(old["comparison"]) == figures_of(old["table"])
     rows = old["sweep"].to_dict()["rows"]
     for row, stored_row in zip(rows, old["sweep_rows"], strict=True):
         assert {column: row[column] for column in stored_row} == pytest.approx(stored_row)
@@ -295,6 +301,9 @@ def test_stored_specs_of_stale_reports_make_both_environments():
 def test_stored_runs_on_a_log_and_of_a_stale_hybrid_decide_as_they_did(run, scenario, tmp_path):
     folder = shutil.copytree(DATA / "format-3" / run, tmp_path / run)
     admitted = [list(a.admitted) for a in STALE.sample(0).play(agents.load(folder)).allocations]
-    assert admitted == json.loads((DATA / "format-3" / "more-decisions.json").read_text())[run]
+    assert (
+        admitted
+        == json.loads((DATA / "format-3" / "more-decisions.json").read_text(encoding="utf-8"))[run]
+    )
     agents.resume(folder, steps=256, scenario=scenario, progress=False)
     assert run_files.read_arrays(folder / run_files.CHECKPOINT)[1]["steps"] >= 256

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 import torch
-from cells import DATA
+from cells import DATA, figures_of
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from test_released import SMALL, play_stored_specs
@@ -17,7 +17,7 @@ from agents.runs import run_files
 from nomagym import Problem, Scenario, Traffic, from_policy
 
 STORED = DATA / "format-4"
-DECISIONS = json.loads((STORED / "decisions.json").read_text())
+DECISIONS = json.loads((STORED / "decisions.json").read_text(encoding="utf-8"))
 CELL = Scenario(devices=(2, 2, 2), subcarriers=4)
 ENERGY = SMALL.replace(report_delay=1, spread_power=False, energy_price=0.5)
 
@@ -82,7 +82,7 @@ def test_pickles_of_energy_and_curves_load_and_work(protocol, tmp_path, monkeypa
     assert old["tti"].to_dict() == timeline.ttis[0].to_dict()
     assert baselines.solve(old["timeline"], "thrifty") == old["schedule"]
     assert old["problem"].requests == Problem(timeline.ttis[0]).requests
-    assert str(old["comparison"]).split("\n\n")[:-1] == old["table"].split("\n\n")[:-1]
+    assert figures_of(old["comparison"]) == figures_of(old["table"])
     for row, stored in zip(old["curves"].to_dict()["rows"], old["curve_rows"], strict=True):
         assert stored.items() <= row.items()
     assert old["curves"].figure().axes
@@ -103,7 +103,7 @@ def test_stored_specs_of_energy_make_both_environments():
 
 def test_a_recorded_curve_opens_and_goes_on(tmp_path):
     folder = shutil.copytree(STORED / "values-seed0", tmp_path / "values-seed0")
-    stored = json.loads((folder / "curve.json").read_text())
+    stored = json.loads((folder / "curve.json").read_text(encoding="utf-8"))
     agents.Recorder(folder, SMALL, count=2, reward="values").record(
         96, agents.load("hybrid-priced")
     )

@@ -12,14 +12,16 @@ from agents.runs import run_files
 from nomagym import TTI, Scenario, Trace, from_policy
 
 STORED = DATA / "format-5"
-DECISIONS = json.loads((STORED / "decisions.json").read_text())
+DECISIONS = json.loads((STORED / "decisions.json").read_text(encoding="utf-8"))
 CELL = Scenario(devices=(2, 2, 2), subcarriers=4, utility=FAIRNESS)
 
 
 def test_files_with_a_utility_load():
     assert Scenario.load(STORED / "scenario.json") == CELL
-    tti = TTI.from_dict(json.loads((STORED / "tti.json").read_text()))
-    assert Trace.from_dict(json.loads((STORED / "trace.json").read_text())).ttis == (tti,)
+    tti = TTI.from_dict(json.loads((STORED / "tti.json").read_text(encoding="utf-8")))
+    assert Trace.from_dict(
+        json.loads((STORED / "trace.json").read_text(encoding="utf-8"))
+    ).ttis == (tti,)
     assert baselines.solve(tti, "ilp").objective == DECISIONS["optimum"]
 
 

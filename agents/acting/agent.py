@@ -26,6 +26,7 @@ class Agent:
     """Plays a TTI `samples` times, the first time by its best actions, and keeps the best."""
 
     trained_on: Training | None = None
+    stopped: str | None = None  # where its run stopped, if that is unfinished
     observed: tuple[str, ...] = ("requests", "cell", "action_mask")  # the keys that it reads
     _networks: Mapping[str, Any] = {"shared": CompiledNetwork, "mlp": StockNetwork}
 
@@ -74,6 +75,11 @@ class Agent:
         self.rows: int | None = self._policy.rows  # of its observation, if that number is fixed
         self.cell_columns: int = self._policy.cell_columns
 
+    @property
+    def sees_utility(self) -> bool:
+        """Whether it was trained to see the counts that a utility adds to the observation."""
+        return self.cell_columns != self.kind.cell_width(with_utility=False)
+
     def __call__(self, tti: TTI) -> Allocation:
         rows = self.rows
         if rows is not None and len(tti.requests) > rows:
@@ -118,7 +124,7 @@ class Agent:
 
     def _best(self, batch: Batch, utilities: Floats | None = None) -> int:
         """Play the batch's copies of a TTI, and return the index of the best."""
-        batch.cell_columns = self.cell_columns
+        batch.show_utility(self.sees_utility)
         returns = self._policy.play(batch, self._temperatures, self._seed)
         if utilities is not None:
             return int(utilities[*batch.cells["admitted"].T].argmax())

@@ -7,7 +7,7 @@ import numpy as np
 from agents.acting import rollout, rollout_advantages
 from agents.runs import run_files
 from agents.settings import Settings
-from nomagym import UTILITY_CELL_COLUMNS, InputError
+from nomagym import InputError
 from nomagym.compiled import (
     IN_DEVICE,
     IN_ENERGY_CELL,
@@ -34,9 +34,11 @@ def checked_layer(
 
 
 def _cell_columns(kind: Kind, found: int) -> int:
-    """The cell's columns of weights that seem to have `found`: with a utility three more."""
-    has_the_counts = kind is ONE_TTI and found == len(UTILITY_CELL_COLUMNS)
-    return found if has_the_counts else len(kind.cell_columns)
+    """The width of `cell` that a run's weights must have, if their first layer takes `found`.
+
+    Our runs have no wrappers, so that layer is a true record of whether they saw a utility.
+    """
+    return kind.cell_width(with_utility=kind is ONE_TTI and found == kind.cell_width(True))
 
 
 def _inputs_of(weights: run_files.Arrays, layer: str) -> int:

@@ -35,7 +35,7 @@ def as_batch(observation: Any, masks: Any, agent: Any) -> tuple[Observation, boo
     ):
         shapes = ", ".join(str(part.shape[single:]) for part in (own, cell, *mask))
         size = "" if rows is None else f" with {rows} {kind.rows}"
-        size += " and a utility" * (cell_columns > len(kind.cell_columns))
+        size += " and a utility" * agent.sees_utility
         raise InputError(
             f"observation has the shapes {shapes}; this agent takes those of {kind.id}{size}"
         )

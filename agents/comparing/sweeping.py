@@ -83,7 +83,8 @@ def run(
                 kept = [*sweep.comparisons, comparison], [*sweep.values, value]
                 sweep.comparisons, sweep.values = kept
                 sweep.unfinished.pop(text_of(value), None)
-                after_each()
+                if sweep.unfinished:  # the caller has the last word itself
+                    after_each()
     except KeyboardInterrupt as stop:
         errors.append(stop)
     if not sweep.comparisons:

@@ -14,7 +14,7 @@ from typing import Any
 from nomagym import InputError
 from nomagym.basics import generators, name_clashes
 from nomagym.basics.failures import described
-from nomagym.comparison.outcome import require_scheduler
+from nomagym.comparison.outcome import Scoped, require_scheduler, under_power
 
 _OURS = ("nomagym", "nomagym_cli", *name_clashes.NAMES, "__main__")
 
@@ -98,14 +98,15 @@ def _printing_to_stderr() -> Iterator[None]:
             yield
 
 
-class UserScheduler:
+class UserScheduler(Scoped):
     """A user's function, run as `python file.py` would run it: its own imports, and no arguments.
 
     A copy in a worker loads the file again. What that draws at random follows from `seed`.
     """
 
-    def __init__(self, spec: str, folder: str, seed: int) -> None:
-        self._arguments, self._main = (spec, folder, seed), _Main()
+    def __init__(self, spec: str, folder: str, seed: int, power: str | None = None) -> None:
+        self._arguments = spec, folder, seed
+        self._main = _Main()
         module, _, name = spec.rpartition(":")
         path = Path(folder, module if module.endswith(".py") else f"{module}.py").absolute()
         by_path = module.endswith(".py") or ("." not in module and path.is_file())
@@ -115,17 +116,25 @@ class UserScheduler:
         self._file, self._main.module_name = str(path), module
         self._imports.require_no_clash()
         try:
-            with self._as_a_script(), generators.seeded(seed):
+            with self.scope(), generators.seeded(seed):
                 found = self._run(path) if by_path else importlib.import_module(module)
                 function = getattr(found, name)
         except (Exception, SystemExit) as error:
             raise InputError(f"method {spec!r}: {described(error)}") from error
         finally:  # loading may have added folders and modules
             self._imports.require_no_clash()
-        self._function = require_scheduler(spec, function)
+        self.function = self._as_loaded = require_scheduler(spec, function)
+        self.under_power(power)
+
+    def under_power(self, power: str | None) -> "UserScheduler":
+        """From now on, play under this rule, if the function has no rule of its own."""
+        self._power = power
+        with self.scope():
+            self.function = under_power(self._as_loaded, power)
+        return self
 
     @contextlib.contextmanager
-    def _as_a_script(self) -> Iterator[None]:
+    def scope(self) -> Iterator[None]:
         ours = sys.argv, sys.modules["__main__"]
         sys.argv, sys.modules["__main__"] = [self._file], self._main
         try:
@@ -148,18 +157,18 @@ class UserScheduler:
         return module
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return UserScheduler, self._arguments
+        return UserScheduler, (*self._arguments, self._power)
 
     def __getattr__(self, name: str) -> Any:
         """The function's own `power`, `reset` and so on."""
         if name.startswith("_"):
             raise AttributeError(name)
-        value = getattr(self._function, name)
+        value = getattr(self.function, name)
         return (lambda *arguments: self._call(value, *arguments)) if callable(value) else value
 
     def __call__(self, problem: Any) -> Any:
-        return self._call(self._function, problem)
+        return self._call(self.function, problem)
 
     def _call(self, function: Any, *arguments: Any) -> Any:
-        with self._as_a_script():
+        with self.scope():
             return function(*arguments)

@@ -12,7 +12,7 @@ import torch
 from numpy.typing import NDArray
 from stable_baselines3 import DQN
 from stable_baselines3.common.type_aliases import Schedule
-from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.utils import update_learning_rate
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.dqn.policies import MultiInputPolicy, QNetwork
 from torch import Tensor
@@ -30,10 +30,19 @@ from nomagym.basics import checks
 ADVANTAGE_SCALE = 0.1
 
 _WARM_UP_UPDATES = 32  # the steps of so many updates are played before the first one
-_UPDATES_A_TARGET = 8
-_FEWEST_STEPS_AN_UPDATE = 32
+_UPDATES_BETWEEN_TARGET_COPIES = 8
+_FEWEST_STEPS_PER_UPDATE = 32
+_FIRST_RATE = 2e-3
+_UPDATES_TO_HALF_RATE = 500
+
+
+def _falling_rate(progress_remaining: float) -> float:
+    """The default learning rate at the start. `MaskedDQN` lowers it by its count of updates."""
+    return _FIRST_RATE
+
+
 _DEFAULTS: dict[str, Any] = {
-    "learning_rate": LinearSchedule(2e-3, 0.0, 1.0),
+    "learning_rate": _falling_rate,
     "batch_size": 128,
     "buffer_size": 32_768,
     "gamma": 1.0,
@@ -55,7 +64,7 @@ def build_dqn(settings: Settings, env: Any, **common: Any) -> "MaskedDQN":
         temperature=settings.temperature,
         learning_starts=_WARM_UP_UPDATES * settings.envs,
         train_freq=1,
-        target_update_interval=_UPDATES_A_TARGET * settings.envs,
+        target_update_interval=_UPDATES_BETWEEN_TARGET_COPIES * settings.envs,
         exploration_initial_eps=max(0.0 if settings.init else 0.5, settings.exploration),
         exploration_final_eps=settings.exploration,
         **common,
@@ -67,9 +76,14 @@ def build_dqn(settings: Settings, env: Any, **common: Any) -> "MaskedDQN":
     return model
 
 
+def _masked(network: Any, inputs: tuple[Any, ...], q_values: Tensor) -> Tensor:
+    """A Q-network's output, with the illegal actions ruled out. It also serves as a hook."""
+    return torch.where(inputs[0]["action_mask"] > 0, q_values, ILLEGAL)
+
+
 class _MaskedQNetwork(QNetwork):
     def forward(self, obs: Any) -> Tensor:
-        return torch.where(obs["action_mask"] > 0, super().forward(obs), ILLEGAL)
+        return _masked(self, (obs,), super().forward(obs))
 
 
 class MaskedMlpPolicy(MultiInputPolicy):
@@ -80,10 +94,13 @@ class MaskedMlpPolicy(MultiInputPolicy):
 
 
 class _DuelingNetwork(QNetwork):
-    def __init__(self, width: int, **arguments: Any) -> None:
+    def __init__(self, width: int = 32, **arguments: Any) -> None:
         super().__init__(**arguments)
         del self.q_net
         self.network = SharedNetwork(self.observation_space, width)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"width": self.network.key.in_features}
 
     def forward(self, obs: Any) -> Tensor:
         scores, values = self.network(obs)
@@ -98,7 +115,13 @@ class SharedQPolicy(MultiInputPolicy):
     """A dueling Q-network on the shared-weight network."""
 
     def __init__(
-        self, *args: Any, width: int = 32, optimizer_class: Any = None, **kwargs: Any
+        self,
+        observation_space: Any,
+        action_space: Any,
+        lr_schedule: Schedule,
+        width: int = 32,
+        optimizer_class: Any = None,
+        **kwargs: Any,
     ) -> None:
         if optimizer_class is None:
             from agents.learning.soap import Soap as optimizer_class
@@ -106,7 +129,7 @@ class SharedQPolicy(MultiInputPolicy):
             raise InputError(f"{unused}: our network has no use for it; set only its width")
         self.width = width
         kwargs["optimizer_class"] = optimizer_class
-        super().__init__(*args, **kwargs)
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
         if self.optimizer_class is torch.optim.Adam:
@@ -116,7 +139,7 @@ class SharedQPolicy(MultiInputPolicy):
     def _get_constructor_parameters(self) -> dict[str, Any]:
         given = super()._get_constructor_parameters()
         kept = ("observation_space", "action_space", "lr_schedule", "optimizer_class")
-        return {name: given[name] for name in kept} | {"width": self.width}
+        return {name: given[name] for name in (*kept, "optimizer_kwargs")} | {"width": self.width}
 
     def make_q_net(self) -> QNetwork:
         return _DuelingNetwork(self.width, **self._update_features_extractor(self.net_args))
@@ -128,12 +151,17 @@ class MaskedDQN(DQN):
     It reads the mask from the observation. Its defaults are close to those of our trainer, with
     SOAP as the optimiser of our network. `learn`, `save` and `load` are the library's.
 
+    The default learning rate starts at 0.002, and falls with the number of updates so far. The
+    warm-up is also counted over all calls, so `learn` can be called many times for a few steps.
+
     Args:
         policy: by default our dueling network, whose `width` can be set in `policy_kwargs`; or
-            `"MultiInputPolicy"` for the stock one. You may put the environment here instead.
+            `"MultiInputPolicy"` or any class of DQN's policies, which gets masked. You may put the
+            environment here instead.
         env: a discrete environment of ours, or a batch from `make_vec_env`, which is far quicker.
         temperature: of the Boltzmann exploration that is added to ε-greedy; at 0 there is none.
-        **options: any others of `DQN`.
+        **options: the others of `DQN`, except `n_steps` and `optimize_memory_usage`, which the
+            library does not support for observations that are dicts.
 
     Example:
         >>> model = agents.MaskedDQN(agents.make_vec_env(8)).learn(100)
@@ -151,22 +179,46 @@ class MaskedDQN(DQN):
         if policy is None or policy is SharedPolicy:
             policy = SharedQPolicy
         envs = getattr(env, "num_envs", 1)
-        train_freq = max(_FEWEST_STEPS_AN_UPDATE // envs, 1)
+        train_freq = max(_FEWEST_STEPS_PER_UPDATE // envs, 1)
         pace: dict[str, Any] = {
             "train_freq": train_freq,
             "learning_starts": _WARM_UP_UPDATES * train_freq * envs,
-            "target_update_interval": _UPDATES_A_TARGET * train_freq * envs,
+            "target_update_interval": _UPDATES_BETWEEN_TARGET_COPIES * train_freq * envs,
         }
         self.temperature = checks.number("temperature", temperature, 0, 1e9)
         if env is None and options.get("_init_setup_model", True):
             raise InputError("env must be given, as in MaskedDQN(agents.make_vec_env(128))")
         if env is not None and not isinstance(env, str):
             _require_masks(env)
+        for name, usual in (("n_steps", 1), ("optimize_memory_usage", False)):
+            if options.get(name, usual) != usual and not options.get("replay_buffer_class"):
+                raise InputError(
+                    f"{name}: Stable-Baselines3 does not support it for observations that are "
+                    "dicts, as ours are; leave it out"
+                )
         super().__init__(policy, env, **_DEFAULTS | pace | options)
+
+    def _setup_model(self) -> None:
+        super()._setup_model()
+        for network in (self.q_net, self.q_net_target):
+            if type(network) not in (_DuelingNetwork, _MaskedQNetwork):
+                network.register_forward_hook(_masked)
+
+    def _update_learning_rate(self, optimizers: Any) -> None:
+        if self.learning_rate is not _falling_rate:
+            super()._update_learning_rate(optimizers)
+            return
+        rate = _FIRST_RATE / (1 + self._n_updates / _UPDATES_TO_HALF_RATE)
+        self.logger.record("train/learning_rate", rate)
+        update_learning_rate(self.policy.optimizer, rate)
 
     def _setup_learn(self, *others: Any, **named: Any) -> Any:
         """Refuse before the first step what our network would misread."""
+        steps_before = self.num_timesteps
         begun = super()._setup_learn(*others, **named)
+        if self.replay_buffer is not None and self.replay_buffer.size():
+            # If the count of steps starts again, the earlier steps still count as warm-up.
+            self.learning_starts = max(self.learning_starts - steps_before + self.num_timesteps, 0)
         _require_masks(self.env)
         if isinstance(self.q_net, _DuelingNetwork):
             self.q_net.network.require_usable(self._last_obs)  # type: ignore[arg-type]

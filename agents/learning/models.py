@@ -40,8 +40,7 @@ def build(settings: Settings, env: NomaVecEnv) -> Model:
         seed=settings.seed,
         device="cpu",
     )
-    has_a_utility = env.episodes.cell_columns > len(env.episodes.kind.cell_columns)
-    if has_a_utility and settings.policy == "shared":
+    if env.episodes.shows_utility and settings.policy == "shared":
         _magnify_counts(model)
     return model
 

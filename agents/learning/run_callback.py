@@ -1,7 +1,9 @@
 """Our trainer's callback: it validates, keeps the best weights, and saves checkpoints."""
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from statistics import fmean
@@ -18,7 +20,7 @@ from agents.loading import Hybrid
 from agents.runs import folders, run_files
 from agents.settings import Settings
 from baselines.traffic.link_adaptation import priced_with_margin
-from nomagym import Scheduler
+from nomagym import InputError, Scheduler
 from nomagym.basics import files
 
 
@@ -52,7 +54,10 @@ class RunCallback(RecordingCallback):
     def __init__(self, folder: Path, settings: Settings, recorder: RunRecorder, show: bool) -> None:
         super().__init__(self._begin_run, self._validate_and_save, settings.checkpoint_every)
         self.progress = Progress()
-        self._best: run_files.Arrays = {}
+        self.best: run_files.Arrays = {}
+        self._best_point = 0, -math.inf  # its steps and its validation objective
+        self._last_checkpoint: tuple[int, float] | None = None  # the point that is on the disk
+        self.unsaved: dict[str, OSError] = {}  # by file, why it is not up to date
         self._folder = folder
         self._settings = settings
         self._recorder = recorder
@@ -62,8 +67,17 @@ class RunCallback(RecordingCallback):
     def go_on_from(self, progress: Progress, best: run_files.Arrays) -> None:
         """Take over what a checkpoint holds, and write again the files that follow from it."""
         self.progress = progress
-        self._best = best
-        self._write_results()
+        if progress.curve:
+            self.best = best
+            self._best_point = max(reversed(progress.curve), key=lambda point: point[1])
+            self._last_checkpoint = progress.curve[-1]
+        with contextlib.suppress(InputError):  # better ones, if a checkpoint could not be written
+            weights, notes = run_files.read_arrays(self._folder / run_files.WEIGHTS)
+            if notes.get("validation_objective", -math.inf) > self._best_point[1]:
+                self.best = weights
+                self._best_point = notes["steps"], notes["validation_objective"]
+        if progress.curve:
+            self._write_results()
 
     def _begin_run(self, model: models.Model) -> float:
         self._clock = time.perf_counter() - self.progress.seconds
@@ -89,12 +103,14 @@ class RunCallback(RecordingCallback):
         curve = self.progress.curve
         weights = models.acting_weights(model)
         objective, share = self._recorder.score(self._scheduler(weights))
-        if all(objective >= earlier for _, earlier in curve):
-            self._best = weights
         curve.append((model.num_timesteps, objective))
+        if objective >= self._best_point[1]:
+            self.best = weights
+            self._best_point = curve[-1]
         self.progress.seconds = time.perf_counter() - self._clock
-        with files.only_warning(f"step {model.num_timesteps:,} has no checkpoint"):
-            checkpoints.save(self._folder / run_files.CHECKPOINT, model, self.progress, self._best)
+        with self._saving(run_files.CHECKPOINT, f"step {model.num_timesteps:,} has no checkpoint"):
+            checkpoints.save(self._folder / run_files.CHECKPOINT, model, self.progress, self.best)
+            self._last_checkpoint = curve[-1]
         self._write_results()
         self.bar.remark = f"{share:.2%} of the {self._kind.words['ceiling']}"
         self.logger.record("validation/objective", objective)
@@ -109,11 +125,25 @@ class RunCallback(RecordingCallback):
             return Hybrid(settings, weights, priced_with_margin)
         return agent_for(settings, weights, settings.power, kind=self._kind)
 
+    @contextlib.contextmanager
+    def _saving(self, file: str, what: str) -> Iterator[None]:
+        """Training goes on if a file cannot be written. `unsaved` remembers it until it can."""
+        with files.only_warning(what):
+            try:
+                yield
+            except OSError as error:
+                # A checkpoint that another program holds open costs nothing once a run has ended.
+                if file == run_files.WEIGHTS or not isinstance(error, PermissionError):
+                    self.unsaved[file] = error
+                raise
+            self.unsaved.pop(file, None)
+
     def _write_results(self) -> None:
         """Store the best weights so far, and the curve. Both are written after the checkpoint."""
-        steps, objective = max(reversed(self.progress.curve), key=lambda point: point[1])
-        notes = {"steps": steps, "validation_objective": objective}
-        with files.only_warning("the best weights are not saved yet"):
-            run_files.write_arrays(self._folder / run_files.WEIGHTS, self._best, notes)
+        steps, objective = self._best_point
+        notes: dict[str, Any] = {"steps": steps, "validation_objective": objective}
+        notes |= {"last_checkpoint": self._last_checkpoint, "reached": self.progress.curve[-1][0]}
+        with self._saving(run_files.WEIGHTS, "the best weights are not saved yet"):
+            run_files.write_arrays(self._folder / run_files.WEIGHTS, self.best, notes)
         with files.only_warning("the curve is not saved yet"):
             self._recorder.write(self.progress.curve)

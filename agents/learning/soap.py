@@ -1,9 +1,12 @@
 """SOAP, our default optimiser. Importing its library takes a second or two."""
 
+import inspect
 from typing import Any
 
 from pytorch_optimizer import SOAP
 from torch import Tensor
+
+from nomagym.basics import checks
 
 
 class Soap(SOAP):
@@ -13,10 +16,19 @@ class Soap(SOAP):
     validation seeds.
     """
 
+    maximize = False  # for pickles of earlier releases, which lack these two
+    data_format: Any = "channels_first"
+
     def __init__(self, params: Any, lr: float, **options: Any) -> None:
         tuned: Any = {"betas": (0.9, 0.99), "weight_decay": 0.0, "precondition_frequency": 10}
         tuned["max_precondition_dim"] = 512  # the stock network's inputs are far too many
+        known = inspect.signature(SOAP.__init__).parameters.keys() - {"self", "params", "kwargs"}
+        checks.record("optimizer_kwargs", options, (), sorted(known))  # the library ignores others
         super().__init__(params, lr, **tuned | options)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Torch keeps only its own attributes in a copy or a pickle, and SOAP has two more."""
+        return super().__getstate__() | {"maximize": self.maximize, "data_format": self.data_format}
 
     def project(self, grad: Tensor, state: Any, *others: Any, **options: Any) -> Tensor:
         """As the library's, whose general form takes longer than our small products."""

@@ -5,7 +5,9 @@ Nothing here loads torch, so a mistake is refused at once.
 
 import contextlib
 import dataclasses
-from collections.abc import Mapping
+import logging
+import threading
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,7 @@ from agents.runs.run_files import (
     read_arrays,
     write_arrays,
 )
-from agents.settings import FIELDS, Settings, former_optimizer, read_settings
+from agents.settings import Settings, former_optimizer, read_settings
 from nomagym import InputError, Scenario
 from nomagym.basics import files, run_folders, seeds, shell
 from nomagym.changes import changed, parsed
@@ -30,8 +32,24 @@ from nomagym.comparison import effects
 from nomagym.kinds import Kind, kind_of
 from nomagym.sources import Source, SourceLike, utility_of
 
+_TRAINING = threading.Lock()
+_OF_THE_SOURCE = ("scenario", "changes")
 _AS_IN_FORMAT_1 = {"critic": "learned", "reward": "values", "discount": 1.0}
 _DECIDING_DEFAULTS = ("init", "policy", "power", "reward", "critic", "steps")
+
+
+@contextlib.contextmanager
+def only_training() -> Iterator[None]:
+    """Refuse a second training in this process. Both would draw from the same global generators."""
+    if not _TRAINING.acquire(blocking=False):
+        raise InputError(
+            "another thread of this process is training, and neither run would be the one that its "
+            "seed promises; train in separate processes, or one after the other"
+        )
+    try:
+        yield
+    finally:
+        _TRAINING.release()
 
 
 def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
@@ -58,10 +76,11 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
         copies[VALUES] = values.weights, {"steps": values.steps, "shipped": values.shipped}
     effects.warn_of_idle_changes(unchanged, changes, settings.power)
     name = f"{settings.algo}-{Path(settings.scenario_name).stem}-seed{settings.seed}"
-    folder = folders.create(out, name)
-    for file, (arrays, notes) in copies.items():
-        write_arrays(folder / file, arrays, notes)
-    _write_settings(folder, settings, run_source.describe(settings.scenario, source), source)
+    record = run_source.describe(settings.scenario, source)
+    with folders.creating(out, name) as folder:
+        for file, (arrays, notes) in copies.items():
+            write_arrays(folder / file, arrays, notes)
+        _write_settings(folder, settings, record, source)
     return folder, source
 
 
@@ -114,8 +133,14 @@ def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
         envs: Any = gym.make_vec(kind.id, scenario=source)
         size = envs.episodes.observed_rows
         agent = agent_for(settings, weights, kind.power, kind=kind)
-        if agent.rows is not None and agent.cell_columns != envs.episodes.cell_columns:
+        if agent.rows is not None and agent.sees_utility != envs.episodes.shows_utility:
             raise InputError(f"{settings.init} is an mlp, so a utility cannot be added or removed")
+        if agent.sees_utility and not envs.episodes.shows_utility:
+            logging.getLogger("nomagym").warning(
+                "init: %s was trained for a utility, and this scenario has none. Its weights for "
+                "the numbers admitted are dropped, so it starts with other decisions",
+                settings.init,
+            )
         if (rows := agent.rows) not in (None, size):
             raise InputError(
                 f"{settings.init} is an mlp for {rows} {kind.rows}, and this scenario has {size}; "
@@ -176,9 +201,6 @@ def _command_for(settings: Settings) -> str:
             chosen[name] = own[name]
             with contextlib.suppress(InputError):  # the folder of `init` may have moved
                 usual = Settings(**chosen).to_dict()
-    shown = [name for name in own if name in chosen and name != "changes"]
-    if settings.scenario_name == FIELDS["scenario"].default:
-        shown.remove("scenario")
-    flags = [f"--{name.replace('_', '-')} {shell.quoted(own[name])}" for name in shown]
-    flags += [f"--set {shell.quoted(word)}" for word in settings.changes]
-    return " ".join(["nomagym train", *flags])
+    flags = [(name, own[name]) for name in own if name in chosen and name not in _OF_THE_SOURCE]
+    flags += run_source.flags_of(settings.scenario, parsed(settings.changes))
+    return " ".join(["nomagym train", *(shell.flag(name, value) for name, value in flags)])

@@ -1,6 +1,7 @@
 """A training run from start to end: any packet values, then learning, and the closing table."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import fmean
@@ -18,12 +19,12 @@ from agents.learning.run_callback import Bar, RunCallback
 from agents.learning_curves.merging import curves_of
 from agents.learning_curves.recorder import RunRecorder
 from agents.loading import load_any
-from agents.recipes import RECIPES
+from agents.recipes import rivals_of
 from agents.runs import run_files
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 from nomagym import Comparison, utility
-from nomagym.basics import files, run_folders, seeds
+from nomagym.basics import files, generators, run_folders, seeds
 from nomagym.changes import parsed
 from nomagym.comparison.evaluation import progress_bar
 from nomagym.kinds import kind_of
@@ -34,6 +35,15 @@ _STEPS_A_VALUE_STEP = 10
 _MOST_VALUE_STEPS = 400_000
 _WHEN_FINE_TUNING = 3  # a trained policy is held back by rough values, and the run is short
 _TTIS_FOR_THE_UNIT = 8
+_LARGEST_REWARD = 100.0  # in that unit. A utility's penalty can be so large that gradients overflow
+
+
+class UnsavedRunError(OSError):
+    """A run has ended, and its folder could not be brought up to date. It has the `comparison`."""
+
+    def __init__(self, message: str, comparison: Comparison | None = None) -> None:
+        super().__init__(message)
+        self.comparison = comparison
 
 
 @contextlib.contextmanager
@@ -63,20 +73,31 @@ def run(
 
     `before_baselines` is called when all else is ready, and the baselines are about to be run.
     """
-    with run_folders.locked(folder):
+    # Stable-Baselines3 seeds the global generators, and the caller gets them back as they were.
+    with run_folders.locked(folder), generators.seeded(settings.seed):
         with _one_thread():
-            _learn(folder, settings, source, show, before_baselines)
-        return _compare(folder, settings, source, show)
+            learned = _learn(folder, settings, source, show, before_baselines)
+        comparison = _compare(folder, settings, source, learned.best, show)
+    for file, error in learned.unsaved.items():
+        raise UnsavedRunError(
+            f"{folder / file} could not be written ({error.strerror or error}), so the folder "
+            "lacks the end of this run; make room, and continue it with --resume",
+            comparison,
+        )
+    return comparison
 
 
-def _compare(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
+def _compare(
+    folder: Path, settings: Settings, source: Source, weights: run_files.Arrays, show: bool
+) -> Comparison:
     changes = parsed(settings.changes)
-    methods: dict[str, Any] = {settings.algo: load_any(folder, None, 1, 0)}
+    methods: dict[str, Any] = {settings.algo: load_any(folder, None, 1, 0, weights=weights)}
     if settings.init is not None:
-        start = load_any(folder, None, 1, 0, weights_file=run_files.FIRST_WEIGHTS)
+        first_weights, _ = run_files.read_arrays(folder / run_files.FIRST_WEIGHTS)
+        start = load_any(folder, None, 1, 0, weights=first_weights)
         start.trained_on = None  # the folder's record is of this run
         methods[f"{Path(settings.init).name} (start)"] = start
-    methods |= {name: name for name in RECIPES[kind_of(source)].rivals}
+    methods |= {name: name for name in rivals_of(kind_of(source), settings.power)}
     options = schedulers.Options(settings.power)
     plan = schedulers.trial(
         methods, source, settings.scenario, changes, settings.test_ttis, options
@@ -151,7 +172,7 @@ def _learn(
     source: Source,
     show: bool,
     before_baselines: Callable[[], object],
-) -> None:
+) -> RunCallback:
     """Train from the checkpoint, from the weights of `init`, or from nothing."""
     with_values = starting.learns_from_values(settings, source)
     if with_values and not (folder / run_files.VALUES).exists():
@@ -160,19 +181,20 @@ def _learn(
     power = {} if settings.power == kind_of(source).power else {"power": settings.power}
     env = vec_env.make(settings.envs, source, reward, **power)
     env.reward_unit = _reward_unit(source)
+    env.reward_limit = _LARGEST_REWARD if env.episodes.shows_utility else math.inf
     model = models.build(settings, env)
     recorder = RunRecorder(
         folder, source, settings.power, settings.validation_ttis, before_baselines
     )
     callback = RunCallback(folder, settings, recorder, show)
+    progress, best = checkpoints.Progress(), run_files.Arrays()
     if (folder / run_files.CHECKPOINT).exists():
-        callback.go_on_from(
-            *checkpoints.restore(folder / run_files.CHECKPOINT, model, settings.steps)
-        )
+        progress, best = checkpoints.restore(folder / run_files.CHECKPOINT, model, settings.steps)
     elif settings.init is not None:
         models.start_from(model, run_files.read_arrays(folder / run_files.FIRST_WEIGHTS)[0])
+    callback.go_on_from(progress, best)
     if model.num_timesteps >= settings.steps:
-        return
+        return callback
     # New draws after a resume, and no TTIs in common between runs with neighbouring seeds.
     _seed(model, env, np.random.default_rng([settings.seed, model.num_timesteps]))
     model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
@@ -184,4 +206,6 @@ def _learn(
             reset_num_timesteps=False,
         )
     finally:
-        model.logger.close()
+        with files.only_warning("TensorBoard's log is not whole"):
+            model.logger.close()
+    return callback

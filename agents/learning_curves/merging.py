@@ -15,7 +15,7 @@ import numpy as np
 
 from agents.comparing.schedulers import listed
 from agents.learning_curves import curve_files
-from agents.learning_curves.curve_files import Curve
+from agents.learning_curves.curve_files import NOT_COVERED, Curve
 from agents.learning_curves.plotting import Curves
 from agents.runs import run_files, run_source
 from nomagym import InputError
@@ -23,6 +23,7 @@ from nomagym.basics import checks, files
 from nomagym.comparison.intervals import Estimate, estimate
 
 FORMAT = 1  # of the reference curves' files
+_SHORT_ROLLOUT = 64  # steps
 REFERENCES = run_files.SHIPPED / "reference-curves"
 
 
@@ -32,9 +33,10 @@ def curves_of(folders: Any, reference: bool | str, baselines: Any = None) -> Cur
         labelled = [(label, each) for label, given in folders.items() for each in listed(given)]
     else:
         labelled = [run_files.split_label(each) for each in listed(folders)]
-    by_folder = {}
+    by_folder, planned = {}, {}
     for label, folder in {Path(pair[1]).resolve(): pair for pair in labelled}.values():
         by_folder[Path(folder)] = curve = curve_files.read(Path(folder))
+        planned[Path(folder)] = curve.settings.get("steps")
         if label is not None:
             curve.name = checks.text("label", label)
             curve.named = True
@@ -45,6 +47,7 @@ def curves_of(folders: Any, reference: bool | str, baselines: Any = None) -> Cur
                 f"{other} is on another scenario or power rule than {one}; draw them apart"
             )
     _rename_namesakes(by_folder)
+    _set_unfinished_apart(by_folder, planned)
     curves = list(by_folder.values())
     merged = _merged(curves + _references_for(curves, reference))
     if baselines is not None:
@@ -81,8 +84,11 @@ def _references_for(curves: list[Curve], reference: bool | str) -> list[Curve]:
         if all(_are_alike(shipped[name][0], curve) for curve in curves):
             return shipped[name]
     if isinstance(reference, str):
-        raise InputError(f"reference: these curves are not on {reference}")
-    raise InputError(f"reference: there are curves only for {', '.join(shipped)}, unchanged")
+        raise InputError(f"reference: those curves are on {reference}, and your folders are not")
+    raise InputError(
+        f"reference: nomagym has no curves for your folders' scenario, only for "
+        f"{', '.join(shipped)}, each with its default fields and power rule"
+    )
 
 
 def _method_of(curve: Curve) -> tuple[Any, ...]:
@@ -108,6 +114,24 @@ def _rename_namesakes(by_folder: Mapping[Path, Curve]) -> None:
                 curve.name += " (no seed)"
 
 
+def _set_unfinished_apart(by_folder: Mapping[Path, Curve], planned: Mapping[Path, Any]) -> None:
+    """Give a run that stopped early a curve of its own, so that it cannot cut the others short.
+
+    A `Recorder` is not told how many steps are planned, so there the longest seed counts. Seeds
+    that finished can differ by a rollout.
+    """
+    longest: dict[Any, int] = defaultdict(int)
+    for curve in by_folder.values():
+        longest[_method_of(curve)] = max(longest[_method_of(curve)], curve.points[-1][0])
+    for folder, curve in by_folder.items():
+        reached = curve.points[-1][0]
+        steps = planned[folder] if isinstance(planned[folder], int) else longest[_method_of(curve)]
+        slack = 0 if planned[folder] else max(steps // 10, _SHORT_ROLLOUT)
+        if reached < steps - slack:
+            curve.name += f" ({folder.name}, unfinished)"
+            curve.cautions += (f"{folder} stopped at step {reached:,} of {steps:,}",)
+
+
 def _merged(curves: list[Curve]) -> Curves:
     # Older curves do not say how many problems they had, but an equal ceiling does.
     for curve in curves:
@@ -120,11 +144,14 @@ def _merged(curves: list[Curve]) -> Curves:
             counted = f"{curve.problems:,} " if curve.problems else ""
             curve.cautions += (f"scored on {counted}problems that are not the baselines' own",)
     groups = _labelled(curves)
+    over_seeds = {label: _over_seeds(seeds) for label, seeds in groups.items()}
     *baselines, ceiling = main.levels
     return Curves(
         title=_title(main),
         ceiling=ceiling,
-        methods={label: _over_seeds(seeds) for label, seeds in groups.items()},
+        methods={label: points for label, (points, _) in over_seeds.items()},
+        ranges={label: ranges for label, (_, ranges) in over_seeds.items()},
+        counts_value_steps=any(curve.earlier_steps for curve in curves),
         seeds={label: len(seeds) for label, seeds in groups.items()},
         baselines={name: _share(main.levels[name], main) for name in baselines},
         problems={label: seeds[0].problems for label, seeds in groups.items()},
@@ -169,8 +196,11 @@ def _labelled(curves: list[Curve]) -> dict[str, list[Curve]]:
     return {labels[key]: seeds for key, seeds in groups.items()}
 
 
-def _over_seeds(seeds: list[Curve]) -> list[tuple[int, Estimate]]:
-    """At the steps of the seed with the most points, as far as all go. Others are interpolated."""
+def _over_seeds(seeds: list[Curve]) -> tuple[list[tuple[int, Estimate]], list[tuple[float, float]]]:
+    """The mean share with its interval, and the lowest and highest share, at each step.
+
+    The steps are those of the seed with the most points, as far as all go. Others are interpolated.
+    """
     series = []
     for curve in sorted(seeds, key=lambda c: (-len(c.points), c.earlier_steps, c.points)):
         steps, objectives = np.transpose(curve.points)
@@ -181,7 +211,10 @@ def _over_seeds(seeds: list[Curve]) -> list[tuple[int, Estimate]]:
         raise InputError(f"the seeds of {seeds[0].name} have no steps in common")
     common = np.unique(np.clip(series[0][0], first, last))
     shares = np.array([np.interp(common, *each) for each in series])
-    return [
-        (int(steps), estimate(own.mean(), own[None]))
+    is_covered = shares.max() <= 1 and not any(NOT_COVERED in curve.cautions for curve in seeds)
+    limits = 0.0 if shares.min() >= 0 else -math.inf, 1.0 if is_covered else math.inf
+    points = [
+        (int(steps), estimate(own.mean(), own[None]).within(*limits))
         for steps, own in zip(common, shares.T, strict=True)
     ]
+    return points, list(zip(shares.min(0).tolist(), shares.max(0).tolist(), strict=True))

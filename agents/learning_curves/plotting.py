@@ -31,7 +31,9 @@ class Curves(FigureResult):
         baselines: each baseline's share.
         problems: for each label, the number of its validation problems, if that is known.
         cautions: for each label, what a reader must know. Tables, figures and files mark it.
-        drawn: the baselines that the figure shows. By default the best two.
+        drawn: the baselines that the figure shows. By default the best two, and AS-BEP.
+        ranges: for each label and step, the lowest and the highest share of its seeds.
+        counts_value_steps: whether any steps were spent on learning packet values.
     """
 
     title: str
@@ -42,10 +44,12 @@ class Curves(FigureResult):
     problems: dict[str, int | None] = field(default_factory=dict)
     cautions: dict[str, list[str]] = field(default_factory=dict)
     drawn: list[str] | None = None
+    ranges: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    counts_value_steps: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A stored pickle may lack the last fields."""
-        vars(self).update({"problems": {}, "cautions": {}, **state})
+        vars(self).update({"problems": {}, "cautions": {}, "ranges": {}, **state})
 
     def figure(self) -> "Figure":
         """The Matplotlib figure, one journal column wide."""
@@ -54,15 +58,9 @@ class Curves(FigureResult):
         best = sorted(self.baselines, key=self.baselines.__getitem__, reverse=True)[:_MOST_LINES]
         with curves.journal_figure(curves.COLUMN_IN, curves.HEIGHT_IN) as figure:
             axes = figure.subplots()
-            drawn = {
-                self._marked(label): (
-                    [steps for steps, _ in points],
-                    100 * np.array([s for _, s in points]),
-                    self.seeds[label],
-                )
-                for label, points in self.methods.items()
-            }
-            shown = best if self.drawn is None else self.drawn
+            drawn = {self._marked(label): self._line(label) for label in self.methods}
+            papers = ["as-bep"] * ("as-bep" in self.baselines)
+            shown = [*best, *papers] if self.drawn is None else self.drawn
             levels = {name: 100 * self.baselines.get(name, 1.0) for name in shown}
             lines = curves.draw_learning(axes, drawn, levels)
             axes.set(xlabel="training steps", ylabel=figures.literal(self._axis()))
@@ -70,6 +68,14 @@ class Curves(FigureResult):
             bands = ["A band of two seeds spans both; others are 95% intervals."]
             curves.footnotes(figure, self._explained_marks() + bands * (2 in self.seeds.values()))
         return figure
+
+    def _line(self, label: str) -> tuple[list[int], Any]:
+        """The steps; and at each the mean and the ends of the band, in per cent."""
+        steps, shares = zip(*self.methods[label], strict=True)
+        points = np.array(shares)
+        if self.seeds[label] == 2 and label in self.ranges:  # their interval would fill the plot
+            points[:, 1:] = self.ranges[label]
+        return list(steps), 100 * points
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the figure, one HTML page, or a row for each method and point.
@@ -126,11 +132,11 @@ class Curves(FigureResult):
         return rows + [[name, *"---", f"{share:.2%}"] for name, share in self.baselines.items()]
 
     def _notes(self) -> list[str]:
-        return [
-            *self._explained_marks(),
-            "Shares are on validation problems. Intervals are 95% (Student's t) over the seeds.",
-            "Steps include those spent on packet values, each of which is a whole TTI.",
-        ]
+        method = (
+            "Shares are on validation problems. Intervals are 95% (Student's t) over the seeds."
+        )
+        steps = "Steps include those spent on packet values, each of which is a whole TTI."
+        return [*self._explained_marks(), method, *[steps] * self.counts_value_steps]
 
     def _page(self, picture: str) -> list[str]:
         return self._parts(self.title, picture, self._axis(), self._table(), self._notes())

@@ -13,11 +13,11 @@ from typing import Any
 from agents import rewards
 from agents.comparing import schedulers
 from agents.learning_curves import curve_files
-from agents.recipes import RECIPES
+from agents.recipes import RECIPES, rivals_of
 from agents.runs import run_files, run_source
 from nomagym import InputError, from_policy
 from nomagym.basics import checks, files, generators, run_folders, seeds
-from nomagym.comparison.outcome import measure, require_scheduler
+from nomagym.comparison.outcome import measure, require_scheduler, under_power
 from nomagym.kinds import features_of, kind_of
 from nomagym.sources import SourceLike, held_out
 from nomagym.traffic.timeline import answer_to
@@ -217,7 +217,7 @@ class Recorder:
         share = math.nan
         what = f"{self._folder}: step {steps:,} is not recorded"
         with contextlib.nullcontext() if may_refuse else files.only_warning(what):
-            learner = require_scheduler("scheduler", scheduler())
+            learner = under_power(require_scheduler("scheduler", scheduler()), self.curve.power)
             self._check_learner(learner, may_refuse)
             objective, share = self.score(learner)
             earlier = [point for point in self.curve.points if point[0] < steps]
@@ -230,20 +230,26 @@ class Recorder:
         return share
 
     def score(self, scheduler: Any) -> tuple[float, float]:
-        """Internal: a `scheduler`'s mean objective over verified answers, and its share."""
-        objectives = []
-        own_powers = False
+        """Internal: a `scheduler`'s mean objective and its share. A failure counts as 0."""
+        outcomes = []
         for index, problem in enumerate(self._problems):
             with generators.seeded(0, index):
-                outcome = measure(scheduler, problem)
-            if outcome.objective is None:
-                raise InputError(f"scheduler: on validation problem {index}: {outcome.failure}")
-            objectives.append(outcome.objective)
-            own_powers |= outcome.own_powers
-        objective = fmean(objectives)
+                outcomes.append(measure(scheduler, problem))
+        failures = [outcome.failure for outcome in outcomes if outcome.failure]
+        if len(failures) == len(outcomes):
+            raise InputError(f"scheduler: on validation problem 0: {failures[0]}")
+        objective = fmean(outcome.objective or 0.0 for outcome in outcomes)
         share = self._share(objective)
+        own_powers = any(outcome.own_powers for outcome in outcomes)
+        if failures:
+            counted = f"{len(failures)} of {len(outcomes)}"
+            self.curve.caution(f"failed on {counted} problems at some step, which count as 0")
+        if any(outcome.foresight for outcome in outcomes):
+            self.curve.caution("was handed each timeline whole, so it could see the future")
         if own_powers and self.curve.power == "given":
-            self.curve.caution("not made under given power, so the ceiling does not cover it")
+            self.curve.caution(curve_files.NOT_COVERED)
+        if getattr(scheduler, "power", None) == "given" != self.curve.power:
+            self.curve.caution("keeps to given power, while the ceiling may use any")
         return objective, share
 
     @cached_property
@@ -253,8 +259,8 @@ class Recorder:
         kind, power = self._kind, self.curve.power
         options = schedulers.Options(power, features=features_of(self._source))
         ceiling = kind.yardsticks[power]
-        recipe = RECIPES[kind]
-        quick = [name for name in recipe.rivals if name not in (*recipe.slow_rivals, ceiling)]
+        left_out = (*RECIPES[kind].slow_rivals, ceiling)
+        quick = [name for name in rivals_of(kind, power) if name not in left_out]
         levels = {}
         for name in (*quick, ceiling):
             scheduler = schedulers.scheduler(name, options)

@@ -35,7 +35,7 @@ _SHIPPED_FOLDERS = {
     "hybrid-priced": {"given": "hybrid-given"},
     "ppo-stale": {"given": "ppo-stale-given"},
     "ppo-energy": {"minimal": "ppo-energy-minimal"},
-    "ppo-v2": {"given": "ppo-v2-given"},
+    "ppo-v2": {"given": "ppo-v2-given", "minimal": "ppo-v2-minimal"},
     "dqn-v2": {"given": "dqn-v2-given"},
     "ppo-traffic-v2": {"given": "ppo-traffic-v2-given"},
     "ppo-stale-v2": {"given": "ppo-stale-v2-given"},

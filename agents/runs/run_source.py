@@ -1,25 +1,36 @@
 """A run's scenario: loading it, recording it, and finding the same one again to resume."""
 
 import hashlib
+import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from agents.mixtures import MIXTURES, MixedTraffic, Mixture
 from nomagym import InputError, Scenario, Trace, Traffic
-from nomagym.basics import checks
-from nomagym.basics.scenario_files import file_of, holds_a_table, read_fields
-from nomagym.changes import changed, words_of
-from nomagym.comparison.worst import nearest_named
-from nomagym.kinds import ONE_TTI, Kind, Training, kind_of
+from nomagym.basics import checks, seeds
+from nomagym.basics.scenario_files import FileWithFlags, file_of, holds_a_table, read_fields
+from nomagym.changes import changed, text_of, words_of
+from nomagym.comparison.fingerprints import are_equal, fingerprint
+from nomagym.comparison.worst import fields_of, nearest_named
+from nomagym.kinds import ONE_TTI, Kind, Training, features_of, kind_of
 from nomagym.scenario import NAMED
-from nomagym.sources import Source, SourceLike, load_source, utility_of
+from nomagym.sources import (
+    OneTimeline,
+    Source,
+    SourceLike,
+    load_source,
+    samples_as_ours,
+    utility_of,
+)
 from nomagym.tables.entries import LongTrace
 from nomagym.tables.header import renaming
 from nomagym.trace import READING
 from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, PATTERN
 
+_TTIS_DRAWN, _TIMELINES_DRAWN = 16, 2  # to tell a user's own sources apart
 _DECIDING_THE_KIND = {"report_delay", "energy_price"}
 _READING = (
     *(name for name in READING if name != "columns"),
@@ -32,31 +43,97 @@ def resolve(scenario: SourceLike) -> Source:
     """As `load_source`, with the mixtures as more names."""
     if isinstance(scenario, str) and scenario in MIXTURES:
         return MIXTURES[scenario]
+    is_meant_as_one = isinstance(scenario, str) and re.fullmatch(r"mixed(-[\w-]*)?", scenario)
+    if is_meant_as_one and not os.path.isfile(str(scenario)):
+        checks.choice("scenario", scenario, MIXTURES)
     return load_source(scenario)
 
 
-def name_of(scenario: SourceLike, changes: Mapping[str, Any] | None = None) -> str:
-    """The scenario's name or path, or `custom` for a Python object; then any changes to it."""
+def path_of(scenario: SourceLike) -> str | None:
+    """The name or the path by which a scenario was given; `None` for a Python object."""
     named = scenario.get("trace") if isinstance(scenario, Mapping) else scenario
-    name = str(named) if isinstance(named, str | os.PathLike) else "custom"
+    return str(named) if isinstance(named, str | os.PathLike) else None
+
+
+def name_of(scenario: SourceLike, changes: Mapping[str, Any] | None = None) -> str:
+    """A scenario's title: its name, its path or its class, and then what was changed in it."""
+    name, own_changes = _name_and_changes(scenario)
+    return _title(name, {**own_changes, **(changes or {})})
+
+
+def _title(name: str, changes: Mapping[str, Any]) -> str:
     return f"{name} with {' '.join(words_of(changes))}" if changes else name
+
+
+def _name_and_changes(scenario: SourceLike) -> tuple[str, dict[str, Any]]:
+    """A Python object goes by the nearest named scenario, or by its own class."""
+    if (path := path_of(scenario)) is not None:
+        return path, {}
+    source = resolve(scenario)
+    if isinstance(source, Mixture | MixedTraffic):
+        return source.name, {}
+    if not isinstance(source, Scenario | Traffic) or getattr(source, "trace", None):
+        ours = {Trace: "a trace", Traffic: "traffic on a trace", OneTimeline: "a timeline"}
+        return ours.get(type(source), type(source).__name__), {}
+    name, changes = nearest_named(source)
+    if type(source) not in (Scenario, Traffic):
+        name = f"{type(source).__name__} on {name}"
+    return name, changes
+
+
+def reading_of(scenario: SourceLike) -> dict[str, Any]:
+    """The options with which a scenario's table is read, if it was given with any."""
+    if not (isinstance(scenario, Mapping) and path_of(scenario)):
+        return {}
+    columns = renaming(scenario.get("columns") or scenario.get("column"))
+    return {"columns": columns} | {name: scenario[name] for name in _READING if name in scenario}
 
 
 def options_of(scenario: SourceLike, changes: Mapping[str, Any], power: str) -> tuple[str, ...]:
     """How a scenario's table is read, its changes and its power rule, as the output names them."""
-    named = isinstance(scenario, Mapping) and isinstance(scenario.get("trace"), str)
-    fields: Any = scenario if named else {}
-    reading = {name: fields[name] for name in _READING if name in fields}
-    columns = [
-        f"column {ours}={theirs}" for ours, theirs in renaming(fields.get("columns")).items()
-    ]
-    return (*columns, *words_of({**reading, **changes}), *[f"{power} power"] * (power != "given"))
+    reading = reading_of(scenario)
+    columns = [f"column {ours}={theirs}" for ours, theirs in reading.pop("columns", {}).items()]
+    fields = {**reading, **_name_and_changes(scenario)[1], **changes}
+    return (*columns, *words_of(fields), *[f"{power} power"] * (power != "given"))
+
+
+def flags_of(scenario: SourceLike, changes: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """The flags and values with which a command gets this scenario, and these changes to it.
+
+    No command can name a scenario that needs Python code. It is written as `custom`.
+    """
+    reading = reading_of(scenario)
+    name, own_changes = _name_and_changes(scenario)
+    if isinstance(scenario, FileWithFlags):
+        name = scenario.file
+    elif isinstance(scenario, Mapping) and reading:
+        others = scenario.keys() - {*reading, "column", "trace", "format"}
+        own_changes = {field: scenario[field] for field in sorted(others)}
+    flags: list[tuple[str, Any]] = [("scenario", name if _is_plain(scenario, name) else "custom")]
+    flags += [("column", f"{ours}={theirs}") for ours, theirs in reading.pop("columns", {}).items()]
+    for field, value in reading.items():
+        values = value if isinstance(value, list | tuple) else [value]
+        if field == "missing" or len(set(values)) == 1:  # a range of rates is in the file
+            flags += [(field, each) for each in dict.fromkeys(values)]
+    return flags + [("set", word) for word in words_of({**own_changes, **changes})]
+
+
+def _is_plain(scenario: SourceLike, name: str) -> bool:
+    return path_of(scenario) is not None or name in (*NAMED, *NAMED_TRAFFIC, *MIXTURES)
+
+
+def fields_for_files(source: Source) -> dict[str, Any]:
+    """What identifies a source in a result's file: its fields, and any class of another kind."""
+    fields = fields_of(source) if isinstance(source, Scenario | Traffic) else {}
+    own_class = {} if samples_as_ours(source) else {"class": type(source).__name__}
+    plain: dict[str, Any] = json.loads(json.dumps(own_class | fields, default=text_of))
+    return plain
 
 
 def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> tuple[Kind, bool]:
     """A scenario's kind and whether it has a utility, told without reading any table that it names.
 
-    A bad one is of one TTI.
+    A scenario that cannot be loaded counts as one of single TTIs. Starting the run reports it.
     """
     try:
         names = [*NAMED, *NAMED_TRAFFIC, *MIXTURES]
@@ -75,9 +152,14 @@ def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> tuple[Kind,
 def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dict[str, Any]:
     """What the run folder records. A long trace is known by its arrays, unless `by_ttis`."""
     trace = source.trace if isinstance(source, Traffic) else source
-    is_ours = getattr(type(source), "sample", None) in (Scenario.sample, Traffic.sample)
-    if isinstance(source, Scenario | Traffic) and is_ours and not isinstance(trace, Trace):
-        return {"kind": "scenario", "scenario": source.to_dict()}
+    if (
+        isinstance(source, Scenario | Traffic)
+        and samples_as_ours(source)
+        and not (isinstance(trace, Trace))
+    ):
+        record = {"kind": "scenario", "scenario": source.to_dict()}
+        is_function = callable(fields_of(source)["channel"])
+        return record | _draws(source) if is_function else record
     if isinstance(trace, Trace):
         path: Any = None
         if isinstance(scenario, str | os.PathLike):
@@ -95,7 +177,15 @@ def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dic
         )
         digest = hashlib.sha256(repr(data).encode()).hexdigest()
         return {"kind": "trace", "path": path, "sha256": digest}
-    return {"kind": source.name if isinstance(source, Mixture | MixedTraffic) else "custom"}
+    if isinstance(source, Mixture | MixedTraffic):
+        return {"kind": source.name}
+    return {"kind": "custom", "title": name_of(source), **_draws(source)}
+
+
+def _draws(source: Source) -> dict[str, float]:
+    """Python code cannot be stored, so it is known by the first problems that it draws."""
+    count = _TIMELINES_DRAWN if features_of(source) else _TTIS_DRAWN
+    return {"draws": fingerprint(map(source.sample, seeds.VALIDATION[:count]))}
 
 
 def _digest(source: Source, trace: Trace, ttis: LongTrace) -> str:
@@ -109,8 +199,11 @@ def _digest(source: Source, trace: Trace, ttis: LongTrace) -> str:
 
 
 def are_same(record: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """Whether two records are of one source, wherever its file is."""
-    return {**record, "path": None} == {**other, "path": None}
+    """Whether two records are of one source, wherever its file is and whatever it is called."""
+    if "draws" in record and "draws" in other:  # runs before release 0.6.0 have none
+        return are_equal(record["draws"], other["draws"])
+    ignored = dict.fromkeys(("path", "title", "draws"))
+    return {**record, **ignored} == {**other, **ignored}
 
 
 def title_of(record: Mapping[str, Any]) -> str:
@@ -120,7 +213,7 @@ def title_of(record: Mapping[str, Any]) -> str:
         file = path.get("trace") if isinstance(path, Mapping) else path
         return Path(file).name if isinstance(file, str) else "a trace"
     if kind != "scenario" or not isinstance(record.get("scenario"), Mapping):
-        return "a custom scenario" if kind == "custom" else str(kind)
+        return str(record.get("title", "a custom scenario") if kind == "custom" else kind)
     stored = dict(record["scenario"])
     own_channel = {}
     if str(stored.get("channel")).startswith("function "):  # only its name is stored
@@ -129,13 +222,13 @@ def title_of(record: Mapping[str, Any]) -> str:
         name, differences = nearest_named(load_source(stored))  # type: ignore[arg-type]
     except InputError:
         return "a scenario that cannot be read"
-    return name_of(name, differences | own_channel)
+    return _title(name, differences | own_channel)
 
 
 def other_training(scheduler: Any, source: Source) -> str:
     """Such as `on tight`, if a scheduler is known to have been trained on something else."""
     training = getattr(scheduler, "trained_on", None)
-    if not isinstance(training, Training):
+    if not (isinstance(training, Training) and training.is_known):
         return ""
     words = []
     if training.source is not None and training.source is not source:

@@ -70,7 +70,7 @@ def optimum(
             for choice in choices:
                 choice.upBound = 0
     if not is_open.any() and fallback.beats(rule.objective, best.objective):
-        is_open = possible  # the solver is wrong, so none of its verdicts counts
+        is_open |= possible  # the solver is wrong, so none of its verdicts counts
     if is_open.any():
         best = _best_part([best, rule, *fallback.other_rules(problem)], problem, goals)
     bound = float(values[is_open].max(initial=best.objective))

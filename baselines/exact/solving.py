@@ -79,6 +79,8 @@ def _weighted_optimum(
         # Handing a model to the solver takes about as long as building it.
         with clock.limit(clock.seconds_left() / 2):
             model = model_class.to_solve(problem, rule)
+        if not model.devices:  # the rule's prices have ruled them all out
+            return dataclasses.replace(rule, proven=True, bound=rule.objective)
         found, proven, bound = _optimum(model, solver)
     if proven and not fallback.beats(rule.objective, found[0].objective):
         return dataclasses.replace(found[0], proven=True, bound=found[0].objective)

@@ -18,7 +18,7 @@ from nomagym.basics.failures import described
 
 MAX_BYTES = 256 * 2**20
 
-_PARTIAL = ".partial-"
+PARTIAL = ".partial-"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -106,13 +106,17 @@ def read_json(path: Path, encoding: str | None = None) -> Any:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes `path`'s place once it has been written whole."""
     run_folders.require_replaceable(path)
+    scratch = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:8]}{path.suffix}")
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:8]}{path.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
         scratch.replace(path)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None  # so that it names the file
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -129,7 +133,7 @@ def only_warning(what: object) -> Iterator[None]:
 
 def clear_partial(folder: Path) -> None:
     """Remove the scratch files that a killed process left behind."""
-    for scratch in folder.glob(f"{_PARTIAL}*"):
+    for scratch in folder.glob(f"{PARTIAL}*"):
         scratch.unlink()
 
 

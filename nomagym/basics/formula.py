@@ -7,6 +7,7 @@ import ast
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,18 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 
 LONGEST = 1000  # characters
+_ROUNDING = 1e-14  # relative; 0.28*25 is 7.000000000000001
+
+
+def _subtract(first: Any, second: Any) -> Any:
+    """The difference. It is exactly 0 for two numbers that differ only by rounding."""
+    difference = np.subtract(first, second)
+    return np.where(abs(difference) < _ROUNDING * np.abs(first), 0.0, difference)
+
 
 _OPERATORS: dict[type, Any] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
+    ast.Add: lambda first, second: _subtract(first, np.negative(second)),
+    ast.Sub: _subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.Pow: np.power,
@@ -47,9 +56,9 @@ class Step(NamedTuple):
 
 def _compare(comparisons: list[Any], *operands: Any) -> Any:
     """1 where a chain such as `2 <= b < 5` holds, and 0 where it does not. NaN stays NaN."""
-    holds = reduce(
-        np.logical_and, map(lambda f, x, y: f(x, y), comparisons, operands, operands[1:])
-    )
+    holds: Any = True
+    for compare, (left, right) in zip(comparisons, pairwise(operands), strict=True):
+        holds = holds & compare(np.where(_subtract(left, right) == 0, right, left), right)
     return np.where(reduce(np.logical_or, map(np.isnan, operands)), np.nan, holds)
 
 

@@ -3,8 +3,9 @@
 Python can load only one module of a name, so either theirs or ours would silently be lost.
 """
 
+import ast
 import importlib.util
-import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -49,8 +50,27 @@ def require_none_imported(folders: Iterable[Path], scripts: Iterable[Path]) -> N
             own = path
         else:
             continue
-        # An import statement, or a call such as `import_module("agents")`.
-        importing = re.compile(rf"\b(from|import|import_module|__import__)\b.*\b{path.name}\b")
         for script in scripts:
-            if script != own and importing.search(script.read_text(errors="ignore")):
+            if script != own and path.name in _imported_by(script):
                 raise _clash(own)
+
+
+def _imported_by(script: Path) -> set[str]:
+    """The top-level names in a script's imports, and in calls such as `import_module("agents")`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(script.read_bytes())
+    except (OSError, SyntaxError, ValueError, RecursionError):
+        return set()  # it cannot be imported either
+    names = []
+    for node in ast.walk(tree):
+        match node:
+            case ast.Import(aliases):
+                names += [alias.name for alias in aliases]
+            case ast.ImportFrom(str(module), _, 0):
+                names.append(module)
+            case ast.Call(
+                ast.Name(function) | ast.Attribute(_, function), [ast.Constant(name), *_]
+            ):
+                names += [str(name)] * (function in ("import_module", "__import__"))
+    return {name.partition(".")[0] for name in names}

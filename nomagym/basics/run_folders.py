@@ -6,13 +6,15 @@ lock, so neither a second trainer nor a figure that is saved there can destroy t
 
 import contextlib
 import logging
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
 from nomagym.basics.checks import InputError
 
-_LOCK = ".lock"
+LOCK = ".lock"
 _KEPT_FILES = ("settings.json", "curve.csv", "curve.json")
 _KEPT_SUFFIX = ".safetensors"
 # A folder is a run's or a recording's if it has one of these files, with that key in it.
@@ -25,12 +27,15 @@ def locked(folder: Path, wait_s: float = 0.0) -> Iterator[None]:
     """Be the folder's only writer. Refuse it if another one still has it after `wait_s` seconds."""
     import filelock
 
-    lock = filelock.FileLock(folder / _LOCK, timeout=wait_s)
+    lock = filelock.FileLock(folder / LOCK, timeout=wait_s)
     try:
+        _require_real_locks(folder)
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"{folder} is in use by another process; stop that, or wait") from None
-    except (OSError, NotImplementedError) as error:  # as on some network file systems
+        raise InputError(
+            f"{folder} is in use by another process, which holds its {LOCK}; stop that, or wait"
+        ) from None
+    except (OSError, ImportError, NotImplementedError) as error:
         logging.getLogger("nomagym").warning(
             "%s cannot be locked, so start no second trainer there: %s", folder, error
         )
@@ -40,6 +45,18 @@ def locked(folder: Path, wait_s: float = 0.0) -> Iterator[None]:
     finally:
         _LOCKED.reset(token)
         lock.release()
+
+
+def _require_real_locks(folder: Path) -> None:
+    """Raise an error on a file system without locks, as on some clusters.
+
+    There filelock would take the presence of a file for the lock, which outlives a killed job.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def require_replaceable(path: Path) -> None:

@@ -16,6 +16,14 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 _TOML_LINE = re.compile(r"""[\w."'-]+ *=.*|\[[\w.]+\] *(#.*)?""")
 
 
+class FileWithFlags(dict[str, Any]):
+    """The stored form of a scenario `file` or a table, with the flags for reading it on top."""
+
+    def __init__(self, fields: Mapping[str, Any], file: str) -> None:
+        super().__init__(fields)
+        self.file = file
+
+
 def resolve(
     scenario: Any, named: Mapping[str, Loaded], build: Callable[[Mapping[str, Any], Path], Loaded]
 ) -> Loaded:
@@ -36,6 +44,11 @@ def file_of(name_or_path: Any, names: Collection[str]) -> Path | None:
     path = Path(name_or_path)
     if name_or_path not in names and (path.suffix or os.path.isfile(path)):
         return path
+    if str(name_or_path).partition("-")[0] == "mixed" and name_or_path not in names:
+        raise InputError(
+            f"unknown scenario {checks.shown(name_or_path)}. A mixture's name works in train, in "
+            "compare and in agents.make_vec_env, and not in gym.make or gym.make_vec"
+        )
     checks.choice("scenario", str(name_or_path), names)
     return None
 

@@ -13,3 +13,9 @@ def quoted(word: object) -> str:
     if re.fullmatch(r"[\w.:/\\=+@-]+", text):
         return text
     return '"' + text.replace('"', '""') + '"'
+
+
+def flag(name: str, value: object) -> str:
+    """A flag with its value. One that begins with a minus sign must not look like another flag."""
+    separator = "=" if str(value).startswith("-") else " "
+    return f"--{name.replace('_', '-')}{separator}{quoted(value)}"

@@ -1,8 +1,10 @@
 """`evaluate`: running any schedulers on the same TTIs or timelines, here or on several workers."""
 
 import contextlib
+import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,9 +13,12 @@ import numpy as np
 from nomagym.allocation import Allocation
 from nomagym.basics import checks, generators
 from nomagym.basics.checks import InputError
+from nomagym.basics.version import VERSION
 from nomagym.comparison import reach
+from nomagym.comparison.assignments import Replay
 from nomagym.comparison.intervals import Floats
-from nomagym.comparison.outcome import Outcome, attempt, require_scheduler
+from nomagym.comparison.lending import lent
+from nomagym.comparison.outcome import Outcome, attempt, failed, require_scheduler
 from nomagym.comparison.results import Comparison
 from nomagym.comparison.worst import WorstProblem, code_for
 from nomagym.device import SLICES
@@ -23,6 +28,7 @@ from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 
 _TTIS_A_TASK = 5
+_MANY_PROBLEMS = 20  # one optimum on so many is no coincidence
 
 Problems = Sequence[TTI] | Sequence[Timeline]
 
@@ -65,8 +71,34 @@ def evaluate(
         return trial.run(workers, ray, advance)
 
 
+@dataclass(frozen=True)
+class Stored:
+    """Stands in for a scheduler whose outcome on each problem is known.
+
+    An outcome with an objective is taken as it is. One with an assignment is played again.
+    """
+
+    outcomes: Sequence[Outcome]
+
+    def attempt(self, index: int, problem: Any, rule: str | None) -> tuple[Any, Outcome]:
+        """As `outcome.attempt`, for the problem with this index."""
+        stored = self.outcomes[index]
+        if stored.objective is not None:
+            return None, stored
+        if stored.assignment is None:
+            return None, failed(problem, stored.failure or "it has no answer")
+        answer, outcome = attempt(Replay(problem, stored.assignment), problem, rule)
+        return answer, outcome._replace(seconds=stored.seconds)
+
+
 class PlannedComparison:
-    """A comparison that has been checked, and is still to run."""
+    """A comparison that has been checked, and is still to run.
+
+    Attributes:
+        rule: a power rule to impose on every answer, so that only its assignment counts.
+    """
+
+    rule: str | None = None
 
     def __init__(
         self, schedulers: Mapping[str, Any], problems: Problems, optimum: str, title: str, seed: int
@@ -83,6 +115,7 @@ class PlannedComparison:
         self.kind = with_features(self.features)
         self.options: tuple[str, ...] = (f"seed={seed}",) if seed else ()
         self.baselines: dict[str, str] = {}
+        self.identity: dict[str, Any] = {"nomagym": VERSION, "seed": self._seed}
         self.remarks = [
             f"{name} {text}."
             for name, group in self._groups.items()
@@ -109,7 +142,9 @@ class PlannedComparison:
         flat = [scheduler for group in groups.values() for scheduler in group]
         names = [name for name, group in groups.items() for _ in group]
         compared = range(names.count(names[0])), names.index(self._optimum)
-        work = partial(_measure_all, flat, compared, problems if lazy else (), self._seed)
+        work = partial(
+            _measure_all, flat, compared, problems if lazy else (), self._seed, self.rule
+        )
         worst: list[WorstProblem] = []
         with contextlib.closing(parallel.run(work, tasks, workers, ray)) as finished:
             for index, (result, own_counts, own_worst) in finished:
@@ -124,12 +159,23 @@ class PlannedComparison:
             self._optimum,
             outcomes,
             self.kind.over_time,
-            (*self.remarks, *reach.remarks(counted)),
+            (*self.remarks, *reach.remarks(counted), *self._remarks_on(outcomes[self._optimum][0])),
             self.options,
             self.features,
             self.baselines,
             self._completed(worst[0]) if worst else None,
+            self.identity,
         )
+
+    def _remarks_on(self, yardstick: list[Outcome]) -> list[str]:
+        """Say so if the problems are too alike to tell methods apart."""
+        first, *others = [outcome.objective or 0.0 for outcome in yardstick]
+        if len(yardstick) < _MANY_PROBLEMS or not all(math.isclose(x, first) for x in others):
+            return []
+        return [
+            f"The ceiling is {first:g} on all {len(yardstick)} problems. One limit decides them "
+            "all, such as the number of sub-carriers, so a high share says little."
+        ]
 
     def _completed(self, worst: WorstProblem) -> WorstProblem:
         tti: Any = self.problems[worst.number] if worst.answers else None
@@ -152,7 +198,10 @@ def progress_bar(
 
 def _group(name: str, given: Any) -> list[Any]:
     several = not callable(given) and not isinstance(given, str) and hasattr(given, "__iter__")
-    return [require_scheduler(name, each) for each in (given if several else [given])]
+    return [
+        each if type(each) is Stored else require_scheduler(name, each)
+        for each in (given if several else [given])
+    ]
 
 
 def _remark_of(scheduler: Any) -> str:
@@ -171,6 +220,7 @@ def _measure_all(
     compared: tuple[range, int],
     sampled: Sequence[Any],
     seed: int,
+    rule: str | None,
     task: tuple[range, dict[int, Any]],
 ) -> tuple[list[list[Outcome]], Floats, list[WorstProblem]]:
     """The outcomes of a task's problems, the sum of their `reach.count`, and the worst of them.
@@ -180,18 +230,24 @@ def _measure_all(
     span, given = task
     problems = given or {index: sampled[index] for index in span}
     rows: dict[int, list[tuple[Any, Outcome]]] = {index: [] for index in span}
+    ttis = [problem for problem in problems.values() if isinstance(problem, TTI)]
     for scheduler in schedulers:
-        for index, problem in problems.items():
-            with generators.seeded(seed, index):  # so that no score depends on the workers
-                answer, outcome = attempt(scheduler, problem)
-            rows[index].append((answer if isinstance(problem, TTI) else None, outcome))
+        with lent(ttis):  # it could keep one, and change that while it plays the next
+            for index, problem in problems.items():
+                if type(scheduler) is Stored:
+                    answer, outcome = scheduler.attempt(index, problem, rule)
+                else:
+                    with generators.seeded(seed, index):  # so that no score depends on the workers
+                        answer, outcome = attempt(scheduler, problem, rule)
+                rows[index].append((answer if ttis else None, outcome))
     candidates = []
     for index, row in rows.items():
         best_answer, best = row[compared[1]]
         for answer, own in (row[each] for each in compared[0]):
-            if own.objective is not None and best.objective:
-                gap = (best.objective - own.objective) / abs(best.objective)
-                candidates.append(WorstProblem(gap, index, (answer, best_answer) if answer else ()))
+            if best.objective:
+                gap = (best.objective - (own.objective or 0.0)) / abs(best.objective)
+                answers = (answer, best_answer) if answer and best_answer else ()
+                candidates.append(WorstProblem(gap, index, answers))
     outcomes = [[outcome for _, outcome in row] for row in rows.values()]
     counts = np.sum([reach.count(each) for each in problems.values()], 0)
     worst = [

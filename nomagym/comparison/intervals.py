@@ -20,6 +20,12 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    def within(self, least: float, most: float) -> "Estimate":
+        """Internal: the same, with its interval cut off at what is possible. NaN cuts nothing."""
+        low = min(max(self.low, least), self.mean)
+        high = max(min(self.high, most), self.mean)
+        return Estimate(self.mean, low, high)
+
 
 @functools.cache
 def _student(freedom: int) -> float:

@@ -5,7 +5,8 @@ from typing import Any
 
 FORMAT = 2  # adds timelines; a comparison on TTIs is written as format 1
 # These fields are left out of the JSON form where they have these values.
-_SPARSE = {"service": None, "own_powers": False, "illegal": None}
+_SPARSE: dict[str, Any] = dict.fromkeys(("service", "illegal", "assignment"))
+_SPARSE |= dict.fromkeys(("own_powers", "foresight"), False)
 
 
 def of(comparison: Any) -> dict[str, Any]:
@@ -38,6 +39,7 @@ def of(comparison: Any) -> dict[str, Any]:
     }
     heading |= {"remarks": list(comparison.remarks)} if comparison.remarks else {}
     heading |= {"options": list(comparison.options)} if comparison.options else {}
+    heading |= comparison.identity
     return heading | {unit: comparison.ttis, "methods": methods, "differences": differences}
 
 

@@ -96,7 +96,7 @@ MEASURES = {
     "objective": _summarised("objective", "objective", _WEIGHT, None, interval=True),
     "share": _summarised("share of {optimum}", "share", "%", ".2%", interval=True),
     "difference": Measure(
-        "paired difference",
+        "paired difference (less {first})",
         _WEIGHT,
         None,
         of_method=lambda comparison, method: comparison.difference(method, comparison.first),

@@ -3,9 +3,13 @@
 Its answer is timed, verified and counted as an `Outcome`.
 """
 
+import contextlib
 import math
 import time
+from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -13,18 +17,26 @@ from nomagym.allocation import Allocation
 from nomagym.basics.checks import InputError
 from nomagym.basics.failures import described, place_of
 from nomagym.comparison import measures
+from nomagym.comparison.assignments import Assignment, assignment_of, under_rule
+from nomagym.comparison.lending import lent
 from nomagym.comparison.service import Solved
 from nomagym.device import SLICES
-from nomagym.kinds import features_of
+from nomagym.kinds import SPREADING, features_of
 from nomagym.traffic.schedule import Schedule
-from nomagym.traffic.timeline import Timeline, is_handed_timelines, ttis_of
-from nomagym.tti import TTI, request_names
+from nomagym.traffic.timeline import Timeline, answer_to, is_handed_timelines, ttis_of
+from nomagym.tti import TTI
 from nomagym.verification import verify
+
+# Any object can claim to be a bound, or to ignore the future, so ours are known by their identity.
+# Their own modules enter them here.
+OUR_BOUNDS: list[Any] = []  # functions that may answer with a bare number
+OUR_PLAYERS: list[type] = []  # classes that take a whole timeline, and show a policy one TTI
 
 
 class Outcome(NamedTuple):
-    """What one scheduler achieved on one problem. With a `failure` there is no score.
+    """What one scheduler achieved on one problem.
 
+    After a `failure` it has no objective, and statistics count it as admitting nobody.
     On a timeline, `seconds` and `pairs` are means over its TTIs, and `admitted` counts packets.
     """
 
@@ -38,6 +50,40 @@ class Outcome(NamedTuple):
     service: dict[str, float | None] | None = None  # the measures that are computed from an answer
     own_powers: bool = False  # some grant is not at the power of the given-power rule
     illegal: int | None = None  # a policy's illegal actions
+    foresight: bool = False  # the scheduler saw the whole timeline
+    assignment: Assignment | None = None  # kept only where the power rule is imposed
+
+
+class Scoped(ABC):
+    """A scheduler whose `function` must be called inside `scope()`. Entering that is not timed."""
+
+    function: Any
+
+    @abstractmethod
+    def scope(self) -> contextlib.AbstractContextManager[None]:
+        """The surroundings that the function needs."""
+
+
+def function_of(scheduler: Any) -> Any:
+    """The object that decides, without any scope or fixed arguments around it."""
+    function = scheduler.function if isinstance(scheduler, Scoped) else scheduler
+    return function.func if type(function) is partial else function
+
+
+def under_power(scheduler: Any, power: str | None) -> Any:
+    """A scheduler for a comparison under this rule. Only a policy with no rule is changed."""
+    can_follow = isinstance(scheduler, Scoped) or type(scheduler) in OUR_PLAYERS
+    return scheduler.under_power(power) if power and can_follow else scheduler
+
+
+def is_our_bound(scheduler: Any) -> bool:
+    """Whether this is `baselines.bound`, perhaps with options."""
+    return any(function_of(scheduler) is bound for bound in OUR_BOUNDS)
+
+
+def sees_the_future(scheduler: Any) -> bool:
+    """Whether a scheduler is handed whole timelines, and can look ahead in them."""
+    return is_handed_timelines(scheduler) and type(function_of(scheduler)) not in OUR_PLAYERS
 
 
 def require_scheduler(name: object, method: Any) -> Any:
@@ -50,65 +96,114 @@ def require_scheduler(name: object, method: Any) -> Any:
 
 
 class _TimedScheduler:
-    """Wraps a scheduler to time it, and to notice whether it keeps to the given-power rule."""
+    """Wraps a scheduler to time it, to note its allocations, and to impose any power `rule`."""
 
-    def __init__(self, scheduler: Any) -> None:
-        self._scheduler, self.seconds, self.own_powers = scheduler, 0.0, False
+    def __init__(self, scheduler: Any, problem: TTI | Timeline, rule: str | None) -> None:
+        is_scoped = isinstance(scheduler, Scoped)
+        self._function = scheduler.function if is_scoped else scheduler
+        self._scope = scheduler.scope if is_scoped else contextlib.nullcontext
+        self._rule = rule
+        self.seconds = 0.0
+        self.allocations: list[Allocation] = []  # as they were before any power was spread
         self.reset = getattr(scheduler, "reset", None)
         self.acknowledge = getattr(scheduler, "acknowledge", None)
         self.takes_timelines = is_handed_timelines(scheduler)
+        self._checks_each_tti = isinstance(problem, TTI) or rule is not None
 
-    def __call__(self, problem: Any) -> Any:
-        started = time.perf_counter()
-        try:
-            answer = self._scheduler(problem)
-        finally:
-            self.seconds += time.perf_counter() - started
-        if isinstance(answer, Allocation) and not self.own_powers:
-            self.own_powers = not _at_given_power(problem, answer)
-        elif isinstance(answer, Schedule):
-            self.own_powers = getattr(self._scheduler, "power", None) == "minimal"
+    def __call__(self, problem: TTI | Timeline) -> Any:
+        # The TTIs that a timeline hands out are copies, which `verify` never sees.
+        is_shared = self._checks_each_tti or isinstance(problem, Timeline)
+        with lent([problem] if is_shared else []), self._scope():
+            started = time.perf_counter()
+            try:
+                answer = self._function(problem)
+            finally:
+                self.seconds += time.perf_counter() - started
+        if isinstance(answer, Allocation) and isinstance(problem, TTI):
+            if self._rule is not None:
+                answer = _imposed(problem, answer, self._rule)
+            self.allocations.append(answer)
+        elif isinstance(answer, Schedule) and isinstance(problem, Timeline) and self._rule:
+            answer = _replayed(problem, answer, self._rule)
         return answer
 
 
-def _at_given_power(tti: TTI, allocation: Allocation) -> bool:
-    from nomagym.compiled import TTIBatch
-
-    requests = TTIBatch.of(tti, "given").requests[0]
-    given_w = dict(zip(request_names(tti), requests["power_w"].tolist(), strict=True))
-    return all(
-        isinstance(power_w, Real) and math.isclose(power_w, given_w.get((name, link), 0.0))
-        for name, link, _, power_w in allocation.grants
-    )
+def _imposed(tti: TTI, allocation: Allocation, rule: str) -> Allocation:
+    """The same assignment under a power rule. Where energy has a price, it keeps its powers."""
+    return under_rule(tti, allocation.grants, None if tti.energy_price else rule)
 
 
-def attempt(scheduler: Any, problem: TTI | Timeline) -> tuple[Any, Outcome]:
+def _replayed(timeline: Timeline, schedule: Schedule, rule: str) -> Schedule:
+    """The same for each TTI of a schedule."""
+    allocations = iter(schedule.allocations)
+    return timeline.play(lambda tti: _imposed(tti, next(allocations), rule))
+
+
+def _have_one_power(one: Allocation, other: Allocation) -> bool:
+    """Whether two allocations with the same assignment also have the same powers."""
+    pairs = zip(sorted(one.grants), sorted(other.grants), strict=True)
+    return all(math.isclose(first.power_w, second.power_w) for first, second in pairs)
+
+
+def _keeps_to_given_power(
+    problem: TTI | Timeline, answer: Any, allocations: Sequence[Allocation]
+) -> bool:
+    """Whether a verified answer has the powers of the given-power rule, judged by its grants.
+
+    `allocations` are those that the scheduler gave, if it gave them TTI by TTI.
+    """
+    ttis = ttis_of(problem)
+    granted = allocations or answer.allocations
+    given = [under_rule(t, each.grants, "given") for t, each in zip(ttis, granted, strict=True)]
+    if isinstance(problem, Timeline) and not allocations and SPREADING in problem.features:
+        # The schedule has the powers as they were spread. Given ones must work, and lead to those.
+        if any(map(verify, ttis, given)):
+            return False
+        given = list(_replayed(problem, answer, "given").allocations)
+    return all(map(_have_one_power, granted, given))
+
+
+def attempt(
+    scheduler: Any, problem: TTI | Timeline, rule: str | None = None
+) -> tuple[Any, Outcome]:
     """A verified answer, which is `None` after a failure, and its outcome.
 
-    The answer is an allocation, a schedule, or from a yardstick a bare number.
+    The answer is an allocation, a schedule, or from one of our bounds a bare number. With a power
+    `rule` only its assignment counts, and the outcome keeps that.
     """
-    timed, illegal = _TimedScheduler(scheduler), getattr(scheduler, "illegal_actions", None)
-    answer, failure = None, None
+    timed = _TimedScheduler(scheduler, problem, rule)
+    illegal = getattr(scheduler, "illegal_actions", None)
+    is_bound = is_our_bound(scheduler) and isinstance(problem, Timeline)
+    answer, failure = None, ""
     try:
-        answer = _verified(timed, problem)
+        answer = answer_to(problem, timed) if is_bound else _verified(timed, problem)
     except InputError as error:
         failure = f"{error}{place_of(error)}"
     except (Exception, SystemExit) as error:  # one scheduler must not cost the others their results
         failure = f"raised {described(error)}"
     seconds = timed.seconds / len(ttis_of(problem))
     if answer is None:
-        return None, Outcome(seconds, failure)
-    if isinstance(answer, Real):
-        return answer, Outcome(
-            seconds,
-            None,
-            float(answer),
-            proven=getattr(answer, "proven", None),
-            own_powers=getattr(answer, "own_powers", False),
-        )
-    illegal = scheduler.illegal_actions - illegal if isinstance(illegal, int) else None
-    counted = _counted(answer, seconds, problem)
-    return answer, counted._replace(own_powers=timed.own_powers, illegal=illegal)
+        return None, Outcome(seconds, failure) if is_bound else failed(problem, failure, seconds)
+    if is_bound:
+        own_powers = getattr(answer, "own_powers", False)
+        proven = getattr(answer, "proven", None)
+        return answer, Outcome(seconds, None, float(answer), proven=proven, own_powers=own_powers)
+    allocations = getattr(answer, "allocations", [answer])
+    return answer, _counted(answer, seconds, problem)._replace(
+        own_powers=rule != "given"
+        and not _keeps_to_given_power(problem, answer, timed.allocations),
+        illegal=scheduler.illegal_actions - illegal if isinstance(illegal, int) else None,
+        foresight=isinstance(problem, Timeline) and sees_the_future(scheduler),
+        assignment=assignment_of(problem, allocations) if rule else None,
+    )
+
+
+def failed(problem: TTI | Timeline, failure: str, seconds: float = 0.0) -> Outcome:
+    """The outcome of a failure. Its measures are those of sending nothing."""
+    nothing: Any = Allocation(0.0, (), ())
+    if isinstance(problem, Timeline):
+        nothing = Schedule(0.0, (nothing,) * len(problem.ttis))
+    return _counted(nothing, seconds, problem)._replace(objective=None, failure=failure)
 
 
 def measure(scheduler: Any, problem: TTI | Timeline) -> Outcome:
@@ -117,15 +212,14 @@ def measure(scheduler: Any, problem: TTI | Timeline) -> Outcome:
 
 
 def _verified(timed: _TimedScheduler, problem: TTI | Timeline) -> Any:
-    if isinstance(problem, Timeline):
-        answer: Any = problem.play(timed)
-        if isinstance(answer, Real):
-            return answer
-    else:
-        if callable(timed.reset) and timed.takes_timelines:  # here a TTI is a whole episode
-            timed.reset()
-        if not isinstance(answer := timed(problem), Allocation):
-            raise InputError(f"returned {type(answer).__name__}, not an Allocation")
+    if isinstance(problem, TTI) and timed.takes_timelines and callable(timed.reset):
+        timed.reset()  # here a TTI is a whole episode
+    answer = answer_to(problem, timed)
+    if isinstance(problem, TTI) and not isinstance(answer, Allocation):
+        raise InputError(f"returned {type(answer).__name__}, not an Allocation")
+    if isinstance(problem, Timeline) and not isinstance(answer, Schedule):
+        remark = "; only baselines.bound may answer with a number" * isinstance(answer, Real)
+        raise InputError(f"returned {type(answer).__name__}, not a Schedule{remark}")
     if violations := verify(problem, answer):
         more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
         raise InputError(f"infeasible: {violations[0]}{more}")

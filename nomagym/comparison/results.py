@@ -21,12 +21,15 @@ from nomagym.device import SLICES
 
 
 class Summary(NamedTuple):
-    """One method's figures, on the problems where it and the ceiling both gave feasible answers.
+    """One method's figures. A problem on which it has no valid answer counts as 0.
 
-    An estimate has a `mean`, and the `low` and `high` ends of its 95% interval.
+    Problems on which the ceiling failed are left out.
+
+    An estimate has a `mean`, and the `low` and `high` ends of its 95% interval. An interval is cut
+    off at 0 and at a proven ceiling.
 
     Attributes:
-        scored: the number of those problems.
+        scored: the number of problems on which it has a valid answer.
         objective: the estimate of its mean objective.
         share: the estimate of that over the ceiling's mean objective, as a fraction.
         exact: the fraction of the problems on which it reaches the ceiling.
@@ -41,15 +44,15 @@ class Summary(NamedTuple):
 
     scored: int
     objective: Estimate
-    share: Estimate  # of the optimum's mean objective
-    exact: float  # the share of TTIs on which it reaches the optimum
-    worst_gap: float  # the largest relative shortfall on one TTI
+    share: Estimate
+    exact: float
+    worst_gap: float
     devices: float
     by_slice: dict[str, float]
     pairs: float
     median_ms: float
     share_by_seed: tuple[float, ...]
-    illegal: float | None = None  # a policy's mean illegal actions on a problem
+    illegal: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,6 +71,8 @@ class Comparison:
         features: those of the problems, such as stale reports. By default what the outcomes show.
         baselines: by label, the name of each method that is a baseline. By default none.
         worst: the problem on which the first method falls furthest short, if it ever does.
+        identity: what identifies the result in its files: our version, the scenario's fields, the
+            power rule and the seeds. By default nothing.
 
     Example:
         >>> comparison = agents.compare(["priced", "as-bep"], "paper", ttis=3)
@@ -78,12 +83,13 @@ class Comparison:
     title: str
     optimum: str
     outcomes: dict[str, list[list[Outcome]]]
-    traffic: bool = False  # whether the problems are timelines
-    remarks: tuple[str, ...] = ()  # what the reader of a table must know about its methods
-    options: tuple[str, ...] = ()  # all that was asked for and can change a score, such as `split`
-    features: frozenset[str] = frozenset()  # of the problems
+    traffic: bool = False
+    remarks: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
+    features: frozenset[str] = frozenset()
     baselines: Mapping[str, str] = field(default_factory=dict)
     worst: WorstProblem | None = field(default=None, compare=False)
+    identity: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         """A stored pickle, or a caller, may not state the features. The outcomes show them."""
@@ -101,7 +107,7 @@ class Comparison:
         """Give a stored pickle's outcomes any fields that they lack, and count them again."""
         methods = state["outcomes"].items()
         whole = {name: [[_whole(o) for o in run] for run in runs] for name, runs in methods}
-        vars(self).update({"baselines": {}, **state}, outcomes=whole)
+        vars(self).update({"baselines": {}, "identity": {}, **state}, outcomes=whole)
         for cached in ("summaries", "services", "service_names"):
             vars(self).pop(cached, None)
         self.__post_init__()
@@ -122,19 +128,35 @@ class Comparison:
         return len(self.outcomes[self.optimum][0])
 
     def paired_objectives(self, first: str, second: str) -> tuple[Floats, Floats]:
-        """Internal: the objectives of methods `first` and `second`, where both are feasible."""
-        kept = self._feasible(first) & self._feasible(second)
-        return self._values(first, "objective")[:, kept], self._values(second, "objective")[:, kept]
+        """Internal: the objectives of methods `first` and `second`, by seed and problem."""
+        return self._objectives(first), self._objectives(second)
 
     def _values(self, method: str, field: str) -> Floats:
+        """A field of the outcomes, by seed and problem, on the problems that have a ceiling."""
         runs = self.outcomes[method]
-        return np.array([[getattr(outcome, field) for outcome in run] for run in runs], float)
+        values = np.array([[getattr(outcome, field) for outcome in run] for run in runs], float)
+        return values[:, self._has_a_ceiling]
 
-    def _feasible(self, method: str) -> Any:
-        return ~np.isnan(self._values(method, "objective")).any(0)
+    @cached_property
+    def _has_a_ceiling(self) -> Any:
+        runs = self.outcomes[self.optimum]
+        return np.array([[o.objective is not None for o in run] for run in runs]).all(0)
 
-    def _scored(self, method: str) -> Any:
-        return self._feasible(method) & self._feasible(self.optimum)
+    def _objectives(self, method: str) -> Floats:
+        """A failure counts as 0, so that no method gains by failing on its hard problems."""
+        return np.nan_to_num(self._values(method, "objective"))
+
+    def _answered(self, method: str) -> Any:
+        return ~np.isnan(self._values(method, "objective"))
+
+    def keeps_to_given_power(self, method: str) -> bool:
+        """Internal: whether a `method` kept to given power, although the ceiling did not."""
+        own, best = (self._values(name, "own_powers") for name in (method, self.optimum))
+        return bool(best.any() and not own.any() and self._objectives(method).any())
+
+    def saw_the_future(self, method: str) -> bool:
+        """Internal: whether a `method` was handed whole timelines, and could look ahead."""
+        return any(outcome.foresight for run in self.outcomes[method] for outcome in run)
 
     def uncovered(self, method: str) -> int:
         """Internal: on how many problems a `method` used powers that the ceiling does not cover."""
@@ -159,29 +181,46 @@ class Comparison:
 
     @cached_property
     def summaries(self) -> dict[str, Summary | None]:
-        """Each method's figures; `None` if it has no feasible allocation to score."""
+        """Each method's figures; `None` if it has no valid answer at all."""
         return {method: self._summary(method) for method in self.outcomes}
 
+    def _limits(self, method: str) -> tuple[float, float]:
+        """The least and the most that a method's share can be."""
+        yardstick = self.outcomes[self.optimum][0]
+        is_proven = all(outcome.proven or outcome.objective is None for outcome in yardstick)
+        is_ceiling = is_proven or self.is_bare_ceiling(self.optimum)
+        is_covered = is_ceiling and not (self.uncovered(method) or self.passes(method))
+        can_lose = self._objectives(method).min() < 0  # by the price of energy, or by a utility
+        return -math.inf if can_lose else 0.0, 1.0 if is_covered else math.inf
+
+    def _largest_objective(self) -> float:
+        """The high end of the interval of the ceiling's own mean."""
+        best = self._objectives(self.optimum)
+        return estimate(best.mean(), best).high
+
     def _summary(self, method: str) -> Summary | None:
-        own, best = self.paired_objectives(method, self.optimum)
-        if not own.size:
+        answered = self._answered(method)
+        if not answered.any():
             return None
-        kept = self._scored(method)
-        shares, share = ratio(own, best[0]), float(ratio(own.mean(), best.mean()))
+        own, best = self.paired_objectives(method, self.optimum)
+        shares = ratio(own, best[0]) * answered
+        share = float(ratio(own.mean(), best.mean()))
         # To first order, the error of a ratio of means is that of this difference.
         errors = [0 * own] if method == self.optimum else [own, -share * best]
-        illegal = self._values(method, "illegal")[:, kept].mean()
-        admitted = self._values(method, "admitted")[:, kept].mean((0, 1))
+        relative_errors = [table / (best.mean() or math.inf) for table in errors]
+        least, most = self._limits(method)
+        illegal = self._values(method, "illegal")[answered].mean()
+        admitted = self._values(method, "admitted").mean((0, 1))
         return Summary(
-            scored=own.shape[1],
-            objective=estimate(own.mean(), own),
-            share=estimate(share, *(table / (best.mean() or math.inf) for table in errors)),
+            scored=int(answered.all(0).sum()),
+            objective=estimate(own.mean(), own).within(least, most * self._largest_objective()),
+            share=estimate(share, *relative_errors).within(least, most),
             exact=float((shares >= 1 - 1e-9).mean()),
             worst_gap=max(round(1 - float(shares.min()), 12), 0.0),
             devices=float(admitted.sum()),
             by_slice=dict(zip(SLICES, admitted.tolist(), strict=True)),
-            pairs=float(self._values(method, "pairs")[:, kept].mean()),
-            median_ms=1e3 * float(np.median(self._values(method, "seconds")[:, kept])),
+            pairs=float(self._values(method, "pairs").mean()),
+            median_ms=1e3 * float(np.median(self._values(method, "seconds")[answered])),
             share_by_seed=tuple(ratio(own.mean(1), best[:1].mean(1)).tolist()),
             illegal=None if np.isnan(illegal) else float(illegal),
         )
@@ -191,9 +230,8 @@ class Comparison:
         """For each method that gave answers, the mean of each measure of those answers."""
         applying, result = measures.applying(self.features).items(), {}
         for method, runs in self.outcomes.items():
-            kept = self._scored(method)
-            if kept.any() and runs[0][kept.argmax()].service:
-                served = [[o.service or {} for o in compress(run, kept)] for run in runs]
+            served = [[o.service or {} for o in compress(run, self._has_a_ceiling)] for run in runs]
+            if self._answered(method).any() and any(served[0]):
                 result[method] = {
                     name: _within_limits([[s.get(name) for s in run] for run in served], measure)
                     for name, measure in applying
@@ -222,8 +260,7 @@ class Comparison:
             if slices
             else self._values(method, "pairs")
         )
-        scored = counts[:, self._scored(method)]
-        return estimate(scored.mean(), scored)
+        return estimate(counts.mean(), counts).within(0, math.inf)
 
     def difference(self, first: str, second: str) -> Estimate | None:
         """The mean difference in objective between two methods, on the same problems.
@@ -233,17 +270,22 @@ class Comparison:
             second: that of the method to subtract.
 
         Returns:
-            The `mean`, with the `low` and `high` ends of its 95% interval; or `None` if there is no
-            problem on which both are feasible.
+            The `mean`, with the `low` and `high` ends of its 95% interval; or `None` if either
+            method has no valid answer at all. Any other failure counts as 0.
         """
         for name in (first, second):
             checks.choice("method", name, self.outcomes)
         one, other = self.paired_objectives(first, second)
-        if not one.size:
+        if not (self.summaries[first] and self.summaries[second]):
             return None
-        return estimate(
-            one.mean() - other.mean(), *([one, -other] if first != second else [0 * one])
-        )
+        errors = [one, -other] if first != second else [0 * one]
+        low, high = self._most_lead(second, first), self._most_lead(first, second)
+        return estimate(one.mean() - other.mean(), *errors).within(-low, high)
+
+    def _most_lead(self, ahead: str, behind: str) -> float:
+        """The most by which one method's mean objective can exceed another's."""
+        least = 1.0 if behind == self.optimum else self._limits(behind)[0]
+        return (self._limits(ahead)[1] - least) * self._largest_objective()
 
     def differences(self) -> dict[tuple[str, str], Estimate]:
         """`difference` for every two methods."""
@@ -297,12 +339,9 @@ def _whole(stored: Any) -> Outcome:
 
 def _within_limits(table: list[list[float | None]], measure: measures.Measure) -> Estimate | None:
     """The mean over the problems that have a value, with its interval cut off at the limits."""
-    values, (least, most) = np.array(table, float), measure.limits
+    values = np.array(table, float)
     defined = values[:, ~np.isnan(values).any(0)]
-    if not defined.size:
-        return None
-    found = estimate(defined.mean(), defined)
-    return found._replace(low=max(found.low, least), high=min(found.high, most))  # NaN stays
+    return estimate(defined.mean(), defined).within(*measure.limits) if defined.size else None
 
 
 def _views() -> Any:

@@ -34,6 +34,8 @@ _observe, _observe_traffic = (
 class Batch:
     """The state of `size` episodes with room for `rows` requests each. Outputs are new arrays."""
 
+    shows_utility = False
+
     def __init__(self, size: int, rows: int, kind: Any) -> None:
         """`kind` is one of the records in `nomagym.kinds`."""
         self.size, self.rows, self.kind = size, rows, kind
@@ -43,8 +45,13 @@ class Batch:
         self.packets: RecordArray = np.zeros((size, rows if kind.over_time else 0), PACKET)
         self.margins: RecordArray = np.zeros((size, rows if kind.has_margins else 0), LINK_MARGIN)
         self.scratch = np.zeros((2, rows + GROUPS + 1), np.int64)
-        row_columns, self.cell_columns = kind.widths  # a utility widens the latter
+        row_columns, self.cell_columns = kind.widths
         self._row_shape = (rows, row_columns)
+
+    def show_utility(self, shown: bool) -> None:
+        """Say whether the observation's `cell` ends in the counts that a utility needs."""
+        self.shows_utility = shown
+        self.cell_columns = self.kind.cell_width(shown)
 
     @property
     def state(self) -> tuple[RecordArray, RecordArray, RecordArray, RecordArray, RecordArray]:

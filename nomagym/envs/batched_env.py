@@ -74,7 +74,7 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
     ) -> tuple[Observation, dict[str, Any]]:
         """Environment `i` gets `seed + i`, or its entry of a list. `reset_mask` is an option."""
         options = options or {}
-        problem = self.episodes.problem_in(options)
+        problem = self.episodes.checked_problem(options, "reset_mask")
         chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")

@@ -5,6 +5,7 @@ one for `NomaSlice-v0`, and `timeline_episodes.py` has the one for timelines.
 """
 
 import contextlib
+import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -20,15 +21,17 @@ from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine import tti_kernels
-from nomagym.engine.columns import UTILITY_CELL_COLUMNS
 from nomagym.engine.compiling import with_fixed_types
 from nomagym.engine.records import NONE, Flags, Floats, Integers
 from nomagym.kinds import ENERGY, ONE_TTI, PRICE
 from nomagym.problem import Problem
 from nomagym.scenario import Scenario, population_record
-from nomagym.sources import Source, SourceLike, load_source, utility_of
+from nomagym.sources import Source, SourceLike, load_source, samples_as_ours, utility_of
 from nomagym.trace import Trace
 from nomagym.tti import TTI, cell_fields, records_of, utility_table
+
+# An attribute of our spaces, which a saved model keeps: whether `cell` ends in a utility's counts.
+UTILITY_MARK = "nomagym_shows_utility"
 
 _start_sampled = with_fixed_types(tti_kernels.start_sampled)
 _MEASURING_SINCE = ContextVar("measuring_since", default=0)
@@ -54,12 +57,26 @@ class Episodes(TTIBatch, ABC):
     fixed: Any
     earned: Floats  # under traffic, the weight that the TTIs last ended delivered
     pays_at_end_of_tti = False
+    _unknown_options: tuple[str, ...] = ()  # those that have had their warning
     began = 0  # the clock at the last restart
     _playing: list[Any]  # each episode's problem, or its seed until someone asks for the object
 
     @abstractmethod
     def problem_in(self, options: Mapping[str, Any]) -> Any:
         """The problem that the options of `reset` name, if any."""
+
+    def checked_problem(self, options: Mapping[str, Any] | None, *others: str) -> Any:
+        """`problem_in`, with a warning for each option that is neither ours nor among `others`."""
+        known = ["timeline" if self.kind.over_time else "tti", *others]
+        problem = self.problem_in(options or {})
+        for name in set(options or ()) - {*known, *self._unknown_options}:
+            self._unknown_options += (name,)
+            logging.getLogger("nomagym").warning(
+                "reset: the option %r has no effect. The options are: %s. Pass anything else to "
+                "gym.make",
+                *(name, ", ".join(known)),
+            )
+        return problem
 
     @abstractmethod
     def single_with(self, rows: int, power: str | None = None) -> "Episodes":
@@ -108,6 +125,8 @@ class Episodes(TTIBatch, ABC):
     def observation_space(self, with_mask: bool) -> spaces.Dict:
         """The space of one episode's observation."""
         parts = self.kind.spaces(self.rows, self.cell_columns)
+        for part in parts.values():
+            setattr(part, UTILITY_MARK, self.shows_utility)
         if with_mask:
             parts["action_mask"] = spaces.MultiBinary(self.rows + 1)
         return spaces.Dict(parts)
@@ -204,16 +223,14 @@ class TTIEpisodes(Episodes):
         if rows is None:
             rows = self.source.max_requests if self.fixed is None else len(records_of(self.fixed))
         super().__init__(size, rows, power)
-        if utility_of(self.fixed or self.source) is not None:
-            self.cell_columns = len(UTILITY_CELL_COLUMNS)
+        self.show_utility(utility_of(self.fixed or self.source) is not None)
         # For each episode with a utility: its table, and what its steps have earned so far.
         self._tables: dict[int, Floats] = {}
         self._earned = [0.0] * size
         self._playing = [None] * size
         self._population = None
         source = self.source
-        has_our_sampling = isinstance(source, Scenario) and type(source).sample is Scenario.sample
-        if isinstance(source, Scenario) and has_our_sampling and source.channel == "paper":
+        if isinstance(source, Scenario) and samples_as_ours(source) and source.channel == "paper":
             self._population = population_record(source)
             self._cell = cell_fields(source.cell(), rows, power)
             self._table = source.utility and utility.table(source.utility, source.devices)
@@ -227,7 +244,7 @@ class TTIEpisodes(Episodes):
 
     def single_with(self, rows: int, power: str | None = None) -> "TTIEpisodes":
         single = TTIEpisodes(1, "paper", power or self.power, rows=rows)
-        single.cell_columns = self.cell_columns
+        single.show_utility(self.shows_utility)
         return single
 
     def _start_sampled(self, n: int, seed: int) -> bool:

@@ -47,7 +47,8 @@ class SingleEnv(gym.Env[Observation, Any]):
             The first observation, and `info`.
         """
         super().reset(seed=seed)
-        self._episodes.restart(0, self.np_random, seed, self._episodes.problem_in(options or {}))
+        problem = self._episodes.checked_problem(options) if options else None
+        self._episodes.restart(0, self.np_random, seed, problem)
         return self._first_step()
 
     def _first_step(self) -> tuple[Observation, dict[str, Any]]:

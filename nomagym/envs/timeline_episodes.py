@@ -13,7 +13,7 @@ from nomagym.envs.episodes import Episodes
 from nomagym.envs.sampled_timelines import ChannelDraws, SampledTimelines
 from nomagym.kinds import STALE_REPORTS, Kind
 from nomagym.scenario import Scenario
-from nomagym.sources import SourceLike, TrafficMixture, load_source
+from nomagym.sources import SourceLike, TrafficMixture, load_source, samples_as_ours
 from nomagym.trace import Trace
 from nomagym.traffic.cursor import Cursor
 from nomagym.traffic.pattern import NAMED, Traffic
@@ -79,7 +79,7 @@ class TimelineEpisodes(Episodes):
     def _start_sampled(self, n: int, seed: int) -> bool:
         source = self.source
         traffic = source.traffic_of(seed) if isinstance(source, TrafficMixture) else source
-        if not isinstance(traffic, Traffic) or traffic.trace is not None:
+        if not (isinstance(traffic, Traffic) and samples_as_ours(traffic)) or traffic.trace:
             return False
         self._cursors.pop(n, None)
         self._make_room_for(traffic.ttis)

@@ -7,12 +7,14 @@ import gymnasium as gym
 import numpy as np
 
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import IN_CELL, UTILITY_CELL_COLUMNS
+from nomagym.engine.columns import CELL_COLUMNS, IN_CELL, SUBCARRIER_SCALE, UTILITY_CELL_COLUMNS
+from nomagym.envs.episodes import UTILITY_MARK
 from nomagym.kinds import ENERGY, KINDS, ONE_TTI
 from nomagym.policies.calling import TEAM_ADVICE
 from nomagym.policies.private_names import last_observations
 from nomagym.policies.wrappers import BorrowedEnv
 from nomagym.tti import POWER_RULES
+from nomagym.utility import MAX_DEVICES
 
 _FEW_OBSERVATIONS = 1000
 _ADVICE = "pass the environment that it was trained on, with its wrappers, as env"
@@ -34,11 +36,23 @@ def bare_env(policy: Any, name: str | None) -> tuple[str, int, bool]:
     return name or own or fitting, shape[0], not shapes or "action_mask" in shapes
 
 
-def sees_the_counts(policy: Any) -> bool:
-    """Whether a model or one of our agents has the columns that a utility adds."""
-    shapes = _shapes(getattr(policy, "observation_space", None))
-    cell = shapes.get("cell") if isinstance(shapes, dict) else (getattr(policy, "cell_columns", 0),)
-    return cell == (len(UTILITY_CELL_COLUMNS),)
+def sees_a_utility(policy: Any) -> bool:
+    """Whether a model or one of our agents was trained to see the counts that a utility adds."""
+    parts = getattr(getattr(policy, "observation_space", None), "spaces", None)
+    if not isinstance(parts, dict):
+        return getattr(policy, "sees_utility", False) is True
+    if _shapes(parts.get("cell")) != (len(UTILITY_CELL_COLUMNS),):
+        return False
+    for part in parts.values():
+        if hasattr(part, UTILITY_MARK):
+            return bool(getattr(part, UTILITY_MARK))
+    # Spaces from release 0.5.0, or made anew by a wrapper, have no mark. Counts are whole numbers.
+    seen = last_observations(policy).seen
+    if seen is None:
+        return False
+    squashed = seen["cell"][..., len(CELL_COLUMNS) :].astype(float)
+    counts = SUBCARRIER_SCALE * squashed / np.maximum(1 - squashed, 1e-9)
+    return bool(np.allclose(counts, counts.round().clip(0, MAX_DEVICES), rtol=0, atol=0.01))
 
 
 def power_of(policy: Any) -> str:

@@ -8,7 +8,7 @@ import gymnasium as gym
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
-from nomagym.engine.columns import CELL_COLUMNS, UTILITY_CELL_COLUMNS
+from nomagym.comparison.outcome import OUR_PLAYERS
 from nomagym.kinds import KINDS, ONE_TTI, Training
 from nomagym.policies import private_names
 from nomagym.policies.calling import TEAM_ADVICE, PolicyCaller, TeamCaller
@@ -36,6 +36,7 @@ def from_policy(
             With a `parallel_env`, the policy is a function from its observations to its actions.
             By default it is a model's own, or else what its spaces fit, or else `NomaSlice-v0`.
         power: the power rule; by default that of `env`, or the one that a loaded model last saw.
+            A function without `env` plays the rule of the comparison that it is in.
         deterministic: whether a model takes its best action, and does not draw one.
 
     Returns:
@@ -74,6 +75,8 @@ class PolicyScheduler:
     `model` is given if `env` is that model's own.
     """
 
+    _has_no_rule = False
+
     def __init__(
         self, caller: PolicyCaller, env: Any, power: str | None, model: Any = None
     ) -> None:
@@ -99,15 +102,17 @@ class PolicyScheduler:
         borrowed_env.episodes = borrowed_env.episodes.single_with(self._rows, self.power)
         if guessed:
             episodes = borrowed_env.episodes
-            if kind is ONE_TTI and matching.sees_the_counts(policy):
-                episodes.cell_columns = len(UTILITY_CELL_COLUMNS)
+            episodes.show_utility(kind is ONE_TTI and matching.sees_a_utility(policy))
             borrowed_env.spaces = [
                 episodes.observation_space(observe_mask),
                 episodes.action_space(),
             ]
         self._any_size = borrowed_env.plain and not hasattr(policy, "observation_space")
-        is_a_function = self._any_size and not hasattr(policy, "cell_columns")
+        is_a_function = self._any_size and not hasattr(policy, "sees_utility")
         self._takes_the_problems_columns = guessed and is_a_function and kind is ONE_TTI
+        self._has_no_rule = self._takes_the_problems_columns and not (
+            power or hasattr(policy, "power")
+        )
         if not self._any_size:
             matching.check_spaces(policy, borrowed_env.spaces, kind.id, guessed)
         # A model that still has its environment from training remembers what it last saw there.
@@ -116,9 +121,16 @@ class PolicyScheduler:
         self._kind, self.takes_timelines = kind, kind.over_time
         actions = borrowed_env.episodes.action_space()
         self.illegal_actions: Any = 0 if isinstance(actions, gym.spaces.Discrete) else None
-        self.trained_on = Training(kind, None if guessed else borrowed_env.source)
+        is_learned = not is_a_function or hasattr(policy, "parameters")  # as a torch module has
+        self.trained_on = Training(kind, None if guessed else borrowed_env.source, is_learned)
         self.remark = f"is played in {borrowed_env.described()}"
         self.reset()
+
+    def under_power(self, power: str) -> "PolicyScheduler":
+        """The scheduler for a comparison under this rule. A policy with its own rule keeps that."""
+        if power == self.power or not self._has_no_rule:
+            return self
+        return PolicyScheduler(self._caller, None, power)
 
     def _follow_training(self) -> None:
         """Take the wrappers as they are now, also if the model has been given other ones."""
@@ -133,7 +145,10 @@ class PolicyScheduler:
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle without a live episode, and with cloudpickle, since policies hold lambdas."""
         self._follow_training()
-        state = vars(self) | {"_followed": None, "trained_on": Training(self._kind)}
+        state = vars(self) | {
+            "_followed": None,
+            "trained_on": self.trained_on._replace(source=None),
+        }
         with self._borrowed_env.borrowed():
             return _restored, (cloudpickle.dumps(state),)
 
@@ -165,9 +180,7 @@ class PolicyScheduler:
         if episodes.observed_rows != (rows := max(needed, self._rows)):
             episodes = episodes.single_with(rows)
         if self._takes_the_problems_columns:
-            episodes.cell_columns = len(
-                CELL_COLUMNS if tti.utility is None else UTILITY_CELL_COLUMNS
-            )
+            episodes.show_utility(tti.utility is not None)
         episodes.fixed = problem
         with self._borrowed_env.borrowed() as env, refusing_older_episodes():
             self._play(env, episodes)
@@ -205,6 +218,9 @@ class PolicyScheduler:
             )
         if self.illegal_actions is not None:
             self.illegal_actions += env.unwrapped.illegal_actions - illegal_before
+
+
+OUR_PLAYERS.append(PolicyScheduler)
 
 
 def _index(action: Any, last: int) -> int:

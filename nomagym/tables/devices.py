@@ -66,7 +66,9 @@ def read(path: Path, cell: Scenario, options: TableOptions) -> Table:
     is_log = options.tti_seconds is not None and "tti" in cells.columns
     table = reader.as_log() if is_log else reader.by_label()
     idle = unused.options_without_effect(header, rows, options, page.separator is None)
-    for line in filter(None, [unused.beside_distances(header, rows), *idle]):
+    for line in filter(
+        None, [unused.beside_distances(header, rows), unused.other_gains(header, rows), *idle]
+    ):
         reader.warn(line)
     table.unused_fields = unused.fields_without_effect(rows)
     return table

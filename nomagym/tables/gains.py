@@ -18,6 +18,7 @@ _MISSING = "; if it stands for no reading, say so with --missing"
 # that is implausible, one that comes again and again, and one that comes once.
 _PLAUSIBLE_LOSS_DB = (15, 180)
 _IMPLAUSIBLE_GAP_DB, _REPEATED_GAP_DB, _SINGLE_GAP_DB = 20, 12, 35
+_TINY_DB = 0.1
 _MOST_MARKERS = 3  # values for "no reading", at each end of a column's range
 
 
@@ -51,17 +52,30 @@ class GainReader:
     def read(self, columns: Sequence[str], rows: Flags) -> tuple[Floats, Flags]:
         """One link's gain in these rows, or NaN; and which gains include the antennas' mean fading.
 
-        A distance stands in only for a device that has no measurement at all, and in a log only if
-        no device has one.
+        The first of the `columns` that has any value serves the whole table, and a gap in it stays
+        a gap. Only a device with no value at all there may take a gain or a loss from another
+        column. Received levels are never mixed with other columns, since RSSI and RSRP can be 40 dB
+        apart. A distance comes last, and in a log only if no device has a measurement.
         """
         measured = [name for name in columns if name != "distance_m"]
-        values, origins = self.cells.first_number(measured, rows, self.levels, _MISSING)
-        gains, heard = np.full(len(rows), np.nan), origins >= 0
+        gains, heard = np.full(len(rows), np.nan), np.zeros(len(rows), np.bool_)
         with_fading = ~heard
-        for origin, name in enumerate(measured):
-            if (own := origins == origin).any():
+        first = ""
+        for name in measured:
+            if first and (first.endswith("_dbm") or name.endswith("_dbm")):
+                continue
+            unheard = rows & ~np.isin(self.devices, np.unique(self.devices[heard]))
+            values, origins = self.cells.first_number([name], unheard, self.levels, _MISSING)
+            if (own := origins >= 0).any():
                 gains[own] = self._measured(name, values, own)
-                with_fading |= own & ("_gain" not in name)
+                with_fading[own] = "_gain" not in name
+                heard |= own
+                if first:
+                    self._warn(
+                        f"row {self.cells.row_numbers[own.argmax()]}: a device has no {first}, so "
+                        f"its gain comes from {name}"
+                    )
+                first = first or name
         unheard = rows & ~np.isin(self.devices, np.unique(self.devices[heard]))
         if "distance_m" in columns and unheard.any() and not (self.is_log and heard.any()):
             distances, _ = self.cells.first_number(["distance_m"], unheard, self.numbers)
@@ -70,8 +84,7 @@ class GainReader:
             if own.any() and (received := [name for name in measured if name.endswith("_dbm")]):
                 self._warn(
                     f"row {self.cells.row_numbers[own.argmax()]}: a device has no {received[0]}, "
-                    "so "
-                    "its gain comes from distance_m; fill that in, or remove the device"
+                    "so its gain comes from distance_m; fill that in, or remove the device"
                 )
         gains[with_fading] *= self.cell.antennas if self.cell.fading else 1
         advice = " as a linear gain; check the unit, and the scenario's losses and antennas"
@@ -87,6 +100,8 @@ class GainReader:
     def _measured(self, column: str, values: Floats, rows: Flags) -> Floats:
         """The gains of these rows, before any antennas count."""
         cells = self.cells
+        if not column.endswith("_gain"):
+            self._refuse_linear_values(column, values, rows)
         if column.endswith("_gain"):
             advice = f"; for decibels use {column}_db{_MISSING}"
             cells.require_within(column, values, rows, GAIN_RANGE[0], 1, advice)
@@ -108,6 +123,16 @@ class GainReader:
             loss_db = values[rows]
         self._warn_of_markers(column, values, rows, loss_db)
         return _from_db(-loss_db)
+
+    def _refuse_linear_values(self, column: str, values: Floats, rows: Flags) -> None:
+        """In a column of decibels, values that are all just above 0 are not in decibels."""
+        if 0 <= values[rows].min() <= values[rows].max() < _TINY_DB and values[rows].any():
+            index = int((rows & (values > 0)).argmax())
+            cause = "linear, not in dB; for a linear gain use uplink_gain or downlink_gain"
+            if column.endswith("_dbm"):
+                cause = "in watts, as ns-3 writes RSRP; convert them to dBm, as 10*log10(W) + 30"
+            message = f"all values are tiny and positive, as {values[index]:g}, so they are {cause}"
+            raise self.cells.error(index, column, message)
 
     def _sent(self, rows: Flags) -> Floats | float:
         """The power in dBm that these rows' levels were sent with."""

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from nomagym.basics import checks
+from nomagym.basics import checks, shell
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import LINKS
 
@@ -87,6 +87,14 @@ def listing(cells: Sequence[Any]) -> str:
     return f"the columns found are {', '.join(names[:_MOST_LISTED])}{more}"
 
 
+def gain_flag(cells: Sequence[Any]) -> str:
+    """The flag that would name a table's gain: for a column that looks like a level, if any."""
+    for cell in cells:
+        if level := re.search("rssi|rsrp", _name(cell)):
+            return f"--column {level[0]}_dbm={shell.quoted(clean(cell))}"
+    return "--column path_loss_db=NAME"
+
+
 class Header:
     """`columns` has the index of each known column, those that the user named first.
 
@@ -136,10 +144,10 @@ class Header:
     ) -> InputError:
         """The error for a column that is needed."""
         remark = self.misspelling(options, prefixes) or listing(self._written)
-        return InputError(
-            f"the column {options[0]} is missing: {advice}, or name yours with "
-            f"--column {options[0]}=NAME ({remark})"
-        )
+        is_a_gain = options[0] in EVERY_GAIN
+        flag = gain_flag(self._written) if is_a_gain else f"--column {options[0]}=NAME"
+        what = "a column of gains" if is_a_gain else f"the column {options[0]}"
+        return InputError(f"{what} is missing: {advice}, or name yours with {flag} ({remark})")
 
     def warn_of_misspelling(self, options: Collection[str], prefixes: tuple[str, ...] = ()) -> None:
         """For a column that may be absent, so that a default does not take its place unnoticed."""

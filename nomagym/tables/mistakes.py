@@ -19,7 +19,7 @@ LOG = "set tti_seconds (--tti-seconds) to put its samples into TTIs"
 
 _NUMBER = re.compile(r"[-+\u2212]?\d[-+\d.,:/ TZ]*")  # or a time
 _LEVEL = re.compile(r"[-\u2212]?([3-9]\d|1\d\d)([.,]\d*)?")  # in dB or dBm
-_UNIT = re.compile(r"[\[(]?(db[a-z]?|[km]?(m|w|bps|bit/s|b/s)|met(re|er)s?|linear)[\])]?", re.I)
+_UNIT = re.compile(r"(in )?(db.{0,4}|[km]?(m|w|bps|bits?/s|b/s)|met(re|er)s?|watts?|linear)", re.I)
 _MOST_TTIS = 500  # of a long trace, spread over it
 _MOST_BITS = 20  # a second and hertz; real links carry far fewer
 
@@ -52,10 +52,11 @@ def refuse_if_headless(rows: Sequence[Sequence[Any]]) -> None:
 def refuse_a_row_of_units(
     rows: Sequence[Sequence[Any]], numbers: Any, places: Mapping[str, int]
 ) -> None:
-    """For a table whose first row has a unit, and no number, in our columns of numbers."""
-    cells = [str(row[places[name]]).strip() for row in rows[:1] for name in places.keys() & NUMBERS]
-    filled = [cell for cell in cells if cell not in ("", "-")]
-    if filled and _count(_UNIT, filled) == len(filled):
+    """For a table whose first row has units, and no number in our columns of numbers."""
+    ours = [str(row[places[name]]).strip() for row in rows[:1] for name in places.keys() & NUMBERS]
+    filled = [cell for cell in ours if cell not in ("", "-")]
+    bracketed = [cell for cell in filled if cell[0] + cell[-1] in ("[]", "()")]
+    if filled and not _count(_NUMBER, filled) and (bracketed or _count(_UNIT, filled)):
         raise InputError(
             f"row {numbers[0]} holds units, such as {shown(min(filled))}, and no device; "
             "delete it. A column's name tells its unit"

@@ -62,7 +62,7 @@ def gain_columns(
     for link in links:
         present = [name for name in GAINS[link] if name in columns]
         if not present:
-            advice = "add it, a gain, distance_m, rssi_dbm or rsrp_dbm"
+            advice = "add path_loss_db, a gain, distance_m, rssi_dbm or rsrp_dbm"
             raise header.missing(["path_loss_db", *GAINS[link]], advice, ("rssi", "rsrp"))
         received = [name for name in present if name in RECEIVED[link]]
         if received and options.tx_power_dbm is None and "tx_power_dbm" not in columns:

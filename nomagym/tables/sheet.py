@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from nomagym.basics import files
 from nomagym.basics.checks import InputError, shown
 from nomagym.tables import mistakes
-from nomagym.tables.header import clean, likelihood, listing
+from nomagym.tables.header import clean, gain_flag, likelihood, listing
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
@@ -77,7 +77,7 @@ def _no_header(rows: Sequence[Sequence[Any]]) -> InputError:
     mistakes.refuse_if_wide(cells, rows[1:])
     return InputError(
         f"no header with a known column in the first {_HEADER_SEARCH_ROWS} rows; name yours as in "
-        f"--column path_loss_db=NAME ({listing(cells)})"
+        f"{gain_flag(cells)} ({listing(cells)})"
     )
 
 

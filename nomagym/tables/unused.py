@@ -1,8 +1,9 @@
-"""Warnings of what a table or its options said in vain, so that no gain is silently modelled."""
+"""Warnings of columns and options that had no effect, so that no gain is silently wrong."""
 
 from collections.abc import Iterator
 from typing import Any
 
+from nomagym.basics import shell
 from nomagym.basics.checks import shown
 from nomagym.device import LINKS
 from nomagym.tables.header import NUMBERS, RATES, RECEIVED, STREAMS, Header, clean
@@ -34,6 +35,20 @@ def beside_distances(header: Header, rows: Rows) -> str:
     return (
         f"gains are modelled from distance_m, and the numbers in {listed} are not read; name a "
         "measured loss or level with --column path_loss_db=NAME or --column rssi_dbm=NAME"
+    )
+
+
+def other_gains(header: Header, rows: Rows) -> str:
+    """A line for a table with several measured columns for one link, of which some are unread."""
+    offered = dict.fromkeys(name for names in rows.gain_columns.values() for name in names)
+    used = [name for name in offered if name in rows.cells.used and name != "distance_m"]
+    unread = [name for name in offered if name not in rows.cells.used and name != "distance_m"]
+    if not (used and unread):
+        return ""
+    written = shell.quoted(header.written(header.columns[unread[0]]))
+    return (
+        f"the gains come from {' and '.join(used)}, and not from {' or '.join(unread)}; to choose "
+        f"otherwise, pass --column {unread[0]}={written}"
     )
 
 

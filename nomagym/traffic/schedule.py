@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from nomagym.allocation import Allocation, read_claims, rounded, with_proof
+from nomagym.allocation import Allocation, read_claims, rounded, use_plain_proof, with_proof
 from nomagym.basics import checks, files
 
 FORMAT = 2  # adds `delivered`; a schedule without it is written as format 1
@@ -34,6 +34,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "allocations", tuple(self.allocations))
+        use_plain_proof(self)
         if self.delivered is not None:
             object.__setattr__(self, "delivered", tuple(map(tuple, self.delivered)))
 

@@ -25,13 +25,12 @@ _BASELINES = (
     *("ilp", "as-bep", "priced", "greedy", "random", "oma", "optimal"),
     *("bound", "thrifty", "oma-optimal", "stopping", "urgency", "edf", "m-lwdf"),
     *("hindsight", "bep", "nfp", "olla", "forecast", "expected", "pf"),
-    *("ilp-printed", "optimal-printed", "ilp-delta", "as-nfp", "r-nfp"),
+    *("ilp-printed", "optimal-printed", "ilp-delta", "as-nfp", "r-nfp", "priced-minimal"),
 )
 _BASELINE_COLOURS = ("#000000", "#d55e00", "#009e73", "#cc79a7", "#b88600", "#56b4e9", "#808080")
 _OWN_COLOURS = ("#0072b2", "#a6171f", "#6a3d9a", "#4d7c0f", "#8c510a", "#e6007e", "#00868b")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
 _LONGEST_LABEL, _LEGEND_LETTERS_AN_INCH, _MOST_TICKS = 40, 15, 8
-_T_OF_TWO = 12.706  # Student's t for a 95% interval from two values
 _FOOTNOTE_POINTS, _FOOTNOTE_LETTERS_AN_INCH = 6.5, 19
 _STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "axes.linewidth": 0.6, "legend.fontsize": 7}
 
@@ -104,25 +103,18 @@ def draw(
 
 
 def draw_learning(
-    axes: Axes, curves: Mapping[str, tuple[Sequence[int], Any, int]], levels: Mapping[str, float]
+    axes: Axes, curves: Mapping[str, tuple[Sequence[int], Any]], levels: Mapping[str, float]
 ) -> dict[str, Line2D]:
-    """Each curve has its steps; at each a mean, a low and a high; and its number of seeds.
-
-    Baselines' `levels` are drawn as lines. The axis leaves out the first steep rise, which would
-    squeeze all that follows.
-    """
+    """Each curve has its steps, and at each a mean, a low and a high. `levels` become lines."""
     lines, lowest, highest = {}, [*levels.values()], [*levels.values()]
-    for (name, style), (steps, points, seeds) in zip(
+    for (name, style), (steps, points) in zip(
         styles(curves, {}).items(), curves.values(), strict=True
     ):
         mean, low, high = np.transpose(points)
-        if seeds == 2:  # their interval would fill the plot, so the band goes from one to the other
-            low = mean - (mean - low) / _T_OF_TWO
-            high = mean + (high - mean) / _T_OF_TWO
         axes.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)
-        marks: Any = {"markersize": 3.5, "markevery": len(steps) // 10 + 1}
+        marks: Any = {"markersize": 3.5, "markevery": len(steps) // 10 + 1, "clip_on": False}
         (lines[name],) = axes.plot(steps, mean, **style, **marks)
-        lowest.append(mean[len(mean) // 8 + (len(mean) > 3) :].min())
+        lowest.append(mean.min())
         highest.append(mean.max())
     for name, style in styles(levels, {name: name for name in levels}).items():
         lines[name] = axes.axhline(levels[name], **style | {"marker": "", "linewidth": 0.7})

@@ -7,15 +7,17 @@ from nomagym.comparison.measures import MEASURES
 from nomagym.comparison.results import Comparison
 
 MARKS = {
-    "(!)": "failed on some {problem}s, which are not scored.",
+    "(!)": "failed on some {problem}s, which count as 0.",
     "(*)": "not made under given power, so {optimum} does not cover it.",
     "(+)": "passes {optimum}, which therefore is no optimum.",
+    "(f)": "saw the future: it was handed each timeline whole.",
 }
 _BASELINES = {
     "ilp": "the proven optimum under the paper's given powers",
     "optimal": "the proven optimum under any powers",
     "as-bep": "the paper's heuristic",
-    "priced": "nomagym's strongest heuristic for one TTI, with no solver and no learning",
+    "priced": "nomagym's strongest heuristic for one TTI under given power, with no solver",
+    "priced-minimal": "nomagym's strongest heuristic for one TTI under any powers, with no solver",
     "bound": "a ceiling that no schedule can pass",
 }
 _UNITS = {"dbm_hz": "dBm/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz", "kbps": "kbps", "m": "m"}
@@ -68,6 +70,7 @@ def marks_of(method: str, *comparisons: Comparison) -> list[str]:
         "(!)": any(each.failures(method) for each in comparisons),
         "(*)": any(each.uncovered(method) for each in comparisons),
         "(+)": any(each.passes(method) for each in comparisons),
+        "(f)": any(each.saw_the_future(method) for each in comparisons),
     }
     return [mark for mark, applies in applying.items() if applies]
 

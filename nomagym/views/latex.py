@@ -8,10 +8,10 @@ from typing import Any
 from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.results import Comparison
 from nomagym.views import report
-from nomagym.views.labels import heading
+from nomagym.views.labels import heading, with_interval
 from nomagym.views.text import printable
 
-_METHOD = "After ± is half the width of a 95% interval (Student's t). Times are medians."
+_METHOD = "Each ± or bracket gives a 95% interval (Student's t). Times are medians."
 _MOST_LETTERS = 12  # in a name that is sure to fit beside two columns
 _NAMES_COLUMN = "p{1.15in}"
 
@@ -81,7 +81,9 @@ def escaped(text: str) -> str:
 def _plus_minus(value: Estimate, style: str) -> str:
     if math.isnan(value.low):
         return f"{value.mean:{style}}"
-    half = max(value.high - value.mean, value.mean - value.low)
+    half = value.high - value.mean
+    if not math.isclose(half, value.mean - value.low, rel_tol=1e-6, abs_tol=1e-12):
+        return with_interval(value, style)  # it was cut off, and ± would pass the limit
     return f"{value.mean:{style}} ± {half:{style.lstrip('+')}}".removesuffix("%")
 
 

@@ -1,5 +1,6 @@
 """A comparison as rows of tables, for the terminal, CSV, LaTeX and the HTML page."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from html import escape
@@ -12,10 +13,15 @@ from nomagym.comparison.results import Comparison
 from nomagym.views.labels import explained_baselines, heading, method_label, with_interval, worded
 from nomagym.views.text import printable, table
 
-METHOD = "Brackets hold 95% intervals (Student's t); one problem gives none. Times are medians."
+_METHOD = "Brackets hold 95% intervals (Student's t). Times are medians."
 
 Rows = list[list[str]]  # the header first
 Writer = Callable[[Estimate, str], str]  # of a mean and its interval, in a format
+
+
+def method_note(comparison: Comparison) -> str:
+    """The last note, on how the figures were made."""
+    return _METHOD if comparison.ttis > 1 else "One problem gives no interval. Times are medians."
 
 
 def _objective_style(comparison: Comparison, places: int) -> str:
@@ -95,7 +101,7 @@ def _notes_on(method: str, comparison: Comparison) -> list[str]:
         index, reason = failures[0]
         lines.append(
             f"(!) {method} failed on {len(dict(failures))} {of_all}, "
-            f"which are not scored. {name[0].upper()}{name[1:]} {index}: {reason}"
+            f"which count as 0. {name[0].upper()}{name[1:]} {index}: {reason}"
         )
     if count := comparison.uncovered(method):
         lines.append(
@@ -107,6 +113,10 @@ def _notes_on(method: str, comparison: Comparison) -> list[str]:
             f"(+) {method} passes the yardstick {comparison.optimum} on {count} {of_all}, "
             "so that is no optimum, and shares of it overstate every method."
         )
+    if comparison.saw_the_future(method):
+        lines.append(f"(f) {method} was handed each timeline whole, so it could see the future.")
+    if comparison.keeps_to_given_power(method):
+        lines.append(f"{method} keeps to given power, while {comparison.optimum} may use any.")
     if unproven := sum(outcome.proven is False for run in runs for outcome in run):
         effect = "shares of it may be too high"
         if comparison.is_bare_ceiling(method):
@@ -150,7 +160,9 @@ def notes_by_method(comparison: Comparison) -> dict[str, list[str]]:
 def text(comparison: Comparison, columns: Any = None) -> str:
     """The tables and notes for a terminal; or with `columns`, one table of those."""
     parts = [printable(heading(comparison)), *map(table, _tables(comparison, True, columns))]
-    return "\n\n".join([*parts, "\n".join(map(printable, [*notes(comparison), METHOD]))])
+    return "\n\n".join(
+        [*parts, "\n".join(map(printable, [*notes(comparison), method_note(comparison)]))]
+    )
 
 
 def html(
@@ -159,7 +171,7 @@ def html(
     """The same as a part of a page. Pictures go before the paired differences."""
     tables = [html_table(rows) for rows in _tables(comparison, only_first, columns)]
     last = [tables.pop()] if len(tables) > 1 and comparison.differences() else []
-    remarks = (f"<p>{escape(note)}</p>" for note in [*notes(comparison), METHOD])
+    remarks = (f"<p>{escape(note)}</p>" for note in [*notes(comparison), method_note(comparison)])
     return "\n".join(
         [f"<h3>{escape(heading(comparison))}</h3>", *tables, *remarks, *pictures, *last]
     )
@@ -202,5 +214,8 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
             record["options"] = " ".join(comparison.options)
         if any(own_notes.values()):
             record["notes"] = " ".join(own_notes[method])
+        record["difference_of"] = f"{method} minus {comparison.first}"
+        for name, value in comparison.identity.items():
+            record[name] = json.dumps(value) if isinstance(value, dict | list) else value
         found.append(record)
     return found

@@ -104,7 +104,7 @@ class Sweep(FigureResult):
         return measures.named("metric", metric, features) if metric else self.metric
 
     def _options(self) -> tuple[str, ...]:
-        """Those of its comparisons, but for the field that varies."""
+        """The options and changed fields that are the same at every point of the sweep."""
         return tuple(w for w in self.comparisons[0].options if not w.startswith(f"{self.field}="))
 
     def _heading(self) -> str:
@@ -159,10 +159,8 @@ class Sweep(FigureResult):
             f"{self.field}={value} is missing: {why}" for value, why in self.unfinished.items()
         ]
         first = self.comparisons[0]
-        return [
-            *notes,
-            f"Each value has {first.ttis} test {first.kind.words['problem']}s. {report.METHOD}",
-        ]
+        count = f"Each value has {first.ttis} test {first.kind.words['problem']}s."
+        return [*notes, f"{count} {report.method_note(first)}"]
 
 
 def _is_a_method_option(word: str) -> bool:

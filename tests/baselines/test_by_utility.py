@@ -14,7 +14,9 @@ from baselines.exact import by_utility, lazy
 from nomagym import TTI, Scenario, verify
 from nomagym.basics import seeds
 
-REGIONS = [json.loads(line) for line in (DATA / "regions.jsonl").read_text().splitlines()]
+REGIONS = [
+    json.loads(line) for line in (DATA / "regions.jsonl").read_text(encoding="utf-8").splitlines()
+]
 EXACT = {"given": "ilp", "minimal": "optimal", "oma": "oma-optimal"}
 
 

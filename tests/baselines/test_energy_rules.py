@@ -18,7 +18,10 @@ from baselines.traffic.hindsight import Program
 from nomagym import Timeline, Traffic, allocate, verify
 
 SMALL = Traffic.load("energy").replace(devices=(4, 4, 4), subcarriers=2, ttis=8)
-OPTIMA = [json.loads(line) for line in (DATA / "energy_optima.jsonl").read_text().splitlines()]
+OPTIMA = [
+    json.loads(line)
+    for line in (DATA / "energy_optima.jsonl").read_text(encoding="utf-8").splitlines()
+]
 
 
 def with_fixed_action(value):
@@ -96,7 +99,7 @@ def test_the_rules_are_in_order_and_a_higher_price_saves_power(tmp_path):
     assert 0.45 < shares[0] + 0.05 < shares[1] < shares[2] < 0.9
     sweep = agents.sweep(["thrifty"], SMALL, "energy_price", [0, 0.5, 4], ttis=2, metric="power_w")
     sweep.save(tmp_path / "sweep.csv")
-    rows = csv.DictReader(io.StringIO((tmp_path / "sweep.csv").read_text()))
+    rows = csv.DictReader(io.StringIO((tmp_path / "sweep.csv").read_text(encoding="utf-8")))
     watts = [float(row["power_w"]) for row in rows if row["method"] == "thrifty"]
     assert watts[0] > watts[1] > watts[2] > 0
 
@@ -111,7 +114,7 @@ def test_negative_objectives_print_and_draw(tmp_path):
     sweep = agents.sweep(methods, SMALL, "energy_price", [1, 5], ttis=3)
     assert sweep.figure().axes[0].get_ylim()[0] < summary.objective.mean
     comparison.save(tmp_path / "report.html")
-    assert f"{summary.objective.mean:.2f}" in (tmp_path / "report.html").read_text()
+    assert f"{summary.objective.mean:.2f}" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_free_power_raises_the_ceiling_of_plain_traffic(command):

@@ -204,3 +204,11 @@ def test_the_batch_plays_as_single_environments_do(source):
         assert (rewards == their_rewards).all()
         total += rewards.sum()
     assert total > 0
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["b >= 0.28*devices_b", "0.28*devices_b - b <= 0", "1 - (b/devices_b + 0.02 < 0.1 + 0.2)"],
+)
+def test_rounding_does_not_move_a_threshold(formula):
+    assert utility.table(formula, (0, 25, 0))[0, 6:9, 0].tolist() == [0, 1, 1]

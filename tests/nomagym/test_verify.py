@@ -1,10 +1,13 @@
 import dataclasses
+import json
 import math
 
+import numpy as np
 import pytest
 from cells import device, unit_cell
 
-from nomagym import Allocation, Grant, verify
+import baselines
+from nomagym import Allocation, Grant, Scenario, verify
 
 CELL = unit_cell(
     [
@@ -73,3 +76,21 @@ def test_exact_fits_pass():
 )
 def test_each_kind_of_violation_is_caught(allocation, message):
     assert any(message in violation for violation in verify(CELL, allocation))
+
+
+def test_a_tiny_violation_suggests_rounding():
+    tti = Scenario().sample(0)
+    answer = baselines.solve(tti, "greedy")
+
+    def violations(power_w):
+        grants = tuple(grant._replace(power_w=power_w(grant.power_w)) for grant in answer.grants)
+        return verify(tti, dataclasses.replace(answer, grants=grants))
+
+    assert {"rounding" in line for line in violations(lambda w: float(f"{w:.5g}"))} == {True}
+    assert {"rounding" in line for line in violations(lambda w: w * 3)} == {False}
+
+
+def test_numpys_flags_and_numbers_are_a_proof_too():
+    answer = Allocation(0.0, (), (), proven=np.False_, bound=np.float32(2))
+    assert answer.proven is False
+    assert Allocation.from_dict(json.loads(json.dumps(answer.to_dict()))) == answer

@@ -35,17 +35,17 @@ def test_a_json_tti_with_an_agent_and_with_overrides(command, tmp_path):
 
 def test_outputs_keep_ids_as_text(command, tmp_path):
     (tmp_path / "in.csv").write_text(
-        TABLE.read_text().replace("agv-0", "=1+1").replace("agv-1", "\x1b[2J")
+        TABLE.read_text(encoding="utf-8").replace("agv-0", "=1+1").replace("agv-1", "\x1b[2J")
     )
     outs = [word for s in ("csv", "json", "png", "lp") for word in ("--out", f"new/out.{s}")]
     status, out, _ = command("solve", "in.csv", "--subcarriers", 6, *outs)
     assert status == 0
     assert "\x1b" not in out
     assert "proven optimal" in out
-    rows = list(csv.DictReader((tmp_path / "new/out.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "new/out.csv").read_text(encoding="utf-8").splitlines()))
     assert sum(row["id"] == "'=1+1" for row in rows) == 2
     assert sum(row["status"] == "rejected" and bool(row["reason"]) for row in rows) == 5
-    assert "=1+1" in json.loads((tmp_path / "new/out.json").read_text())["admitted"]
+    assert "=1+1" in json.loads((tmp_path / "new/out.json").read_text(encoding="utf-8"))["admitted"]
     assert (tmp_path / "new/out.png").read_bytes().startswith(b"\x89PNG")
     assert len(list((tmp_path / "new").iterdir())) == 4
 
@@ -70,7 +70,7 @@ def test_reasons_for_rejection():
 
 
 def test_a_trace_is_solved_tti_by_tti(command, refused, tmp_path):
-    header, *rows = TABLE.read_text().splitlines()
+    header, *rows = TABLE.read_text(encoding="utf-8").splitlines()
     lines = [f"tti,{header}", *(f"{'early' if i < 4 else 'late'},{r}" for i, r in enumerate(rows))]
     (tmp_path / "trace.csv").write_text("\n".join(lines))
     both = command("solve", "trace.csv", "--json")[1].splitlines()

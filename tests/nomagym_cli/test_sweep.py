@@ -72,7 +72,7 @@ def test_the_command_writes_every_kind_of_file(command, tmp_path):
         "sweep", *common, "--vary", "devices=30,60", "--metric", "share", *outs
     )
     assert (status, "share of ilp (%)" in out) == (0, True)
-    rows = list(csv.DictReader((tmp_path / "f.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "f.csv").read_text(encoding="utf-8").splitlines()))
     assert [(r["value"], r["method"]) for r in rows[1:4]] == [
         ("30", "as-bep"),
         ("30", "ilp"),
@@ -82,10 +82,10 @@ def test_the_command_writes_every_kind_of_file(command, tmp_path):
     share = compared["as-bep"]["summary"]["share"]["mean"]
     assert (
         float(rows[4]["share"])
-        == json.loads((tmp_path / "f.json").read_text())["rows"][4]["share"]
+        == json.loads((tmp_path / "f.json").read_text(encoding="utf-8"))["rows"][4]["share"]
         == share
     )
-    assert "<b>" not in (tmp_path / "f.html").read_text()
+    assert "<b>" not in (tmp_path / "f.html").read_text(encoding="utf-8")
     pdf = (tmp_path / "f.pdf").read_bytes()
     assert (b"/Type3" in pdf, b"/FontFile2" in pdf) == (False, True)
     assert re.search(rb"/MediaBox \[ 0 0 252 ", pdf)  # 3.5 inches
@@ -158,7 +158,10 @@ def test_ctrl_c_keeps_the_finished_values(command, tmp_path):
     words = ["sweep", "mine.py:act", "--vary", "subcarriers=2,3,4", "--ttis", 2, "--out", "f.json"]
     status, _, err = command(*words)
     assert (status, "1 of 3 values are kept" in err) == (130, True)
-    assert {row["value"] for row in json.loads((tmp_path / "f.json").read_text())["rows"]} == {2}
+    assert {
+        row["value"]
+        for row in json.loads((tmp_path / "f.json").read_text(encoding="utf-8"))["rows"]
+    } == {2}
 
 
 def test_a_failing_value_costs_only_itself(caplog):
@@ -176,6 +179,6 @@ def test_users_text_stays_text_in_latex(tmp_path):
     name = r"[a_b] \input{x} 5% & $#^~"
     methods = {name: lambda tti: baselines.solve(tti, "greedy")}
     evaluate(methods, [Scenario().sample(0)], optimum=name, title="a\n\\b").save(tmp_path / "t.tex")
-    text = (tmp_path / "t.tex").read_text()
+    text = (tmp_path / "t.tex").read_text(encoding="utf-8")
     assert r"{[}a\_b{]} \textbackslash{}input\{x\} 5\% \& \$\#\textasciicircum{}" in text
     assert text.splitlines()[1].startswith(r"\begin{tabular}")

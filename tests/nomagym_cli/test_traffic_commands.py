@@ -23,9 +23,9 @@ def test_solve_takes_a_timeline(timeline, command, tmp_path):
     assert all(
         part in out for part in ("objective 12.35", "proven optimal", "share of bound", "Jain")
     )
-    schedule = Schedule.from_dict(json.loads((tmp_path / "o/s.json").read_text()))
+    schedule = Schedule.from_dict(json.loads((tmp_path / "o/s.json").read_text(encoding="utf-8")))
     assert (schedule.objective, verify(timeline, schedule)) == (CASE["hindsight"], [])
-    rows = list(csv.DictReader((tmp_path / "o/s.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "o/s.csv").read_text(encoding="utf-8").splitlines()))
     assert len(rows) == len(timeline.packets)
     assert sum(r["status"] == "delivered" for r in rows) == sum(
         len(a.admitted) for a in schedule.allocations
@@ -61,16 +61,18 @@ def test_compare_gives_the_same_figures_with_workers(command, tmp_path):
     assert status == 0
     assert "4 timelines" in out
     assert "hybrid calls a solver" in out
-    assert "lose two in a row" in (tmp_path / "a.html").read_text()
+    assert "lose two in a row" in (tmp_path / "a.html").read_text(encoding="utf-8")
     assert (
-        json.loads((tmp_path / "a.json").read_text())["methods"]["pf"]["service"]["delay"]["mean"]
+        json.loads((tmp_path / "a.json").read_text(encoding="utf-8"))["methods"]["pf"]["service"][
+            "delay"
+        ]["mean"]
         > 0
     )
     command(*words, "--workers", 2, "--out", "b.csv")
     one, two = (
         [
             row | {"median_ms": 0}
-            for row in csv.DictReader((tmp_path / name).read_text().splitlines())
+            for row in csv.DictReader((tmp_path / name).read_text(encoding="utf-8").splitlines())
         ]
         for name in ("a.csv", "b.csv")
     )
@@ -107,11 +109,11 @@ def test_solve_and_compare_take_a_stale_timeline(command, refused, tmp_path):
     (tmp_path / "t.json").write_text(json.dumps(stale.to_dict()))
     outs = [word for suffix in ("json", "csv", "png") for word in ("--out", f"s.{suffix}")]
     status, out, _ = command("solve", "t.json", "--method", "priced", "--subcarriers", 3, *outs)
-    schedule = Schedule.from_dict(json.loads((tmp_path / "s.json").read_text()))
+    schedule = Schedule.from_dict(json.loads((tmp_path / "s.json").read_text(encoding="utf-8")))
     assert (status, verify(stale, schedule)) == (0, [])
     sent = sum(len(allocation.admitted) for allocation in schedule.allocations)
     failed = sent - sum(map(len, schedule.delivered))
-    rows = csv.DictReader((tmp_path / "s.csv").read_text().splitlines())
+    rows = csv.DictReader((tmp_path / "s.csv").read_text(encoding="utf-8").splitlines())
     assert sum(int(row["failed_attempts"]) for row in rows) == failed > 0
     assert f"{failed} attempts failed" in out
     compared = json.loads(command("compare", "priced", "--scenario", "t.json", "--json")[1])
@@ -119,4 +121,4 @@ def test_solve_and_compare_take_a_stale_timeline(command, refused, tmp_path):
         failed / sent
     )
     assert command("solve", "t.json")[1].startswith("expected: ")
-    assert "the ceiling there is bound" in refused("solve", "t.json", "--method", "hindsight")
+    assert "compare with the method bound" in refused("solve", "t.json", "--method", "hindsight")

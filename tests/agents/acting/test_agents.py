@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -85,10 +86,19 @@ def test_shipped_ppo_keeps_97_percent_of_every_tti_at_600_devices(subcarriers, d
     assert agents.compare(["ppo"], scenario, ttis=5).summaries["ppo"].worst_gap <= 0.03
 
 
+def test_ppo_v2_under_minimal_power_leads_ppo_and_the_optimum_of_given_power():
+    methods = ["ppo-v2", "ppo", "ilp", "priced-minimal"]
+    ttis = Scenario.load("factory").held_out(seeds.VALIDATION, 6)
+    named = [agents.load(name, "minimal") for name in methods[:2]]
+    named += [partial(baselines.solve, name=name) for name in methods[2:]]
+    new, old, given, rule = (sum(method(tti).objective for tti in ttis) for method in named)
+    assert new > max(old, given, 0.985 * rule)
+
+
 def test_the_shipped_weights_are_small_and_record_their_command():
     assert sum(path.stat().st_size for path in run_files.SHIPPED.rglob("*.*")) < 4e6
     for name, power in SHIPPED:
-        record = (run_files.folder_of(name, power) / run_files.SETTINGS).read_text()
+        record = (run_files.folder_of(name, power) / run_files.SETTINGS).read_text(encoding="utf-8")
         assert re.search(f'"command": "nomagym train --algo {name[:3]} .*--scenario mixed', record)
 
 

@@ -165,7 +165,11 @@ def test_a_method_without_a_score_fails_the_command_and_names_its_line(command, 
     (tmp_path / "mine.py").write_text("import json\ndef act(tti):\n    return json.loads('x')")
     for words in (["compare"], ["sweep", "--vary", "subcarriers=3"]):
         status, out, err = command(*words, "mine.py:act", "greedy", "--ttis", 2, "--out", "f.csv")
-        assert (status, "greedy" in out, "greedy" in (tmp_path / "f.csv").read_text()) == (1, 1, 1)
+        assert (
+            status,
+            "greedy" in out,
+            "greedy" in (tmp_path / "f.csv").read_text(encoding="utf-8"),
+        ) == (1, 1, 1)
         assert re.fullmatch(r".* mine.py:act has no score: raised JSON.*\(mine.py, line 3\)\n", err)
     (tmp_path / "mine.py").write_text("\n1 / 0")
     assert "(mine.py, line 2)" in refused("compare", "mine.py:act")

@@ -41,7 +41,7 @@ def test_the_table_says_what_the_optimum_and_the_papers_heuristic_are():
 def test_the_report_has_a_line_that_gives_the_worst_problem(source, tmp_path):
     comparison = agents.compare(["as-bep"], source, ttis=7)
     comparison.save(tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
     names = {"nomagym": nomagym}
     exec(html.unescape(re.search("<pre>(.*)</pre>", page)[1]), names)
     problem = names.get("tti") or names["timeline"]

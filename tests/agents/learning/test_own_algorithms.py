@@ -155,7 +155,11 @@ def test_recording_scores_on_validation_and_leaves_training_as_it_was(tmp_path):
     (model, drawn), (alone, same) = trained(recorder.callback(every=64)), trained(None)
     torch.testing.assert_close(model.policy.state_dict(), alone.policy.state_dict(), rtol=0, atol=0)
     assert drawn == same
-    rows = list(csv.DictReader((tmp_path / "mine-seed0" / "curve.csv").read_text().splitlines()))
+    rows = list(
+        csv.DictReader(
+            (tmp_path / "mine-seed0" / "curve.csv").read_text(encoding="utf-8").splitlines()
+        )
+    )
     timelines = STALE.held_out(seeds.VALIDATION, 2)
     assert [row["steps"] for row in rows] == ["0", "64", "96"]
     assert float(rows[-1]["mine"]) == np.mean(
@@ -184,15 +188,16 @@ def test_curves_group_seeds_and_go_into_every_kind_of_file(command, refused, tmp
         ("<b>$m$", 3, 10),
     ]
     half = 4.3027 * np.std(shares, 0, ddof=1)[0] / 3**0.5
-    assert (rows[0]["share"], rows[0]["share_high"] - rows[0]["share"]) == pytest.approx(
+    assert (rows[0]["share"], rows[0]["share"] - rows[0]["share_low"]) == pytest.approx(
         (np.mean(shares), half), 1e-3
     )
+    assert rows[0]["share_high"] == 1  # cut off at the optimum
     assert {row["method"] for row in rows[2:]} == {
         "nomagym PPO",
         "nomagym DQN",
         "stock MaskablePPO",
     }
-    assert "<b>" not in (tmp_path / "f.html").read_text()
+    assert "<b>" not in (tmp_path / "f.html").read_text(encoding="utf-8")
     assert b"/Type3" not in (tmp_path / "f.pdf").read_bytes()
     old = DATA / "format-3" / "hybrid-stale"
     assert "another scenario" in refused("curves", folders[0], old)

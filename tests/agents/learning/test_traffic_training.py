@@ -51,10 +51,11 @@ def test_a_traffic_run_ends_with_its_table_and_resumes(choices, tmp_path):
     assert len(values) == (settings.algo != "hybrid" and settings.reward != "env")
     agents.resume(tmp_path, steps=1024, progress=False)
     assert [path.read_bytes() for path in tmp_path.glob(run_files.VALUES)] == values
-    curve = list(csv.DictReader((tmp_path / "curve.csv").read_text().splitlines()))
+    curve = list(csv.DictReader((tmp_path / "curve.csv").read_text(encoding="utf-8").splitlines()))
     assert int(curve[-1]["steps"]) >= 1024 > int(curve[1]["steps"])
     assert (
-        json.loads((tmp_path / run_files.SETTINGS).read_text())["environment"] == "NomaTraffic-v0"
+        json.loads((tmp_path / run_files.SETTINGS).read_text(encoding="utf-8"))["environment"]
+        == "NomaTraffic-v0"
     )
     timeline = SMALL.sample(0)
     assert verify(timeline, timeline.play(agents.load(tmp_path))) == []
@@ -207,7 +208,7 @@ def test_a_stale_run_ends_with_its_table_and_resumes(choices, tmp_path):
     table = agents.resume(tmp_path, steps=1024, progress=False)
     assert {settings.algo, "olla", "forecast", "bound"} <= set(table.outcomes)
     assert not any(map(table.failures, table.outcomes))
-    record = json.loads((tmp_path / run_files.SETTINGS).read_text())
+    record = json.loads((tmp_path / run_files.SETTINGS).read_text(encoding="utf-8"))
     version = 3 if settings.optimizer == "adam" else 5
     assert (record["format"], record["environment"]) == (version, "NomaStale-v0")
 
@@ -239,8 +240,8 @@ def test_a_run_records_its_changes_and_resumes_with_them(command, refused, tmp_p
     changes = "--set subcarriers=1 --set report_delay=1"
     status, out, _ = command("train", "--scenario", "hall.toml", *f"{words} {changes}".split())
     assert (status, "hall.toml with subcarriers=1 report_delay=1" in out) == (0, True)
-    assert json.loads((tmp_path / "run" / run_files.SETTINGS).read_text())["command"].endswith(
-        changes
-    )
+    assert json.loads((tmp_path / "run" / run_files.SETTINGS).read_text(encoding="utf-8"))[
+        "command"
+    ].endswith(changes)
     assert "olla" in command("train", "--resume", "run", "--steps", 128)[1]
     assert "--set cannot change" in refused("train", "--resume", "run", "--set", "subcarriers=2")

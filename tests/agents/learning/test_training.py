@@ -200,7 +200,7 @@ def test_stored_runs_keep_their_optimiser_and_recorded_commands_give_their_setti
     assert [settings.optimizer for settings in stored] == ["adam", "soap"]
     for index, changes in enumerate(({"optimizer": "adam"}, {"critic": "priced", "width": 32})):
         folder, _ = starting.start(settings := Settings(**changes), tmp_path / str(index))
-        record = json.loads((folder / "settings.json").read_text())
+        record = json.loads((folder / "settings.json").read_text(encoding="utf-8"))
         flags = vars(_parser().parse_args(record["command"].split()[1:]))
         given = {name: flags[name] for name in FIELDS if flags[name] is not None}
         assert Settings(**given) == settings == read_settings(folder)[0]

@@ -38,7 +38,7 @@ def test_a_short_run_learns_a_utility_and_its_table_explains_it(tmp_path):
     assert shares["ppo"] > 0.8 > max(shares["greedy"], shares["random"])
     assert f"The objective is {formula}" in str(comparison)
     assert "know nothing of that objective: as-bep, greedy, random." in str(comparison)
-    assert json.loads((tmp_path / "settings.json").read_text())["format"] == 5
+    assert json.loads((tmp_path / "settings.json").read_text(encoding="utf-8"))["format"] == 5
     agent, tti = agents.load(tmp_path), CELL.sample(0)
     assert from_policy(agent)(tti).admitted == agent(tti).admitted
     assert agents.load(tmp_path, samples=16)(tti).objective >= agent(tti).objective
@@ -117,8 +117,8 @@ def test_commands_follow_from_the_field_and_keep_it_text(command, tmp_path):
     (tmp_path / "cell.toml").write_text(f'devices = [2, 2, 2]\nutility = "{formula}"')
     outs = ["--out", "t.html", "--out", "t.tex"]
     assert command("compare", "ppo", "--scenario", "cell.toml", "--ttis", 2, *outs)[0] == 0
-    assert "-a*(b&lt;c)+c" in (tmp_path / "t.html").read_text()
-    assert r"-a{*}(b\textless{}c)+c" in (tmp_path / "t.tex").read_text()
+    assert "-a*(b&lt;c)+c" in (tmp_path / "t.html").read_text(encoding="utf-8")
+    assert r"-a{*}(b\textless{}c)+c" in (tmp_path / "t.tex").read_text(encoding="utf-8")
     vary = ["--vary", f"utility={formula},{FAIRNESS}", "--out", "s.csv"]
     assert command("sweep", "priced", "--scenario", "cell.toml", "--ttis", 2, *vary)[0] == 0
     values = {row["value"] for row in csv.DictReader((tmp_path / "s.csv").open())}

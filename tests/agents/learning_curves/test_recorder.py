@@ -1,18 +1,18 @@
 """A recorded score is right, refused or marked, and recording never costs any training."""
 
 import csv
+import errno
 import itertools
 import json
 import math
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import gymnasium as gym
 import pytest
-from cells import DATA, ROOT, examples
+from cells import DATA, examples
 from gymnasium import wrappers
 from hypothesis import settings, stateful, strategies as st
 from sb3_contrib import MaskablePPO
@@ -41,7 +41,10 @@ def true_share(scheduler, scenario, count, ceiling="ilp"):
 
 
 def steps_in(folder):
-    return [steps for steps, _ in json.loads((folder / "curve.json").read_text())["points"]]
+    return [
+        steps
+        for steps, _ in json.loads((folder / "curve.json").read_text(encoding="utf-8"))["points"]
+    ]
 
 
 def model_on(scenario=CELL, **arguments):
@@ -53,7 +56,11 @@ def everywhere(curves, tmp_path):
     for suffix in ("csv", "json", "html"):
         curves.save(tmp_path / f"seen.{suffix}")
     drawn = " ".join(text.get_text() for text in curves.figure().texts).replace("\n", " ")
-    return [str(curves), drawn, *(path.read_text() for path in tmp_path.glob("seen.*"))]
+    return [
+        str(curves),
+        drawn,
+        *(path.read_text(encoding="utf-8") for path in tmp_path.glob("seen.*")),
+    ]
 
 
 def test_the_ceiling_follows_the_learner_as_in_compare(tmp_path):
@@ -74,7 +81,7 @@ def test_powers_that_the_ceiling_does_not_cover_are_marked(tmp_path):
     Recorder(tmp_path / "a", CELL, count=3).record(0, rule("optimal"))
     seen = [
         *everywhere(agents.curves(tmp_path / "a"), tmp_path),
-        (tmp_path / "a/curve.csv").read_text(),
+        (tmp_path / "a/curve.csv").read_text(encoding="utf-8"),
     ]
     assert all("not made under given power" in text for text in seen)
 
@@ -95,7 +102,7 @@ def test_a_learner_of_another_scenario_is_refused_before_its_first_step_or_marke
 
 def test_sorting_the_keys_of_a_curves_file_changes_no_share(tmp_path):
     share = Recorder(tmp_path, CELL, count=2).record(0, rule("as-bep"))
-    stored = json.loads((tmp_path / "curve.json").read_text())
+    stored = json.loads((tmp_path / "curve.json").read_text(encoding="utf-8"))
     (tmp_path / "curve.json").write_text(json.dumps(stored, sort_keys=True))
     assert agents.curves(tmp_path).to_dict()["rows"][0]["share"] == pytest.approx(share)
 
@@ -167,7 +174,9 @@ def test_training_goes_on_from_a_checkpoint_that_is_older_than_the_last_record(t
     loaded = MaskablePPO.load(tmp_path / "checkpoint", agents.make_vec_env(1, CELL))
     loaded.learn(32, callback(), reset_num_timesteps=False)
     assert steps_in(tmp_path / "mine") == [0, 32, 64]
-    rows = csv.DictReader((tmp_path / "mine" / "curve-aside-1.csv").read_text().splitlines())
+    rows = csv.DictReader(
+        (tmp_path / "mine" / "curve-aside-1.csv").read_text(encoding="utf-8").splitlines()
+    )
     assert [row["steps"] for row in rows] == ["0", "32", "64", "96", "128"]
     with pytest.raises(InputError, match="already reaches 64"):
         model_on().learn(32, callback())
@@ -201,19 +210,16 @@ def test_a_file_that_another_program_holds_stops_no_training(held, tmp_path, mon
     assert "The file is in use" in caplog.text
 
 
-def test_a_second_trainer_is_refused_also_without_fcntl(tmp_path):
-    code = f"""
-import sys
-sys.modules["fcntl"] = None
-from pathlib import Path
-from nomagym.basics.run_folders import locked
-with locked(Path({str(tmp_path)!r})), locked(Path({str(tmp_path)!r})):
-    pass
-"""
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
-    assert "is in use by another process" in done.stderr
-    with run_folders.locked(tmp_path):  # the failed process has let go
-        assert (tmp_path / ".lock").exists()
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no flock")
+@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
+def test_without_real_locks_a_killed_job_blocks_nothing(code, tmp_path, monkeypatch, caplog):
+    def refuse(*_):
+        raise OSError(getattr(errno, code), "no locks here")
+
+    (tmp_path / ".lock").write_text("12345\nanother-node\n")
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with run_folders.locked(tmp_path):
+        assert "cannot be locked" in caplog.text
 
 
 def test_no_result_is_saved_over_a_recording_or_a_run(tmp_path):
@@ -303,7 +309,7 @@ class Recordings(stateful.RuleBasedStateMachine):
     def each_curve_is_its_last_learners_and_no_point_is_lost(self):
         kept = set()
         for path in self.root.glob("*/curve*.json"):
-            stored = json.loads(path.read_text())
+            stored = json.loads(path.read_text(encoding="utf-8"))
             shares = {s: x / stored["levels"]["ilp"] for s, x in stored["points"]}
             kept |= {(path.parent.name, s, round(share, 9)) for s, share in shares.items()}
             assert path.name != "curve.json" or shares == self.expected[path.parent.name]

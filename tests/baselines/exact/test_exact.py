@@ -68,9 +68,8 @@ def test_every_scheme_is_feasible_and_below_its_ceiling(tti):
             assert {"B", "C"} <= {d.slice for d in tti.devices}
             continue
         assert verify(tti, allocation) == []
-        assert (
-            allocation.objective <= best["oma-optimal" if name == "oma" else "ilp"].objective + 1e-9
-        )
+        ceiling = {"oma": "oma-optimal", "priced-minimal": "optimal"}.get(name, "ilp")
+        assert allocation.objective <= best[ceiling].objective + 1e-9
     for power, name in baselines.CEILING.items():
         total, _ = replay(tti, baselines.to_actions(tti, best[name], power), power)
         assert total == pytest.approx(best[name].objective)

@@ -1,16 +1,18 @@
 """Exact solvers among processes, threads, deadlines and other solvers' settings."""
 
+import json
 import subprocess
 import sys
 
 import pulp
 import pytest
-from cells import python
+from cells import DATA, python
 
 import baselines
+import nomagym
 from baselines.exact import backend, clock
 from baselines.exact.model import Model
-from nomagym import InputError, Scenario, verify
+from nomagym import InputError, Scenario, compiled, verify
 
 TTI = Scenario.load("dense").sample(0)
 NO_CBC = "PULP_CBC_CMD" not in pulp.listSolvers(onlyAvailable=True)
@@ -99,6 +101,7 @@ def test_every_solver_run_and_the_building_are_under_the_deadline(monkeypatch):
     monkeypatch.setattr(
         pulp.LpProblem, "solve", lambda *a: left.append(clock.seconds_left()) or solve(*a)
     )
+    monkeypatch.setattr("baselines.exact.lazy.LAZY_ABOVE", 0)
     baselines.solve(TTI, "optimal", time_limit=100)
     assert len(left) > 2  # the warm-up, too
     assert max(left) <= 100
@@ -129,7 +132,46 @@ def test_cbc_finds_the_optimum_from_an_mps_file(name, tmp_path):
     baselines.export(tti, name, tmp_path / "m.mps")
     words = [pulp.PULP_CBC_CMD().path, "m.mps", "solve", "solution", "m.sol"]
     subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
-    rows = [line.split() for line in (tmp_path / "m.sol").read_text().splitlines()[1:]]
+    rows = [
+        line.split() for line in (tmp_path / "m.sol").read_text(encoding="utf-8").splitlines()[1:]
+    ]
     actions = [int(r[1][6:]) for r in rows if r[1].startswith("admit_") and float(r[2]) > 0.5]
     weight = sum(tti.weight_of(tti.requests[action][0]) for action in actions)
     assert weight == pytest.approx(baselines.solve(tti, name).objective)
+
+
+@pytest.mark.skipif(NO_CBC, reason="PuLP 4 comes without CBC")
+def test_cbc_keeps_the_optimum_when_a_budget_is_nearly_tight():
+    tti = nomagym.TTI.from_dict(json.loads((DATA / "false_proof.json").read_bytes()))
+    found = baselines.solve(tti, "optimal", solver="PULP_CBC_CMD")
+    assert (found.objective, found.proven) == (2.5, True)
+
+
+@pytest.mark.parametrize("case", ["ilp", "optimal", "utility", "hindsight"])
+def test_a_proof_that_a_heuristic_beats_is_dropped(case, monkeypatch):
+    def admits_nobody(program, *_):
+        for variable in program.variables():
+            variable.varValue = 0
+        return backend.Outcome(True, True, 0.0)
+
+    cell = Scenario(devices=(3, 3, 3), subcarriers=4, strong_share=0)
+    cell = cell.replace(utility="a + b" if case == "utility" else None)
+    problem = (nomagym.Traffic(ttis=6) if case == "hindsight" else cell).sample(0)
+    monkeypatch.setattr(backend, "run", admits_nobody)
+    found = baselines.solve(problem, "ilp" if case == "utility" else case)
+    assert not found.proven
+    assert 0 < baselines.solve(problem, "priced").objective <= found.objective <= found.bound
+
+
+def test_compiling_under_a_time_limit_is_said(caplog):
+    for limit in (None, 9):
+        new = compiled.kernel(lambda x: x + 1)
+        new._cache.disable()
+        with clock.limit(limit):
+            new(1)
+        assert ("time_limit cannot hold" in caplog.text) == bool(limit)
+
+
+def test_a_cell_in_which_nobody_fits_has_a_proven_optimum():
+    tti = Scenario(devices=(3, 0, 0), subcarriers=1, weights=(0, 0.5, 0.5)).sample(0)
+    assert baselines.solve(tti, "optimal").proven

@@ -20,7 +20,7 @@ def test_quick_figures_hold_true_numbers_and_continue_after_a_stop(command, tmp_
     assert all(
         (folder / f"fig{n}.{s}").stat().st_size for n in "345" for s in ("png", "pdf", "csv")
     )
-    table = (folder / "fig3.csv").read_text()
+    table = (folder / "fig3.csv").read_text(encoding="utf-8")
     row = next(r for r in csv.DictReader(table.splitlines()) if r["curve"] == "as-bep")
     ttis = Scenario(uplink_rate_kbps=(38, float(row["x"]))).held_out(seeds.TEST, 2)
     assert float(row["devices"]) == np.mean(
@@ -34,7 +34,7 @@ def test_quick_figures_hold_true_numbers_and_continue_after_a_stop(command, tmp_
     assert command(*words)[1] == out
     assert lost.exists()
     assert [path.stat().st_mtime_ns for path in kept] == stamps
-    assert (folder / "fig3.csv").read_text() == table
+    assert (folder / "fig3.csv").read_text(encoding="utf-8") == table
 
 
 @pytest.mark.parametrize(("level", "verdict"), [(10.0, "yes"), (9.0, "**no**")])

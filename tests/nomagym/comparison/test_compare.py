@@ -71,10 +71,10 @@ def test_one_problem_gives_no_interval(tmp_path):
     for name in ("a.json", "a.csv", "a.html"):
         comparison.save(tmp_path / name)
     assert comparison.to_dict()["methods"]["mine"]["summary"]["share"]["low"] is None
-    assert "nan" not in (tmp_path / "a.csv").read_text()
+    assert "nan" not in (tmp_path / "a.csv").read_text(encoding="utf-8")
 
 
-def test_failures_are_reported_and_never_scored():
+def test_failures_are_reported_and_count_as_0():
     ttis = [Scenario().sample(seed) for seed in range(4)]
 
     def greedy(tti):
@@ -86,7 +86,9 @@ def test_failures_are_reported_and_never_scored():
     methods = {"boaster": boaster, "crash": lambda tti: 1 / 0, "mute": lambda tti: None}
     comparison = evaluate({**methods, "greedy": greedy}, ttis, optimum="greedy")
     summary = comparison.summaries["boaster"]
-    assert (summary.scored, summary.share.mean) == (3, 1.0)
+    earned = [greedy(tti).objective for tti in ttis]
+    assert (summary.scored, summary.share.mean) == (3, pytest.approx(1 - earned[1] / sum(earned)))
+    assert comparison.difference("greedy", "boaster").mean == pytest.approx(earned[1] / 4)
     assert comparison.summaries["crash"] is comparison.summaries["mute"] is None
     for words in ("boaster failed on 1 of 4", "TTI 1: infeasible", "ZeroDivisionError", "NoneType"):
         assert words in str(comparison)
@@ -100,11 +102,11 @@ def test_users_text_stays_text_in_html_and_csv(tmp_path):
     tags, texts, parser = [], [], HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.handle_data = texts.append
-    parser.feed((tmp_path / "out.html").read_text())
+    parser.feed((tmp_path / "out.html").read_text(encoding="utf-8"))
     assert name in texts
     assert not {"script", "link", "a"} & {tag for tag, _ in tags}
     assert [a["src"][:15] for tag, a in tags if tag == "img"] == ["data:image/png;"] * 4
-    row = next(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    row = next(csv.DictReader((tmp_path / "out.csv").read_text(encoding="utf-8").splitlines()))
     assert (row["method"], row["share"]) == ("'" + name, "0.75")
 
 
@@ -112,13 +114,13 @@ def test_the_command_takes_every_kind_of_method(command, tmp_path):
     shutil.copy(ROOT / "examples" / "own_heuristic.py", tmp_path / "mine.py")
     for seed in (0, 1):
         folder = shutil.copytree(folder_of("dqn", None), tmp_path / f"run{seed}")
-        record = json.loads((folder / "settings.json").read_text())
+        record = json.loads((folder / "settings.json").read_text(encoding="utf-8"))
         record["settings"]["seed"] = seed
         (folder / "settings.json").write_text(json.dumps(record))
     methods = ["ppo", "ppo@4", "run0", "run1", "mine:first_fit", "bep"]
     status, out, _ = command("compare", *methods, "--ttis", 3, "--json", "--out", "out.json")
     data = json.loads(out)
-    assert (status, data) == (1, json.loads((tmp_path / "out.json").read_text()))
+    assert (status, data) == (1, json.loads((tmp_path / "out.json").read_text(encoding="utf-8")))
     failures = {name: method["failures"] for name, method in data["methods"].items()}
     assert failures == {
         "ppo": 0,

@@ -76,7 +76,7 @@ def test_a_head_asks_nobody_and_leaves_the_home_folder_alone(asked, tmp_path, mo
         # The head logs this after the place where it would have asked.
         log = Path(ray._private.worker.global_worker.node.get_logs_dir_path(), "dashboard.log")
         for _ in range(600):
-            if passed := "Usage reporting is disabled" in log.read_text():
+            if passed := "Usage reporting is disabled" in log.read_text(encoding="utf-8"):
                 break
             time.sleep(0.1)
         assert passed
@@ -121,7 +121,9 @@ def test_compare_and_reproduce_give_the_same_numbers_on_ray(command, tmp_path, a
     assert remote.differences() == agents.compare(methods, ttis=12).differences()
     assert command(*figures, "--out", "here")[0] == 0
     for name in ("fig3.csv", "fig4.csv", "fig5.csv", "claims.md"):
-        assert (tmp_path / "ray" / name).read_text() == (tmp_path / "here" / name).read_text()
+        assert (tmp_path / "ray" / name).read_text(encoding="utf-8") == (
+            tmp_path / "here" / name
+        ).read_text(encoding="utf-8")
 
 
 def test_an_address_where_nothing_listens_is_refused_at_once(refused):

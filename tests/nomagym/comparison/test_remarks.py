@@ -23,7 +23,9 @@ def test_a_yardstick_that_is_no_optimum_is_named(tmp_path):
     assert row.split().count("-") == 2  # exact, and worst gap
     for suffix in ("csv", "tex", "html"):
         comparison.save(tmp_path / f"table.{suffix}")
-        assert "passes the yardstick as-bep on 2 of 2" in (tmp_path / f"table.{suffix}").read_text()
+        assert "passes the yardstick as-bep on 2 of 2" in (tmp_path / f"table.{suffix}").read_text(
+            encoding="utf-8"
+        )
     assert comparison.to_dict()["methods"]["priced"]["passes_the_yardstick"] == 2
     del methods["priced"]
     assert "as-bep gives no proof" in str(evaluate(methods, ttis, optimum="as-bep"))
@@ -53,7 +55,7 @@ def test_an_agent_that_was_trained_on_something_else_is_named(tmp_path):
     assert elsewhere.remarks == ("mine was trained on paper with devices=2:2:2 subcarriers=4.",)
     over_time = agents.compare(["ppo", "hybrid-priced"], Traffic(ttis=6), ttis=1)
     over_time.save(tmp_path / "table.csv")
-    rows = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    rows = csv.DictReader((tmp_path / "table.csv").read_text(encoding="utf-8").splitlines())
     assert [row["notes"] for row in rows] == ["ppo was trained in NomaSlice-v0.", "", ""]
     on_a_log = agents.compare([DATA / "format-3" / "rollout-on-log"], CELL, ttis=1)
     assert "was trained on a trace, in NomaStale-v0" in on_a_log.remarks[0]

@@ -27,7 +27,7 @@ def greedy(tti):
 
 def saved(result, folder, suffix):
     result.save(folder / f"out.{suffix}")
-    return (folder / f"out.{suffix}").read_text()
+    return (folder / f"out.{suffix}").read_text(encoding="utf-8")
 
 
 def test_a_new_measure_and_a_new_baseline_are_one_entry_each(monkeypatch, tmp_path):
@@ -50,7 +50,7 @@ def test_a_new_measure_and_a_new_baseline_are_one_entry_each(monkeypatch, tmp_pa
     assert (row["method"], float(row["grants"])) == ("first-only", mean)
     assert 1 < float(row["grants_low"]) <= mean <= float(row["grants_high"])
     comparison.save(tmp_path / "t.tex", columns=["grants"])
-    assert f"first-only & {mean:.3f}" in (tmp_path / "t.tex").read_text()
+    assert f"first-only & {mean:.3f}" in (tmp_path / "t.tex").read_text(encoding="utf-8")
     sweep = agents.sweep(["first-only"], SMALL, "subcarriers", [2, 3], metric="grants", ttis=4)
     axes = sweep.figure().axes[0]
     assert (axes.get_ylabel(), sweep.to_dict()["rows"][0]["grants"]) == (
@@ -81,7 +81,7 @@ def test_an_option_that_changes_a_score_is_in_all_output(flags, word, command, t
         outs = [part for suffix in suffixes for part in ("--out", f"f.{suffix}")]
         assert word in command(*words, *flags.split(), *outs)[1].splitlines()[0]
         for suffix in suffixes:
-            text = (tmp_path / f"f.{suffix}").read_text()
+            text = (tmp_path / f"f.{suffix}").read_text(encoding="utf-8")
             assert word in text.replace("\\allowbreak{}", "").replace("\\", "")
 
 
@@ -152,7 +152,7 @@ def test_latex_is_ascii_and_has_the_columns_asked_for(command, refused, tmp_path
         1
     ]
     assert re.search(r"method +share of ilp +ms/TTI\n", out)
-    assert r"method & share of ilp & ms/TTI \\" in (tmp_path / "t.tex").read_text()
+    assert r"method & share of ilp & ms/TTI \\" in (tmp_path / "t.tex").read_text(encoding="utf-8")
     assert "did you mean 'share'" in refused("compare", "greedy", "--columns", "shar")
 
 

@@ -16,7 +16,9 @@ import nomagym
 from nomagym import TTI, Allocation, InputError, Timeline, Traffic, allocate, verify
 
 SMALL = Traffic.load("energy").replace(devices=(3, 3, 3), subcarriers=2, ttis=7)
-PACKINGS = [json.loads(line) for line in (DATA / "packings.jsonl").read_text().splitlines()]
+PACKINGS = [
+    json.loads(line) for line in (DATA / "packings.jsonl").read_text(encoding="utf-8").splitlines()
+]
 
 
 def random_actions(seed, devices):
@@ -217,7 +219,7 @@ def test_bad_input_is_named(call, named):
 
 
 def test_a_price_is_stored_in_a_new_format_and_only_where_there_is_one():
-    stored = json.loads((DATA / "format-4" / "energy.json").read_text())
+    stored = json.loads((DATA / "format-4" / "energy.json").read_text(encoding="utf-8"))
     traffic, timeline = Traffic.from_dict(stored["traffic"]), Timeline.from_dict(stored["timeline"])
     assert traffic.energy_price == timeline.ttis[-1].energy_price == 0.5
     assert verify(timeline, nomagym.Schedule.from_dict(stored["schedule"])) == []

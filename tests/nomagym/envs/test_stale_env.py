@@ -120,7 +120,7 @@ def test_seeded_episodes_are_pinned(name):
     observations, rewards, _ = zip(
         *episode(gym.make("NomaStale-v0", scenario=name), 11), strict=True
     )
-    pinned = json.loads((DATA / "stale-episodes-v0.json").read_text())[name]
+    pinned = json.loads((DATA / "stale-episodes-v0.json").read_text(encoding="utf-8"))[name]
     assert (len(rewards), sum(rewards)) == (pinned["steps"], pinned["return"])
     for part in ("cell", "requests"):
         sums = sum(o[part].reshape(-1, len(pinned[part])).sum(0) for o in observations[200:220])

@@ -154,7 +154,9 @@ def test_seeded_episodes_are_pinned(name):
         "column_sums": observations[200]["requests"].sum(0).tolist(),
         "next_sum": float(env.reset()[0]["requests"].sum()),
     }
-    for key, value in json.loads((DATA / "traffic-episodes-v0.json").read_text())[name].items():
+    for key, value in json.loads((DATA / "traffic-episodes-v0.json").read_text(encoding="utf-8"))[
+        name
+    ].items():
         assert found[key] == pytest.approx(value, abs=1e-3)
 
 

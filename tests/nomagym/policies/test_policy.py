@@ -419,7 +419,7 @@ def test_each_row_says_what_its_policy_was_played_in(tmp_path):
         "plain is played in NomaSlice-v0, with no wrappers, with no normalising statistics.",
     )
     comparison.save(tmp_path / "table.csv")
-    rows = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    rows = csv.DictReader((tmp_path / "table.csv").read_text(encoding="utf-8").splitlines())
     assert [row["notes"] for row in rows] == [*comparison.remarks, ""]
 
 

@@ -111,7 +111,7 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize("table", TABLES, ids=lambda path: path.name)
 @given(data=st.data())
 def test_tables(table, folder, data):
-    lines = table.read_text().splitlines()[:40]
+    lines = table.read_text(encoding="utf-8").splitlines()[:40]
     (folder / "t.csv").write_text(data.draw(damaged_text("\n".join(lines))), "utf-8")
     with value_or_input_error():
         trace = Trace.load(folder / "t.csv", {"uplink_rate_kbps": 40}, **TABLES[table])
@@ -146,7 +146,9 @@ def test_times(folder, time, tti_seconds, data):
 
 @given(st.sampled_from(SCENARIO_FILES), st.data())
 def test_scenario_files(folder, sample, data):
-    (folder / "s.toml").write_text(data.draw(damaged_text(sample.read_text())), "utf-8")
+    (folder / "s.toml").write_text(
+        data.draw(damaged_text(sample.read_text(encoding="utf-8"))), "utf-8"
+    )
     with value_or_input_error():
         assert load_source(folder / "s.toml").sample(0)
 
@@ -154,7 +156,7 @@ def test_scenario_files(folder, sample, data):
 @pytest.mark.parametrize(("kind", "sample"), STORED, ids=[kind.__name__ for kind, _ in STORED])
 @given(data=st.data())
 def test_stored_forms(kind, sample, data):
-    damaged = damaged_form(data.draw, json.loads(sample.read_text()))
+    damaged = damaged_form(data.draw, json.loads(sample.read_text(encoding="utf-8")))
     with value_or_input_error():
         stored = kind.from_dict(damaged).to_dict()
         assert json.dumps(kind.from_dict(stored).to_dict()) == json.dumps(stored)
@@ -163,7 +165,9 @@ def test_stored_forms(kind, sample, data):
 @given(data=st.data())
 def test_a_runs_settings(folder, data):
     run = shutil.copytree(DATA / "format-3" / "ppo-stale", folder / "run", dirs_exist_ok=True)
-    damaged = damaged_form(data.draw, json.loads((run / "settings.json").read_text()))
+    damaged = damaged_form(
+        data.draw, json.loads((run / "settings.json").read_text(encoding="utf-8"))
+    )
     (run / "settings.json").write_text(json.dumps(damaged))
     with value_or_input_error():
         assert callable(agents.load(run))

@@ -11,7 +11,7 @@ from nomagym import InputError, Scenario, Trace
 from nomagym.basics import files
 from nomagym.tables import sheet
 
-CLEAN = (ROOT / "examples" / "devices.csv").read_text().replace("valve-0", "Tür-€")
+CLEAN = (ROOT / "examples" / "devices.csv").read_text(encoding="utf-8").replace("valve-0", "Tür-€")
 HEADER, *ROWS = CLEAN.splitlines()
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 

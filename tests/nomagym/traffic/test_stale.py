@@ -12,7 +12,9 @@ import baselines
 from nomagym import TTI, Allocation, Grant, InputError, Schedule, Timeline, Trace, Traffic, verify
 from nomagym.basics import seeds
 
-OUTCOMES = [json.loads(line) for line in (DATA / "outcomes.jsonl").read_text().splitlines()]
+OUTCOMES = [
+    json.loads(line) for line in (DATA / "outcomes.jsonl").read_text(encoding="utf-8").splitlines()
+]
 SMALL = Traffic.load("stale").replace(devices=(4, 4, 4), subcarriers=3, ttis=12)
 
 
@@ -159,7 +161,7 @@ def test_bad_input_is_named():
             lambda: Timeline.from_dict(data | {"actual_gains": [[0] * 16] * 12}),
             r"\[0\]\[0\] must be",
         ),
-        (lambda: baselines.solve(SMALL.sample(0), "hindsight"), "the ceiling there is bound"),
+        (lambda: baselines.solve(SMALL.sample(0), "hindsight"), "compare with the method bound"),
     ):
         with pytest.raises(InputError, match=message):
             attempt()

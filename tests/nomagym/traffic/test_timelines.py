@@ -179,7 +179,7 @@ def test_a_scenario_file_changes_a_named_scenario(tmp_path):
 
 
 def test_packets_over_a_trace_keep_its_parts_apart(tmp_path):
-    header, *rows = (ROOT / "examples" / "devices.csv").read_text().splitlines()
+    header, *rows = (ROOT / "examples" / "devices.csv").read_text(encoding="utf-8").splitlines()
     lines = [f"tti,{header}"]
     for t in range(50):  # the first device's uplink gain tells the TTI; the rows' order varies
         own = [rows[0].replace("-103.9", str(-150 + t)), *rows[1:]]
@@ -209,7 +209,10 @@ def test_packets_over_a_trace_keep_its_parts_apart(tmp_path):
 def test_replace_on_a_trace_is_applied_or_refused():
     path = DATA / "format-2" / "hall.toml"
     changes = {"subcarriers": 1, "bs_power_dbm": 20, "bandwidth_hz": 9000, "uplink_rate_kbps": 30}
-    traffic, fields = Traffic.load(path), {"format": 1} | tomllib.loads(path.read_text())
+    traffic, fields = (
+        Traffic.load(path),
+        {"format": 1} | tomllib.loads(path.read_text(encoding="utf-8")),
+    )
     in_file = Traffic.from_dict(fields | changes, path.parent).sample(0)
     for changed in (
         traffic.replace(**changes),

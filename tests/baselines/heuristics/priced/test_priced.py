@@ -4,21 +4,27 @@ import json
 import numpy as np
 import oracle
 import pytest
-from cells import DATA, KNOWN, SEEDS, examples, random_legal, ttis, weighted_ttis
+from cells import DATA, KNOWN, POWERS, SEEDS, examples, random_legal, ttis, weighted_ttis
 from hypothesis import given, settings
 
 import baselines
 from baselines.heuristics.priced import critic_values
+from baselines.heuristics.priced.scheduler import settled_devices
 from nomagym import TTI, Scenario, verify
 from nomagym.compiled import NONE, TTIBatch
 
+RULES = pytest.mark.parametrize(
+    ("name", "exact"), [("priced", "ilp"), ("priced-minimal", "optimal")]
+)
 
-def test_priced_is_within_a_hair_of_the_known_optima():
+
+@RULES
+def test_priced_is_within_a_hair_of_the_known_optima(name, exact):
     cells = [TTI.from_dict(case["tti"]) for case in KNOWN]
-    found = [baselines.solve(tti, "priced") for tti in cells]
+    found = [baselines.solve(tti, name) for tti in cells]
     assert not any(map(verify, cells, found))
-    assert found == [baselines.solve(tti, "priced") for tti in cells]
-    best = sum(case["expected"]["ilp"]["objective"] for case in KNOWN)
+    assert found == [baselines.solve(tti, name) for tti in cells]
+    best = sum(case["expected"][exact]["objective"] for case in KNOWN)
     assert 0.999 * best <= sum(allocation.objective for allocation in found) <= best + 1e-9
 
 
@@ -30,6 +36,42 @@ def test_device_weights_of_any_scale(scale):
         tti = dataclasses.replace(tti, devices=devices)
         totals += [baselines.solve(tti, name).objective for name in ("priced", "ilp")]
     assert 0.995 < totals[0] / totals[1] <= 1 + 1e-9
+
+
+@given(ttis(most=2) | weighted_ttis(most=2))
+def test_priced_minimal_is_between_priced_and_an_exhaustive_search(tti):
+    found = baselines.solve(tti, "priced-minimal")
+    best = oracle.optimum(tti, "minimal")[0]
+    assert verify(tti, found) == []
+    assert baselines.solve(tti, "priced").objective <= found.objective <= best + 1e-9
+    assert found.objective >= 0.995 * best
+
+
+@settings(max_examples=examples(50))
+@given(ttis(most=2) | weighted_ttis(most=2))
+def test_the_prices_settle_only_what_every_good_answer_agrees_on(tti):
+    weight = baselines.solve(tti, "priced").objective
+    settled = settled_devices(tti, weight)
+    for answer in oracle.allocations(tti, "minimal"):
+        if answer.objective >= weight:
+            assert {name: name in answer.admitted for name in settled} == settled
+
+
+def test_priced_minimal_takes_priorities_and_a_utility_and_is_the_least_that_optimal_gives():
+    tti = Scenario.load("tight").sample(0)
+    only_c = [float(device.slice == "C") for device in tti.devices]
+    found, best = (
+        baselines.solve(tti, n, priorities=only_c) for n in ("priced-minimal", "optimal")
+    )
+    assert oracle.counts_of(tti, found)[2] == oracle.counts_of(tti, best)[2]
+    fair = dataclasses.replace(tti, utility="min(a, b, 2*c)")
+    found = baselines.solve(fair, "priced-minimal")
+    assert (verify(fair, found), found.objective) == (
+        [],
+        baselines.solve(fair, "optimal").objective,
+    )
+    hurried = baselines.solve(tti, "optimal", time_limit=1e-6)
+    assert hurried.objective >= baselines.solve(tti, "priced-minimal").objective
 
 
 def test_a_large_cell():
@@ -51,9 +93,9 @@ def best_to_come(batch):
 
 
 @settings(max_examples=examples(40))
-@given(ttis(most=1) | weighted_ttis(most=1), SEEDS)
-def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed):
-    batch, rng = TTIBatch.of(tti, "given"), np.random.default_rng(seed)
+@given(ttis(most=1) | weighted_ttis(most=1), SEEDS, POWERS)
+def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed, power):
+    batch, rng = TTIBatch.of(tti, power), np.random.default_rng(seed)
     start, actions, rewards, reach = batch.copies(np.array([0])), [], [], [best_to_come(batch)]
     while not batch.done()[0]:
         actions.append(random_legal(batch.observe()["action_mask"], rng))
@@ -89,7 +131,7 @@ def test_contributions_are_what_the_optimum_would_lose(tti):
 
 
 def test_priced_finds_a_device_that_displaces_all_the_others():
-    tti = TTI.from_dict(json.loads((DATA / "priced_gap.json").read_text()))
+    tti = TTI.from_dict(json.loads((DATA / "priced_gap.json").read_text(encoding="utf-8")))
     assert baselines.solve(tti, "priced").objective == pytest.approx(
         oracle.optimum(tti, "given")[0]
     )

@@ -1,0 +1,92 @@
+"""An *assignment* says only who gets which sub-carrier. Powers and the objective follow from it.
+
+It is a list with a row for each grant: the TTI, the device, the link and the sub-carrier. All four
+count from 1, and link 1 is the uplink. Where energy has a price, a fifth number is the power in W.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from nomagym.allocation import Allocation, Grant
+from nomagym.basics import checks
+from nomagym.basics.checks import InputError
+from nomagym.device import LINKS
+from nomagym.engine.records import NONE
+from nomagym.traffic.timeline import Timeline, ttis_of
+from nomagym.tti import TTI, request_names
+
+Assignment = list[list[Any]]
+
+
+def under_rule(tti: TTI, grants: Iterable[Grant], power: str | None) -> Allocation:
+    """The allocation of these grants, with the powers of a rule; or with `None`, with their own.
+
+    It refuses grants that make no allocation. Whether that is feasible is for `verify` to say.
+    """
+    from nomagym.compiled import TTIBatch
+
+    actions = {name: action for action, name in enumerate(request_names(tti))}
+    subcarriers = np.full(len(actions), NONE)
+    own_w = np.zeros(len(actions))
+    for device, link, subcarrier, power_w in grants:
+        action = actions.get((device, link))
+        if action is None:
+            raise InputError(f"device {checks.shown(device)} has no {link}")
+        if subcarriers[action] != NONE:
+            raise InputError(f"device {device!r} has two {link} grants (10)")
+        subcarriers[action] = checks.integer("sub-carrier", subcarrier, 0, tti.subcarriers - 1)
+        if power is None:
+            own_w[action] = checks.number("power_w", power_w, 0, 1e300)
+    granted = {device for (device, _), action in actions.items() if subcarriers[action] != NONE}
+    for (device, link), action in actions.items():
+        if device in granted and subcarriers[action] == NONE:
+            raise InputError(f"device {device!r} is admitted without its {link} (11)")
+    batch = TTIBatch.of(tti, power or "minimal")
+    return batch.allocation_of(0, tti, subcarriers, None if power else own_w)
+
+
+def assignment_of(problem: TTI | Timeline, allocations: Sequence[Allocation]) -> Assignment:
+    """The assignment of a problem's verified allocations, one for each TTI."""
+    first = ttis_of(problem)[0]
+    numbers = {device.id: number for number, device in enumerate(first.devices, 1)}
+    rows = []
+    for tti, allocation in enumerate(allocations, 1):
+        for device, link, subcarrier, power_w in allocation.grants:
+            row = [tti, numbers[device], LINKS.index(link) + 1, subcarrier + 1]
+            rows.append([*row, power_w] if first.energy_price else row)
+    return rows
+
+
+class Replay:
+    """A scheduler that gives a stored assignment, TTI by TTI. The rows are not trusted."""
+
+    def __init__(self, problem: TTI | Timeline, rows: Any) -> None:
+        self._ttis = ttis_of(problem)
+        self._rows = rows
+        self._grants: dict[int, list[Grant]] = defaultdict(list)
+        self._played = 0
+
+    def __call__(self, tti: TTI) -> Allocation:
+        if not self._played:
+            self._read_rows()
+        self._played += 1
+        return Allocation(0.0, (), tuple(self._grants[self._played]))
+
+    def _read_rows(self) -> None:
+        cell = self._ttis[0]
+        limits = {"TTI": len(self._ttis), "device": len(cell.devices)}
+        limits |= {"link": len(LINKS), "sub-carrier": cell.subcarriers}
+        width = len(limits) + bool(cell.energy_price)
+        for row in checks.listed("an answer", self._rows):
+            if len(checks.listed("a grant", row)) != width:
+                raise InputError(f"a grant must have {width} numbers, not {checks.shown(row)}")
+            tti, device, link, subcarrier = (
+                checks.integer(name, value, 1, most)
+                for (name, most), value in zip(limits.items(), row, strict=False)
+            )
+            power_w = row[-1] if cell.energy_price else 0.0
+            name = cell.devices[device - 1].id
+            self._grants[tti].append(Grant(name, LINKS[link - 1], subcarrier - 1, power_w))
