@@ -114,9 +114,6 @@ def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = T
         settings: what to train, and how.
         out: the run folder. It must be new or empty.
         progress: whether to show progress bars.
-
-    Returns:
-        The comparison.
     """
     _require_our_baselines()
     from agents.learning import starting

@@ -2,7 +2,7 @@
 
 import os
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -43,47 +43,15 @@ class Hybrid:
         return by_priority(tti, priorities, self._solve)
 
 
-class _Stored(NamedTuple):
-    """What a run folder or a shipped agent's holds."""
-
-    name: str | os.PathLike[str]
-    settings: Settings
-    weights: run_files.Arrays
-    kind: Kind
-
-
-class _Asked(NamedTuple):
-    """How the caller wants it to play. `solving` has the options of any solver that it calls."""
-
-    power: str
-    samples: int
-    seed: int
-    split: bool
-    solving: dict[str, Any]
-
-
-def _policy(stored: _Stored, asked: _Asked) -> Any:
-    options = (asked.power, asked.samples, asked.seed)
-    return acting.agent_for(
-        stored.settings, stored.weights, *options, kind=stored.kind, split=asked.split
-    )
-
-
-def _hybrid(stored: _Stored, asked: _Asked) -> Any:
-    if asked.samples != 1:
-        raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
-    exact = ONE_TTI.yardsticks[asked.power]
-    solve: Scheduler = partial(baselines.solve, name=exact, **asked.solving)
-    if stored.name == run_files.HYBRID_PRICED and run_files.is_shipped(stored.name):
-        solve = priced
-    elif stored.kind.has_margins:
+def _solver_for(name: object, kind: Kind, power: str, solving: dict[str, Any]) -> Scheduler:
+    """What a hybrid gives its packet values to."""
+    if name == run_files.HYBRID_PRICED and run_files.is_shipped(name):
+        return priced
+    if kind.has_margins:
         from baselines.traffic.expected import Planner
 
-        solve = Planner(**asked.solving, power=asked.power)
-    return Hybrid(stored.settings, stored.weights, solve, asked.power)
-
-
-_SCHEDULER_OF = {"ppo": _policy, "dqn": _policy, "hybrid": _hybrid}
+        return Planner(**solving, power=power)
+    return partial(baselines.solve, name=ONE_TTI.yardsticks[power], **solving)
 
 
 def load_any(
@@ -107,10 +75,18 @@ def load_any(
         if stopped and not (folder / run_files.WEIGHTS).exists():
             raise InputError(f"{stopped}, and has no weights yet; continue it with --resume")
         weights, _ = run_files.read_arrays(folder / run_files.WEIGHTS)
-    stored = _Stored(name, settings, weights, folders.read_kind(folder))
-    asked = _Asked(power or settings.power, samples, seed, split, solving)
+    kind = folders.read_kind(folder)
+    power = power or settings.power
+    scheduler: acting.Agent | Hybrid
     with files.naming(name):
-        scheduler: acting.Agent | Hybrid = _SCHEDULER_OF[settings.algo](stored, asked)
-    scheduler.trained_on = Training(stored.kind, None if run_files.is_shipped(name) else source)
+        if not settings.algorithm.learns_values:
+            scheduler = acting.agent_for(
+                settings, weights, power, samples, seed, kind=kind, split=split
+            )
+        elif samples == 1:
+            scheduler = Hybrid(settings, weights, _solver_for(name, kind, power, solving), power)
+        else:
+            raise InputError("samples must be 1: a hybrid solves each TTI, and samples nothing")
+    scheduler.trained_on = Training(kind, None if run_files.is_shipped(name) else source)
     scheduler.stopped = stopped
     return scheduler

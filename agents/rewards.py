@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
+from agents.algorithms import ALGORITHMS
 from agents.recipes import RECIPES
 from agents.runs import folders, run_files
 from nomagym import InputError
@@ -42,7 +43,7 @@ def load_values(which: Any, kind: Kind) -> "PacketValues":
         else:
             raise InputError(f"{checks.shown(which)} is not env, values, a hybrid or a run folder")
         settings = folders.read_record(folder)["settings"]
-        is_hybrid = settings["algo"] == "hybrid"
+        is_hybrid = ALGORITHMS[checks.choice("algo", settings["algo"], ALGORITHMS)].learns_values
         if not (is_hybrid or (folder / run_files.VALUES).exists()):
             raise InputError(f"{which} is not a hybrid, and has no packet values")
         weights, notes = run_files.read_arrays(
@@ -184,13 +185,8 @@ class PacketValueReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         self._next_tti = None
         if ended[0] and not over:
             self._next_tti = copy.deepcopy((observation, info | {"illegal_action": False}))
-        return (
-            observation,
-            float(paid[0]),
-            bool(ended[0]),
-            truncated,
-            info | {"timeline_over": over},
-        )
+        info = info | {"timeline_over": over}
+        return observation, float(paid[0]), bool(ended[0]), truncated, info
 
     def action_masks(self) -> Any:
         """Which actions are legal now, as MaskablePPO asks for it."""

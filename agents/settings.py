@@ -2,33 +2,45 @@
 
 import dataclasses
 import re
+from collections import ChainMap
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from agents.recipes import DEFAULTS, RECIPES
+from agents.algorithms import ALGORITHMS, COMMON, FINE_TUNING, Algorithm, Values
+from agents.recipes import RECIPES
 from agents.runs import folders, run_files, run_source
 from nomagym import InputError
 from nomagym.basics import checks, files
-from nomagym.changes import parsed, words_of
+from nomagym.changes import parsed, value_of, words_of
 from nomagym.kinds import Kind
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 
-ALGORITHMS = ("ppo", "dqn", "hybrid")
-CRITICS = ("learned", "priced", "rollout", "device")
-POLICIES = ("shared", "mlp")
-OPTIMIZERS = ("soap", "adam")
 WIDTH_STEP = 16
 
 _OF_WEIGHTS = ("algo", "policy", "power", "width")  # `init` decides these
 _FEWEST_ENVS = 8
-_FEWEST_RECORDS, _STEPS_A_RECORD = 8, 32  # of a curve; and for each environment, between two
-_SHARES = ("learning_rate", "entropy", "gae_lambda", "temperature", "exploration", "discount")
+_FEWEST_RECORDS = 8  # so that even a short run gets a curve
+_STEPS_BETWEEN_RECORDS = 32  # at least, for each environment
 
 
-def _option(default: Any, flag_type: type) -> Any:
-    return field(default=default, metadata={"type": flag_type})
+def _option(flag_type: Any, check: Any = None, default: Any = None) -> Any:
+    return field(default=default, metadata={"type": flag_type, "check": check})
+
+
+def _choice(known: Any) -> Any:
+    return _option(str, partial(checks.choice, known=known))
+
+
+def _whole(low: int, high: int, default: int | None = None) -> Any:
+    return _option(int, partial(checks.integer, low=low, high=high), default)
+
+
+def _number(high: float = 1, default: float | None = None) -> Any:
+    return _option(float, partial(checks.number, low=0, high=high), default)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +48,7 @@ class Settings:
     """What `agents.train` trains, and how. Each field is also a flag of `nomagym train`.
 
     The defaults in brackets are those of PPO on single TTIs. Those marked * are tuned for each
-    algorithm, critic, environment and objective; `agents.recipes.DEFAULTS` has them all. With
+    algorithm, critic, environment and objective; `agents.algorithms` has them all. With
     `init`, the algorithm, policy, power and width are those of its weights, and PPO's critic is the
     best for the scenario.
 
@@ -68,135 +80,93 @@ class Settings:
         discount: for each step; with the reward env, try 0.95 (1).
         changes: new values for fields of the scenario, as a dict or as FIELD=VALUE words (none).
         init: a shipped agent or a run folder whose weights to start from (none).
+        n_steps: PPO's steps in each environment between two updates (16*).
+        n_epochs: PPO's passes over those steps (1*).
+        clip_range: PPO's limit on the change of an action's probability (0.1*).
+        vf_coef: the weight of the critic's loss in PPO (1.5*).
+        max_grad_norm: the length at which a gradient is clipped (100*).
+        normalize_advantage: true or false: whether PPO normalises advantages (false*).
+        buffer_size: the steps in DQN's replay buffer (32,768).
+        warm_up: the steps that DQN plays in each environment before its first update (32).
+        target_every: DQN's updates between two copies to its target network (8).
+        first_exploration: DQN's first ε (0.5, or 0 when fine-tuning).
+        exploration_fraction: the share of the run over which DQN's ε falls (0.1).
+        value_ratio: steps of training for each TTI spent on packet values (10, or 3 when
+            fine-tuning).
 
     Example:
         >>> agents.Settings(algo="dqn", scenario="tight").learning_rate
         0.0025
     """
 
-    algo: str = _option(None, str)
-    policy: str = _option(None, str)
-    scenario: SourceLike = _option("paper", str)
-    power: str = _option(None, str)
-    steps: int = _option(None, int)
-    seed: int = _option(0, int)
-    envs: int = _option(None, int)
-    width: int = _option(None, int)
-    optimizer: str = _option(None, str)
-    learning_rate: float = _option(None, float)
-    batch_size: int = _option(None, int)
-    entropy: float = _option(None, float)
-    gae_lambda: float = _option(None, float)
-    temperature: float = _option(None, float)
-    exploration: float = _option(0.01, float)
-    checkpoint_every: int = _option(None, int)
-    validation_ttis: int = _option(None, int)
-    test_ttis: int = _option(None, int)
-    critic: str = _option(None, str)
-    reward: str = _option("values", str)
-    discount: float = _option(1.0, float)
-    changes: Any = _option((), str)
-    init: Any = _option(None, str)
+    algo: str = _choice(ALGORITHMS)
+    policy: str = _choice(("shared", "mlp"))
+    scenario: SourceLike = _option(str, default="paper")
+    power: str = _choice(POWER_RULES)
+    steps: int = _whole(1, 10**12)
+    seed: int = _whole(0, 2**32 - 1, default=0)
+    envs: int = _whole(1, 2048)
+    width: int = _whole(WIDTH_STEP, 1024)
+    optimizer: str = _choice(("soap", "adam"))
+    learning_rate: float = _number()
+    batch_size: int = _whole(2, 65_536)
+    entropy: float = _number()
+    gae_lambda: float = _number()
+    temperature: float = _number()
+    exploration: float = _number(default=0.01)
+    checkpoint_every: int = _whole(1, 10**12)
+    validation_ttis: int = _whole(1, 100_000)
+    test_ttis: int = _whole(1, 100_000)
+    critic: str = _choice(("learned", "priced", "rollout", "device"))
+    reward: str = _option(str, checks.text, default="values")
+    discount: float = _number(default=1.0)
+    changes: Any = _option(str, default=())
+    init: Any = _option(str)
+    n_steps: int = _whole(2, 65_536)
+    n_epochs: int = _whole(1, 1000)
+    clip_range: float = _number()
+    vf_coef: float = _number(high=1000)
+    max_grad_norm: float = _number(high=1e9)
+    normalize_advantage: bool = _option(value_of, checks.flag)
+    buffer_size: int = _whole(8192, 10**8)
+    warm_up: int = _whole(2, 10**6)
+    target_every: int = _whole(1, 10**6)
+    first_exploration: float = _number()
+    exploration_fraction: float = _number()
+    value_ratio: int = _whole(1, 10**6)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "changes", words_of(parsed(self.changes)))
-        object.__setattr__(self, "reward", run_files.as_text(self.reward))
-        self._fill_in_defaults()
-        checks.choice("policy", self.policy, POLICIES)
-        checks.choice("power", self.power, POWER_RULES)
-        checks.choice("critic", self.critic, CRITICS)
-        checks.choice("optimizer", self.optimizer, OPTIMIZERS)
-        checks.text("reward", self.reward)
-        for name, low, high in (
-            ("steps", 1, 10**12),
-            ("seed", 0, 2**32 - 1),
-            ("envs", 1, 2048),
-            ("width", WIDTH_STEP, 1024),
-            ("batch_size", 2, 65_536),
-            ("checkpoint_every", 1, 10**12),
-            ("validation_ttis", 1, 100_000),
-            ("test_ttis", 1, 100_000),
-        ):
-            object.__setattr__(self, name, checks.integer(name, getattr(self, name), low, high))
-        for name in _SHARES:
-            object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1))
+        own = vars(self)
+        own["changes"] = words_of(parsed(self.changes))
+        own["reward"] = run_files.as_text(self.reward)
+        if self.init is not None:
+            own["init"] = checks.text("init", run_files.as_text(self.init))
+        if any(own[name] is None for name in FIELDS if name != "init"):
+            own |= _completed(own, *run_source.likely_kind(self.scenario, parsed(self.changes)))
+        for name, item in FIELDS.items():
+            if check := item.metadata["check"]:
+                own[name] = check(name, own[name])
         if self.width % WIDTH_STEP:
             raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
-        if self.critic != "learned" and not self._can_compute(self.critic):
-            power = "minimal" if self.critic == "device" else "given"
-            algo = "ppo or dqn" if self.critic == "priced" else "ppo"
+        if not _can_have(self.critic, own):
+            users = [name for name in ALGORITHMS if _can_have(self.critic, {"algo": name})]
+            power = " and power given" * (self.critic == "rollout")
             raise InputError(
-                f"critic: {self.critic} is for algo {algo}, policy shared and power {power}"
+                f"critic: {self.critic} is for algo {' or '.join(users)}, policy shared{power}"
             )
-        if self.algo == "hybrid" and (self.policy, self.reward) != ("shared", "values"):
-            raise InputError("algo: hybrid learns packet values, and takes no policy or reward")
+        if self.algorithm.learns_values and (self.policy, self.reward) != ("shared", "values"):
+            raise InputError(
+                f"algo: {self.algo} learns packet values, and takes no policy or reward"
+            )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(_with_later_fields(state))
+        self.__post_init__()
 
-    def _lacks(self, *names: str) -> bool:
-        return any(getattr(self, name) is None for name in names)
-
-    def _fill_in(self, **defaults: Any) -> None:
-        vars(self).update({name: value for name, value in defaults.items() if self._lacks(name)})
-
-    def _fill_in_defaults(self) -> None:
-        """From the weights of `init`, then the scenario's recipe, and then the table `DEFAULTS`.
-
-        A stored run states every field, so it needs no other file.
-        """
-        if self.init is not None:
-            vars(self)["init"] = checks.text("init", run_files.as_text(self.init))
-        theirs: dict[str, Any] = {}
-        if self.init is not None and self._lacks(*_OF_WEIGHTS, "critic"):
-            with files.naming("init"):
-                theirs = folders.read_record(run_files.folder_of(self.init, self.power))["settings"]
-            self._fill_in(**{name: theirs.get(name) for name in _OF_WEIGHTS})
-        self._fill_in(algo="ppo", policy="shared")
-        checks.choice("algo", self.algo, ALGORITHMS)
-        if not self._lacks(*FIELDS.keys() - {"init"}):
-            return
-        kind, has_utility = run_source.likely_kind(self.scenario, parsed(self.changes))
-        recipe = RECIPES[kind]
-        self._fill_in(power=kind.power)
-        self._fill_in(validation_ttis=recipe.validation_count, test_ttis=recipe.test_count)
-        critic = recipe.critics[-1] if self.init else recipe.first_critic
-        if self.algo == "dqn":  # learned Q-values suit only the critic that they were trained with
-            critic = "learned" if kind.over_time else theirs.get("critic", "learned")
-        is_usable = self.reward != "env" and not has_utility and self._can_compute(critic)
-        self._fill_in(critic=critic if is_usable else "learned")
-        defaults = DEFAULTS[self.algo, self._kind_of_run(kind, has_utility)]
-        self._fill_in(steps=defaults.steps)
-        # Even a short run gets a curve of several points.
-        every = max(checks.integer("steps", self.steps, 1, 10**12) // _FEWEST_RECORDS, 1)
-        self._fill_in(checkpoint_every=min(every, defaults.checkpoint_every))
-        self._fill_in(envs=min(max(every // _STEPS_A_RECORD, _FEWEST_ENVS), defaults.envs))
-        exploring = {"temperature" if self.algo == "dqn" else "entropy": defaults.exploring}
-        self._fill_in(
-            **{name: getattr(defaults, name) for name in FIELDS.keys() & defaults._fields}
-        )
-        self._fill_in(**{"entropy": 0.01, "temperature": 0.02, **exploring})
-
-    def _kind_of_run(self, kind: Kind, has_utility: bool) -> str:
-        """The first kind that applies, of those that `DEFAULTS` has for the algorithm."""
-        applies = {
-            # Also with `init`: a new objective takes far more learning than a new cell does.
-            "utility": has_utility and self.policy == "shared",
-            "device fine-tuning": self.init and self.critic == "device",
-            "fine-tuning": self.init,
-            "device critic": self.critic == "device",
-            "stock network": self.policy == "mlp",
-            "env reward": self.reward == "env",
-            "computed critic": self.critic != "learned",
-            "one TTI": not kind.over_time,
-            "over time": True,
-        }
-        return next(name for name in applies if applies[name] and (self.algo, name) in DEFAULTS)
-
-    def _can_compute(self, critic: str) -> bool:
-        usable_power = self.power == "given" or critic != "rollout"
-        usable_algo = self.algo == "ppo" or (self.algo, critic) == ("dqn", "priced")
-        return usable_algo and self.policy == "shared" and usable_power
+    @property
+    def algorithm(self) -> Algorithm:
+        """The entry of `algo` in the table of algorithms."""
+        return ALGORITHMS[self.algo]
 
     @property
     def scenario_name(self) -> str:
@@ -213,22 +183,81 @@ class Settings:
 FIELDS = {item.name: item for item in dataclasses.fields(Settings)}
 
 
-def _with_later_fields(stored: dict[str, Any]) -> dict[str, Any]:
+def _can_have(critic: str, settings: Values) -> bool:
+    """Whether a critic goes with the algorithm, and with any policy and power rule that are set."""
+    is_known = any(critic in each for each in ALGORITHMS[settings["algo"]].critics.values())
+    fits_the_power = critic != "rollout" or settings.get("power") != "minimal"
+    return critic == "learned" or (is_known and fits_the_power and settings.get("policy") != "mlp")
+
+
+def _kinds_of_run(settings: Values, kind: Kind, has_utility: bool) -> dict[str, Any]:
+    """For each key in an algorithm's `defaults` and `updates`, whether it applies to this run."""
+    is_soap = settings.get("optimizer") == "soap"
+    return {
+        "utility": has_utility and settings["policy"] == "shared",
+        "device fine-tuning": "init" in settings and settings["critic"] == "device",
+        "fine-tuning": "init" in settings,
+        "device critic": settings["critic"] == "device",
+        "stock network": settings["policy"] == "mlp",
+        "env reward": settings["reward"] == "env",
+        "computed critic": settings["critic"] != "learned",
+        "one TTI": not kind.over_time,
+        "soap on one TTI": is_soap and not kind.over_time,
+        "soap": is_soap,
+        "any": True,
+    }
+
+
+def _completed(fields: Values, kind: Kind, has_utility: bool) -> dict[str, Any]:
+    """These fields with defaults for those that are `None`. An earlier layer wins over a later."""
+    given = {name: value for name, value in fields.items() if value is not None}
+    theirs: Values = {}
+    if "init" in given and not given.keys() >= {*_OF_WEIGHTS, "critic"}:
+        with files.naming("init"):
+            folder = run_files.folder_of(given["init"], given.get("power"))
+            theirs = folders.read_record(folder)["settings"]
+    recipe = RECIPES[kind]
+    layers: Any = ChainMap(
+        given,
+        {name: theirs[name] for name in _OF_WEIGHTS if name in theirs},
+        {"algo": "ppo", "policy": "shared", "power": kind.power, "reward": "values"},
+        {"validation_ttis": recipe.validation_count, "test_ttis": recipe.test_count},
+    )
+    algorithm = ALGORITHMS[checks.choice("algo", layers["algo"], ALGORITHMS)]
+
+    critic = algorithm.critics.get(kind, ("learned",))[-1 if "init" in given else 0]
+    if algorithm.keeps_critic and critic != "learned":
+        critic = theirs.get("critic", "learned")
+    is_usable = layers["reward"] != "env" and not has_utility and _can_have(critic, layers)
+    layers.maps.append({"critic": critic if is_usable else "learned"})
+
+    for table in (algorithm.defaults, algorithm.updates):
+        applies = _kinds_of_run(layers, kind, has_utility)
+        layers.maps += [values for name, values in table.items() if applies[name]][:1]
+    layers.maps += [FINE_TUNING, COMMON] if "init" in given else [COMMON]
+
+    every = max(checks.integer("steps", layers["steps"], 1, 10**12) // _FEWEST_RECORDS, 1)
+    envs = max(every // _STEPS_BETWEEN_RECORDS, _FEWEST_ENVS)
+    for name, most in (("checkpoint_every", every), ("envs", envs)):
+        if name not in given:
+            given[name] = min(most, layers[name])
+    return dict(layers)
+
+
+def _with_later_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Stored settings, with what earlier releases used for the fields that they lack."""
-    return {"critic": "learned", "optimizer": former_optimizer(stored.get("critic")), **stored}
-
-
-def former_optimizer(critic: str | None) -> str:
-    """The optimiser of a run whose stored settings name none."""
-    return "soap" if critic == "device" else "adam"
+    optimizer = "soap" if stored.get("critic") == "device" else "adam"
+    defaults = {name: item.default for name, item in FIELDS.items()}
+    return {**defaults, "critic": "learned", "optimizer": optimizer, **stored}
 
 
 def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
     """A run's settings, and the record of its source of TTIs."""
     record = folders.read_record(folder)
+    kind = folders.read_kind(folder)
     with files.naming(folder / run_files.SETTINGS):
         stored = checks.record("settings", record["settings"], ["algo"], FIELDS)
-        settings = Settings(**_with_later_fields(stored))
+        settings = Settings(**_completed(_with_later_fields(stored), kind, has_utility=False))
         checks.text("scenario", settings.scenario)
         return settings, checks.record("source", record["source"], ())
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from agents import rewards
 from agents.recipes import RECIPES
-from nomagym.compiled import Observation
+from nomagym.basics.arrays import Observation
 from nomagym.envs.batched_env import BatchedEnv
 from nomagym.kinds import Kind, features_of, with_features
 from nomagym.sources import SourceLike, load_source

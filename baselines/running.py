@@ -124,11 +124,9 @@ def _at_least_power(solve: Scheduler, tti: TTI) -> Allocation:
 
 
 def _power(power: str | None, features: frozenset[str]) -> str:
-    return (
-        with_features(features).power
-        if power is None
-        else checks.choice("power", power, POWER_RULES)
-    )
+    if power is None:
+        return with_features(features).power
+    return checks.choice("power", power, POWER_RULES)
 
 
 @cache

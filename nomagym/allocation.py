@@ -76,14 +76,7 @@ class Allocation:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON form. Only types are checked here; feasibility is `verify`'s job.
-
-        Args:
-            data: what `to_dict` gave.
-
-        Returns:
-            The allocation.
-        """
+        """Read `data` that `to_dict` gave. To check that it is feasible, use `verify`."""
         rest = checks.versioned("allocation", data, FORMAT)
         checks.record("allocation", rest, ["objective", "admitted", "grants"])
         objective, proven, bound = read_claims(rest)

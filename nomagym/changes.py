@@ -61,11 +61,9 @@ def text_of(value: Any) -> str:
         return (
             ":".join(map(text_of, value)) if len(value) > 1 else f"[{''.join(map(text_of, value))}]"
         )
-    return (
-        str(value).lower()
-        if isinstance(value, bool | None)
-        else getattr(value, "__name__", str(value))
-    )
+    if isinstance(value, bool | None):
+        return str(value).lower()
+    return getattr(value, "__name__", str(value))
 
 
 def _assignment(word: Any, example: str) -> tuple[str, str]:
@@ -113,10 +111,8 @@ def changed(source: Source, changes: Mapping[str, Any]) -> Source:
     if isinstance(source, Traffic):
         return source.replace(**changes)
     if isinstance(source, OneTimeline) and "energy_price" in changes:
-        price, others = (
-            changes["energy_price"],
-            {k: changes[k] for k in changes if k != "energy_price"},
-        )
+        price = changes["energy_price"]
+        others = {field: changes[field] for field in changes if field != "energy_price"}
         ttis = [dataclasses.replace(tti, energy_price=price) for tti in source.timeline.ttis]
         return changed(OneTimeline(dataclasses.replace(source.timeline, ttis=tuple(ttis))), others)
     if odd := [field for field in changes if field in PATTERN]:

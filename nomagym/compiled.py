@@ -1,4 +1,4 @@
-"""The door to the compiled engine for `baselines` and `agents`, which may use only `__all__`.
+"""The door to the compiled engine for `baselines` and `agents`, which may use only these imports.
 
 It adds `TTIBatch`, which joins the engine's arrays to `TTI` and `Allocation`. Importing this module
 loads Numba.
@@ -11,6 +11,7 @@ import numpy as np
 
 from nomagym.allocation import Allocation, Grant, rounded
 from nomagym.basics import checks
+from nomagym.basics.arrays import Floats, Integers, Observation
 from nomagym.basics.checks import InputError
 from nomagym.device import LINKS
 from nomagym.engine import energy_kernels, grants
@@ -28,9 +29,7 @@ from nomagym.engine.compiling import (
     COMPILING_WARNING,
     allocating,
     inlined,
-    is_still_to_compile,
     kernel,
-    say_that_it_compiles,
     with_fast_sums,
     with_fixed_types,
 )
@@ -44,75 +43,18 @@ from nomagym.engine.records import (
     NO_GAIN,
     NONE,
     Cell,
-    Flags,
-    Floats,
-    Floats32,
-    Integers,
-    Integers32,
     Margins,
-    Mask,
-    Observation,
     Packets,
     Queue,
-    RecordArray,
     Records,
-    Request,
     Requests,
+    State,
 )
 from nomagym.engine.rules import play
 from nomagym.engine.timeline_kernels import observe_one
 from nomagym.engine.tti_sampling import scramble, uniform
 from nomagym.kinds import ONE_TTI, Kind
 from nomagym.tti import POWER_RULES, TTI, cell_fields, objective_of, records_of
-
-__all__ = [
-    "BACKLOG_COLUMNS",
-    "COMPILING_WARNING",
-    "IN_CELL",
-    "IN_DEVICE",
-    "IN_ENERGY_CELL",
-    "IN_ROW",
-    "MIDDLE_MARGIN_DB",
-    "NONE",
-    "NO_GAIN",
-    "PACKET_COLUMNS",
-    "SUBCARRIER_SCALE",
-    "Batch",
-    "Cell",
-    "Flags",
-    "Floats",
-    "Floats32",
-    "Int32",
-    "Integers",
-    "Integers32",
-    "Margins",
-    "Mask",
-    "Observation",
-    "Packets",
-    "Queue",
-    "RecordArray",
-    "Records",
-    "Request",
-    "Requests",
-    "TTIBatch",
-    "allocate",
-    "allocating",
-    "chances_of_grants",
-    "dtype_of",
-    "expected_weight",
-    "inlined",
-    "is_still_to_compile",
-    "kernel",
-    "may_share",
-    "observe_one",
-    "observe_tti",
-    "play",
-    "ranked",
-    "say_that_it_compiles",
-    "scramble",
-    "uniform",
-    "with_fast_sums",
-]
 
 _observe_devices = with_fixed_types(energy_kernels.observe)
 _grant = partial(tuple.__new__, Grant)  # as Grant._make, without a Python call for each
@@ -150,7 +92,7 @@ class TTIBatch(Batch):
         columns, cell_columns = self.kind.widths
         rows = np.zeros((self.size, count, columns), np.float32)
         cell = np.zeros((self.size, cell_columns), np.float32)
-        _observe_devices(*self.state[:4], rows, cell)
+        _observe_devices(self.state, rows, cell)
         return {"cell": cell, "devices": rows}
 
     def allocation_by(self, n: int, tti: TTI, action: Floats) -> Allocation:

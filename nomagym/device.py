@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from nomagym.basics import checks
+from nomagym.basics.arrays import RecordArray
 from nomagym.basics.checks import InputError
-from nomagym.engine.records import NONE, REQUEST, RecordArray
+from nomagym.engine.records import NONE, REQUEST
 
 SLICES = ("A", "B", "C")
 LINKS = ("uplink", "downlink")

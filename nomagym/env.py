@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nomagym.engine.records import Observation
+from nomagym.basics.arrays import Observation
 from nomagym.envs.energy_episodes import EnergyEpisodes
 from nomagym.envs.episodes import TTIEpisodes
 from nomagym.envs.single_env import MaskedEnv, OverTime, SingleEnv
@@ -15,14 +15,15 @@ from nomagym.tti import TTI
 
 
 class NomaSliceEnv(MaskedEnv):
-    """`NomaSlice-v0`: fill the sub-carriers of one TTI in order, to admit the most weight.
+    """`NomaSlice-v0`: fill the sub-carriers of one TTI in order, to reach the highest objective.
 
     A *request* is one link of one device, and there are R of them.
 
     - **Action:** i < R grants request i the current sub-carrier, and R moves on to the next one.
     - **Observation:** `requests`, whose row i describes action i; `cell`; and `action_mask`.
       `nomagym.REQUEST_COLUMNS` and `nomagym.CELL_COLUMNS` name the columns.
-    - **Reward:** a device's weight, at the step that grants its last link.
+    - **Reward:** a device's weight, at the step that grants its last link. With a utility it is the
+      change in the utility at that step, and `cell` has `nomagym.UTILITY_CELL_COLUMNS`.
     - **End:** terminated when the sub-carriers run out, or no request is legal on an empty one.
     - **Info:** `action_mask`, as int8, and `illegal_action`.
 
@@ -169,8 +170,5 @@ class NomaEnergyEnv(OverTime, SingleEnv):
         if self.render_mode == "human":
             self.render()
         observation = {key: part[0] for key, part in self._episodes.observe().items()}
-        return observation, {
-            "tti": self._episodes.index(0),
-            "delivered": float(delivered),
-            "cost": float(cost_w),
-        }
+        tti = self._episodes.index(0)
+        return observation, {"tti": tti, "delivered": float(delivered), "cost": float(cost_w)}

@@ -8,9 +8,10 @@ import numpy as np
 
 from nomagym.allocation import Allocation
 from nomagym.basics import checks
+from nomagym.basics.arrays import Floats
 from nomagym.basics.checks import InputError
 from nomagym.device import Device
-from nomagym.engine.records import NONE, Floats
+from nomagym.engine.records import NONE
 from nomagym.tti import TTI
 
 

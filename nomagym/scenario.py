@@ -10,6 +10,7 @@ import numpy as np
 
 from nomagym import channels, utility
 from nomagym.basics import checks, seeds
+from nomagym.basics.arrays import Floats, RecordArray
 from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import resolve
 from nomagym.basics.units import dbm_to_w, from_db
@@ -136,9 +137,6 @@ class Scenario:
         Args:
             name_or_path: `"paper"`, `"paper-two-slice"`, `"tight"`, `"dense"` or `"factory"`; or
                 the path of a TOML or JSON file; or what such a file holds, as a dict.
-
-        Returns:
-            The scenario.
         """
         if isinstance(name_or_path, Scenario):
             return name_or_path
@@ -150,9 +148,6 @@ class Scenario:
 
         Args:
             data: a named `base`, by default `paper`, and the fields that differ from it.
-
-        Returns:
-            The scenario.
         """
         changes = checks.versioned("scenario", data, FORMAT)
         checks.record("scenario", changes, (), ["base", *FIELDS])
@@ -171,14 +166,7 @@ class Scenario:
         return {"format": 1 if self.utility is None else FORMAT, **plain}
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some fields changed.
-
-        Args:
-            **changes: the new values, by field.
-
-        Returns:
-            The copy.
-        """
+        """A copy with the `changes`, which are new values by field."""
         return dataclasses.replace(self, **checks.record("scenario", changes, (), FIELDS))
 
     @property
@@ -213,9 +201,6 @@ class Scenario:
         Args:
             seed: the same seed always gives the same TTI. Keep it below 2⁴⁰, where the test seeds
                 begin.
-
-        Returns:
-            The TTI.
         """
         from nomagym.engine import tti_sampling
 
@@ -229,7 +214,7 @@ class Scenario:
         return [self.sample(seed) for seed in part[:count]]
 
 
-def path_gains(scenario: Scenario, population: records.RecordArray, seed: int) -> records.Floats:
+def path_gains(scenario: Scenario, population: RecordArray, seed: int) -> Floats:
     """A seed's gains before fading, for each link and device."""
     from nomagym.engine import tti_sampling
 
@@ -239,7 +224,7 @@ def path_gains(scenario: Scenario, population: records.RecordArray, seed: int) -
     return channels.gains(scenario.channel, distance_m, seed)
 
 
-def population_record(scenario: Scenario) -> records.RecordArray:
+def population_record(scenario: Scenario) -> RecordArray:
     """What sampling needs of a scenario, as an array of one record."""
     population = np.zeros(1, records.POPULATION)
     population["devices"] = scenario.devices

@@ -109,9 +109,6 @@ class Trace:
             tti_seconds: the length of a TTI. With it, the `tti` column holds a log's times.
             missing: the levels that the logger writes for "no reading". They become gaps.
             sheet: a workbook's sheet, by name or number. By default the one with a header.
-
-        Returns:
-            The trace.
         """
         scenario, stated = cell_and_reading(cell)
         values = encoding, decimal, columns, slice, tx_power_dbm, tti_seconds, missing, sheet
@@ -145,11 +142,8 @@ class Trace:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        data: dict[str, Any] = {
-            "format": 1,
-            "labels": list(self.labels),
-            "ttis": [t.to_dict() for t in self.ttis],
-        }
+        ttis = [tti.to_dict() for tti in self.ttis]
+        data: dict[str, Any] = {"format": 1, "labels": list(self.labels), "ttis": ttis}
         if self.streams:
             streams = {name: stream.to_dict() for name, stream in self.streams.items()}
             data |= {"format": 2, "streams": streams}
@@ -159,14 +153,7 @@ class Trace:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Trace":
-        """Read the JSON form.
-
-        Args:
-            data: what `to_dict` gave.
-
-        Returns:
-            The trace.
-        """
+        """Read `data` that `to_dict` gave."""
         fields = checks.versioned("trace", data, FORMAT)
         checks.record("trace", fields, ["labels", "ttis"], ["streams"])
         ttis = ttis_from(checks.listed("ttis", fields["ttis"]))

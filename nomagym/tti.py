@@ -12,6 +12,7 @@ import numpy as np
 
 from nomagym import utility
 from nomagym.basics import checks, files
+from nomagym.basics.arrays import Floats, Integers, RecordArray
 from nomagym.basics.checks import InputError
 from nomagym.device import (
     FIELDS as _DEVICE_FIELDS,
@@ -21,7 +22,7 @@ from nomagym.device import (
     request_records,
     unchecked_devices,
 )
-from nomagym.engine.records import REQUEST, CellFields, Floats, Integers, RecordArray
+from nomagym.engine.records import REQUEST, CellFields
 
 # Format 2 adds fields of a device, 3 `report_error_db`, 4 `energy_price`, and 5 `utility`. A TTI is
 # written in the first that holds it.
@@ -177,14 +178,7 @@ class TTI:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON form.
-
-        Args:
-            data: what `to_dict` gave, in this release or an earlier one.
-
-        Returns:
-            The TTI.
-        """
+        """Read `data` that `to_dict` gave, in this release or an earlier one."""
         names = [field.name for field in fields(cls)]
         values = checks.record("TTI", checks.versioned("TTI", data, FORMAT), names[:-3], names[-3:])
         rows = checks.listed("devices", values["devices"])

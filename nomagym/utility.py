@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from nomagym.basics import formula
+from nomagym.basics import checks, formula
+from nomagym.basics.arrays import Floats, Integers
 from nomagym.basics.checks import InputError, shown
-from nomagym.engine.records import Floats, Integers
 
 MAX_DEVICES = 600  # a table then has 8 million values
 _NAMES = ("a", "b", "c", "devices_a", "devices_b", "devices_c")
@@ -22,9 +22,14 @@ Counts = tuple[int, ...]  # of slices A, B and C
 
 def require_valid(utility: Any, devices: Counts) -> None:
     """Refuse anything but a formula that is finite for every count up to these `devices`."""
-    formula.read("utility", utility, _NAMES)
+    _steps(checks.text("utility", utility))
     if any(devices):
         table(utility, devices)
+
+
+@lru_cache(maxsize=16)
+def _steps(utility: str) -> list[formula.Step]:
+    return formula.read("utility", utility, _NAMES)
 
 
 @lru_cache(maxsize=4)
@@ -35,13 +40,12 @@ def table(utility: str, devices: Counts) -> Floats:
     values = np.zeros([count + 1 for count in devices])
     if not any(devices):
         return values
-    steps = formula.read("utility", utility, _NAMES)
     a, b, c = np.ix_(*(np.arange(count + 1.0) for count in devices))
     rows = max(_VALUES_AT_ONCE // values[0].size, 1)
     for first in range(0, len(values), rows):
         variables = (a[first : first + rows], b, c, *map(float, devices))
         part = values[first : first + rows]
-        part[:] = formula.evaluate(steps, dict(zip(_NAMES, variables, strict=True)))
+        part[:] = formula.evaluate(_steps(utility), dict(zip(_NAMES, variables, strict=True)))
         for at_a, at_b, at_c in np.argwhere(~(abs(part) <= _LARGEST))[:1]:
             fault = "too large" if np.isfinite(part[at_a, at_b, at_c]) else "not finite"
             raise InputError(
@@ -55,8 +59,9 @@ def table(utility: str, devices: Counts) -> Floats:
 def goals(utility: str, devices: Counts, subcarriers: int) -> tuple[Integers, Floats]:
     """The counts that are worth aiming at, a row for each, and their objectives; the best first.
 
-    Those are counts that the sub-carriers could hold, and that beat all smaller counts. Removing a
-    device keeps an allocation feasible, so the optimum is the first goal that is feasible.
+    A goal is counts (a, b, c) that the sub-carriers could hold, and whose utility would fall if any
+    of the three were lower. Removing a device keeps an allocation feasible, so the optimum is the
+    first goal that is feasible.
     """
     seats = 2 * subcarriers
     values = table(utility, devices)[: subcarriers + 1, : seats + 1, : seats + 1]

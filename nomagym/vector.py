@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from nomagym.basics import checks
-from nomagym.engine.records import Observation
-from nomagym.envs.batched_env import Array, BatchedEnv
+from nomagym.basics.arrays import Array, Observation
+from nomagym.envs.batched_env import BatchedEnv
 from nomagym.envs.energy_episodes import EnergyEpisodes
 from nomagym.envs.episodes import TTIEpisodes
 from nomagym.envs.masked_batch import MaskedBatch

@@ -4,36 +4,24 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from agents.learning import starting
-from agents.recipes import RECIPES
 from agents.settings import FIELDS, Settings, help_of, read_settings
 from nomagym import InputError
 from nomagym.basics import shell
 from nomagym.changes import parsed
-from nomagym.kinds import kind_of
 from nomagym.sources import Source
-from nomagym_cli import options, second_core, table_flags
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+from nomagym_cli import options, table_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: a new one under runs/")
-    parser.add_argument(
-        "--resume",
-        nargs="?",
-        const="",
-        metavar="FOLDER",
-        help="continue this run, or that of --out",
-    )
+    text = "continue this run, or the run in --out"
+    parser.add_argument("--resume", nargs="?", const="", metavar="FOLDER", help=text)
     options.add_changes(parser)
     for name, item in FIELDS.items():
         if name != "changes":
             shown = "NAME_OR_FOLDER" if name == "init" else None
-            parser.add_argument(
-                _flag(name), type=item.metadata["type"], metavar=shown, help=help_of(name)
-            )
+            flag = "--" + name.replace("_", "-")
+            parser.add_argument(flag, type=item.metadata["type"], metavar=shown, help=help_of(name))
     table_flags.add_arguments(parser, rates=True)
 
 
@@ -55,9 +43,8 @@ def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
         raise InputError(f"--set cannot change on --resume; the run has {had}")
     for name, value in given.items():
         if value != saved.get(name):
-            raise InputError(
-                f"{_flag(name)} cannot change on --resume; the run has {saved.get(name)}"
-            )
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} cannot change on --resume; the run has {saved.get(name)}")
     return folder, *starting.reopen(folder, steps, scenario)
 
 
@@ -65,14 +52,12 @@ def run(arguments: Namespace) -> None:
     folder, settings, source = _open(arguments)
     print(f"run folder: {folder}", flush=True)
     try:
-        with second_core.compiling(RECIPES[kind_of(source)].rivals) as wait_for_baselines:
-            from agents.learning import training
+        from agents.learning import training
 
-            try:
-                comparison = training.run(folder, settings, source, True, wait_for_baselines)
-            except training.UnsavedRunError as error:
-                print(f"\n{error.comparison}", flush=True)
-                raise
+        comparison = training.run(folder, settings, source, show=True)
+    except starting.UnsavedRunError as error:
+        print(f"\n{error.comparison}", flush=True)
+        raise
     except KeyboardInterrupt:
         command = f"nomagym train --resume {shell.quoted(folder)}"
         raise KeyboardInterrupt(f"continue with: {command}") from None

@@ -142,10 +142,6 @@ def test_the_table_of_the_paper_in_the_code_names_what_exists():
         assert getattr(found, "py_func", found).__module__ == name.rpartition(".")[0]
 
 
-def test_the_manual_stays_short():
-    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) < 16_700
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))

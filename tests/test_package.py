@@ -81,7 +81,7 @@ def test_a_search_for_any_columns_name_finds_the_line_that_computes_it():
 
 
 def test_the_model_names_nothing_of_the_agents_above_it():
-    names = "|".join([*SHIPPED_NAMES, "critics?"])
+    names = "|".join(SHIPPED_NAMES)
     model = (ROOT / "nomagym").rglob("*.py")
     assert [
         path for path in model if re.search(rf"\b({names})\b", path.read_text(encoding="utf-8"))

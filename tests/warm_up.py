@@ -16,9 +16,9 @@ def heuristics():
         baselines.solve(tti, name)
     baselines.solve(Scenario(devices=(2, 2, 0)).sample(0), "bep")
     baselines.solve(Scenario(utility="a").sample(0), "priced")
-    state = TTIBatch.of(tti, "given").state[:3]
-    critic_values.regrets(*state, np.zeros((1, 1), np.int64), np.zeros(1))
-    critic_values.contributions(*state)
+    state = TTIBatch.of(tti, "given").state
+    critic_values.regrets(state, np.zeros((1, 1), np.int64), np.zeros(1))
+    critic_values.contributions(state)
     allocate(tti, np.zeros((len(tti.devices), 3)))
 
 

@@ -11,15 +11,12 @@ from agents.runs import run_files
 from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks
-from nomagym.compiled import Batch, Floats, TTIBatch
+from nomagym.basics.arrays import Floats
+from nomagym.compiled import Batch, TTIBatch
 from nomagym.kinds import ONE_TTI, Kind, Training
 from nomagym.tti import POWER_RULES, utility_table
 
 MAX_SAMPLES = 4096
-
-_EXPLORING = {"ppo": 1.0, "dqn": 0.2}  # the temperatures at which the scores were trained
-# Sampled rollouts spread over these temperatures, since no one value suits every TTI.
-_TEMPERATURES = {"ppo": (0.5, 2.0), "dqn": (0.02, 0.3)}
 
 
 class Agent:
@@ -54,7 +51,7 @@ class Agent:
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)
         self._make_network()
         self._exploring = np.random.default_rng(self._seed)  # for `predict`
-        low, high = _TEMPERATURES[settings.algo]
+        low, high = settings.algorithm.sampling  # no one temperature suits every TTI
         # Golden-ratio steps cover the range evenly, and more samples extend the same sequence.
         self._temperatures: Floats = low * (high / low) ** (
             np.arange(samples, dtype=np.float64) * 0.6180339887 % 1
@@ -114,13 +111,14 @@ class Agent:
             The action, and `None` in place of a state.
         """
         batch, single = observations.as_batch(observation, action_masks, self)
-        scores = self._policy.scores(batch)
-        if not deterministic:
-            scores = scores + _EXPLORING[self.settings.algo] * self._exploring.gumbel(
-                size=scores.shape
-            )
-        actions = scores.argmax(1)
+        actions = self._actions(self._policy.scores(batch), deterministic)
         return actions[0] if single else actions, None
+
+    def _actions(self, scores: Any, deterministic: bool) -> Any:
+        if not deterministic:
+            noise = self._exploring.gumbel(size=scores.shape)
+            scores = scores + self.settings.algorithm.temperature * noise
+        return scores.argmax(1)
 
     def _best(self, batch: Batch, utilities: Floats | None = None) -> int:
         """Play the batch's copies of a TTI, and return the index of the best."""

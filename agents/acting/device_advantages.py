@@ -7,12 +7,10 @@ count by their chances, over draws of the channel, so luck adds no noise either.
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats, Floats32, Integers
 from nomagym.compiled import (
     NONE,
     Cell,
-    Floats,
-    Floats32,
-    Integers,
     Records,
     Requests,
     allocate,

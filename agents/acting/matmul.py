@@ -7,7 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from nomagym.compiled import Floats32, inlined
+from nomagym.basics.arrays import Floats32
+from nomagym.compiled import inlined
 
 # A tile of this size keeps its sums in the vector registers of any recent processor.
 TILE_ROWS, TILE_COLUMNS = 4, 16

@@ -8,17 +8,8 @@ from agents.acting import rollout, rollout_advantages
 from agents.runs import run_files
 from agents.settings import Settings
 from nomagym import InputError
-from nomagym.compiled import (
-    IN_DEVICE,
-    IN_ENERGY_CELL,
-    NONE,
-    SUBCARRIER_SCALE,
-    Batch,
-    Floats,
-    Floats32,
-    Integers,
-    Observation,
-)
+from nomagym.basics.arrays import Floats, Floats32, Integers, Observation
+from nomagym.compiled import IN_DEVICE, IN_ENERGY_CELL, NONE, SUBCARRIER_SCALE, Batch
 from nomagym.kinds import ONE_TTI, Kind
 
 
@@ -164,7 +155,7 @@ class StockNetwork:
         self._layers = [
             checked_layer(weights, f"layers.{i}", sizes[i], sizes[i + 1], True) for i in range(3)
         ]
-        self._tanh = settings.algo == "ppo"
+        self._tanh = settings.algorithm.activation == "tanh"
 
     def _rows_and_mask(self, outputs: int) -> tuple[int, int]:
         """The rows of its observation and the size of its mask, if it has so many outputs."""

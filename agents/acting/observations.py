@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nomagym import InputError
-from nomagym.compiled import Observation
+from nomagym.basics.arrays import Observation
 
 
 def as_batch(observation: Any, masks: Any, agent: Any) -> tuple[Observation, bool]:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from agents.acting import observations
 from agents.acting.agent import Agent
 from agents.acting.networks import DeviceNetwork, StockDeviceNetwork
 from agents.runs import run_files
@@ -36,20 +35,10 @@ class PowerAgent(Agent):
         action = self._policy.scores(batch.observe_devices(rows or count))[0, :count]
         return batch.allocation_by(0, tti, np.clip(action, -1, 1).astype(float))
 
-    def predict(
-        self,
-        observation: Mapping[str, Any],
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-        action_masks: Any = None,
-    ) -> tuple[Any, None]:
-        batch, single = observations.as_batch(observation, None, self)
-        actions = self._policy.scores(batch)
+    def _actions(self, scores: Any, deterministic: bool) -> Any:
         if not deterministic:
-            actions = actions + self._exploring.normal(0, _EXPLORING, actions.shape)
-        actions = np.clip(actions, -1, 1).astype(np.float32)
-        return actions[0] if single else actions, None
+            scores = scores + self._exploring.normal(0, _EXPLORING, scores.shape)
+        return np.clip(scores, -1, 1).astype(np.float32)
 
 
 def agent_for(settings: Any, weights: run_files.Arrays, *others: Any, **named: Any) -> Agent:

@@ -6,20 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.acting.matmul import TILE_ROWS, relu_layer
+from nomagym.basics.arrays import Floats, Floats32, Integers, Mask
 from nomagym.compiled import (
     IN_CELL,
     IN_ROW,
     SUBCARRIER_SCALE,
     Cell,
-    Floats,
-    Floats32,
-    Integers,
     Margins,
-    Mask,
     Packets,
     Queue,
     Records,
     Requests,
+    State,
     allocating,
     inlined,
     kernel,
@@ -230,14 +228,9 @@ def score_observations(
 
 
 @kernel
-def repeat(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    played: Integers,
-    steps: Integers,
-) -> None:
+def repeat(state: State, played: Integers, steps: Integers) -> None:
     """Take the first `steps[n]` actions of `played[n]` in each episode."""
+    cells, requests, queue = state[:3]
     for n in range(len(cells)):
         for action in played[n, : steps[n]]:
             play(cells[n], requests[n], queue[n], action)

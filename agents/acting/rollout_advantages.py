@@ -7,12 +7,9 @@ advantage of another action is the difference between two such rollouts. Compile
 import numpy as np
 
 from agents.acting.rollout import Layers, OverTime, Work, choose, score_actions, workspace
+from nomagym.basics.arrays import Flags, Floats, Floats32, Integers
 from nomagym.compiled import (
     Cell,
-    Flags,
-    Floats,
-    Floats32,
-    Integers,
     Queue,
     Records,
     Requests,

@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Batch, Integers, RecordArray, TTIBatch
+from nomagym.basics.arrays import Integers, RecordArray
+from nomagym.compiled import NONE, Batch, TTIBatch
 from nomagym.kinds import Kind
 from nomagym.tti import records_of
 
@@ -25,12 +26,8 @@ def count_parts(tti: TTI) -> int:
 def _assign_parts(requests: RecordArray, count: int) -> Integers:
     """Each request's part. Parts take turns in a zigzag, so that none always gets the easier."""
     first_links = requests[requests["uplink"] | (requests["other"] == NONE)]
-    keys = (
-        first_links["threshold"],
-        first_links["slice"],
-        first_links["strong"],
-        first_links["place"] == NONE,
-    )
+    is_ineligible = first_links["place"] == NONE
+    keys = (first_links["threshold"], first_links["slice"], first_links["strong"], is_ineligible)
     turns, parts = np.arange(len(first_links)) % (2 * count), np.empty(len(first_links), np.int64)
     parts[first_links["device"][np.lexsort(keys)]] = np.minimum(turns, 2 * count - 1 - turns)
     return parts[requests["device"]]  # type: ignore[no-any-return]

@@ -7,7 +7,8 @@ import numpy as np
 
 from agents.acting.networks import checked_layer
 from agents.runs import run_files
-from nomagym.compiled import BACKLOG_COLUMNS, PACKET_COLUMNS, Batch, Flags, Floats, Floats32
+from nomagym.basics.arrays import Flags, Floats, Floats32
+from nomagym.compiled import BACKLOG_COLUMNS, PACKET_COLUMNS, Batch
 
 PACKET_SIZE = len(PACKET_COLUMNS)
 INPUTS = PACKET_SIZE + len(BACKLOG_COLUMNS)  # under stale reports, the report error follows

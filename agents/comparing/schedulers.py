@@ -113,7 +113,9 @@ def scheduler(method: Method, options: Options) -> Scheduler:
 def _keeps_its_power(name: str) -> bool:
     """A policy for timelines plays under its own rule, whatever the comparison's ceiling is."""
     folder = run_files.folder_of(name, None)
-    uses_solver = read_settings(folder)[0].algo == "hybrid" and name != run_files.HYBRID_PRICED
+    uses_solver = (
+        read_settings(folder)[0].algorithm.learns_values and name != run_files.HYBRID_PRICED
+    )
     return folders.read_kind(folder).over_time and not uses_solver
 
 

@@ -85,9 +85,8 @@ class _Main(ModuleType):
 def _printing_to_stderr() -> Iterator[None]:
     """Keep our output clean of whatever Python, a library's C code or a child process prints."""
     with contextlib.ExitStack() as undoing:
-        with contextlib.suppress(
-            AttributeError, OSError, ValueError
-        ):  # a process may have no stdout
+        # A process may have no stdout.
+        with contextlib.suppress(AttributeError, OSError, ValueError):
             stdout: Any = sys.__stdout__
             stdout.flush()
             undoing.callback(os.close, kept := os.dup(1))

@@ -22,7 +22,8 @@ from agents.learning.policy import SharedPolicy
 from agents.settings import Settings
 from baselines.heuristics.priced.critic_values import regrets, within_reach
 from nomagym import REQUEST_COLUMNS
-from nomagym.compiled import NONE, Integers, Observation
+from nomagym.basics.arrays import Integers, Observation
+from nomagym.compiled import NONE
 
 _MOST_MINIBATCHES = 8
 _WAITING = REQUEST_COLUMNS.index("waiting")
@@ -74,7 +75,7 @@ class PricedAdvantages(VecEnvWrapper):
         now = self.venv.episodes
         # Rewards are in single precision, so the plan may seem to fall short by their rounding.
         expected = expected - 1e-6 * now.cells["top_weight"]
-        return within_reach(now.cells, now.requests, now.queue, self._plans, expected)
+        return within_reach(now.state, self._plans, expected)
 
 
 class NoBuffer:
@@ -118,12 +119,7 @@ class ComputedCriticPPO(MaskablePPO):
     def __init__(
         self, env: Any, settings: Settings, values: PacketValues | None, **kwargs: Any
     ) -> None:
-        options: dict[str, Any] = {
-            "rollout_buffer_class": _AdvantageBuffer,
-            "normalize_advantage": False,
-        }
-        options |= {"n_epochs": 3, "clip_range": 0.3, "vf_coef": 0.0, **kwargs}
-        super().__init__(SharedPolicy, env, **options)
+        super().__init__(SharedPolicy, env, rollout_buffer_class=_AdvantageBuffer, **kwargs)  # type: ignore[arg-type]
         self._settings, self._values = settings, values
         self._channel_draws = (
             env.episodes.channel_draws(_DRAWS) if settings.critic == "rollout" else None
@@ -144,7 +140,7 @@ class ComputedCriticPPO(MaskablePPO):
         seed = int(rng.integers(2**63))
         if self._channel_draws is None:
             returns, played = policy.record(episodes, np.ones(episodes.size), seed)
-            lost = regrets(start.cells, start.requests, start.queue, played, returns)
+            lost = regrets(start.state, played, returns)
             lost /= start.cells["top_weight"][:, None]
             lost[:, :-1] += self.gae_lambda * lost[:, 1:]  # GAE, cut off after one more step
         else:
@@ -166,7 +162,7 @@ class ComputedCriticPPO(MaskablePPO):
         counting = rng.permutation(np.argwhere(lost))
         episodes, steps = counting[: _MOST_MINIBATCHES * self.batch_size].T
         states = start.copies(episodes)
-        rollout.repeat(states.cells, states.requests, states.queue, played[episodes], steps.copy())
+        rollout.repeat(states.state, played[episodes], steps.copy())
         seen, taken = _without_empty_rows(states.observe(), played[episodes, steps])
         observations = {key: torch.from_numpy(part) for key, part in seen.items()}
         actions, losses = torch.from_numpy(taken), lost[episodes, steps]

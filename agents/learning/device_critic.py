@@ -18,10 +18,10 @@ from agents.learning.heads import by_device
 from agents.learning.policy import SharedPolicy
 from nomagym.compiled import IN_DEVICE
 
-_ROUND_TTIS, _DRAWS = 8, 32
+_DRAWS = 32
 _FIRST_NOISE, _LAST_NOISE = 0.25, 0.08  # standard deviations of an entry
 _HELD_BACK = 0.04  # of the packets, so that it is seen what good ones gain by waiting
-_WAITING_LOSS, _CLIP = 10.0, 0.3
+_WAITING_LOSS = 10.0
 _SOAP_OPTIONS = {"precondition_frequency": 40}
 # Far beyond what still changes the allocation, a mean would never find its way back.
 _LOWEST, _HIGHEST = torch.tensor([-0.7, -1.2, -1.2]), 1.1
@@ -46,8 +46,8 @@ class DeviceCriticPPO(PPO):
     def __init__(self, env: Any, **options: Any) -> None:
         if "optimizer_class" in options["policy_kwargs"]:
             options["policy_kwargs"]["optimizer_kwargs"] = dict(_SOAP_OPTIONS)
-        options |= {"rollout_buffer_class": NoBuffer, "n_steps": options["batch_size"]}
-        super().__init__(SharedPolicy, env, n_epochs=2, **options)  # type: ignore[arg-type]
+        self._clip = options["clip_range"]
+        super().__init__(SharedPolicy, env, rollout_buffer_class=NoBuffer, **options)  # type: ignore[arg-type]
         self._channel_draws = env.episodes.channel_draws(_DRAWS)
 
     def collect_rollouts(self, env: Any, callback: Any, *_: Any, **__: Any) -> bool:
@@ -55,7 +55,7 @@ class DeviceCriticPPO(PPO):
         rng, played, waited = seeded_generator(), list[_Steps](), None
         left = max(self._current_progress_remaining, 0.0)
         self._spread = _LAST_NOISE + (_FIRST_NOISE - _LAST_NOISE) * left
-        for _tti in range(_ROUND_TTIS):
+        for _tti in range(self.n_steps):
             step, values = self._judged(env.episodes, rng)
             if waited is not None:
                 played[-1].later[waited] = values[waited]
@@ -115,7 +115,9 @@ class DeviceCriticPPO(PPO):
         old_means, noise, advantages, later = (part[present] for part in steps[2:])
         means, shares = outputs[:, :3], outputs[:, 3].sigmoid()
         ratios = ((noise**2 - (old_means + noise - means) ** 2) / (2 * self._spread**2)).exp()
-        gains = torch.min(ratios * advantages, ratios.clamp(1 - _CLIP, 1 + _CLIP) * advantages)
+        gains = torch.min(
+            ratios * advantages, ratios.clamp(1 - self._clip, 1 + self._clip) * advantages
+        )
         strayed = (_LOWEST - means).relu() ** 2 + (means - _HIGHEST).relu() ** 2
         errors = (shares - later.nan_to_num().clamp(-1, 2)) ** 2 * ~later.isnan()
         total: Tensor = (strayed - gains).sum() + _WAITING_LOSS * errors.sum()

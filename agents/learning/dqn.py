@@ -29,8 +29,6 @@ from nomagym.basics import checks
 # Good actions differ by about this much in value.
 ADVANTAGE_SCALE = 0.1
 
-_WARM_UP_UPDATES = 32  # the steps of so many updates are played before the first one
-_UPDATES_BETWEEN_TARGET_COPIES = 8
 _FEWEST_STEPS_PER_UPDATE = 32
 _FIRST_RATE = 2e-3
 _UPDATES_TO_HALF_RATE = 500
@@ -41,15 +39,20 @@ def _falling_rate(progress_remaining: float) -> float:
     return _FIRST_RATE
 
 
-_DEFAULTS: dict[str, Any] = {
-    "learning_rate": _falling_rate,
-    "batch_size": 128,
-    "buffer_size": 32_768,
-    "gamma": 1.0,
-    "exploration_initial_eps": 0.5,
-    "exploration_final_eps": 0.01,
-    "exploration_fraction": 0.1,
-}
+def _options(settings: Settings, envs: int, train_freq: int) -> dict[str, Any]:
+    """Settings as the library's DQN names them, if each update follows `train_freq` steps."""
+    return {
+        "gamma": settings.discount,
+        "batch_size": settings.batch_size,
+        "buffer_size": settings.buffer_size,
+        "max_grad_norm": settings.max_grad_norm,
+        "train_freq": train_freq,
+        "learning_starts": settings.warm_up * train_freq * envs,
+        "target_update_interval": settings.target_every * train_freq * envs,
+        "exploration_initial_eps": max(settings.first_exploration, settings.exploration),
+        "exploration_final_eps": settings.exploration,
+        "exploration_fraction": settings.exploration_fraction,
+    }
 
 
 def build_dqn(settings: Settings, env: Any, **common: Any) -> "MaskedDQN":
@@ -59,15 +62,9 @@ def build_dqn(settings: Settings, env: Any, **common: Any) -> "MaskedDQN":
     model = MaskedDQN(
         SharedQPolicy if settings.policy == "shared" else MaskedMlpPolicy,
         PricedAdvantages(env) if is_priced else env,
-        gamma=settings.discount,
         replay_buffer_class=CompactReplay,
         temperature=settings.temperature,
-        learning_starts=_WARM_UP_UPDATES * settings.envs,
-        train_freq=1,
-        target_update_interval=_UPDATES_BETWEEN_TARGET_COPIES * settings.envs,
-        exploration_initial_eps=max(0.0 if settings.init else 0.5, settings.exploration),
-        exploration_final_eps=settings.exploration,
-        **common,
+        **_options(settings, settings.envs, train_freq=1) | common,
     )
     if is_priced:  # the advantages of a good policy add up to about 0
         networks: Any = (model.q_net, model.q_net_target)
@@ -179,12 +176,8 @@ class MaskedDQN(DQN):
         if policy is None or policy is SharedPolicy:
             policy = SharedQPolicy
         envs = getattr(env, "num_envs", 1)
-        train_freq = max(_FEWEST_STEPS_PER_UPDATE // envs, 1)
-        pace: dict[str, Any] = {
-            "train_freq": train_freq,
-            "learning_starts": _WARM_UP_UPDATES * train_freq * envs,
-            "target_update_interval": _UPDATES_BETWEEN_TARGET_COPIES * train_freq * envs,
-        }
+        defaults = _options(Settings(algo="dqn"), envs, max(_FEWEST_STEPS_PER_UPDATE // envs, 1))
+        defaults["learning_rate"] = _falling_rate
         self.temperature = checks.number("temperature", temperature, 0, 1e9)
         if env is None and options.get("_init_setup_model", True):
             raise InputError("env must be given, as in MaskedDQN(agents.make_vec_env(128))")
@@ -196,7 +189,7 @@ class MaskedDQN(DQN):
                     f"{name}: Stable-Baselines3 does not support it for observations that are "
                     "dicts, as ours are; leave it out"
                 )
-        super().__init__(policy, env, **_DEFAULTS | pace | options)
+        super().__init__(policy, env, **defaults | options)
 
     def _setup_model(self) -> None:
         super()._setup_model()

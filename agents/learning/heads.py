@@ -10,13 +10,40 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import relu
 
-from nomagym.compiled import IN_CELL, IN_DEVICE, IN_ENERGY_CELL, IN_ROW
+from nomagym.compiled import IN_CELL, IN_DEVICE, IN_ENERGY_CELL, IN_ROW, SUBCARRIER_SCALE
 
 # Finite, because an infinite score turns losses into NaN.
 ILLEGAL = -1e8
 
 
-def demand(pooled: Tensor, subcarriers: Tensor) -> Tensor:
+def subcarriers_left(network: Any, cell: Tensor) -> Tensor:
+    """The number of sub-carriers that are left, from its squashed column."""
+    size = cell[..., network.head.size_column, None]
+    return SUBCARRIER_SCALE * size / (1 - size)
+
+
+def _encoded(network: Any, rows: Tensor, cell: Tensor) -> tuple[Tensor, ...]:
+    """For each row that is present: its state, its index, its columns and its encoding."""
+    state, row = rows[:, :, network.head.present_column].nonzero(as_tuple=True)
+    columns = rows.flatten(0, 1).index_select(0, state * rows.shape[1] + row).float()
+    of_cell = network.cell_in(cell).index_select(0, state)
+    hidden = torch.addmm(of_cell, columns, network.request_in.weight.T)
+    return state, row, columns, network.encode(hidden.relu_()).relu_()
+
+
+def _all_encoded(network: Any, rows: Tensor, cell: Tensor) -> Tensor:
+    """The encodings of all rows, for export, where no shape may depend on the data."""
+    return relu(network.encode(relu(network.request_in(rows) + network.cell_in(cell)[:, None])))
+
+
+def _context(network: Any, pooled: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:
+    """What the sum of the encodings says of the cell; and its sub-carriers left."""
+    left = subcarriers_left(network, cell)
+    hidden = relu(network.context_in(torch.cat([_demand(pooled, left), cell], 1)))
+    return relu(network.context(hidden)), left
+
+
+def _demand(pooled: Tensor, subcarriers: Tensor) -> Tensor:
     """A sum of encodings for each sub-carrier, so that the cell's size drops out; from 0 to 1."""
     each = pooled / (subcarriers + 2)
     return each / (1 + each)
@@ -45,17 +72,14 @@ class RequestHead:
         """The scores and the values. Only waiting requests are computed, so empty rows are free."""
         cell = cell.float()
         size, rows = requests.shape[:2]
-        state, row, waiting, hidden = network._encoded(requests, cell)
+        state, row, waiting, hidden = _encoded(network, requests, cell)
         pooled = hidden.new_zeros(size, hidden.shape[1]).index_add_(0, state, hidden)
-        context, left = network._context(pooled, cell)
+        context, left = _context(network, pooled, cell)
 
         legal = mask[state, row].nonzero().squeeze(1)
         asking = state[legal]
-        matched = torch.addmm(
-            network.query(context).index_select(0, asking),
-            hidden.index_select(0, legal),
-            network.key.weight.T,
-        )
+        queries = network.query(context).index_select(0, asking)
+        matched = torch.addmm(queries, hidden.index_select(0, legal), network.key.weight.T)
         scores = cell.new_full((size, rows), ILLEGAL)
         scores[asking, row[legal]] = matched.relu_() @ network.score.weight[0]
 
@@ -70,8 +94,8 @@ class RequestHead:
 
     def exported(self, network: Any, requests: Tensor, cell: Tensor, mask: Tensor) -> Any:
         """The best action and the scores, with no shape that depends on the data."""
-        hidden = network._all_encoded(requests, cell) * requests[:, :, IN_ROW.waiting, None]
-        context, _ = network._context(hidden.sum(1), cell)
+        hidden = _all_encoded(network, requests, cell) * requests[:, :, IN_ROW.waiting, None]
+        context, _ = _context(network, hidden.sum(1), cell)
         matched = relu(network.key(hidden) + network.query(context)[:, None])
         scores = torch.cat([network.score(matched)[:, :, 0], network.move_on(context)], 1)
         scores = torch.where(mask.float() > 0, scores, ILLEGAL)
@@ -113,7 +137,7 @@ class DeviceHead:
         present = devices[:, :, IN_DEVICE.has_packet, None]
         outputs, _, _ = _two_rounds(
             network,
-            network._all_encoded(devices, cell),
+            _all_encoded(network, devices, cell),
             cell,
             lambda each: (each * present).sum(1),
             lambda whole: whole[:, None],
@@ -123,7 +147,7 @@ class DeviceHead:
 
 def by_device(network: Any, devices: Tensor, cell: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Each device's action and its value of waiting; the context; and the sub-carriers."""
-    state, row, _, hidden = network._encoded(devices, cell)
+    state, row, _, hidden = _encoded(network, devices, cell)
     outputs, context, left = _two_rounds(
         network,
         hidden,
@@ -136,9 +160,9 @@ def by_device(network: Any, devices: Tensor, cell: Tensor) -> tuple[Tensor, Tens
 
 def _two_rounds(network: Any, hidden: Tensor, cell: Tensor, pool: Any, share: Any) -> Any:
     """`pool` sums over each state's devices, and `share` hands a state's row to them."""
-    context, left = network._context(pool(hidden), cell)
+    context, left = _context(network, pool(hidden), cell)
     hidden = relu(network.key(hidden) + share(network.query(context)))
-    context = relu(network.second_context(torch.cat([demand(pool(hidden), left), context], 1)))
+    context = relu(network.second_context(torch.cat([_demand(pool(hidden), left), context], 1)))
     hidden = relu(network.second_key(hidden) + share(network.second_query(context)))
     return network.act(hidden), context, left
 

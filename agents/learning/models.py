@@ -1,23 +1,19 @@
 """Building a Stable-Baselines3 model from a run's settings, and taking out its weights."""
 
-from typing import Any
+import pkgutil
+from typing import Any, TypeAlias
 
 import torch
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import PPO
 from stable_baselines3.common.utils import LinearSchedule
 from torch import nn
 
-from agents.learning.dqn import MaskedDQN, build_dqn
-from agents.learning.ppo import build_ppo
-from agents.learning.value_iteration import ValueIteration, build_value_iteration
 from agents.runs.run_files import Arrays
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
+from nomagym import CELL_COLUMNS, UTILITY_CELL_COLUMNS
 
-Model = MaskablePPO | PPO | MaskedDQN | ValueIteration
+Model: TypeAlias = Any  # a Stable-Baselines3 algorithm
 
-_BUILDERS = {"ppo": build_ppo, "dqn": build_dqn, "hybrid": build_value_iteration}
 _COUNT_MAGNIFICATION = 16  # tuned on validation seeds
 _TYPICAL_COUNT = 0.27  # six devices, as the observation shows them
 
@@ -31,7 +27,7 @@ def build(settings: Settings, env: NomaVecEnv) -> Model:
         from agents.learning.soap import Soap
 
         policy_options["optimizer_class"] = Soap
-    model: Model = _BUILDERS[settings.algo](
+    model: Model = pkgutil.resolve_name(settings.algorithm.code)(
         settings,
         env,
         learning_rate=LinearSchedule(settings.learning_rate, 0.0, 1.0),
@@ -54,7 +50,7 @@ def _magnify_counts(model: Model) -> None:
     network: Any = _acting_layers(model)
     with torch.no_grad():
         for layer in (network.cell_in, network.context_in):
-            of_counts = layer.weight[:, -3:]
+            of_counts = layer.weight[:, len(CELL_COLUMNS) - len(UTILITY_CELL_COLUMNS) :]
             of_counts *= _COUNT_MAGNIFICATION
             layer.bias -= _TYPICAL_COUNT * of_counts.sum(1)
     _update_any_target(model)
@@ -62,18 +58,18 @@ def _magnify_counts(model: Model) -> None:
 
 def _update_any_target(model: Model) -> None:
     """Copy a DQN's weights to its target network."""
-    if isinstance(model, MaskedDQN):
+    if hasattr(model, "q_net_target"):
         model.q_net_target.load_state_dict(model.q_net.state_dict())
 
 
 def _acting_layers(model: Model) -> nn.Module:
     """The part of a model that chooses actions. It shares its parameters with the model."""
-    owner: Any = model.q_net if isinstance(model, MaskedDQN) else model.policy
+    owner: Any = model.q_net if hasattr(model, "q_net") else model.policy
     if hasattr(owner, "network"):
         network: nn.Module = owner.network
         return network
-    is_dqn = isinstance(model, MaskedDQN)
-    stack = owner.q_net if is_dqn else [*owner.mlp_extractor.policy_net, owner.action_net]
+    is_an_actor = owner is model.policy
+    stack = [*owner.mlp_extractor.policy_net, owner.action_net] if is_an_actor else owner.q_net
     layers = nn.ModuleList(layer for layer in stack if isinstance(layer, nn.Linear))
     return nn.ModuleDict({"layers": layers})
 

@@ -1,6 +1,6 @@
 """The network that scores every request with the same weights, whatever the cell's size.
 
-This is the part that all environments share. `heads.py` turns its results into actions and values.
+This module holds its layers and checks its input. `heads.py` computes with them.
 """
 
 from collections.abc import Mapping
@@ -8,13 +8,11 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import relu
 
-from agents.learning.heads import HEADS, demand
+from agents.learning.heads import HEADS, subcarriers_left
 from agents.recipes import RECIPES
 from nomagym import InputError
 from nomagym.basics import checks
-from nomagym.compiled import SUBCARRIER_SCALE
 from nomagym.kinds import KINDS, Kind
 
 
@@ -122,7 +120,7 @@ class SharedNetwork(nn.Module):
         """
         flags = torch.as_tensor(observation[self.head.reads[0]])[..., self.head.present_column]
         cell = torch.as_tensor(observation["cell"])
-        subcarriers = self._subcarriers(cell.double())[..., 0]
+        subcarriers = subcarriers_left(self, cell.double())[..., 0]
         is_whole = torch.isclose(subcarriers, subcarriers.round(), rtol=1e-3, atol=1e-4)
         has_ended = (subcarriers == 0) & (flags == 0).all(-1)
         is_count = (is_whole & (subcarriers > 0.5)) | has_ended
@@ -132,27 +130,3 @@ class SharedNetwork(nn.Module):
                 "normalised; give VecNormalize norm_obs=False. It is in [-1, 1] already"
             )
         self._has_been_checked = True
-
-    def _subcarriers(self, cell: Tensor) -> Tensor:
-        """The number of sub-carriers that are left, from its squashed column."""
-        size = cell[..., self.head.size_column, None]
-        return SUBCARRIER_SCALE * size / (1 - size)
-
-    def _encoded(self, rows: Tensor, cell: Tensor) -> tuple[Tensor, ...]:
-        """Of the rows that are present: their states, their rows, their columns and encodings."""
-        state, row = rows[:, :, self.head.present_column].nonzero(as_tuple=True)
-        columns = rows.flatten(0, 1).index_select(0, state * rows.shape[1] + row).float()
-        hidden = torch.addmm(
-            self.cell_in(cell).index_select(0, state), columns, self.request_in.weight.T
-        )
-        return state, row, columns, self.encode(hidden.relu_()).relu_()
-
-    def _all_encoded(self, rows: Tensor, cell: Tensor) -> Tensor:
-        """The encodings of all rows, for export, where no shape may depend on the data."""
-        return relu(self.encode(relu(self.request_in(rows) + self.cell_in(cell)[:, None])))
-
-    def _context(self, pooled: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:
-        """What the sum of the encodings says of the cell; and its sub-carriers left."""
-        left = self._subcarriers(cell)
-        hidden = relu(self.context_in(torch.cat([demand(pooled, left), cell], 1)))
-        return relu(self.context(hidden)), left

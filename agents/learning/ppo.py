@@ -17,31 +17,21 @@ from agents.learning.policy import FIRST_LOG_STD, SharedPolicy
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 
-# By optimiser. `n_steps` is the steps of each environment between updates. They were tuned on
-# validation seeds, where SOAP did best with its gradients all but unclipped.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "soap": {"n_steps": 16, "n_epochs": 2, "vf_coef": 0.25, "max_grad_norm": 100.0},
-    "adam": {"n_steps": 32, "n_epochs": 2, "vf_coef": 0.5, "max_grad_norm": 0.5},
-}
-
-# On single TTIs, steps are so cheap that new ones beat a second epoch. Late in a run most
-# advantages are noise, which normalising would enlarge.
-_SOAP_ON_ONE_TTI = {"n_epochs": 1, "clip_range": 0.1, "normalize_advantage": False, "vf_coef": 1.5}
+# Fields of `Settings` that have the same name and meaning in Stable-Baselines3.
+_PASSED_ON = ("gae_lambda", "n_steps", "n_epochs", "clip_range", "vf_coef", "max_grad_norm")
 
 
 def build_ppo(settings: Settings, env: NomaVecEnv, **common: Any) -> Any:
     """Plain MaskablePPO; or for continuous actions, plain PPO. `common` is from `models.build`."""
-    options = common | {"gamma": settings.discount, "gae_lambda": settings.gae_lambda}
-    options["ent_coef"] = settings.entropy
+    options = common | {name: getattr(settings, name) for name in _PASSED_ON}
+    options |= {"gamma": settings.discount, "ent_coef": settings.entropy}
+    options["normalize_advantage"] = settings.normalize_advantage
     if settings.critic == "device":
         return DeviceCriticPPO(env, **options)
     if settings.critic != "learned":
         return ComputedCriticPPO(env, settings, rewards.values_paid_by(env), **options)
     policy: Any = SharedPolicy if settings.policy == "shared" else "MultiInputPolicy"
-    options |= _OPTIONS[settings.optimizer]
-    if settings.optimizer == "soap" and not env.episodes.kind.over_time:
-        options |= _SOAP_ON_ONE_TTI
-    options["batch_size"] = _minibatch(options["n_steps"] * settings.envs, settings.batch_size)
+    options["batch_size"] = _minibatch(settings.n_steps * settings.envs, settings.batch_size)
     if isinstance(env.action_space, Box):
         options["policy_kwargs"]["log_std_init"] = FIRST_LOG_STD
         return PPO(policy, env, **options | {"ent_coef": 0.0})

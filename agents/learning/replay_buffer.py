@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
-from numpy.typing import NDArray
 from stable_baselines3.common.buffers import BaseBuffer
 from stable_baselines3.common.type_aliases import DictReplayBufferSamples
 
-Array = NDArray[Any]
+from nomagym.basics.arrays import Array
 
 
 class CompactReplay(BaseBuffer):

@@ -14,14 +14,16 @@ from tqdm import tqdm
 from agents.acting import agent_for
 from agents.learning import checkpoints, models
 from agents.learning.checkpoints import Progress
+from agents.learning_curves import curve_files
 from agents.learning_curves.callback import RecordingCallback
-from agents.learning_curves.recorder import RunRecorder
+from agents.learning_curves.validation import Validation
 from agents.loading import Hybrid
 from agents.runs import folders, run_files
 from agents.settings import Settings
 from baselines.traffic.link_adaptation import priced_with_margin
 from nomagym import InputError, Scheduler
 from nomagym.basics import files
+from nomagym.sources import Source
 
 
 class Bar:
@@ -51,7 +53,7 @@ class RunCallback(RecordingCallback):
 
     model: models.Model
 
-    def __init__(self, folder: Path, settings: Settings, recorder: RunRecorder, show: bool) -> None:
+    def __init__(self, folder: Path, settings: Settings, source: Source, show: bool) -> None:
         super().__init__(self._begin_run, self._validate_and_save, settings.checkpoint_every)
         self.progress = Progress()
         self.best: run_files.Arrays = {}
@@ -60,7 +62,7 @@ class RunCallback(RecordingCallback):
         self.unsaved: dict[str, OSError] = {}  # by file, why it is not up to date
         self._folder = folder
         self._settings = settings
-        self._recorder = recorder
+        self._validation = Validation(source, settings.power, settings.validation_ttis)
         self.bar = Bar(f"training {settings.algo}", settings.steps, " steps", show)
         self._kind = folders.read_kind(folder)
 
@@ -102,7 +104,8 @@ class RunCallback(RecordingCallback):
     def _validate_and_save(self, model: models.Model) -> float:
         curve = self.progress.curve
         weights = models.acting_weights(model)
-        objective, share = self._recorder.score(self._scheduler(weights))
+        objective = self._validation.score(self._scheduler(weights)).objective
+        share = self._validation.share(objective)
         curve.append((model.num_timesteps, objective))
         if objective >= self._best_point[1]:
             self.best = weights
@@ -121,7 +124,7 @@ class RunCallback(RecordingCallback):
 
     def _scheduler(self, weights: run_files.Arrays) -> Scheduler:
         settings = self._settings
-        if settings.algo == "hybrid":  # `priced` is as good as `ilp` here, and far quicker
+        if settings.algorithm.learns_values:  # `priced` is as good as `ilp` here, and far quicker
             return Hybrid(settings, weights, priced_with_margin)
         return agent_for(settings, weights, settings.power, kind=self._kind)
 
@@ -146,4 +149,8 @@ class RunCallback(RecordingCallback):
         with self._saving(run_files.WEIGHTS, "the best weights are not saved yet"):
             run_files.write_arrays(self._folder / run_files.WEIGHTS, self.best, notes)
         with files.only_warning("the curve is not saved yet"):
-            self._recorder.write(self.progress.curve)
+            curve = curve_files.of_run(self._folder)
+            curve.points = self.progress.curve
+            curve.levels = self._validation.levels
+            curve.problems = len(self._validation.problems)
+            curve.write(self._folder, self._settings.algo)

@@ -16,16 +16,8 @@ import gymnasium as gym
 from agents import rewards
 from agents.recipes import RECIPES
 from agents.runs import folders, run_files, run_source
-from agents.runs.run_files import (
-    FIRST_WEIGHTS,
-    VALUES,
-    WEIGHTS,
-    folder_of,
-    read_arrays,
-    write_arrays,
-)
-from agents.settings import Settings, former_optimizer, read_settings
-from nomagym import InputError, Scenario
+from agents.settings import Settings, read_settings
+from nomagym import Comparison, InputError, Scenario
 from nomagym.basics import files, run_folders, seeds, shell
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
@@ -33,9 +25,12 @@ from nomagym.kinds import Kind, kind_of
 from nomagym.sources import Source, SourceLike, utility_of
 
 _TRAINING = threading.Lock()
-_OF_THE_SOURCE = ("scenario", "changes")
-_AS_IN_FORMAT_1 = {"critic": "learned", "reward": "values", "discount": 1.0}
-_DECIDING_DEFAULTS = ("init", "policy", "power", "reward", "critic", "steps")
+
+
+class UnsavedRunError(OSError):
+    """A run has ended, and its folder could not be brought up to date."""
+
+    comparison: Comparison  # its closing table, from the weights in memory
 
 
 @contextlib.contextmanager
@@ -65,7 +60,7 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
     kind.require_playable("scenario", source)
     copies = {}  # so that the run can go on if their folders move
     if settings.init is not None:
-        copies[FIRST_WEIGHTS] = _first_weights(settings, source), dict[str, Any]()
+        copies[run_files.FIRST_WEIGHTS] = _first_weights(settings, source), dict[str, Any]()
     _check_fit(settings, kind)
     if settings.critic != "learned" and utility_of(source) is not None:
         raise InputError(
@@ -73,21 +68,24 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
         )
     if settings.reward not in ("values", "env"):
         values = rewards.load_values(settings.reward, kind)
-        copies[VALUES] = values.weights, {"steps": values.steps, "shipped": values.shipped}
+        copies[run_files.VALUES] = (
+            values.weights,
+            {"steps": values.steps, "shipped": values.shipped},
+        )
     effects.warn_of_idle_changes(unchanged, changes, settings.power)
     name = f"{settings.algo}-{Path(settings.scenario_name).stem}-seed{settings.seed}"
     record = run_source.describe(settings.scenario, source)
     with folders.creating(out, name) as folder:
         for file, (arrays, notes) in copies.items():
-            write_arrays(folder / file, arrays, notes)
-        _write_settings(folder, settings, record, source)
+            run_files.write_arrays(folder / file, arrays, notes)
+        _write_settings(folder, settings, record, kind)
     return folder, source
 
 
 def _check_fit(settings: Settings, kind: Kind) -> None:
     """Refuse settings that are not for this kind of problem."""
-    recipe = RECIPES[kind]
-    if settings.algo not in recipe.algorithms:
+    critics = settings.algorithm.critics
+    if kind not in critics:
         needs = "is for traffic, such as --scenario traffic"
         if kind.over_time:
             needs = f"needs discrete actions; train ppo on {kind.id}"
@@ -95,13 +93,11 @@ def _check_fit(settings: Settings, kind: Kind) -> None:
     kind.require_own_power(settings.power)
     if settings.reward != "values" and not kind.over_time:
         raise InputError("reward is for traffic, such as --scenario traffic")
-    if settings.critic not in recipe.critics:
+    if settings.critic not in ("learned", *critics[kind]):
+        usable = " or ".join(dict.fromkeys(("learned", *critics[kind])))
         raise InputError(
-            "critic: rollout is for stale reports, priced for fresh ones, and device for a price "
-            "on energy"
+            f"critic: in {kind.id}, {settings.algo} takes {usable}, not {settings.critic}"
         )
-    if settings.algo == "dqn" and settings.critic != "learned" and kind.over_time:
-        raise InputError("critic: priced is for algo ppo under traffic, and for dqn on one TTI")
     if settings.reward == "env" and settings.critic != "learned":
         raise InputError(
             f"critic: {settings.critic} looks at one TTI, so it needs packet values as the reward"
@@ -114,7 +110,7 @@ def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
     from agents.acting.values import PacketValues
 
     with files.naming("init"):
-        folder = folder_of(str(settings.init), settings.power)
+        folder = run_files.folder_of(str(settings.init), settings.power)
         kind = kind_of(source)
         theirs = read_settings(folder)[0]
         their_kind = folders.read_kind(folder)
@@ -126,8 +122,8 @@ def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
         for field in ("algo", "policy", "width"):
             if (value := getattr(theirs, field)) != getattr(settings, field):
                 raise InputError(f"{settings.init} has the {field} {value}; leave --{field} out")
-        weights, _ = read_arrays(folder / WEIGHTS)
-        if settings.algo == "hybrid":
+        weights, _ = run_files.read_arrays(folder / run_files.WEIGHTS)
+        if settings.algorithm.learns_values:
             PacketValues(weights)
             return weights
         envs: Any = gym.make_vec(kind.id, scenario=source)
@@ -160,47 +156,22 @@ def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tupl
         folders.require_latest_checkpoint(folder, learns_from_values(settings, source))
         files.clear_partial(folder)
         if longer != settings:
-            _write_settings(folder, longer, record, source)
+            _write_settings(folder, longer, record, kind_of(source))
     return longer, source
 
 
 def learns_from_values(settings: Settings, source: Source) -> bool:
     """Whether a run's reward is packet values."""
     has_values = RECIPES[kind_of(source)].shipped_values is not None
-    return has_values and settings.algo != "hybrid" and settings.reward != "env"
+    return has_values and not settings.algorithm.learns_values and settings.reward != "env"
 
 
 def _write_settings(
-    folder: Path, settings: Settings, source: Mapping[str, Any], problems: Source
+    folder: Path, settings: Settings, record: Mapping[str, Any], kind: Kind
 ) -> None:
-    """Record the settings in the first format that holds them, with the command that gives them."""
-    kind = kind_of(problems)
-    has_utility = utility_of(problems) is not None
+    """Record the settings. The command names them all, so it outlives a change of defaults."""
     fields = settings.to_dict()
-    formats = [RECIPES[kind].settings_format]
-    if isinstance(source.get("path"), dict) or not _AS_IN_FORMAT_1.items() <= fields.items():
-        formats.append(2)
-    if settings.changes:
-        formats.append(3)
-    if settings.init:
-        formats.append(4)
-    if settings.optimizer != former_optimizer(settings.critic) or has_utility:
-        formats.append(5)
-    absent = [*_AS_IN_FORMAT_1] * (max(formats) < 2) + ["optimizer"] * (max(formats) < 5)
-    fields = {name: value for name, value in fields.items() if name not in absent}
-    folders.write_record(folder, max(formats), kind, _command_for(settings), fields, source)
-
-
-def _command_for(settings: Settings) -> str:
-    """The command with a flag for each field that the flags before it would not give by default."""
-    own = settings.to_dict()
-    chosen = {name: getattr(settings, name) for name in ("algo", "scenario", "changes")}
-    usual = Settings(**chosen).to_dict()
-    for name in dict.fromkeys([*_DECIDING_DEFAULTS, *own]):
-        if name == "steps" or own.get(name) != usual.get(name):
-            chosen[name] = own[name]
-            with contextlib.suppress(InputError):  # the folder of `init` may have moved
-                usual = Settings(**chosen).to_dict()
-    flags = [(name, own[name]) for name in own if name in chosen and name not in _OF_THE_SOURCE]
-    flags += run_source.flags_of(settings.scenario, parsed(settings.changes))
-    return " ".join(["nomagym train", *(shell.flag(name, value) for name, value in flags)])
+    flags = [(name, fields[name]) for name in fields if name not in ("scenario", "changes")]
+    flags[1:1] = run_source.flags_of(settings.scenario, parsed(settings.changes))  # after --algo
+    command = " ".join(["nomagym train", *(shell.flag(name, value) for name, value in flags)])
+    folders.write_record(folder, kind, command, fields, record)

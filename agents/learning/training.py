@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -17,7 +17,6 @@ from agents.comparing import schedulers
 from agents.learning import checkpoints, models, starting
 from agents.learning.run_callback import Bar, RunCallback
 from agents.learning_curves.merging import curves_of
-from agents.learning_curves.recorder import RunRecorder
 from agents.loading import load_any
 from agents.recipes import rivals_of
 from agents.runs import run_files
@@ -31,19 +30,11 @@ from nomagym.kinds import kind_of
 from nomagym.sources import Source, utility_of
 from nomagym.tti import device_counts
 
-_STEPS_A_VALUE_STEP = 10
 _MOST_VALUE_STEPS = 400_000
-_WHEN_FINE_TUNING = 3  # a trained policy is held back by rough values, and the run is short
+# The stage of packet values has these settings in every run, whatever a hybrid's defaults are.
+_OF_VALUES: Any = {"optimizer": "adam", "learning_rate": 3e-3, "batch_size": 1024, "width": 32}
 _TTIS_FOR_THE_UNIT = 8
 _LARGEST_REWARD = 100.0  # in that unit. A utility's penalty can be so large that gradients overflow
-
-
-class UnsavedRunError(OSError):
-    """A run has ended, and its folder could not be brought up to date. It has the `comparison`."""
-
-    def __init__(self, message: str, comparison: Comparison | None = None) -> None:
-        super().__init__(message)
-        self.comparison = comparison
 
 
 @contextlib.contextmanager
@@ -62,28 +53,20 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def run(
-    folder: Path,
-    settings: Settings,
-    source: Source,
-    show: bool,
-    before_baselines: Callable[[], object] = lambda: None,
-) -> Comparison:
-    """Train from the folder's checkpoint, if it has one, and compare on test TTIs.
-
-    `before_baselines` is called when all else is ready, and the baselines are about to be run.
-    """
+def run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
+    """Train from the folder's checkpoint, if it has one, and compare on test TTIs."""
     # Stable-Baselines3 seeds the global generators, and the caller gets them back as they were.
     with run_folders.locked(folder), generators.seeded(settings.seed):
         with _one_thread():
-            learned = _learn(folder, settings, source, show, before_baselines)
+            learned = _learn(folder, settings, source, show)
         comparison = _compare(folder, settings, source, learned.best, show)
     for file, error in learned.unsaved.items():
-        raise UnsavedRunError(
+        unsaved = starting.UnsavedRunError(
             f"{folder / file} could not be written ({error.strerror or error}), so the folder "
-            "lacks the end of this run; make room, and continue it with --resume",
-            comparison,
+            "lacks the end of this run; make room, and continue it with --resume"
         )
+        unsaved.comparison = comparison
+        raise unsaved
     return comparison
 
 
@@ -118,10 +101,9 @@ def draw_reports(folder: Path, comparison: Comparison) -> None:
 
 def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) -> None:
     """The stage before a traffic run. It has checkpoints of its own, as often as the run."""
-    ratio = _WHEN_FINE_TUNING if settings.init else _STEPS_A_VALUE_STEP
-    steps = min(settings.steps // ratio + 1, _MOST_VALUE_STEPS)
-    every = settings.checkpoint_every // ratio + 1
-    own = Settings(algo="hybrid", steps=steps, seed=settings.seed, envs=settings.envs)
+    steps = min(settings.steps // settings.value_ratio + 1, _MOST_VALUE_STEPS)
+    every = settings.checkpoint_every // settings.value_ratio + 1
+    own = Settings(algo="hybrid", steps=steps, seed=settings.seed, envs=settings.envs, **_OF_VALUES)
     env = NomaVecEnv(own.envs, source)
     path = folder / run_files.VALUES_CHECKPOINT
     model = models.build(own, env)
@@ -166,13 +148,7 @@ def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> Non
     env.seed(seeds.training_seed(rng) - env.num_envs)
 
 
-def _learn(
-    folder: Path,
-    settings: Settings,
-    source: Source,
-    show: bool,
-    before_baselines: Callable[[], object],
-) -> RunCallback:
+def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> RunCallback:
     """Train from the checkpoint, from the weights of `init`, or from nothing."""
     with_values = starting.learns_from_values(settings, source)
     if with_values and not (folder / run_files.VALUES).exists():
@@ -183,10 +159,7 @@ def _learn(
     env.reward_unit = _reward_unit(source)
     env.reward_limit = _LARGEST_REWARD if env.episodes.shows_utility else math.inf
     model = models.build(settings, env)
-    recorder = RunRecorder(
-        folder, source, settings.power, settings.validation_ttis, before_baselines
-    )
-    callback = RunCallback(folder, settings, recorder, show)
+    callback = RunCallback(folder, settings, source, show)
     progress, best = checkpoints.Progress(), run_files.Arrays()
     if (folder / run_files.CHECKPOINT).exists():
         progress, best = checkpoints.restore(folder / run_files.CHECKPOINT, model, settings.steps)
@@ -199,12 +172,8 @@ def _learn(
     _seed(model, env, np.random.default_rng([settings.seed, model.num_timesteps]))
     model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
     try:
-        model.learn(
-            settings.steps - model.num_timesteps,
-            callback,
-            log_interval=None,  # type: ignore[arg-type]
-            reset_num_timesteps=False,
-        )
+        steps_left = settings.steps - model.num_timesteps
+        model.learn(steps_left, callback, log_interval=None, reset_num_timesteps=False)
     finally:
         with files.only_warning("TensorBoard's log is not whole"):
             model.logger.close()

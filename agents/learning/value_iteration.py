@@ -22,7 +22,7 @@ from agents.acting.values import INPUTS, LAYERS, PacketValues, can_wait, inputs_
 from agents.learning.computed_critic import seeded_generator
 from baselines.heuristics.priced.critic_values import contributions
 from baselines.traffic.link_adaptation import usual_margin_db
-from nomagym.compiled import Flags, Floats
+from nomagym.basics.arrays import Flags, Floats
 
 _TTIS_A_ROUND, _ROUNDS_KEPT = 4, 12
 # Some packets are held back at random, or those that always go at once would never be seen waiting.
@@ -138,7 +138,7 @@ class ValueIteration(BaseAlgorithm):
                 10 ** (usual_margin_db(episodes.cells["error_db"]) / 10)
             )
             plan.requests["weight"] = requests["weight"]
-        subcarriers, added = contributions(plan.cells, plan.requests, plan.queue)
+        subcarriers, added = contributions(plan.state)
         added = np.take_along_axis(added, requests["device"], 1)
         episodes.grant(subcarriers)
         if self._channel_draws is not None:

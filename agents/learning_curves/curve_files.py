@@ -25,7 +25,6 @@ from nomagym.basics import checks, files
 
 FORMAT = 2  # adds the fields of `_FORMAT_2_FIELDS`
 _FORMAT_2_FIELDS = ("problems", "named", "seed", "cautions")
-NOT_COVERED = "not made under given power, so the ceiling does not cover it"  # a caution
 _SEED_WORD = re.compile(r"[-_. ]?(?:(?<![a-z])seed|Seed|SEED)[-_= ]?(\d+)")
 _FORMAT_1_SEED = re.compile(r"((^|[-_. ])|[-_. ]?seed[-_=]?)\d+$")  # it took any number for one
 # A run's label names these settings, where they are not the defaults.

@@ -15,8 +15,9 @@ import numpy as np
 
 from agents.comparing.schedulers import listed
 from agents.learning_curves import curve_files
-from agents.learning_curves.curve_files import NOT_COVERED, Curve
+from agents.learning_curves.curve_files import Curve
 from agents.learning_curves.plotting import Curves
+from agents.learning_curves.validation import NOT_COVERED
 from agents.runs import run_files, run_source
 from nomagym import InputError
 from nomagym.basics import checks, files

@@ -1,26 +1,25 @@
-"""`Recorder`: scoring a learner on the validation problems while it trains."""
+"""`Recorder`: the learning curve of a user's own training loop, and the folder that holds it."""
 
 import contextlib
 import dataclasses
 import math
 import os
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 from agents import rewards
 from agents.comparing import schedulers
 from agents.learning_curves import curve_files
-from agents.recipes import RECIPES, rivals_of
+from agents.learning_curves.validation import Validation
+from agents.recipes import RECIPES
 from agents.runs import run_files, run_source
 from nomagym import InputError, from_policy
-from nomagym.basics import checks, files, generators, run_folders, seeds
-from nomagym.comparison.outcome import measure, require_scheduler, under_power
+from nomagym.basics import checks, files, generators, run_folders
+from nomagym.comparison.outcome import require_scheduler, under_power
 from nomagym.kinds import features_of, kind_of
-from nomagym.sources import SourceLike, held_out
-from nomagym.traffic.timeline import answer_to
+from nomagym.sources import SourceLike
 
 _LOCK_WAIT_S = 2.0  # another recorder holds the folder only while it writes
 
@@ -52,7 +51,6 @@ class Recorder:
     """
 
     _scenario_is_chosen = _power_is_chosen = True
-    _before_baselines: Any = staticmethod(lambda: None)  # a trainer's hook
     _has_begun = False  # whether this object has made a record
     _earlier_levels: dict[str, float] | None = None  # of a curve that was in the folder
 
@@ -76,18 +74,23 @@ class Recorder:
         count = checks.integer(
             "count", recipe.validation_count if count is None else count, 1, 10**5
         )
-        self._problems = held_out(self._source, seeds.VALIDATION, count)
-        if not kind.over_time:  # timelines can be too large to keep
-            self._problems = list(self._problems)
         self.curve = curve_files.named_after(self._folder)
         if name is not None:
             self.curve.name = checks.text("name", name)
             self.curve.named = True
         self.curve.source = run_source.describe(scenario, self._source)
         self.curve.power = checks.choice("power", power or kind.power, kind.yardsticks)
+        self._validation = Validation(self._source, self.curve.power, count)
+        self.curve.problems = len(self._validation.problems)
         if reward != "env" and (recipe.shipped_values or reward != "values"):
             self.curve.use_values(rewards.load_values(reward, kind))
         self._take_over_folder()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_validation" not in state:  # up to release 0.5.0 it held the problems itself
+            self.curve.problems = len(state["_problems"])
+            self._validation = Validation(self._source, self.curve.power, self.curve.problems)
 
     def record(self, steps: int, scheduler: Any) -> float:
         """Score a scheduler, and add that to the curve's files.
@@ -154,7 +157,7 @@ class Recorder:
             raise InputError(
                 f"folder: {folder} has the curve of another scenario or power rule; choose another"
             )
-        if earlier.problems not in (None, len(self._problems)):
+        if earlier.problems not in (None, curve.problems):
             raise InputError(f"count: {folder} has a curve on {earlier.problems} problems")
         self._earlier_levels = earlier.levels
         self.curve = dataclasses.replace(
@@ -198,7 +201,8 @@ class Recorder:
         needed = schedulers.power_of_ceiling([scheduler], self._kind)
         if not (self._power_is_chosen or curve.points) and needed != curve.power:
             curve.power = needed
-            vars(self).pop("_levels", None)
+        if self._validation.power != curve.power:
+            self._validation = Validation(self._source, curve.power, curve.problems or 1)
         if may_refuse and (needed, curve.power) == ("minimal", "given"):
             raise InputError(
                 "power: the learner uses minimal power, which this curve's ceiling does not cover; "
@@ -219,79 +223,23 @@ class Recorder:
         with contextlib.nullcontext() if may_refuse else files.only_warning(what):
             learner = under_power(require_scheduler("scheduler", scheduler()), self.curve.power)
             self._check_learner(learner, may_refuse)
-            objective, share = self.score(learner)
+            objective, cautions = self._validation.score(learner)
+            share = self._share(objective)
+            for caution in cautions:
+                self.curve.caution(caution)
+            self.curve.levels = self._validation.levels
             earlier = [point for point in self.curve.points if point[0] < steps]
             self.curve.points = [*earlier, (steps, objective)]
             self._has_begun = True
             self._folder.mkdir(parents=True, exist_ok=True)
             with run_folders.locked(self._folder, _LOCK_WAIT_S):
                 curve_files.set_aside_what_is_lost(self._folder, self.curve)
-                self._write(self.curve.name)
+                self.curve.write(self._folder, self.curve.name)
         return share
 
-    def score(self, scheduler: Any) -> tuple[float, float]:
-        """Internal: a `scheduler`'s mean objective and its share. A failure counts as 0."""
-        outcomes = []
-        for index, problem in enumerate(self._problems):
-            with generators.seeded(0, index):
-                outcomes.append(measure(scheduler, problem))
-        failures = [outcome.failure for outcome in outcomes if outcome.failure]
-        if len(failures) == len(outcomes):
-            raise InputError(f"scheduler: on validation problem 0: {failures[0]}")
-        objective = fmean(outcome.objective or 0.0 for outcome in outcomes)
-        share = self._share(objective)
-        own_powers = any(outcome.own_powers for outcome in outcomes)
-        if failures:
-            counted = f"{len(failures)} of {len(outcomes)}"
-            self.curve.caution(f"failed on {counted} problems at some step, which count as 0")
-        if any(outcome.foresight for outcome in outcomes):
-            self.curve.caution("was handed each timeline whole, so it could see the future")
-        if own_powers and self.curve.power == "given":
-            self.curve.caution(curve_files.NOT_COVERED)
-        if getattr(scheduler, "power", None) == "given" != self.curve.power:
-            self.curve.caution("keeps to given power, while the ceiling may use any")
-        return objective, share
-
-    @cached_property
-    def _levels(self) -> dict[str, float]:
-        """The baselines' mean objectives, with the ceiling last."""
-        self._before_baselines()
-        kind, power = self._kind, self.curve.power
-        options = schedulers.Options(power, features=features_of(self._source))
-        ceiling = kind.yardsticks[power]
-        left_out = (*RECIPES[kind].slow_rivals, ceiling)
-        quick = [name for name in rivals_of(kind, power) if name not in left_out]
-        levels = {}
-        for name in (*quick, ceiling):
-            scheduler = schedulers.scheduler(name, options)
-            answers = (answer_to(problem, scheduler) for problem in self._problems)
-            levels[name] = fmean(getattr(a, "objective", a) for a in answers)  # a bound is a number
-        return levels
-
     def _share(self, objective: float) -> float:
-        *_, (name, ceiling) = self._levels.items()
+        *_, (name, ceiling) = self._validation.levels.items()
         earlier = self._earlier_levels
         if earlier and not math.isclose(earlier.get(name, math.nan), ceiling, rel_tol=1e-6):
             raise InputError(f"count: {self._folder} has a curve on other validation problems")
-        return objective / ceiling if ceiling else 1.0
-
-    def _write(self, column: str) -> None:
-        self.curve.levels = self._levels
-        self.curve.problems = len(self._problems)
-        self.curve.write(self._folder, column)
-
-
-class RunRecorder(Recorder):
-    """The recorder of one of our runs. Its checkpoint is saved between scoring and writing."""
-
-    def __init__(self, folder: Path, source: Any, power: str, count: int, hook: Any) -> None:
-        super().__init__(folder, source, power=power, count=count)
-        self._before_baselines = hook
-
-    def _take_over_folder(self) -> None:
-        self.curve = curve_files.of_run(self._folder)
-
-    def write(self, points: list[tuple[int, float]]) -> None:
-        """Write the curve with these points, which are the checkpoint's."""
-        self.curve.points = points
-        self._write(self.curve.settings["algo"])
+        return self._validation.share(objective)

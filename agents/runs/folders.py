@@ -25,10 +25,8 @@ from nomagym import InputError
 from nomagym.basics import checks, files, run_folders
 from nomagym.kinds import ONE_TTI, Kind, with_id
 
-# Format 2 adds traffic and its settings; format 3 adds stale reports, and changes to a scenario.
-# Format 4 adds `init` and energy, and format 5 the optimiser and a utility. A run is written in the
-# first format that holds it.
-SETTINGS_FORMAT = 5
+# Formats 2 to 6 each add settings; `settings.py` knows what earlier runs used in their place.
+SETTINGS_FORMAT = 6
 
 _LOGS = "tensorboard"
 _PACKAGES = (
@@ -77,17 +75,12 @@ def _require_unused(folder: Path) -> None:
 
 
 def write_record(
-    folder: Path,
-    version: int,
-    kind: Kind,
-    command: str,
-    settings: Mapping[str, Any],
-    source: Mapping[str, Any],
+    folder: Path, kind: Kind, command: str, settings: Mapping[str, Any], source: Mapping[str, Any]
 ) -> None:
-    """Write `settings.json` in the format `version`, with the versions of the packages in use."""
+    """Write `settings.json`, with the versions of the packages in use."""
     versions = {"python": platform.python_version(), "nomagym": nomagym.__version__}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
-    record = {"format": version, "environment": kind.id, "command": command}
+    record = {"format": SETTINGS_FORMAT, "environment": kind.id, "command": command}
     record |= {"settings": dict(settings), "source": dict(source), "versions": versions}
     files.write_json(folder / SETTINGS, record)
 

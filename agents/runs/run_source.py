@@ -167,11 +167,8 @@ def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dic
         elif isinstance(scenario, Mapping) and isinstance(scenario.get("trace"), str):
             path = {**scenario, "trace": str(Path(scenario["trace"]).resolve())}  # with its reading
         if isinstance(trace.ttis, LongTrace) and not by_ttis:
-            return {
-                "kind": "trace",
-                "path": path,
-                "arrays_sha256": _digest(source, trace, trace.ttis),
-            }
+            digest = _digest(source, trace, trace.ttis)
+            return {"kind": "trace", "path": path, "arrays_sha256": digest}
         data = (
             source.to_dict() if isinstance(source, Traffic) else [t.to_dict() for t in trace.ttis]
         )

@@ -37,7 +37,7 @@ _NO_HEURISTICS = {
 }
 
 
-class Outcome(NamedTuple):
+class Verdict(NamedTuple):
     found: bool  # the variables hold a solution
     proven: bool
     bound: float  # on the program's objective; infinite if the solver gave none
@@ -74,7 +74,7 @@ def run(
     presolve: bool,
     heuristics: bool = False,
     start: Mapping[str, bool] | None = None,
-) -> Outcome:
+) -> Verdict:
     """Solve with a PuLP solver, or the one of that name; `None` is HiGHS.
 
     `start` has some variables of a feasible answer, by name. Only HiGHS is given it.
@@ -89,7 +89,7 @@ def run(
         raise InputError(f"solver {solver.name} failed: {error}") from None
 
 
-def _run_highs(program: Any, solver: Any, presolve: bool) -> Outcome:
+def _run_highs(program: Any, solver: Any, presolve: bool) -> Verdict:
     for attempt in (True, False) if presolve else (False,):
         if not attempt:
             solver.optionsDict["presolve"] = "off"
@@ -100,7 +100,7 @@ def _run_highs(program: Any, solver: Any, presolve: bool) -> Outcome:
                 raise
         info, status = program.solverModel.getInfo(), program.solverModel.getModelStatus()
         if info.mip_node_count < 0 and status not in _FAILURES:  # told to ignore whole numbers
-            return Outcome(False, False, math.inf)
+            return Verdict(False, False, math.inf)
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         bound = abs(info.mip_dual_bound)  # PuLP 3 hands HiGHS the negated objective
         closed = abs(bound - abs(info.objective_function_value)) <= 1e-6 + 1e-12 * bound
@@ -110,10 +110,10 @@ def _run_highs(program: Any, solver: Any, presolve: bool) -> Outcome:
             break
     if status in _FAILURES:
         raise pulp.PulpSolverError(program.solverModel.modelStatusToString(status))
-    return Outcome(found, status == _STATUS.kOptimal and closed, bound if found else math.inf)
+    return Verdict(found, status == _STATUS.kOptimal and closed, bound if found else math.inf)
 
 
-def _run_other(program: Any, solver: Any) -> Outcome:
+def _run_other(program: Any, solver: Any) -> Verdict:
     if (left := clock.seconds_left()) < (solver.timeLimit or math.inf):
         solver.timeLimit = max(left, 1e-3)
     settings = {name for name, value in solver.optionsDict.items() if value is not None}
@@ -128,13 +128,13 @@ def _run_other(program: Any, solver: Any) -> Outcome:
         _kill_commands(stop)
         raise
     if not solver.mip:
-        return Outcome(False, False, math.inf)
+        return Verdict(False, False, math.inf)
     if isinstance(result, int):  # PuLP 3, which can say "Optimal" after a time limit
         in_time = time.perf_counter() - started < 0.9 * (solver.timeLimit or math.inf)
         proven = program.sol_status == 1 and in_time and exact
-        return Outcome(program.sol_status in (1, 2), proven, math.inf)
+        return Verdict(program.sol_status in (1, 2), proven, math.inf)
     bound = math.inf if result.best_bound is None or not exact else abs(result.best_bound)
-    return Outcome(result.has_solution, result.status.name == "Optimal" and exact, bound)
+    return Verdict(result.has_solution, result.status.name == "Optimal" and exact, bound)
 
 
 def _kill_commands(stop: BaseException) -> None:

@@ -18,7 +18,7 @@ from baselines.exact import backend, clock, fallback
 from baselines.exact.model import Model, Term, total
 from baselines.exact.search import Search
 from nomagym import Allocation, Problem, utility
-from nomagym.compiled import Flags, Floats, Integers
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.device import SLICES
 from nomagym.tti import device_counts
 
@@ -42,12 +42,8 @@ def optimum(
         with clock.limit(clock.seconds_left() / 2):
             model = model_class.to_solve(problem)
         search = Search([model], solver)
-        admitted = [
-            model.count(
-                requests[0] for requests in model.devices if requests[0].device.slice == name
-            )
-            for name in SLICES
-        ]
+        firsts = [requests[0] for requests in model.devices]
+        admitted = [model.count(r for r in firsts if r.device.slice == name) for name in SLICES]
         for turn in count():
             leading = is_open.nonzero()[0][:_GOALS_A_PROGRAM]
             if not len(leading):

@@ -15,7 +15,7 @@ from baselines.exact.compact import Counting, MinimalPower
 from baselines.exact.model import POWER_UNITS, Model, Term, total
 from baselines.heuristics.priced.scheduler import settled_devices
 from nomagym import Allocation, Problem, Request
-from nomagym.compiled import Floats
+from nomagym.basics.arrays import Floats
 
 LAZY_ABOVE = 8000  # kinds of downlink pair; above this, cuts are faster than a variable for each
 _WORTH_A_START = 100  # devices; with fewer, HiGHS spends longer on a start than the start saves

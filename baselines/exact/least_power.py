@@ -14,7 +14,7 @@ import pulp
 from baselines.exact.compact import Counting
 from baselines.exact.model import POWER_UNITS, Term, total
 from nomagym import TTI, Allocation, Problem, Request, allocate
-from nomagym.compiled import Floats, Integers
+from nomagym.basics.arrays import Floats, Integers
 
 
 def at_least_power(tti: TTI, admitted: Any) -> Allocation:
@@ -52,11 +52,8 @@ class LeastPower(Counting):
             r.action: r.sinr * tti.noise_w / r.device.gain("uplink" if r.uplink else "downlink")
             for r in self.requests
         }
-        self.power = [
-            (self.admitted[r.action], self._least_w[r.action])
-            for r in self.requests
-            if not r.uplink
-        ]
+        downlinks = [request.action for request in self.requests if not request.uplink]
+        self.power = [(self.admitted[action], self._least_w[action]) for action in downlinks]
         self.pay_for([(self.admitted[action], watts) for action, watts in self._least_w.items()])
         # Without a price an uplink pair costs nothing, and Lemma 3's order gives a smaller model.
         counts = [] if tti.energy_price else [self.threshold_pairs(True)]

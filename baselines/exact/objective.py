@@ -54,11 +54,9 @@ class Objective:
         values = [weight * self.scale * step + per_device for _, weight in self._classes]
         counts = [count for count, _ in self._classes]
         earned = total(zip(counts, map(round, values) if self.whole else values, strict=True))
-        return (
-            earned - total((x, self.scale * step * cost) for x, cost in self._costs)
-            if self._costs
-            else earned
-        )
+        if not self._costs:
+            return earned
+        return earned - total((x, self.scale * step * cost) for x, cost in self._costs)
 
     def unscaled(self, bound: float, step: int = 1) -> float:
         """A bound on `scaled`, as one on the weight."""

@@ -75,14 +75,9 @@ class PairColumns:
             )
             extra_w, left_w[hosts, guests] = left_w[hosts, guests], np.inf
             ones = np.ones(len(hosts))
-            rows.append(
-                np.c_[
-                    link.host_rows[hosts],
-                    link.guest_rows[guests],
-                    link.count_row * ones,
-                    (link.power_row or 0) * ones,
-                ]
-            )
+            count_rows, power_rows = link.count_row * ones, (link.power_row or 0) * ones
+            host_rows, guest_rows = link.host_rows[hosts], link.guest_rows[guests]
+            rows.append(np.c_[host_rows, guest_rows, count_rows, power_rows])
             values.append(np.c_[ones, ones, -ones, per_watt * extra_w])
             self._parts += [index] * len(hosts)
             self._costs += (price * extra_w).tolist()

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import pulp
 
-from baselines.exact.backend import Outcome
+from baselines.exact.backend import Verdict
 from baselines.exact.model import Model, Term
 
 _MOST_CLASSES = 50
@@ -18,7 +18,7 @@ _ALSO_FREE = 200  # whole devices that may change too, spread over the cell
 
 
 def round_relaxation(
-    model: Model, objective: Term, run: Callable[..., Outcome]
+    model: Model, objective: Term, run: Callable[..., Verdict]
 ) -> tuple[float, bool]:
     """Return a bound, and whether the variables now hold an answer."""
     if len(model.classes) > _MOST_CLASSES:

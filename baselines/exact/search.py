@@ -67,7 +67,7 @@ class Search:
     def _reached(self, objective: Term) -> bool:
         return bool(objective.value() >= self.bound * (1 - 1e-12) - 1e-6)
 
-    def _run(self, presolve: bool) -> backend.Outcome:
+    def _run(self, presolve: bool) -> backend.Verdict:
         is_timeline = len(self._parts) > 1
         return backend.run(self._program, self._solver, presolve, is_timeline, self._parts[0].start)
 

@@ -9,20 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from baselines.heuristics.greedy_trees import NOBODY, Kind, Node, cheapest, put, sort_into_kinds
-from nomagym import TTI, Allocation
-from nomagym.compiled import (
-    NONE,
-    Cell,
-    Integers,
-    Queue,
-    Records,
-    Requests,
-    TTIBatch,
-    inlined,
-    kernel,
-    ranked,
+from baselines.heuristics.greedy_trees import (
+    NOBODY,
+    Node,
+    RequestKind,
+    cheapest,
+    put,
+    sort_into_kinds,
 )
+from nomagym import TTI, Allocation
+from nomagym.basics.arrays import Integers
+from nomagym.compiled import NONE, Cell, Queue, Records, Requests, TTIBatch, inlined, kernel, ranked
 
 # Greater is better: weight, devices finished, power saved, seats filled, and earlier kinds.
 Merit = tuple[float, int, float, int, int, int]
@@ -31,7 +28,7 @@ _NO_MERIT: Any = (-1.0, np.int64(0), 0.0, np.int64(0), np.int64(0), np.int64(0))
 
 @inlined
 def _best_single(
-    kinds: Records[Kind], nodes: Records[Node], unit: float, best: Merit
+    kinds: Records[RequestKind], nodes: Records[Node], unit: float, best: Merit
 ) -> tuple[Merit, int]:
     chosen = NONE
     for index in range(len(kinds)):
@@ -48,8 +45,8 @@ def _best_single(
 def _best_pair(
     cell: Cell,
     requests: Requests,
-    hosts: Records[Kind],
-    guests: Records[Kind],
+    hosts: Records[RequestKind],
+    guests: Records[RequestKind],
     nodes: Records[Node],
     unit: float,
     best: Merit,

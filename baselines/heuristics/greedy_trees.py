@@ -9,10 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
+from nomagym.basics.arrays import Integers
 from nomagym.compiled import (
     NONE,
     Cell,
-    Integers,
     Queue,
     Records,
     Requests,
@@ -23,7 +23,7 @@ from nomagym.compiled import (
 )
 
 
-class Kind(Protocol):
+class RequestKind(Protocol):
     """Requests of one group and weight, which all finish a device or all do not."""
 
     weight: float
@@ -42,13 +42,15 @@ class Node(Protocol):
     first: int
 
 
-KIND = dtype_of(Kind)
+REQUEST_KIND = dtype_of(RequestKind)
 NODE = dtype_of(Node)
 NOBODY = 2**62  # `first` of a node without requests
 
 
 @inlined
-def put(nodes: Records[Node], kind: Kind, leaf: int, requests: Requests, action: int) -> None:
+def put(
+    nodes: Records[Node], kind: RequestKind, leaf: int, requests: Requests, action: int
+) -> None:
     """Put a request on a leaf, or with `NONE` clear it."""
     tree, index = nodes[kind.root - 1 :], kind.leaves + leaf
     node = tree[index]
@@ -68,7 +70,12 @@ def put(nodes: Records[Node], kind: Kind, leaf: int, requests: Requests, action:
 
 @inlined
 def cheapest(
-    nodes: Records[Node], kind: Kind, low: float, high: float, guest_w: float, coupling: float
+    nodes: Records[Node],
+    kind: RequestKind,
+    low: float,
+    high: float,
+    guest_w: float,
+    coupling: float,
 ) -> tuple[int, float]:
     """The first request of least cost whose threshold lies within limits, and that cost.
 
@@ -92,13 +99,14 @@ def cheapest(
 @allocating
 def sort_into_kinds(
     cell: Cell, requests: Requests, queue: Queue
-) -> tuple[Records[Kind], Integers, Records[Node], Integers]:
+) -> tuple[Records[RequestKind], Integers, Records[Node], Integers]:
     """The kinds by group and falling weight, where each group's begin, their nodes, and seats.
 
     A request of slice A has a second kind, which it joins once its device is started.
     `seats[started, action]` holds the kind and the leaf.
     """
-    kinds, starts, count, size = np.zeros(2 * len(requests), KIND), np.zeros(5, np.int64), 0, 1
+    kinds, starts = np.zeros(2 * len(requests), REQUEST_KIND), np.zeros(5, np.int64)
+    count, size = 0, 1
     seats, weights = np.zeros((2, len(requests), 2), np.int64), np.empty(len(requests))
     losses = np.empty(len(requests))
     for action, request in enumerate(requests):

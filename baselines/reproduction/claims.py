@@ -6,7 +6,8 @@ import numpy as np
 
 from baselines.reproduction.measuring import Results
 from baselines.reproduction.sweeps import Panel
-from nomagym.comparison.intervals import Floats, ratio
+from nomagym.basics.arrays import Floats
+from nomagym.comparison.intervals import ratio
 
 FIG_3 = ("3a", "3b", "3c", "3d")
 FIG_5 = ("5a", "5b")
@@ -92,11 +93,8 @@ def _two_slices(means: _Means) -> Iterator[Claim]:
 def _controls(means: _Means) -> Iterator[Claim]:
     for panels, scheme in ((FIG_3, "as-bep"), (FIG_5, "bep")):
         share = means.share(panels, scheme, "ilp", "devices_a")
-        yield (
-            f"Control: A devices admitted by {scheme.upper()}",
-            f"{_span(share)} of Given-power's",
-            None,
-        )
+        claim = f"Control: A devices admitted by {scheme.upper()}"
+        yield claim, f"{_span(share)} of Given-power's", None
     gain = _span(means.share(FIG_5, "bep", "nfp", "objective") - 1, "+.1%")
     yield "Control: BEP against NFP, in objective", gain, None
     for panel in FIG_5:

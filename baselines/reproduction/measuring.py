@@ -15,8 +15,8 @@ from baselines.reproduction import schemes
 from baselines.reproduction.sweeps import Panel, Point
 from nomagym import InputError
 from nomagym.basics import checks, files, parallel, seeds
+from nomagym.basics.arrays import Floats
 from nomagym.comparison import outcome
-from nomagym.comparison.intervals import Floats
 
 FORMAT = 1
 # The release since which every scheme has decided as it does now. It is part of a stored point's

@@ -10,7 +10,7 @@ from baselines.reproduction.measuring import METRICS, Results
 from baselines.reproduction.schemes import REMARK_3
 from baselines.reproduction.sweeps import Panel
 from nomagym.basics import files
-from nomagym.comparison.intervals import Floats
+from nomagym.basics.arrays import Floats
 from nomagym.views import curves, figures
 
 _SHOWN = {

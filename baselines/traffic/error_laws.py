@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nomagym.compiled import Floats
+from nomagym.basics.arrays import Floats
 
 _ROUNDING = 1 + 1e-6  # so that a margin of exactly 1 holds when there is no error
 _DEVIATIONS = np.linspace(-8, 8, 3201)

@@ -56,15 +56,10 @@ class Program:
         for name, arrival, deadline in packets:
             waiting[max(arrival - span.start, 0) : arrival + deadline - span.start, index[name]] = 1
         program = pulp.LpProblem("hindsight", pulp.LpMaximize)
-        self.parts: list[Model] = [
-            _part(
-                Problem(with_ttis_left(timeline.ttis[t], left), power),
-                f"tti{t}",
-                program,
-                all_pairs,
-            )
-            for t, left in zip(span, waiting, strict=True)
-        ]
+        self.parts: list[Model] = []
+        for t, left in zip(span, waiting, strict=True):
+            problem = Problem(with_ttis_left(timeline.ttis[t], left), power)
+            self.parts.append(_part(problem, f"tti{t}", program, all_pairs))
         self._sends = {
             t: {r.device.id: part.admitted[r.action] for r in part.requests}
             for t, part in zip(span, self.parts, strict=True)
@@ -137,11 +132,8 @@ def solve(
         with clock.limit(clock.seconds_left() / 2):
             parts = Program(timeline, power).parts
         if not any(weight for part in parts for _, weight in part.classes):
-            return dataclasses.replace(
-                timeline.play(_silent if PRICE in timeline.features else priced),
-                proven=True,
-                bound=0.0,
-            )
+            schedule = timeline.play(_silent if PRICE in timeline.features else priced)
+            return dataclasses.replace(schedule, proven=True, bound=0.0)
         search, objective = Search(parts, solver), Objective(parts)
         proven, ceiling = search.maximise(objective.scaled()), objective.unscaled(search.bound)
         found = found or [timeline.play(Urgency(priced)), timeline.play(priced)]

@@ -7,7 +7,8 @@ import numpy as np
 
 from baselines.traffic.error_laws import ErrorLaw, FadingErrors, NormalErrors
 from nomagym import TTI
-from nomagym.compiled import NO_GAIN, Floats
+from nomagym.basics.arrays import Floats
+from nomagym.compiled import NO_GAIN
 from nomagym.traffic.fading import report_error_db
 from nomagym.tti import records_of
 

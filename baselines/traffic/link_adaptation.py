@@ -13,9 +13,10 @@ import numpy as np
 from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import Urgency
 from nomagym import TTI, Allocation, Scheduler
+from nomagym.basics.arrays import Floats
 from nomagym.basics.units import from_db
-from nomagym.compiled import NONE, Floats, TTIBatch
-from nomagym.tti import records_of, request_names, unchecked_tti
+from nomagym.comparison.assignments import under_rule
+from nomagym.tti import records_of, unchecked_tti
 
 Error = TypeVar("Error", float, Floats)
 
@@ -35,9 +36,7 @@ def with_margin(tti: TTI, margin_db: float, solve: Scheduler, power: str = "give
     needed = np.expm1(bits * math.log(2)) * from_db(margin_db)
     records["sinr"] = np.where(records["uplink"], needed, 0.0)
     planned = solve(unchecked_tti(tti, tti.devices, records))
-    places = {(grant.device, grant.link): grant.subcarrier for grant in planned.grants}
-    subcarriers = np.array([places.get(name, NONE) for name in request_names(tti)], np.int64)
-    granted = TTIBatch.of(tti, power).allocation_of(0, tti, subcarriers)
+    granted = under_rule(tti, planned.grants, power)
     return dataclasses.replace(granted, proven=planned.proven)
 
 

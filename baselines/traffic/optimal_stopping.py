@@ -11,7 +11,8 @@ import numpy as np
 from baselines.heuristics.priced.scheduler import priced
 from baselines.traffic.priorities import by_priority
 from nomagym import TTI, Allocation
-from nomagym.compiled import NONE, Flags, Floats, RecordArray, TTIBatch
+from nomagym.basics.arrays import Flags, Floats, RecordArray
+from nomagym.compiled import NONE, TTIBatch
 
 # These were tuned on validation timelines of the three traffic scenarios.
 _TAKEN = 0.5  # a, the share of a later TTI's gain that is counted

@@ -18,7 +18,7 @@ from baselines.traffic.error_laws import ErrorLaw, pair_chances
 from baselines.traffic.expected import best_bundles, configured
 from nomagym import TTI, Allocation, Grant, Problem, Request, allocate
 from nomagym.allocation import rounded
-from nomagym.compiled import Floats
+from nomagym.basics.arrays import Floats
 
 # These were tuned on validation timelines of the three energy scenarios.
 # A packet of weight w with n TTIs left is worth w / n^α. A strong device gains more by waiting.
@@ -71,11 +71,8 @@ class _Link:
         power_w = np.minimum(
             self.margins * self.least_w[own], np.maximum(self.limit_w, self.least_w[own])
         )
-        return (
-            own,
-            self._worth(own, self.errors.chances(self.actions[own], power_w / self.least_w[own])),
-            [power_w],
-        )
+        chances = self.errors.chances(self.actions[own], power_w / self.least_w[own])
+        return own, self._worth(own, chances), [power_w]
 
     def pairs(self) -> tuple[Any, Any, list[Any]]:
         """The same for each pair and two margins. One over the limit is worth minus infinity."""
@@ -168,11 +165,9 @@ def plan(tti: TTI, errors: ErrorLaw, solver: Any, time_limit: float | None) -> A
     chosen: list[int] = []
     with clock.limit(time_limit), contextlib.suppress(clock.OutOfTimeError):
         bundles, worths = [offer.bundle for offer in offers], [offer.worth for offer in offers]
-        chosen = (
-            best_bundles(problem, bundles, worths, watts, configured(solver), 1e-6)
-            if offers
-            else []
-        )
+        chosen = []
+        if offers:
+            chosen = best_bundles(problem, bundles, worths, watts, configured(solver), 1e-6)
     if not chosen or sum(watts[index] for index in chosen) > problem.budget_w:
         return allocate(tti, thrifty.action_for(tti, errors))
     grants = [

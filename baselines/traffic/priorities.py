@@ -11,7 +11,7 @@ import numpy as np
 from nomagym import TTI, Allocation, InputError, Scheduler
 from nomagym.allocation import rounded
 from nomagym.basics import checks
-from nomagym.compiled import Floats
+from nomagym.basics.arrays import Floats
 from nomagym.tti import device_weights, objective_of, reweighted, with_utility
 
 # Priorities are rounded up to this share of the highest, so that one solver run settles a TTI.

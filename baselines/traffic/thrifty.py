@@ -10,7 +10,8 @@ import numpy as np
 from baselines.traffic.error_laws import ErrorLaw
 from baselines.traffic.law_finder import LawFinder
 from nomagym import TTI, Allocation, allocate
-from nomagym.compiled import MIDDLE_MARGIN_DB, NONE, Floats, TTIBatch
+from nomagym.basics.arrays import Floats
+from nomagym.compiled import MIDDLE_MARGIN_DB, NONE, TTIBatch
 
 # These were tuned on validation timelines of the three energy scenarios.
 _ALPHA = 0.2  # a packet of weight w with n TTIs left is worth w / n^α

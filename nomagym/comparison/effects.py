@@ -3,8 +3,9 @@
 Such a change gives equal rows, which are easily taken for a finding.
 """
 
+import functools
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -35,13 +36,8 @@ def _essence(tti: TTI, power: str) -> tuple[Any, ...]:
 
     requests = TTIBatch.of(tti, power).requests[0]
     limits_w = [tti.device_power_w if up else tti.bs_power_w for up in requests["uplink"].tolist()]
-    return (
-        tti.subcarriers,
-        tti.energy_price,
-        tti.utility,
-        limits_w,
-        [requests[field].tobytes() for field in _FIELDS],
-    )
+    columns = [requests[field].tobytes() for field in _FIELDS]
+    return tti.subcarriers, tti.energy_price, tti.utility, limits_w, columns
 
 
 def _alike(one: TTI | Timeline, other: TTI | Timeline, power: str) -> bool:
@@ -52,19 +48,13 @@ def _alike(one: TTI | Timeline, other: TTI | Timeline, power: str) -> bool:
     return all(_essence(a, power) == _essence(b, power) for a, b in zip(*ttis, strict=True))
 
 
-class _Problems:
-    """A source's first test problems. Each is made once, and only if it is needed."""
+def _problems(source: Source) -> Callable[[int], Any]:
+    """A source's test problems by index. Each is made once, and only if it is needed."""
+    return functools.cache(lambda index: source.sample(seeds.TEST[index]))
 
-    def __init__(self, source: Source) -> None:
-        self._source, self._made = source, list[Any]()
 
-    def __getitem__(self, index: int) -> Any:
-        if index == len(self._made):
-            self._made.append(self._source.sample(seeds.TEST[index]))
-        return self._made[index]
-
-    def are_like(self, other: "_Problems", power: str) -> bool:
-        return all(_alike(self[index], other[index], power) for index in range(_PROBLEMS))
+def _are_alike(one: Callable[[int], Any], other: Callable[[int], Any], power: str) -> bool:
+    return all(_alike(one(index), other(index), power) for index in range(_PROBLEMS))
 
 
 def _warn(what: str, field: str) -> None:
@@ -84,14 +74,12 @@ def warn_of_idle_changes(
 
     def is_idle(field: str, every: Mapping[str, Any]) -> bool:
         try:
-            both = (
-                changed(source, every),
-                changed(source, {k: every[k] for k in every if k != field}),
-            )
-            alike = _Problems(both[0]).are_like(_Problems(both[1]), power)
+            with_it = changed(source, every)
+            without = changed(source, {k: every[k] for k in every if k != field})
+            alike = _are_alike(_problems(with_it), _problems(without), power)
         except InputError:  # the others need it
             return False
-        return alike and _value(field, both[0]) != _value(field, both[1])
+        return alike and _value(field, with_it) != _value(field, without)
 
     for field, value in changes.items():
         if all(is_idle(field, {**changes, **each}) for each in varied):
@@ -106,16 +94,15 @@ def _value(field: str, source: Any) -> Any:
 
 def check_values(field: str, values: Sequence[Any], sources: Sequence[Source], power: str) -> None:
     """For a sweep: warn of values with the same problems, and refuse a delay that costs packets."""
-    problems = [_Problems(source) for source in sources]
-    if field == "report_delay" and len(lengths := {len(each[0].ttis) for each in problems}) > 1:
+    problems = [_problems(source) for source in sources]
+    if field == "report_delay" and len(lengths := {len(each(0).ttis) for each in problems}) > 1:
         raise InputError(
             f"report_delay: this trace's timelines shrink from {max(lengths)} to {min(lengths)} "
-            "TTIs "
-            f"as the delay grows, and lose packets; add --set ttis={min(lengths)}, or use a longer "
-            "one"
+            f"TTIs as the delay grows, and lose packets; add --set ttis={min(lengths)}, or use a "
+            "longer one"
         )
     for first, second in combinations(range(len(values)), 2):
-        if problems[first].are_like(problems[second], power):
+        if _are_alike(problems[first], problems[second], power):
             one, other = text_of(values[first]), text_of(values[second])
             _warn(f"{field} changes nothing between {one} and {other}", field)
             return

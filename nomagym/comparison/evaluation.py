@@ -12,11 +12,11 @@ import numpy as np
 
 from nomagym.allocation import Allocation
 from nomagym.basics import checks, generators
+from nomagym.basics.arrays import Floats
 from nomagym.basics.checks import InputError
 from nomagym.basics.version import VERSION
 from nomagym.comparison import reach
 from nomagym.comparison.assignments import Replay
-from nomagym.comparison.intervals import Floats
 from nomagym.comparison.lending import lent
 from nomagym.comparison.outcome import Outcome, attempt, failed, require_scheduler
 from nomagym.comparison.results import Comparison
@@ -56,9 +56,6 @@ def evaluate(
         workers: the number of processes.
         ray: in place of those, a Ray cluster: `"HOST:PORT"`, `"auto"` or `"local"`.
         progress: whether to show a progress bar.
-
-    Returns:
-        The comparison.
 
     Example:
         >>> schedulers = {"mine": lambda tti: baselines.solve(tti, "greedy")}

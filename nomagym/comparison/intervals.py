@@ -8,9 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from nomagym.basics.arrays import Floats
 
 
 class Estimate(NamedTuple):

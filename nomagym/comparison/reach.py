@@ -5,7 +5,7 @@ Every method then ignores that slice, and so does the ceiling, so the shares sti
 
 import numpy as np
 
-from nomagym.comparison.intervals import Floats
+from nomagym.basics.arrays import Floats
 from nomagym.device import SLICES
 from nomagym.engine.records import NONE
 from nomagym.traffic.timeline import Timeline, ttis_of

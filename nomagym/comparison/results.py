@@ -13,8 +13,9 @@ import numpy as np
 
 from nomagym import kinds
 from nomagym.basics import checks, old_pickles
+from nomagym.basics.arrays import Floats
 from nomagym.comparison import json_form, measures
-from nomagym.comparison.intervals import Estimate, Floats, estimate, ratio
+from nomagym.comparison.intervals import Estimate, estimate, ratio
 from nomagym.comparison.outcome import Outcome
 from nomagym.comparison.worst import WorstProblem
 from nomagym.device import SLICES
@@ -255,11 +256,10 @@ class Comparison:
         """Internal: a `method`'s mean admissions in some `slices`; with `None`, its pairs."""
         if self.is_bare_ceiling(method):
             return None
-        counts = (
-            self._values(method, "admitted")[..., slices].sum(2)
-            if slices
-            else self._values(method, "pairs")
-        )
+        if slices:
+            counts = self._values(method, "admitted")[..., slices].sum(2)
+        else:
+            counts = self._values(method, "pairs")
         return estimate(counts.mean(), counts).within(0, math.inf)
 
     def difference(self, first: str, second: str) -> Estimate | None:

@@ -4,31 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from nomagym.basics.arrays import Flags, Floats, Integers, Observation, RecordArray
 from nomagym.engine import grants, timeline_kernels, tti_kernels
 from nomagym.engine.compiling import with_fixed_types
-from nomagym.engine.records import (
-    CELL,
-    ENTRY,
-    GROUPS,
-    LINK_MARGIN,
-    NONE,
-    PACKET,
-    REQUEST,
-    Flags,
-    Floats,
-    Integers,
-    Observation,
-    RecordArray,
-)
+from nomagym.engine.records import CELL, ENTRY, GROUPS, LINK_MARGIN, NONE, PACKET, REQUEST
 
-_step, _step_traffic = (
-    with_fixed_types(tti_kernels.play_and_observe),
-    with_fixed_types(timeline_kernels.play_and_observe),
-)
-_observe, _observe_traffic = (
-    with_fixed_types(tti_kernels.observe),
-    with_fixed_types(timeline_kernels.observe),
-)
+_step = with_fixed_types(tti_kernels.play_and_observe)
+_step_traffic = with_fixed_types(timeline_kernels.play_and_observe)
+_observe = with_fixed_types(tti_kernels.observe)
+_observe_traffic = with_fixed_types(timeline_kernels.observe)
 
 
 class Batch:
@@ -70,14 +54,14 @@ class Batch:
     def start(self, n: int, cell: Any, requests: RecordArray) -> None:
         """Start episode `n` on a cell's fields and at most `rows` requests."""
         self.cells[n] = cell
-        tti_kernels.start_given(self.cells, self.requests, self.queue, n, requests)
+        tti_kernels.start_given(self.state, n, requests)
         if self.kind.over_time:
-            timeline_kernels.prepare_columns(*self.state, n, self.kind.has_margins)
+            timeline_kernels.prepare_columns(self.state, n, self.kind.has_margins)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         """Take an action from 0 to `rows` in each episode. Return rewards and illegal flags."""
         rewards, illegal = np.empty(self.size), np.empty(self.size, np.bool_)
-        tti_kernels.play(self.cells, self.requests, self.queue, actions, rewards, illegal)
+        tti_kernels.play(self.state, actions, rewards, illegal)
         return rewards, illegal
 
     def observe(self) -> Observation:
@@ -86,7 +70,7 @@ class Batch:
         cell = np.empty((self.size, self.cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
         if self.kind.over_time:
-            _observe_traffic(self.cells, *self.state[2:], self.scratch, rows, cell, mask)
+            _observe_traffic(self.state, self.scratch, rows, cell, mask)
         else:
             _observe(self.cells, self.queue, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}
@@ -114,9 +98,7 @@ class Batch:
         batch = self.copies(np.arange(self.size))
         batch.requests["sinr"] *= np.where(batch.requests["uplink"], margins[:, None], 1.0)
         for n in range(self.size):
-            tti_kernels.start_given(
-                batch.cells, batch.requests, batch.queue, n, batch.requests[n, :0]
-            )
+            tti_kernels.start_given(batch.state, n, batch.requests[n, :0])
         return batch
 
     def done(self) -> Flags:

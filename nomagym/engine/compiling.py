@@ -91,7 +91,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
             logging.getLogger("nomagym").warning("%s", warning)
             COMPILING_WARNING.set("")
         if not os.environ.get(QUIET):
-            self._timer = threading.Timer(_MOMENT_S, say_that_it_compiles)
+            self._timer = threading.Timer(_MOMENT_S, _say_that_it_compiles)
             self._timer.daemon = True
             self._timer.start()
 
@@ -100,7 +100,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
             self._timer.cancel()
 
 
-def say_that_it_compiles() -> None:
+def _say_that_it_compiles() -> None:
     """On stderr, above any progress bar; unless it has been said, or is turned off."""
     if not os.environ.get(QUIET) and sys.stderr is not None:
         from tqdm import tqdm
@@ -109,12 +109,6 @@ def say_that_it_compiles() -> None:
         text = "nomagym: compiling, which takes up to a minute. This happens once: it is cached."
         with contextlib.suppress(OSError, ValueError):  # stderr may be closed
             tqdm.write(f"{text} ({QUIET}=1 hides this line.)", sys.stderr)
-
-
-def is_still_to_compile(function: Any) -> bool:
-    """Whether a kernel has a cache, and is not in it."""
-    folder = function.stats.cache_path
-    return folder is not None and not any(Path(folder).glob(f"*{function.__qualname__}*"))
 
 
 _NOTICE = _Notice()

@@ -8,39 +8,18 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Flags, Floats, Floats32, Integers
 from nomagym.engine import grants, timeline_sampling, transmission
 from nomagym.engine.compiling import allocating, kernel
-from nomagym.engine.records import (
-    GROUPS,
-    NONE,
-    Cell,
-    Flags,
-    Floats,
-    Floats32,
-    Integers,
-    Population,
-    Queue,
-    Records,
-    Requests,
-    Streams,
-    Timeline,
-)
+from nomagym.engine.records import GROUPS, NONE, Cell, Queue, Requests, Sampled, State
 from nomagym.engine.tti_sampling import scramble, uniform
 
 
 @kernel
-def draw(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    timelines: Records[Timeline],
-    populations: Records[Population],
-    streams: Records[Streams],
-    episodes: Integers,
-    seed: int,
-    draws: Floats32,
-) -> None:
+def draw(state: State, sampled: Sampled, episodes: Integers, seed: int, draws: Floats32) -> None:
     """Write gains by episode, place and draw: by the fading model, or else normal in decibels."""
+    cells, requests, queue = state[:3]
+    timelines, populations, streams = sampled
     sizes, links = np.empty(draws.shape[2]), np.arange(draws.shape[2])
     for n in episodes:
         for place in range(cells[n].starts[GROUPS]):
@@ -119,14 +98,9 @@ def expected_weight(
 
 
 @kernel
-def all_chances(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    draws: Floats32,
-    spreading: Flags,
-) -> Floats:
+def all_chances(state: State, draws: Floats32, spreading: Flags) -> Floats:
     """`chances`, by episode."""
+    cells, requests, queue = state[:3]
     found = np.zeros(requests.shape)
     for n in range(len(cells)):
         found[n, : cells[n].requests] = chances(

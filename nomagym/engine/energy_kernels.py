@@ -1,22 +1,10 @@
 """The compiled functions that Python calls for `NomaEnergy-v0`, where a step is a whole TTI."""
 
+from nomagym.basics.arrays import Floats, Floats32, Integers
 from nomagym.engine import packing, timeline_kernels
 from nomagym.engine.compiling import kernel
 from nomagym.engine.observing import energy_observation
-from nomagym.engine.records import (
-    Cell,
-    Floats,
-    Floats32,
-    Integers,
-    Margins,
-    Packets,
-    Population,
-    Queue,
-    Records,
-    Requests,
-    Streams,
-    Timeline,
-)
+from nomagym.engine.records import Cell, Records, Requests, Sampled, State
 
 
 @kernel
@@ -29,19 +17,11 @@ def allocate(
 
 @kernel
 def play(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    packets: Records[Packets],
-    margins: Records[Margins],
-    timelines: Records[Timeline],
-    populations: Records[Population],
-    streams: Records[Streams],
-    actions: Floats,
-    delivered: Floats,
-    spent_w: Floats,
+    state: State, sampled: Sampled, actions: Floats, delivered: Floats, spent_w: Floats
 ) -> None:
     """Play one TTI of each sampled timeline, and note each device's delivery and power."""
+    cells, requests, queue, packets, margins = state
+    timelines, populations, streams = sampled
     for n in range(len(cells)):
         cell, timeline, own = cells[n], timelines[n], requests[n, : cells[n].requests]
         if not timeline.running:
@@ -59,14 +39,8 @@ def play(
 
 
 @kernel
-def observe(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    packets: Records[Packets],
-    rows: Floats32,
-    out: Floats32,
-) -> None:
+def observe(state: State, rows: Floats32, out: Floats32) -> None:
     """Write every episode's observation into arrays of zeros."""
+    cells, requests, queue, packets = state[:4]
     for n in range(len(cells)):
         energy_observation.observe(cells[n], requests[n], queue[n], packets[n], rows[n], out[n])

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats, Integers
 from nomagym.engine.compiling import allocating, inlined
-from nomagym.engine.records import Floats, Integers
 
 _FEW_KEYS = 64
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))

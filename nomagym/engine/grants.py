@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats, Integers
 from nomagym.engine.compiling import allocating, kernel
 from nomagym.engine.fast_math import ranked
-from nomagym.engine.records import GROUPS, NONE, Cell, Floats, Integers, Queue, Records, Requests
+from nomagym.engine.records import GROUPS, NONE, Cell, Queue, Records, Requests
 
 
 @allocating

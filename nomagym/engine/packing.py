@@ -10,19 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats, Integers
 from nomagym.engine.compiling import allocating, inlined
 from nomagym.engine.fast_math import ranked
 from nomagym.engine.power_rule import TOLERANCE
-from nomagym.engine.records import (
-    DOWNLINK_HOSTS,
-    GROUPS,
-    NONE,
-    UPLINK_HOSTS,
-    Cell,
-    Floats,
-    Integers,
-    Requests,
-)
+from nomagym.engine.records import DOWNLINK_HOSTS, GROUPS, NONE, UPLINK_HOSTS, Cell, Requests
 from nomagym.engine.rules import group_of
 
 MIDDLE_MARGIN_DB = 6.0  # an action's margins run from 0 to twice this

@@ -7,14 +7,14 @@ devices on the uplink, and the weak ones on the downlink. Numbers in brackets ar
 import math
 
 from nomagym.engine.compiling import inlined
-from nomagym.engine.records import Cell, Request, Requests
+from nomagym.engine.records import Cell, RequestRecord, Requests
 
 # An exact fit must not fail on rounding. This is a tenth of what `verify` forgives.
 TOLERANCE = 1 + 1e-10
 
 
 @inlined
-def may_share(host: Request, guest: Request) -> bool:
+def may_share(host: RequestRecord, guest: RequestRecord) -> bool:
     """Lemma 3: a pair works if the host tolerates the interference that the guest causes."""
     tolerated = host.threshold  # Λ
     caused = guest.threshold  # Ω
@@ -22,7 +22,7 @@ def may_share(host: Request, guest: Request) -> bool:
 
 
 @inlined
-def tolerated_interference(host: Request, most_w: float) -> float:
+def tolerated_interference(host: RequestRecord, most_w: float) -> float:
     """Λ, for a host that may send at most `most_w`.
 
     On the uplink (32) it is in units of the noise. On the downlink (40) it is divided by the host's
@@ -35,13 +35,13 @@ def tolerated_interference(host: Request, most_w: float) -> float:
 
 
 @inlined
-def caused_interference(guest: Request) -> float:
+def caused_interference(guest: RequestRecord) -> float:
     """Ω, for a guest at p_min: (33) on the uplink, and (36) on the downlink."""
     return guest.sinr if guest.uplink else guest.least_w
 
 
 @inlined
-def _ftpc_share(cell: Cell, request: Request) -> float:
+def _ftpc_share(cell: Cell, request: RequestRecord) -> float:
     """A weak downlink's part in the fractional power control of (37)."""
     return 1.0 if cell.ftpc_tau == 0 else float(request.gain**-cell.ftpc_tau)
 

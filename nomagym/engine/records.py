@@ -3,7 +3,7 @@
 For episode n of a batch:
 
 - `cells[n]` is a `Cell`: the parameters of its TTI, and how far that has been played.
-- `requests[n]` has a `Request` for each link of each device, in the order of the actions.
+- `requests[n]` has a `RequestRecord` for each link of each device, in the order of the actions.
 - `queue[n]` has an `Entry` for each request that can be served. An index into it is a *place*.
 - `packets[n]` and `margins[n]` hold what the observations for traffic and stale reports need.
 
@@ -16,8 +16,8 @@ from collections import namedtuple
 from typing import Annotated, Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nomagym.basics.arrays import Floats, Floats32, Integers, Integers32
 from nomagym.engine.columns import BACKLOG_COLUMNS, PACKET_COLUMNS
 from nomagym.engine.record_types import (
     Float32,
@@ -29,16 +29,7 @@ from nomagym.engine.record_types import (
     dtype_of,
 )
 
-Floats: TypeAlias = NDArray[np.float64]
-Floats32: TypeAlias = NDArray[np.float32]
-Integers: TypeAlias = NDArray[np.int64]
-Integers32: TypeAlias = NDArray[np.int32]
-Flags: TypeAlias = NDArray[np.bool_]
-Mask: TypeAlias = NDArray[np.int8]
-RecordArray: TypeAlias = NDArray[Any]  # as Python holds records, and reads them field by field
-Observation: TypeAlias = dict[str, NDArray[Any]]
-
-# The queue's groups. `group ^ 1` is the opposite group, and `group & 1` marks guests.
+# The queue's groups.
 UPLINK_HOSTS, UPLINK_GUESTS, DOWNLINK_HOSTS, DOWNLINK_GUESTS = range(4)
 GROUPS = 4
 NONE = -1  # in place of any index
@@ -82,7 +73,7 @@ class Cell(Protocol):
     ]  # those columns, then `report_error`
 
 
-class Request(Protocol):
+class RequestRecord(Protocol):
     """One link of one device."""
 
     gain: float
@@ -122,7 +113,7 @@ class Entry(Protocol):
     partner: Int32  # place of the request that has been granted the same sub-carrier
 
 
-class Packet(Protocol):
+class PacketRecord(Protocol):
     """Under traffic, a request that has a packet."""
 
     columns: Annotated[Floats32, "f4", len(PACKET_COLUMNS)]
@@ -163,7 +154,7 @@ class Population(Protocol):
     rates_bps: Annotated[Floats, "f8", 2, 2]  # uplink and downlink, lowest and highest
 
 
-class Timeline(Protocol):
+class TimelineRecord(Protocol):
     """A sampled timeline: how its packets come and its channels change, and how far it is."""
 
     period: Annotated[Integers, "i8", 3]
@@ -178,7 +169,7 @@ class Timeline(Protocol):
     running: bool  # until its last TTI has ended
 
 
-class Stream(Protocol):
+class StreamRecord(Protocol):
     """How a device's packets come. A sampled timeline keeps one for each request."""
 
     path_gain: float
@@ -190,19 +181,22 @@ class Stream(Protocol):
 
 
 CELL = dtype_of(Cell)
-REQUEST = dtype_of(Request)
+REQUEST = dtype_of(RequestRecord)
 ENTRY = dtype_of(Entry)
-PACKET = dtype_of(Packet)
+PACKET = dtype_of(PacketRecord)
 LINK_MARGIN = dtype_of(LinkMargin)
 POPULATION = dtype_of(Population)
-TIMELINE = dtype_of(Timeline)
-STREAM = dtype_of(Stream)
+TIMELINE = dtype_of(TimelineRecord)
+STREAM = dtype_of(StreamRecord)
 
-Requests: TypeAlias = Records[Request]
+Requests: TypeAlias = Records[RequestRecord]
 Queue: TypeAlias = Records[Entry]
-Packets: TypeAlias = Records[Packet]
+Packets: TypeAlias = Records[PacketRecord]
 Margins: TypeAlias = Records[LinkMargin]
-Streams: TypeAlias = Records[Stream]
+Streams: TypeAlias = Records[StreamRecord]
+# What a batch keeps, by episode: its TTI in play, and the rest of a sampled timeline.
+State = tuple[Records[Cell], Records[Requests], Records[Queue], Records[Packets], Records[Margins]]
+Sampled = tuple[Records[TimelineRecord], Records[Population], Records[Streams]]
 
 
 def _builder(name: str, record: np.dtype[Any]) -> Any:

@@ -18,15 +18,26 @@ from nomagym.engine.records import (
     ONE_STARTED,
     Cell,
     Queue,
-    Request,
+    RequestRecord,
     Requests,
 )
 
 
 @inlined
-def group_of(request: Request) -> int:
+def group_of(request: RequestRecord) -> int:
     """The group of the queue that a request belongs in."""
     return 2 * int(not request.uplink) + int(request.uplink != request.strong)
+
+
+@inlined
+def opposite(group: int) -> int:
+    """The group that a group's requests pair with: a link's guests for its hosts, and back."""
+    return group ^ 1
+
+
+@inlined
+def holds_guests(group: int) -> bool:
+    return group % 2 == 1
 
 
 @allocating
@@ -41,7 +52,7 @@ def _sort_queue(cell: Cell, requests: Requests, queue: Queue) -> None:
         other = requests[i if request.other == NONE else request.other]
         group = group_of(request)
         members[group, sizes[group]] = i
-        keys[group, sizes[group]] = request.threshold if group & 1 else -request.threshold
+        keys[group, sizes[group]] = request.threshold if holds_guests(group) else -request.threshold
         sizes[group] += request.works & other.works & (request.ttis_left > 0)
     place = 0
     order = np.empty(cell.requests, np.int64)
@@ -58,13 +69,13 @@ def _sort_queue(cell: Cell, requests: Requests, queue: Queue) -> None:
 @inlined
 def _find_partners(cell: Cell, requests: Requests, queue: Queue, group: int) -> None:
     """Set each entry's `reach`: the end of the opposite group's head, which it may share with."""
-    first = cell.starts[group ^ 1]
-    reach = cell.starts[(group ^ 1) + 1]
+    first = cell.starts[opposite(group)]
+    reach = cell.starts[opposite(group) + 1]
     for place in range(cell.starts[group], cell.starts[group + 1]):
         own = requests[queue[place].action]
         while reach > first:
             partner = requests[queue[reach - 1].action]
-            if may_share(partner, own) if group & 1 else may_share(own, partner):
+            if may_share(partner, own) if holds_guests(group) else may_share(own, partner):
                 break
             reach -= 1
         queue[place].reach = reach
@@ -113,7 +124,7 @@ def candidates(cell: Cell, queue: Queue) -> tuple[int, int]:
         return 0, 0
     if cell.occupant == NONE:
         return 0, cell.starts[GROUPS]
-    return cell.starts[group_at(cell, cell.occupant) ^ 1], int(queue[cell.occupant].reach)
+    return cell.starts[opposite(group_at(cell, cell.occupant))], int(queue[cell.occupant].reach)
 
 
 @inlined

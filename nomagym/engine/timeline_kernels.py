@@ -5,25 +5,23 @@ Each takes the arrays of a whole batch, and works on episode `n` or on all of th
 
 import numpy as np
 
+from nomagym.basics.arrays import Flags, Floats, Floats32, Integers, Mask
 from nomagym.engine import grants, power_rule, rules, timeline_sampling, transmission, tti_kernels
 from nomagym.engine.compiling import allocating, inlined, kernel
 from nomagym.engine.observing import stale_observation, traffic_observation, tti_observation
 from nomagym.engine.records import (
     ACTUAL,
     Cell,
-    Flags,
-    Floats,
-    Floats32,
-    Integers,
     Margins,
-    Mask,
     Packets,
     Population,
     Queue,
     Records,
     Requests,
+    Sampled,
+    State,
     Streams,
-    Timeline,
+    TimelineRecord,
 )
 
 
@@ -66,36 +64,20 @@ def start_tti(
 
 
 @kernel
-def prepare_columns(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    packets: Records[Packets],
-    margins: Records[Margins],
-    n: int,
-    shows_margins: bool,
-) -> None:
+def prepare_columns(state: State, n: int, shows_margins: bool) -> None:
     """Give the columns for timelines to a TTI that `tti_kernels.start_given` has started."""
+    cells, requests, queue, packets, margins = state
     cells[n].shows_packets, cells[n].shows_margins = True, shows_margins
     _prepare_columns(cells[n], requests[n], queue[n], packets[n], margins[n])
 
 
 @kernel
 def start_sampled(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    packets: Records[Packets],
-    margins: Records[Margins],
-    timelines: Records[Timeline],
-    populations: Records[Population],
-    streams: Records[Streams],
-    n: int,
-    seed: int,
-    gains: Floats,
-    shows_margins: bool,
+    state: State, sampled: Sampled, n: int, seed: int, gains: Floats, shows_margins: bool
 ) -> None:
     """Start episode `n` on TTI 0 of the timeline that `Traffic.sample(seed)` gives."""
+    cells, requests, queue, packets, margins = state
+    timelines, populations, streams = sampled
     cells[n].shows_packets, cells[n].shows_margins = True, shows_margins
     own = requests[n, : cells[n].requests]
     timeline_sampling.first_tti(timelines[n], populations[n], seed, gains, own, streams[n])
@@ -106,7 +88,7 @@ def start_sampled(
 def finish_sampled_tti(
     cell: Cell,
     requests: Requests,
-    timeline: Timeline,
+    timeline: TimelineRecord,
     population: Population,
     streams: Streams,
     subcarriers: Integers,
@@ -128,22 +110,13 @@ def finish_sampled_tti(
 
 
 @kernel
-def advance(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    packets: Records[Packets],
-    margins: Records[Margins],
-    timelines: Records[Timeline],
-    populations: Records[Population],
-    streams: Records[Streams],
-    history: Integers,
-    earned: Floats,
-) -> None:
+def advance(state: State, sampled: Sampled, history: Integers, earned: Floats) -> None:
     """Take each sampled timeline whose TTI is over to the next one with a legal request.
 
     `history` gets each finished TTI's sub-carriers, and `earned` the weight that was delivered.
     """
+    cells, requests, queue, packets, margins = state
+    timelines, populations, streams = sampled
     for n in range(len(cells)):
         cell, timeline, own, earned[n] = cells[n], timelines[n], requests[n, : cells[n].requests], 0
         while cell.done and timeline.running:
@@ -176,17 +149,9 @@ def transmit(
 
 
 @kernel
-def observe(
-    cells: Records[Cell],
-    queue: Records[Queue],
-    packets: Records[Packets],
-    margins: Records[Margins],
-    scratch: Integers,
-    rows: Floats32,
-    out: Floats32,
-    mask: Mask,
-) -> None:
+def observe(state: State, scratch: Integers, rows: Floats32, out: Floats32, mask: Mask) -> None:
     """Write every episode's observation."""
+    cells, _, queue, packets, margins = state
     for n in range(len(cells)):
         observe_one(cells[n], queue[n], packets[n], margins[n], scratch, rows[n], out[n], mask[n])
 

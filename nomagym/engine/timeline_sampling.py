@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats, Integers
 from nomagym.engine import fast_math
 from nomagym.engine.compiling import allocating, inlined, kernel
 from nomagym.engine.records import (
@@ -14,14 +15,12 @@ from nomagym.engine.records import (
     NONE,
     REPORTED,
     STREAM,
-    Floats,
-    Integers,
     Population,
     Records,
     Requests,
-    Stream,
+    StreamRecord,
     Streams,
-    Timeline,
+    TimelineRecord,
 )
 from nomagym.engine.tti_sampling import FADING, draw_requests, mark_strong, scramble, uniform
 
@@ -31,17 +30,17 @@ _DEEPEST_FADE = 1e-12
 
 
 @inlined
-def _key(timeline: Timeline, tti: int) -> np.uint64:
+def _key(timeline: TimelineRecord, tti: int) -> np.uint64:
     return scramble(timeline.key + np.uint64(tti + 1) * np.uint64(0xD1342543DE82EF95))
 
 
 @inlined
-def _first_arrival(timeline: Timeline, stream: Stream, device: int) -> int:
+def _first_arrival(timeline: TimelineRecord, stream: StreamRecord, device: int) -> int:
     return int(uniform(_key(timeline, NONE), device, _ARRIVAL) * stream.period)
 
 
 @inlined
-def _arriving(timeline: Timeline, stream: Stream, device: int) -> int:
+def _arriving(timeline: TimelineRecord, stream: StreamRecord, device: int) -> int:
     """The deadline of a device's new packet in the current TTI, or 0. It plans the next one."""
     if stream.next_arrival != timeline.tti:
         return 0
@@ -73,7 +72,12 @@ def fade(key: np.uint64, kept: float, antennas: int, links: Integers, sizes: Flo
 
 @allocating
 def _fade_to(
-    timeline: Timeline, antennas: int, requests: Requests, streams: Streams, which: int, tti: int
+    timeline: TimelineRecord,
+    antennas: int,
+    requests: Requests,
+    streams: Streams,
+    which: int,
+    tti: int,
 ) -> None:
     """Take the `REPORTED` or the `ACTUAL` gains on to a TTI.
 
@@ -93,7 +97,7 @@ def _fade_to(
 
 @allocating
 def first_tti(
-    timeline: Timeline,
+    timeline: TimelineRecord,
     population: Population,
     seed: int,
     gains: Floats,
@@ -123,7 +127,7 @@ def first_tti(
 
 @allocating
 def next_tti(
-    timeline: Timeline, population: Population, requests: Requests, streams: Streams
+    timeline: TimelineRecord, population: Population, requests: Requests, streams: Streams
 ) -> None:
     """Move the channels on by one TTI, and add its packets to those that still wait."""
     timeline.tti += 1
@@ -131,14 +135,8 @@ def next_tti(
     for i in range(len(requests) * caught_up):
         streams[i].gains[REPORTED] = streams[i].gains[ACTUAL]
     for which in range(ACTUAL if caught_up else REPORTED, 1 + (timeline.delay > 0)):
-        _fade_to(
-            timeline,
-            population.antennas,
-            requests,
-            streams,
-            which,
-            timeline.tti + which * timeline.delay,
-        )
+        tti = timeline.tti + which * timeline.delay
+        _fade_to(timeline, population.antennas, requests, streams, which, tti)
     for i in range(len(requests)):
         requests[i].gain = streams[i].gains[REPORTED]
         requests[i].ttis_left += _arriving(timeline, streams[i], requests[i].device)
@@ -147,7 +145,7 @@ def next_tti(
 
 @kernel
 def draw_ttis(
-    timelines: Records[Timeline],
+    timelines: Records[TimelineRecord],
     populations: Records[Population],
     seed: int,
     gains: Floats,
@@ -167,7 +165,7 @@ def draw_ttis(
 
 
 @kernel
-def draw_arrivals(timelines: Records[Timeline], seed: int, streams: Streams) -> Integers:
+def draw_arrivals(timelines: Records[TimelineRecord], seed: int, streams: Streams) -> Integers:
     """By TTI and device, the deadline of the packet that arrives, or 0."""
     timeline = timelines[0]
     timeline.key = scramble(np.uint64(seed))

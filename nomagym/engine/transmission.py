@@ -8,15 +8,16 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.engine.compiling import allocating, inlined
-from nomagym.engine.records import NONE, Cell, Flags, Floats, Integers, Request, Requests
+from nomagym.engine.records import NONE, Cell, RequestRecord, Requests
 
 _DECODING = 1 - 1e-9  # of its SINR target, a link needs this much
 _AS_GRANTED = 1 - 1e-7  # more than `verify` forgives, so that whatever it accepts is spread
 
 
 @inlined
-def is_host(request: Request) -> bool:
+def is_host(request: RequestRecord) -> bool:
     """Whether a request would be the host of a pair: a strong uplink, or a weak downlink."""
     return bool(request.uplink == request.strong)
 

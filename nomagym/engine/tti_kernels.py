@@ -3,21 +3,11 @@
 Each takes the arrays of a whole batch, and works on episode `n` or on all of them.
 """
 
+from nomagym.basics.arrays import Flags, Floats, Floats32, Integers, Mask
 from nomagym.engine import rules, tti_sampling
 from nomagym.engine.compiling import allocating, kernel
 from nomagym.engine.observing import fixed_columns, tti_observation
-from nomagym.engine.records import (
-    Cell,
-    Flags,
-    Floats,
-    Floats32,
-    Integers,
-    Mask,
-    Population,
-    Queue,
-    Records,
-    Requests,
-)
+from nomagym.engine.records import Cell, Population, Queue, Records, Requests, State
 
 
 @allocating
@@ -28,14 +18,9 @@ def start(cell: Cell, requests: Requests, queue: Queue) -> None:
 
 
 @kernel
-def start_given(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    n: int,
-    given: Requests,
-) -> None:
+def start_given(state: State, n: int, given: Requests) -> None:
     """Start episode `n` on the given requests."""
+    cells, requests, queue = state[:3]
     for action in range(len(given)):
         requests[n, action] = given[action]
     start(cells[n], requests[n], queue[n])
@@ -73,15 +58,9 @@ def observe(
 
 
 @kernel
-def play(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    actions: Integers,
-    rewards: Floats,
-    illegal: Flags,
-) -> None:
+def play(state: State, actions: Integers, rewards: Floats, illegal: Flags) -> None:
     """Take one action in every episode."""
+    cells, requests, queue = state[:3]
     for n in range(len(cells)):
         rewards[n], illegal[n] = rules.play(cells[n], requests[n], queue[n], actions[n])
 

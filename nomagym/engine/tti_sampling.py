@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats
 from nomagym.engine.compiling import allocating, inlined, kernel
 from nomagym.engine.fast_math import argsort
-from nomagym.engine.records import NONE, Floats, Population, Records, Requests
+from nomagym.engine.records import NONE, Population, Records, Requests
 
 # The counters of a device's draws. Rates have one for each link, and fading two for each antenna.
 _DISTANCE, _RATE, FADING = 0, 1, 3

@@ -8,18 +8,15 @@ import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
 from nomagym.allocation import Allocation
 from nomagym.basics import checks
+from nomagym.basics.arrays import Array, Observation
 from nomagym.basics.checks import InputError
-from nomagym.engine.records import Observation
 from nomagym.envs.episodes import Episodes
 from nomagym.envs.spec import SpecAttribute
 from nomagym.tti import TTI
 from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
-
-Array = NDArray[Any]
 
 
 def _with_presence_masks(info: dict[str, Any], present: Array) -> dict[str, Any]:

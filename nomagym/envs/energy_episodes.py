@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium import spaces
 
 from nomagym.allocation import Allocation
+from nomagym.basics.arrays import Floats, Observation
 from nomagym.basics.checks import InputError
 from nomagym.engine import energy_kernels
 from nomagym.engine.compiling import with_fixed_types
-from nomagym.engine.records import Floats, Observation
 from nomagym.envs.timeline_episodes import TimelineEpisodes
 from nomagym.kinds import ENERGY
 from nomagym.problem import allocate
@@ -35,7 +35,7 @@ class EnergyEpisodes(TimelineEpisodes):
     def __init__(
         self, size: int, scenario: SourceLike, timeline: Any = None, devices: int | None = None
     ) -> None:
-        """With `devices` it is for `from_policy`, which sets its problems later."""
+        """`devices` is the number to make room for. Only `from_policy` gives it."""
         rows = None if devices is None else 2 * devices
         super().__init__(ENERGY, size, scenario, "minimal", timeline, rows)
         self.devices = max_devices(self.fixed or self.source) if devices is None else devices
@@ -88,7 +88,7 @@ class EnergyEpisodes(TimelineEpisodes):
         """Play each episode's current TTI with a checked action. Return the rewards."""
         prices, playing = self.cells["energy_price"].copy(), (~self.cells["done"]).nonzero()[0]
         self.delivered, self.spent_w = np.zeros((2, self.size, self.devices))
-        _play(*self.state, *self._sampled.state, actions, self.delivered, self.spent_w)
+        _play(self.state, self._sampled.state, actions, self.delivered, self.spent_w)
         for n in playing.tolist():
             self._actions[n].append(actions[n])
             if n in self._cursors:

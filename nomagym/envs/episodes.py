@@ -18,11 +18,12 @@ from gymnasium import spaces
 from nomagym import utility
 from nomagym.allocation import Allocation
 from nomagym.basics import checks, seeds
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine import tti_kernels
 from nomagym.engine.compiling import with_fixed_types
-from nomagym.engine.records import NONE, Flags, Floats, Integers
+from nomagym.engine.records import NONE
 from nomagym.kinds import ENERGY, ONE_TTI, PRICE
 from nomagym.problem import Problem
 from nomagym.scenario import Scenario, population_record

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from nomagym.basics.arrays import Array, Observation
 from nomagym.basics.checks import InputError
-from nomagym.engine.records import Observation
-from nomagym.envs.batched_env import Array, BatchedEnv
+from nomagym.envs.batched_env import BatchedEnv
 from nomagym.envs.episodes import Episodes, raises_on_illegal
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from nomagym.basics import checks, files
+from nomagym.basics.arrays import Floats, Floats32, Observation
 from nomagym.basics.checks import InputError
-from nomagym.engine.records import Floats, Floats32, Observation
 from nomagym.problem import checked_action
 
 

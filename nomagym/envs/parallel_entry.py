@@ -33,9 +33,6 @@ def parallel_env(
         timeline: play this timeline at every reset.
         render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
 
-    Returns:
-        The environment.
-
     Example:
         >>> env = nomagym.parallel_env("energy", reward="own")
         >>> observations, infos = env.reset(seed=0)

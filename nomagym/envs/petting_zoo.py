@@ -7,8 +7,8 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from nomagym.basics import checks
+from nomagym.basics.arrays import Floats32
 from nomagym.basics.checks import InputError
-from nomagym.engine.records import Floats32
 from nomagym.envs.multi_agent import by_agent, joined
 from nomagym.envs.single_env import SingleEnv
 from nomagym.kinds import ENERGY

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats, Integers, RecordArray
 from nomagym.compiled import TTIBatch
 from nomagym.engine import delivery_chances, timeline_kernels
 from nomagym.engine.compiling import with_fixed_types
-from nomagym.engine.records import POPULATION, STREAM, TIMELINE, Floats, Integers, RecordArray
+from nomagym.engine.records import POPULATION, STREAM, TIMELINE
 from nomagym.scenario import path_gains, population_record
 from nomagym.traffic.pattern import Traffic, timeline_record
 from nomagym.tti import cell_fields
@@ -36,7 +37,7 @@ class SampledTimelines:
         batch.cells[n], self._populations[n], self.timelines[n] = cell, population[0], timeline[0]
         gains = path_gains(traffic.scenario, population, seed)
         timeline_kernels.start_sampled(
-            *batch.state, *self.state, n, seed, gains, batch.kind.has_margins
+            batch.state, self.state, n, seed, gains, batch.kind.has_margins
         )
 
     def remember(self, ttis: int) -> None:
@@ -50,7 +51,7 @@ class SampledTimelines:
 
     def advance(self, batch: TTIBatch, earned: Floats) -> None:
         """Take each episode whose TTI is over to its next choice. Write the weight delivered."""
-        _advance(*batch.state, *self.state, self._history, earned)
+        _advance(batch.state, self.state, self._history, earned)
 
     def past(self, n: int, requests: int) -> Integers:
         """The sub-carrier of each request, or `NONE`, in each TTI of episode `n` that is over."""
@@ -69,10 +70,8 @@ class ChannelDraws:
     def draw(self, episodes: Integers, rng: np.random.Generator) -> None:
         """Draw anew for these episodes."""
         seed, self.spreading[:] = int(rng.integers(2**62)), self._sampled.timelines["spreading"]
-        delivery_chances.draw(
-            *self._batch.state[:3], *self._sampled.state, episodes, seed, self.draws
-        )
+        delivery_chances.draw(self._batch.state, self._sampled.state, episodes, seed, self.draws)
 
     def chances(self) -> Floats:
         """By episode, at each whole device's last request: its chance with the grants so far."""
-        return delivery_chances.all_chances(*self._batch.state[:3], self.draws, self.spreading)
+        return delivery_chances.all_chances(self._batch.state, self.draws, self.spreading)

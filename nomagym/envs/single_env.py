@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from nomagym.allocation import Allocation
 from nomagym.basics import checks
+from nomagym.basics.arrays import Observation
 from nomagym.basics.checks import InputError
-from nomagym.engine.records import Observation
 from nomagym.envs.episodes import Episodes, raises_on_illegal
 from nomagym.envs.spec import SpecAttribute
 from nomagym.traffic.schedule import Schedule

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from nomagym.basics import checks
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
-from nomagym.engine.records import NONE, Flags, Floats, Integers
+from nomagym.engine.records import NONE
 from nomagym.envs.episodes import Episodes
 from nomagym.envs.sampled_timelines import ChannelDraws, SampledTimelines
 from nomagym.kinds import STALE_REPORTS, Kind
@@ -40,7 +41,10 @@ class TimelineEpisodes(Episodes):
         timeline: Any = None,
         rows: int | None = None,
     ) -> None:
-        """With `rows` it is for `from_policy`, whose policies may play any timeline."""
+        """`rows` is the number of requests to make room for; by default the scenario's.
+
+        Only `from_policy` gives it. These episodes then play any timeline, whatever its features.
+        """
         kind.require_own_power(power)
         self.kind, self._any_timeline = kind, rows is not None
         self.source, self.fixed = load_source(scenario), self.problem_in({"timeline": timeline})

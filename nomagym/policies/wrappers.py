@@ -42,10 +42,7 @@ def _library_name(wrapper: Any) -> str:
 
 
 def _ends_each_tti(env: Any) -> bool:
-    """Whether this pays packet values, for which it makes each TTI an episode.
-
-    It is passed over.
-    """
+    """Whether this pays packet values, and so makes each TTI an episode. We pass it over."""
     return bool(getattr(type(env), "ends_each_tti", False))
 
 
@@ -174,8 +171,7 @@ class BorrowedEnv:
         if self.ends_each_tti and self.remembers:
             raise InputError(
                 "env: a wrapper with a memory would be cleared at each TTI under packet values, "
-                "and "
-                "not when it is measured; train without it, or on the environment's own reward"
+                "and not when it is measured; train without it, or on the environment's own reward"
             )
 
     def __getstate__(self) -> dict[str, Any]:

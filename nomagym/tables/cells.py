@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from nomagym.basics import files
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError
-from nomagym.engine.records import Flags, Floats, Integers
 from nomagym.tables.header import clean
 from nomagym.tables.numbers import NumberReader
 from nomagym.tables.sheet import Chunk

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nomagym.engine.records import Integers
+from nomagym.basics.arrays import Integers
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = READINGS = range(3)  # of a date such as 01/02/03
 IMPOSSIBLE = -(2**62)

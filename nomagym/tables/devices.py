@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from nomagym.basics import files
+from nomagym.basics.arrays import Flags, Integers
 from nomagym.basics.checks import InputError, shown
-from nomagym.engine.records import Flags, Integers
 from nomagym.scenario import Scenario
 from nomagym.tables import mistakes, sheet, times, unused
 from nomagym.tables.cells import Cells, Column

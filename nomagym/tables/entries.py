@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nomagym.basics.arrays import Floats, Integers
 from nomagym.device import LINKS, LINKS_OF, SLICES, devices_from_columns, request_records
-from nomagym.engine.records import NO_GAIN, Floats, Integers
+from nomagym.engine.records import NO_GAIN
 from nomagym.tti import TTI, unchecked_tti
 
 BY_GAIN = -1  # in place of a set: the better part of the device's slice in its TTI is strong

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.device import GAIN_RANGE
-from nomagym.engine.records import Flags, Floats, Integers
 from nomagym.scenario import Scenario
 from nomagym.tables.cells import Cells
 from nomagym.tables.numbers import NumberReader

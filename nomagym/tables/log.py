@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import LINKS
-from nomagym.engine.records import Flags, Floats, Integers
 from nomagym.tables.cells import Cells
 from nomagym.tables.entries import Entries, chosen, needs
 from nomagym.tables.times import NS_A_SECOND, Times

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats
 from nomagym.basics.checks import InputError, choice, shown
-from nomagym.engine.records import Floats
 
 _BLANKS = {"", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"}
 _PLAIN_MARKS = str.maketrans(

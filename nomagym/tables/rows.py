@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import shown
 from nomagym.device import LINKS, MAX_WEIGHT, RATE_RANGE_BPS, SLICES
-from nomagym.engine.records import Flags, Floats, Integers
 from nomagym.scenario import Scenario
 from nomagym.tables import times
 from nomagym.tables.cells import Cells, Column

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nomagym.basics import checks
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError, shown
-from nomagym.engine.records import Flags, Floats, Integers
 from nomagym.tables.cells import Cells
 from nomagym.tables.header import STREAM_COLUMNS, STREAMS
 from nomagym.tables.numbers import NumberReader

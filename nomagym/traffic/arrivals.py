@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from nomagym.basics import checks
+from nomagym.basics.arrays import RecordArray
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import SLICES, Device
-from nomagym.engine.records import NONE, STREAM, RecordArray
+from nomagym.engine.records import NONE, STREAM
 from nomagym.tables.streams import Stream
 from nomagym.traffic.limits import MAX_TTIS
 from nomagym.traffic.timeline import Packet

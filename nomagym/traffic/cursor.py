@@ -8,8 +8,9 @@ from numbers import Integral, Real
 import numpy as np
 
 from nomagym.allocation import Allocation, Grant, rounded
+from nomagym.basics.arrays import Integers
 from nomagym.engine import timeline_kernels
-from nomagym.engine.records import CELL, NONE, Integers
+from nomagym.engine.records import CELL, NONE
 from nomagym.traffic.schedule import Schedule
 from nomagym.tti import TTI, cell_fields, records_of, request_names, with_ttis_left
 

@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats, RecordArray
 from nomagym.device import LINKS, SLICES, sampled_devices, unchecked_devices
 from nomagym.engine import records
 from nomagym.scenario import Scenario, path_gains, population_record
 from nomagym.tti import TTI, records_of, unchecked_tti
 
 # The reports, and by TTI and request the actual gains.
-Channels = tuple[tuple[TTI, ...], records.Floats]
+Channels = tuple[tuple[TTI, ...], Floats]
 
 _TERMS = 200_000
 
@@ -34,8 +35,8 @@ def report_error_db(antennas: int, correlation: float) -> float:
 
 
 def _faded(
-    scenario: Scenario, pattern: records.RecordArray, seed: int, gains: records.Floats | None = None
-) -> tuple[records.RecordArray, records.Floats]:
+    scenario: Scenario, pattern: RecordArray, seed: int, gains: Floats | None = None
+) -> tuple[RecordArray, Floats]:
     """By TTI, the requests and their actual gains. `gains` replace the scenario's path gains."""
     from nomagym.engine import timeline_sampling
 
@@ -47,13 +48,13 @@ def _faded(
     return rows, actual
 
 
-def sampled(scenario: Scenario, cell: TTI, pattern: records.RecordArray, seed: int) -> Channels:
+def sampled(scenario: Scenario, cell: TTI, pattern: RecordArray, seed: int) -> Channels:
     """A seed's devices and channels, in TTIs like `cell`."""
     rows, actual = _faded(scenario, pattern, seed)
     return tuple(unchecked_tti(cell, sampled_devices(r, scenario.devices), r) for r in rows), actual
 
 
-def surveyed(scenario: Scenario, survey: TTI, pattern: records.RecordArray, seed: int) -> Channels:
+def surveyed(scenario: Scenario, survey: TTI, pattern: RecordArray, seed: int) -> Channels:
     """A seed's fading over a survey's gains, which are the means. Sets go by each TTI's gains."""
     records, devices = records_of(survey), survey.devices
     slices = np.array([SLICES.index(device.slice) for device in devices])

@@ -7,9 +7,10 @@ from statistics import fmean
 import numpy as np
 
 from nomagym.basics import seeds
+from nomagym.basics.arrays import Floats
 from nomagym.basics.checks import InputError
 from nomagym.device import Device
-from nomagym.engine.records import NO_GAIN, Floats
+from nomagym.engine.records import NO_GAIN
 from nomagym.tables.entries import LongTrace
 from nomagym.tables.mistakes import log_advice
 from nomagym.trace import Trace

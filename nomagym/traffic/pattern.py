@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from nomagym.basics import checks, seeds
+from nomagym.basics.arrays import RecordArray
 from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import resolve
 from nomagym.device import SLICES
@@ -128,9 +129,6 @@ class Traffic:
             name_or_path: `"traffic"`, `"traffic-reliable"`, `"traffic-dense"`, `"stale"`,
                 `"stale-slow"`, `"stale-dense"`, `"energy"`, `"energy-fresh"` or `"energy-dense"`;
                 or the path of a TOML or JSON file; or what such a file holds, as a dict.
-
-        Returns:
-            The traffic scenario.
         """
         if isinstance(name_or_path, Traffic):
             return name_or_path
@@ -143,9 +141,6 @@ class Traffic:
         Args:
             data: a scenario's stored form, with this class's fields in a table `traffic`.
             folder: where the file is that a `trace` names.
-
-        Returns:
-            The traffic scenario.
         """
         fields = checks.versioned("scenario", data, FORMAT)
         if not has_traffic(fields):
@@ -182,9 +177,6 @@ class Traffic:
 
         Args:
             **changes: the new values, by field: its own, or those of its `scenario`.
-
-        Returns:
-            The copy.
         """
         own = {name: changes.pop(name) for name in (*PATTERN, "trace") if name in changes}
         whole = Scenario.load(changes.pop("scenario", self.scenario))
@@ -248,9 +240,6 @@ class Traffic:
         Args:
             seed: the same seed always gives the same timeline. Keep it below 2⁴⁰, where the test
                 seeds begin.
-
-        Returns:
-            The timeline.
         """
         seed, first = checks.integer("seed", seed, 0) % seeds.LIMIT, 0
         if self._measured is not None:
@@ -285,7 +274,7 @@ def _refuse_correlation(trace: Trace, changes: Mapping[str, Any]) -> None:
         raise InputError("traffic.correlation cannot be set: the trace has its own fading")
 
 
-def timeline_record(traffic: Traffic) -> records.RecordArray:
+def timeline_record(traffic: Traffic) -> RecordArray:
     """The pattern as the engine reads it: an array of one record."""
     fields = records.TimelineFields(
         period=traffic.period,

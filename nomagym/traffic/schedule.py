@@ -61,14 +61,7 @@ class Schedule:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON form. Only types are checked here; feasibility is `verify`'s job.
-
-        Args:
-            data: what `to_dict` gave.
-
-        Returns:
-            The schedule.
-        """
+        """Read `data` that `to_dict` gave. To check that it is feasible, use `verify`."""
         rest = checks.versioned("schedule", data, FORMAT)
         checks.record("schedule", rest, ["objective", "allocations"])
         objective, proven, bound = read_claims(rest)

@@ -10,9 +10,9 @@ import numpy as np
 
 from nomagym.allocation import Allocation, Scheduler
 from nomagym.basics import checks
+from nomagym.basics.arrays import Integers
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
-from nomagym.engine.records import Integers
 from nomagym.kinds import timeline_features
 from nomagym.traffic.limits import check_size, checked_gains, same_devices
 from nomagym.traffic.schedule import Schedule
@@ -134,9 +134,6 @@ class Timeline:
             scheduler: a function from a TTI to an allocation. If it has these methods, `reset()` is
                 called first, and `acknowledge(ids)` after each TTI with the devices that were
                 delivered.
-
-        Returns:
-            The schedule.
         """
         if is_handed_timelines(scheduler):
             return scheduler(self)  # type: ignore[arg-type, return-value]
@@ -181,14 +178,7 @@ class Timeline:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Read the JSON form.
-
-        Args:
-            data: what `to_dict` gave.
-
-        Returns:
-            The timeline.
-        """
+        """Read `data` that `to_dict` gave."""
         fields = checks.versioned("timeline", data, FORMAT)
         checks.record("timeline", fields, ["ttis", "packets"], ["actual_gains", "spread_power"])
         rows, ttis = checks.listed("ttis", fields["ttis"]), []

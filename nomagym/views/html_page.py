@@ -121,21 +121,13 @@ def _gaps(axes: Axes, comparison: Comparison, scored: Scored) -> None:
     lines = []
     for name, style in curves.styles(scored, comparison.baselines).items():
         own, best = comparison.paired_objectives(name, comparison.optimum)
-        lines.append(
-            axes.ecdf(
-                100 * (1 - ratio(own, best[0])).ravel(), **style | {"marker": "", "linewidth": 1.4}
-            )
-        )
+        gaps = 100 * (1 - ratio(own, best[0])).ravel()
+        lines.append(axes.ecdf(gaps, **style | {"marker": "", "linewidth": 1.4}))
     axes.set(xlabel="gap (%)", ylabel=worded("share of {problem}s within that gap", comparison))
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.legend(
-        lines,
-        [_label(name, comparison) for name in scored],
-        fontsize="small",
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-    )
+    labels = [_label(name, comparison) for name in scored]
+    axes.legend(lines, labels, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _admissions(axes: Axes, comparison: Comparison, scored: Scored) -> None:

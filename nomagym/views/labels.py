@@ -1,16 +1,41 @@
 """The words that tables and figures use for a comparison's measures, methods and problems."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.measures import MEASURES
 from nomagym.comparison.results import Comparison
 
+
+class Mark(NamedTuple):
+    """A sign after a method's name.
+
+    Attributes:
+        problems: counts the problems that it applies to, from a comparison and a method's name.
+        note: what it means. `{some}` stands for how many problems those are.
+    """
+
+    problems: Callable[[Comparison, str], int]
+    note: str
+
+
 MARKS = {
-    "(!)": "failed on some {problem}s, which count as 0.",
-    "(*)": "not made under given power, so {optimum} does not cover it.",
-    "(+)": "passes {optimum}, which therefore is no optimum.",
-    "(f)": "saw the future: it was handed each timeline whole.",
+    "(!)": Mark(
+        lambda comparison, method: len(dict(comparison.failures(method))),
+        "failed on {some}, which count as 0.",
+    ),
+    "(*)": Mark(
+        Comparison.uncovered,
+        "was not made under given power on {some}, so the yardstick {optimum} does not cover it.",
+    ),
+    "(+)": Mark(
+        Comparison.passes,
+        "passes the yardstick {optimum} on {some}, so that is no optimum, and shares of it "
+        "overstate every method.",
+    ),
+    "(f)": Mark(Comparison.saw_the_future, "was handed each timeline whole, so it saw the future."),
 }
 _BASELINES = {
     "ilp": "the proven optimum under the paper's given powers",
@@ -66,21 +91,16 @@ def explained_baselines(comparison: Comparison) -> list[str]:
 
 def marks_of(method: str, *comparisons: Comparison) -> list[str]:
     """The keys of `MARKS` that a method has in any of these comparisons."""
-    applying = {
-        "(!)": any(each.failures(method) for each in comparisons),
-        "(*)": any(each.uncovered(method) for each in comparisons),
-        "(+)": any(each.passes(method) for each in comparisons),
-        "(f)": any(each.saw_the_future(method) for each in comparisons),
-    }
-    return [mark for mark, applies in applying.items() if applies]
+    return [
+        sign for sign, mark in MARKS.items() if any(mark.problems(c, method) for c in comparisons)
+    ]
 
 
 def explained_marks(*comparisons: Comparison) -> list[str]:
     """A short line for each mark in these comparisons, for a figure that has no notes beside it."""
-    used = {mark for each in comparisons for name in each.outcomes for mark in marks_of(name, each)}
-    return [
-        f"{mark} {worded(text, comparisons[0])}" for mark, text in MARKS.items() if mark in used
-    ]
+    used = {sign for each in comparisons for name in each.outcomes for sign in marks_of(name, each)}
+    words = {"some": worded("some {problem}s", comparisons[0]), "optimum": comparisons[0].optimum}
+    return [f"{sign} {MARKS[sign].note.format(**words)}" for sign in MARKS if sign in used]
 
 
 def with_options(title: str, options: tuple[str, ...]) -> str:

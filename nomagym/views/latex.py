@@ -26,13 +26,8 @@ _SPECIAL = (
     | {"→": r"$\to$", "∞": r"$\infty$", "≈": r"$\approx$", "°": r"$^\circ$", "ε": r"$\varepsilon$"}
     | {"²": "$^2$", "³": "$^3$", "⁺": "$^+$"}
 )
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_COMBINING = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING, "`'^~=u.\"rHvc", strict=True))  # TeX's command for each
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)")
 # TeX has no command for the other capitals, which look like Latin ones.
 _GREEK_CAPITALS = "gamma delta theta lambda xi pi sigma upsilon phi psi omega"

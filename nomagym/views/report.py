@@ -10,7 +10,8 @@ from nomagym.comparison import measures
 from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.measures import MEASURES
 from nomagym.comparison.results import Comparison
-from nomagym.views.labels import explained_baselines, heading, method_label, with_interval, worded
+from nomagym.views import labels
+from nomagym.views.labels import MARKS, heading, marks_of, method_label, with_interval, worded
 from nomagym.views.text import printable, table
 
 _METHOD = "Brackets hold 95% intervals (Student's t). Times are medians."
@@ -95,26 +96,13 @@ def _tables(comparison: Comparison, only_first: bool, columns: Any) -> list[Rows
 def _notes_on(method: str, comparison: Comparison) -> list[str]:
     """One method's marks explained, its unproven answers, and its spread over training seeds."""
     runs, name = comparison.outcomes[method], worded("{problem}", comparison)
-    of_all = f"of {comparison.ttis} {name}s"
     lines = []
-    if failures := comparison.failures(method):
-        index, reason = failures[0]
-        lines.append(
-            f"(!) {method} failed on {len(dict(failures))} {of_all}, "
-            f"which count as 0. {name[0].upper()}{name[1:]} {index}: {reason}"
-        )
-    if count := comparison.uncovered(method):
-        lines.append(
-            f"(*) {method} was not made under given power on {count} {of_all}, "
-            f"so the yardstick {comparison.optimum} does not cover it."
-        )
-    if count := comparison.passes(method):
-        lines.append(
-            f"(+) {method} passes the yardstick {comparison.optimum} on {count} {of_all}, "
-            "so that is no optimum, and shares of it overstate every method."
-        )
-    if comparison.saw_the_future(method):
-        lines.append(f"(f) {method} was handed each timeline whole, so it could see the future.")
+    for sign in marks_of(method, comparison):
+        some = f"{MARKS[sign].problems(comparison, method)} of {comparison.ttis} {name}s"
+        note = MARKS[sign].note.format(some=some, optimum=comparison.optimum)
+        lines.append(f"{sign} {method} {note}")
+    for index, reason in comparison.failures(method)[:1]:
+        lines[0] += f" {name[0].upper()}{name[1:]} {index}: {reason}"
     if comparison.keeps_to_given_power(method):
         lines.append(f"{method} keeps to given power, while {comparison.optimum} may use any.")
     if unproven := sum(outcome.proven is False for run in runs for outcome in run):
@@ -134,7 +122,7 @@ def _notes_on(method: str, comparison: Comparison) -> list[str]:
 
 def notes(comparison: Comparison) -> list[str]:
     """All that is printed below the tables."""
-    lines = [*explained_baselines(comparison), *comparison.remarks]
+    lines = [*labels.explained_baselines(comparison), *comparison.remarks]
     name = worded("{problem}", comparison)
     for method in comparison.outcomes:
         lines += _notes_on(method, comparison)

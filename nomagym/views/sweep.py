@@ -45,9 +45,6 @@ class Sweep(FigureResult):
 
         Args:
             metric: another column to show.
-
-        Returns:
-            The Matplotlib figure.
         """
         from nomagym.views import curves, figures
 
@@ -59,14 +56,9 @@ class Sweep(FigureResult):
         }
         label = figures.literal(labels.axis_of_measure(name, self.comparisons[0]))
         with curves.journal_figure(curves.COLUMN_IN, curves.HEIGHT_IN) as figure:
-            lines = curves.draw(
-                figure.subplots(),
-                xs,
-                drawn,
-                labels.baselines_in(*self.comparisons),
-                labels.axis_of_field(self.field),
-                label,
-            )
+            baselines = labels.baselines_in(*self.comparisons)
+            x_label = labels.axis_of_field(self.field)
+            lines = curves.draw(figure.subplots(), xs, drawn, baselines, x_label, label)
             if shown := [word for word in self._options() if _is_a_method_option(word)]:
                 figure.axes[0].set_title(figures.literal(", ".join(shown)), loc="right")
             if drawn:

@@ -82,14 +82,11 @@ def delivery_headline(timeline: Timeline, schedule: Schedule) -> str:
     failed = sum(len(allocation.admitted) for allocation in schedule.allocations) - delivered
     sent_w = sum(grant.power_w for part in schedule.allocations for grant in part.grants)
     energy = f", {sent_w / len(timeline.ttis):.3g} W a TTI" * (PRICE in timeline.features)
-    return (
-        (
-            f"objective {schedule.objective:.6g}: {delivered} of {len(timeline.packets)} packets "
-            f"delivered in {len(timeline.ttis)} TTIs"
-        )
-        + f", {failed} attempts failed" * (schedule.delivered is not None)
-        + energy
-    )
+    packets = f"{delivered} of {len(timeline.packets)} packets"
+    text = f"objective {schedule.objective:.6g}: {packets} delivered in {len(timeline.ttis)} TTIs"
+    if schedule.delivered is not None:
+        text += f", {failed} attempts failed"
+    return text + energy
 
 
 def packet_grid(timeline: Timeline, schedule: Schedule, played: int | None = None) -> str:

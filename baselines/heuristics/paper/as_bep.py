@@ -19,12 +19,10 @@ from typing import Any
 import numpy as np
 
 from nomagym import TTI, Allocation
+from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.compiled import (
     NONE,
     Cell,
-    Flags,
-    Floats,
-    Integers,
     Records,
     Requests,
     TTIBatch,
@@ -64,6 +62,9 @@ def eligible(requests: Requests, uplink: bool, strong: bool) -> Integers:
 @inlined
 def virtual_power(cell: Cell, requests: Requests, actions: Integers, uplink: bool) -> float:
     """Γ for a set's B devices, or Θ for its C devices: between its A devices' least and most p_k.
+
+    Departure: we take the least and the most among the eligible A devices, and not among all. One
+    that fails (30) or (38) can have a p_k of any size.
 
     Departure: without A devices the paper's is not defined. Any value then gives one order.
     """

@@ -10,10 +10,10 @@ from baselines.errors import NotApplicableError
 from baselines.heuristics.paper import as_bep
 from baselines.heuristics.randomised import generator_for
 from nomagym import TTI, Allocation
+from nomagym.basics.arrays import Integers
 from nomagym.compiled import (
     NONE,
     Cell,
-    Integers,
     Records,
     Requests,
     TTIBatch,

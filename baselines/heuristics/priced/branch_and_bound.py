@@ -6,7 +6,8 @@ Local search changes devices near the margin, and can miss one that would displa
 import numpy as np
 
 from baselines.heuristics.priced.knapsack import Items, Load, Sack, fits, take_or_put_back
-from nomagym.compiled import Flags, Records, allocating, ranked
+from nomagym.basics.arrays import Flags
+from nomagym.compiled import Records, allocating, ranked
 
 _NODES = 20_000
 _GOOD_ENOUGH = 0.005  # only an answer that is better by this share is worth looking for

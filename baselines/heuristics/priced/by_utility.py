@@ -20,11 +20,10 @@ from baselines.heuristics.priced.knapsack import (
     take_or_put_back,
 )
 from baselines.heuristics.priced.prices import price_of, set_prices
+from nomagym.basics.arrays import Floats, Integers
 from nomagym.compiled import (
     NONE,
     Cell,
-    Floats,
-    Integers,
     Queue,
     Records,
     Requests,

@@ -13,18 +13,8 @@ from baselines.heuristics.priced.knapsack import (
     take_or_put_back,
 )
 from baselines.heuristics.priced.local_search import fill
-from nomagym.compiled import (
-    Cell,
-    Flags,
-    Floats,
-    Integers,
-    Queue,
-    Records,
-    Requests,
-    allocating,
-    kernel,
-    play,
-)
+from nomagym.basics.arrays import Flags, Floats, Integers
+from nomagym.compiled import Cell, Queue, Requests, State, allocating, kernel, play
 
 _CHANGES_A_DEVICE = 1.5
 _ROUNDING = 1e-9
@@ -45,17 +35,12 @@ def _best(cell: Cell, requests: Requests, queue: Queue, plan: Flags, enough: flo
 
 
 @kernel
-def regrets(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queues: Records[Queue],
-    actions: Integers,
-    returns: Floats,
-) -> Floats:
+def regrets(state: State, actions: Integers, returns: Floats) -> Floats:
     """By how much each action lowered the best return that was still within reach.
 
     Episode n played `actions[n]` from this state, which is left as it is, and got `returns[n]`.
     """
+    cells, requests, queues = state[:3]
     lost = np.zeros(actions.shape)
     plan = np.zeros(requests.shape[1], np.bool_)
     cells = cells.copy()
@@ -78,17 +63,12 @@ def regrets(
 
 
 @kernel
-def within_reach(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queues: Records[Queue],
-    plans: Flags,
-    expected: Floats,
-) -> Floats:
+def within_reach(state: State, plans: Flags, expected: Floats) -> Floats:
     """The most weight that `priced` can still add to each episode, by the devices in `plans`.
 
     It keeps an episode's plan if that still adds what is `expected`, which is far quicker.
     """
+    cells, requests, queues = state[:3]
     found = np.empty(len(cells))
     for n in range(len(cells)):
         enough = expected[n] - _ROUNDING * cells[n].top_weight
@@ -97,10 +77,9 @@ def within_reach(
 
 
 @kernel
-def contributions(
-    cells: Records[Cell], requests: Records[Requests], queues: Records[Queue]
-) -> tuple[Integers, Floats]:
+def contributions(state: State) -> tuple[Integers, Floats]:
     """Each episode's best sub-carriers by request, and by device the weight lost without it."""
+    cells, requests, queues = state[:3]
     subcarriers = np.empty(requests.shape, np.int64)
     chosen = np.zeros(requests.shape, np.bool_)
     added = np.zeros(requests.shape)

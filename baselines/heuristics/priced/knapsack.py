@@ -13,14 +13,11 @@ from typing import Annotated, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from nomagym.basics.arrays import Flags, Floats, Integers, Integers32
 from nomagym.compiled import (
     NONE,
     Cell,
-    Flags,
-    Floats,
     Int32,
-    Integers,
-    Integers32,
     Queue,
     Records,
     Requests,

@@ -20,7 +20,8 @@ from baselines.heuristics.priced.knapsack import (
     take_or_put_back,
 )
 from baselines.heuristics.priced.prices import FINAL_SOFTNESS, set_prices
-from nomagym.compiled import NONE, Flags, Floats, Integers, Records, allocating, inlined, uniform
+from nomagym.basics.arrays import Flags, Floats, Integers
+from nomagym.compiled import NONE, Records, allocating, inlined, uniform
 
 _CORE = 1024  # the devices nearest the margin, which alone may change
 _TINY = 1e-300

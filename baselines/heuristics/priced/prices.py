@@ -3,7 +3,8 @@
 import numpy as np
 
 from baselines.heuristics.priced.knapsack import HOSTS, Item, Items, Load, Sack
-from nomagym.compiled import Floats, allocating, inlined, uniform
+from nomagym.basics.arrays import Floats
+from nomagym.compiled import allocating, inlined, uniform
 
 # Tuned on validation TTIs, for the lowest bound. A device asks for all that it needs if it is worth
 # its price by a margin of half the softness, and for nothing if it falls short by as much.

@@ -11,7 +11,8 @@ from baselines.heuristics.priced.knapsack import assign_subcarriers, knapsack
 from baselines.heuristics.priced.local_search import fill, unbeatable
 from baselines.heuristics.priced.prices import set_prices
 from nomagym import TTI, Allocation, utility
-from nomagym.compiled import Cell, Floats, Integers, Queue, Records, Requests, TTIBatch, kernel
+from nomagym.basics.arrays import Floats, Integers
+from nomagym.compiled import Cell, Queue, Records, Requests, TTIBatch, kernel
 from nomagym.tti import device_counts
 
 _CHANGES = {"given": 200, "minimal": 120}  # that the local search tries

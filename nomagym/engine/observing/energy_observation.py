@@ -6,6 +6,7 @@ adds what power costs and how easily each link pairs. None depends on an actual 
 
 import math
 
+from nomagym.basics.arrays import Floats32
 from nomagym.engine.columns import (
     IN_BACKLOG,
     IN_DEVICE,
@@ -20,18 +21,18 @@ from nomagym.engine.records import (
     GROUPS,
     NONE,
     Cell,
-    Floats32,
     Packets,
     Queue,
-    Request,
+    RequestRecord,
     Requests,
 )
+from nomagym.engine.rules import opposite
 
 _PACKET_SIZE = len(PACKET_COLUMNS)
 
 
 @inlined
-def _pairing_factor(request: Request) -> float:
+def _pairing_factor(request: RequestRecord) -> float:
     """Its factor at no margin. A pair adds the product of two factors to its host's power."""
     return float(request.least_w if request.strong else request.sinr)
 
@@ -39,12 +40,8 @@ def _pairing_factor(request: Request) -> float:
 @inlined
 def _write_group(cell: Cell, requests: Requests, queue: Queue, group: int, rows: Floats32) -> None:
     """For each request of a group: what its power costs, and how easily it pairs."""
-    first, end, up, at = (
-        cell.starts[group ^ 1],
-        cell.starts[(group ^ 1) + 1],
-        group < DOWNLINK_HOSTS,
-        IN_DEVICE,
-    )
+    first, end = cell.starts[opposite(group)], cell.starts[opposite(group) + 1]
+    up, at = group < DOWNLINK_HOSTS, IN_DEVICE
     least_factor = math.inf
     for place in range(first, end):
         least_factor = min(least_factor, _pairing_factor(requests[queue[place].action]))

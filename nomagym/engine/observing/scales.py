@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats32
 from nomagym.engine.compiling import inlined
-from nomagym.engine.records import Floats32
 
 
 @inlined

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats32, Integers
 from nomagym.engine import fast_math
 from nomagym.engine.columns import IN_BACKLOG, IN_CELL, IN_PACKET, IN_ROW
 from nomagym.engine.compiling import inlined
@@ -21,14 +22,12 @@ from nomagym.engine.records import (
     GROUPS,
     NONE,
     Cell,
-    Floats32,
-    Integers,
     Margins,
     Packets,
     Queue,
     Requests,
 )
-from nomagym.engine.rules import candidates
+from nomagym.engine.rules import candidates, holds_guests, opposite
 from nomagym.engine.transmission import is_host
 
 _SLACK_A_DB = math.log(10.0) / 10.0
@@ -94,7 +93,7 @@ def _write_conditions(cell: Cell, step: _Step, granted: Integers) -> Conditions:
 def _write_group(cell: Cell, step: _Step, conditions: Conditions, group: int) -> None:
     """Write a group's rows: each link alone, and beside the easiest partner that still waits."""
     queue, rows, downlink = step.queue, step.rows, group >= DOWNLINK_HOSTS
-    easiest, end = cell.starts[group ^ 1], cell.starts[(group ^ 1) + 1]
+    easiest, end = cell.starts[opposite(group)], cell.starts[opposite(group) + 1]
     while easiest < end and not rows[queue[easiest].action, IN_ROW.waiting]:
         easiest += 1
     can_pair = easiest < end and cell.occupant == NONE
@@ -112,7 +111,7 @@ def _write_group(cell: Cell, step: _Step, conditions: Conditions, group: int) ->
         other = rows[queue[np.uintp(entry.other + (np.int64(place) + 1) * one_link)].action]
         other[IN_ROW.other_chance] = other[IN_ROW.waiting] * max(chance, Single(one_link))
         if can_pair:
-            guest, host = (link, partner) if group & 1 else (partner, link)
+            guest, host = (link, partner) if holds_guests(group) else (partner, link)
             if link.cached_partner != easiest:
                 link.cached_partner = easiest
                 if downlink:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats32, Integers
 from nomagym.engine import fast_math
 from nomagym.engine.columns import (
     BACKLOG_COLUMNS,
@@ -25,11 +26,9 @@ from nomagym.engine.records import (
     NO_GAIN,
     NONE,
     Cell,
-    Floats32,
-    Integers,
     Packets,
     Queue,
-    Request,
+    RequestRecord,
     Requests,
 )
 
@@ -82,7 +81,7 @@ def _levels(cell: Cell, requests: Requests, packets: Packets) -> Floats32:
 
 
 @inlined
-def _write_link(request: Request, levels: Floats32, row: Floats32) -> None:
+def _write_link(request: RequestRecord, levels: Floats32, row: Floats32) -> None:
     own, up, at = levels[np.uintp(request.packet)], request.uplink, IN_PACKET
     row[at.uplink_needed if up else at.downlink_needed] = 1.0
     row[at.uplink_fade if up else at.downlink_fade] = own[_FADE]
@@ -92,7 +91,7 @@ def _write_link(request: Request, levels: Floats32, row: Floats32) -> None:
 
 @inlined
 def _write_packet(
-    cell: Cell, requests: Requests, request: Request, levels: Floats32, row: Floats32
+    cell: Cell, requests: Requests, request: RequestRecord, levels: Floats32, row: Floats32
 ) -> None:
     """The columns of a whole device, from its first link."""
     for column in range(_PACKET_SIZE):

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from nomagym.basics.arrays import Floats32, Integers, Mask
 from nomagym.engine.columns import IN_CELL, IN_ROW, IN_UTILITY_CELL, SUBCARRIER_SCALE
 from nomagym.engine.compiling import inlined
 from nomagym.engine.observing.scales import copy_eight, squash
@@ -22,12 +23,9 @@ from nomagym.engine.records import (
     UPLINK_GUESTS,
     UPLINK_HOSTS,
     Cell,
-    Floats32,
-    Integers,
-    Mask,
     Queue,
 )
-from nomagym.engine.rules import available, candidates, cost_here_w
+from nomagym.engine.rules import available, candidates, cost_here_w, opposite
 
 Counts = tuple[int, int, int]  # all requests, those of slice A, and those of started devices
 
@@ -92,7 +90,7 @@ def _write_rows(
     """Write the rows of a group's waiting requests. Return the most pairs on the group's link."""
     left = cell.subcarriers - cell.subcarrier
     each_left_w = cell.power_left_w / left + 1e-30
-    own_base, opposite_base = tallies[cell.starts[group]], tallies[cell.starts[group ^ 1]]
+    own_base, opposite_base = tallies[cell.starts[group]], tallies[cell.starts[opposite(group)]]
     pairs, a_pairs, started_pairs = _counts_in(cell, tallies, group)
     half_left, left_w = np.float32(0.5 * left), cell.power_left_w
     for k in _span(waiting[group - 1] if group else GROUPS, waiting[group]):

@@ -201,7 +201,7 @@ def test_curves_group_seeds_and_go_into_every_kind_of_file(command, refused, tmp
     assert b"/Type3" not in (tmp_path / "f.pdf").read_bytes()
     old = DATA / "format-3" / "hybrid-stale"
     assert "another scenario" in refused("curves", folders[0], old)
-    assert "curves only for" in refused("curves", old, "--reference")
+    assert "only for energy, paper" in refused("curves", old, "--reference")
     assert "has no curve.csv" in refused("curves", tmp_path)
 
 

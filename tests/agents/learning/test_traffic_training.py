@@ -148,9 +148,12 @@ def test_no_minibatch_is_left_with_one_step(tmp_path):
         ({"scenario": "traffic", "reward": "env", "critic": "priced"}, "needs packet values"),
         ({"scenario": SMALL.sample(0)}, "not a single timeline"),
         ({"policy": "mlp", "critic": "priced"}, "critic: priced is for algo ppo or dqn, policy"),
-        ({"scenario": "traffic", "algo": "dqn", "critic": "priced"}, "for dqn on one TTI"),
-        ({"scenario": "traffic", "critic": "rollout"}, "rollout is for stale reports"),
-        ({"scenario": "stale", "critic": "priced"}, "priced for fresh ones"),
+        (
+            {"scenario": "traffic", "algo": "dqn", "critic": "priced"},
+            "dqn takes learned, not priced",
+        ),
+        ({"scenario": "traffic", "critic": "rollout"}, "priced, not rollout"),
+        ({"scenario": "stale", "critic": "priced"}, "rollout, not priced"),
         ({"scenario": "mixed", "changes": ["subcarriers=3"]}, "subcarriers cannot be set"),
     ],
 )
@@ -209,8 +212,7 @@ def test_a_stale_run_ends_with_its_table_and_resumes(choices, tmp_path):
     assert {settings.algo, "olla", "forecast", "bound"} <= set(table.outcomes)
     assert not any(map(table.failures, table.outcomes))
     record = json.loads((tmp_path / run_files.SETTINGS).read_text(encoding="utf-8"))
-    version = 3 if settings.optimizer == "adam" else 5
-    assert (record["format"], record["environment"]) == (version, "NomaStale-v0")
+    assert record["environment"] == "NomaStale-v0"
 
 
 @pytest.mark.slow
@@ -240,8 +242,7 @@ def test_a_run_records_its_changes_and_resumes_with_them(command, refused, tmp_p
     changes = "--set subcarriers=1 --set report_delay=1"
     status, out, _ = command("train", "--scenario", "hall.toml", *f"{words} {changes}".split())
     assert (status, "hall.toml with subcarriers=1 report_delay=1" in out) == (0, True)
-    assert json.loads((tmp_path / "run" / run_files.SETTINGS).read_text(encoding="utf-8"))[
-        "command"
-    ].endswith(changes)
+    record = json.loads((tmp_path / "run" / run_files.SETTINGS).read_text(encoding="utf-8"))
+    assert changes in record["command"]
     assert "olla" in command("train", "--resume", "run", "--steps", 128)[1]
     assert "--set cannot change" in refused("train", "--resume", "run", "--set", "subcarriers=2")

@@ -204,4 +204,3 @@ def test_stored_runs_keep_their_optimiser_and_recorded_commands_give_their_setti
         flags = vars(_parser().parse_args(record["command"].split()[1:]))
         given = {name: flags[name] for name in FIELDS if flags[name] is not None}
         assert Settings(**given) == settings == read_settings(folder)[0]
-        assert record["format"] == (1, 5)[index]

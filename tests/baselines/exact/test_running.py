@@ -116,7 +116,7 @@ def test_an_empty_last_run_keeps_an_earlier_answer(monkeypatch):
 
     def once(*arguments):
         runs.append(arguments)
-        return run(*arguments) if len(runs) == 1 else backend.Outcome(False, False, float("inf"))
+        return run(*arguments) if len(runs) == 1 else backend.Verdict(False, False, float("inf"))
 
     monkeypatch.setattr(backend, "run", once)
     monkeypatch.setattr(Model, "answer", lambda model: None)  # so that it asks for another run
@@ -152,7 +152,7 @@ def test_a_proof_that_a_heuristic_beats_is_dropped(case, monkeypatch):
     def admits_nobody(program, *_):
         for variable in program.variables():
             variable.varValue = 0
-        return backend.Outcome(True, True, 0.0)
+        return backend.Verdict(True, True, 0.0)
 
     cell = Scenario(devices=(3, 3, 3), subcarriers=4, strong_share=0)
     cell = cell.replace(utility="a + b" if case == "utility" else None)

@@ -9,7 +9,6 @@ import oracle
 import pytest
 from cells import DATA, SEEDS, random_legal, stale_traffics
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from gymnasium.vector import AutoresetMode
 from hypothesis import given
 
 from nomagym import STALE_REQUEST_COLUMNS, InputError, Trace, Traffic, verify
@@ -87,32 +86,6 @@ def test_no_observation_shows_a_ttis_actual_gains_before_it_is_over(t):
     count = sum(step[2] <= t for step in one)
     assert data_equivalence(one[:count], other[:count], exact=True)
     assert not data_equivalence(one[count], other[count])
-
-
-@pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        {"scenario": SMALL},
-        {"scenario": SMALL.replace(trace=TRACE, spread_power=False)},
-        {"timeline": SMALL.sample(1), "max_episode_steps": 9},
-    ],
-)
-def test_the_batch_equals_single_environments(mode, arguments):
-    native = gym.make_vec("NomaStale-v0", 3, autoreset_mode=mode, **arguments)
-    singles = gym.make_vec("NomaStale-v0", 3, "sync", {"autoreset_mode": mode}, **arguments)
-    result, rng, earned = native.reset(seed=7), np.random.default_rng(0), 0
-    assert data_equivalence(result, singles.reset(seed=7), exact=True)
-    for step in range(70):
-        actions = random_legal(result[-1]["action_mask"] | (step % 7 == 0), rng)
-        result = native.step(actions)
-        assert data_equivalence(result, singles.step(actions), exact=True)
-        earned += result[1].sum()
-        if mode == AutoresetMode.DISABLED and (ended := result[2] | result[3]).any():
-            singles.reset(options={"reset_mask": ended})
-            result = native.reset(options={"reset_mask": ended})
-    assert earned > 0
-    assert native.schedules == tuple(env.unwrapped.schedule for env in singles.envs)
 
 
 @pytest.mark.parametrize("name", ["stale", "stale-slow", "stale-dense"])

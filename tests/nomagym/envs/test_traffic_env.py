@@ -7,7 +7,6 @@ import oracle
 import pytest
 from cells import DATA, SEEDS, examples, random_legal, traffics
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from gymnasium.vector import AutoresetMode
 from hypothesis import given, settings
 
 from nomagym import (
@@ -16,7 +15,6 @@ from nomagym import (
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
     InputError,
-    Trace,
     Traffic,
     verify,
 )
@@ -113,33 +111,6 @@ def test_observations_show_nothing_of_the_future(t, same_until):
     assert len(before[0]) > t
     assert data_equivalence(*before, exact=True)
     assert not data_equivalence(*(steps[len(before[0])] for steps in seen))
-
-
-@pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        {"scenario": SMALL},
-        {"scenario": SMALL.replace(channel="indoor-factory", radius_m=500), "observe_mask": False},
-        {"scenario": SMALL.replace(trace=Trace(SMALL.replace(ttis=30).sample(0).ttis))},
-        {"timeline": SMALL.sample(1), "max_episode_steps": 9},
-    ],
-)
-def test_the_batch_plays_exactly_the_timelines_of_single_environments(mode, arguments):
-    native = gym.make_vec("NomaTraffic-v0", 3, autoreset_mode=mode, **arguments)
-    singles = gym.make_vec("NomaTraffic-v0", 3, "sync", {"autoreset_mode": mode}, **arguments)
-    result, rng, episodes = native.reset(seed=7), np.random.default_rng(0), 0
-    assert data_equivalence(result, singles.reset(seed=7), exact=True)
-    for step in range(100):
-        actions = random_legal(result[-1]["action_mask"] | (step % 7 == 0), rng)
-        result = native.step(actions)
-        assert data_equivalence(result, singles.step(actions), exact=True)
-        episodes += result[3].sum()
-        if mode == AutoresetMode.DISABLED and result[3].any():
-            singles.reset(options={"reset_mask": result[3]})
-            result = native.reset(options={"reset_mask": result[3]})
-    assert episodes >= 6
-    assert native.schedules == tuple(env.unwrapped.schedule for env in singles.envs)
 
 
 @pytest.mark.parametrize("name", ["traffic", "traffic-reliable", "traffic-dense"])

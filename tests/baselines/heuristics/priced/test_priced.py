@@ -102,9 +102,7 @@ def test_regrets_are_what_each_step_puts_out_of_reach(tti, seed, power):
         rewards.append(batch.play(actions[-1])[0][0])
         reach.append(best_to_come(batch))
     played = np.array([[*np.concatenate(actions), NONE]])
-    lost = critic_values.regrets(
-        start.cells, start.requests, start.queue, played, np.array([sum(rewards)])
-    )
+    lost = critic_values.regrets(start.state, played, np.array([sum(rewards)]))
     assert lost[0, :-1] == pytest.approx(-np.diff(reach) - rewards, abs=1e-6)
 
 
@@ -114,7 +112,7 @@ def test_a_plan_that_is_kept_from_step_to_step_adds_the_most_that_is_within_reac
     batch, rng = TTIBatch.of(tti, "given"), np.random.default_rng(seed)
     plans, expected = np.zeros(batch.requests.shape, bool), np.array([np.inf])
     while not batch.done()[0]:
-        found = critic_values.within_reach(*batch.state[:3], plans, expected)
+        found = critic_values.within_reach(batch.state, plans, expected)
         assert found[0] == pytest.approx(best_to_come(batch), abs=1e-6)
         expected = found - batch.play(random_legal(batch.observe()["action_mask"], rng))[0]
 
@@ -123,7 +121,7 @@ def test_a_plan_that_is_kept_from_step_to_step_adds_the_most_that_is_within_reac
 @given(weighted_ttis(most=2))
 def test_contributions_are_what_the_optimum_would_lose(tti):
     batch, best = TTIBatch.of(tti, "given"), oracle.optimum(tti, "given")[0]
-    added = critic_values.contributions(batch.cells, batch.requests, batch.queue)[1][0]
+    added = critic_values.contributions(batch.state)[1][0]
     for index, device in enumerate(tti.devices):
         idle = [dataclasses.replace(d, ttis_left=0) if d is device else d for d in tti.devices]
         without = oracle.optimum(dataclasses.replace(tti, devices=idle), "given")[0]

@@ -9,7 +9,7 @@ import torch
 from cells import DATA, figures_of
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
-from test_released import SMALL, play_stored_specs
+from test_formats_1_to_3 import SMALL, play_stored_specs
 
 import agents
 import baselines
