@@ -18,6 +18,7 @@ from nomagym import Allocation, Problem, Request
 from nomagym.basics.arrays import Floats
 
 LAZY_ABOVE = 8000  # kinds of downlink pair; above this, cuts are faster than a variable for each
+_LAZY_ON_TIMELINES_ABOVE = 1000
 _WORTH_A_START = 100  # devices; with fewer, HiGHS spends longer on a start than the start saves
 _WARM_UP_ROUNDS = 12
 _MOST_TO_COMPARE = 1000
@@ -120,10 +121,16 @@ class MinimalPowerOfAnySize(MinimalPower):
 
     A known answer cuts the search short. The prices of `priced-minimal` show many devices to be in
     every answer that is as good, or in none, and the solver need not decide those.
+
+    A timeline's TTIs take no such short cut. It may lead to another of several optima, and that
+    would change the later TTIs, and so the decisions of released baselines such as `urgency`.
     """
 
     @classmethod
     def to_solve(cls, problem: Problem, known: Allocation | None = None) -> Model:
+        lazy_above = LAZY_ABOVE
+        if any(device.ttis_left is not None for device in problem.tti.devices):
+            known, lazy_above = None, _LAZY_ON_TIMELINES_ABOVE
         settled = {} if known is None else settled_devices(problem.tti, known.objective)
         narrowed = Problem(problem.tti, "minimal")
         narrowed.requests = [
@@ -132,7 +139,7 @@ class MinimalPowerOfAnySize(MinimalPower):
         ]
         downlink = [r for r in narrowed.requests if r.servable and not r.uplink]
         kinds = len({r.sinr for r in downlink if r.host}) * sum(not r.host for r in downlink)
-        model = LazyMinimalPower(narrowed) if kinds > LAZY_ABOVE else cls(narrowed)
+        model = LazyMinimalPower(narrowed) if kinds > lazy_above else cls(narrowed)
         admitted = set(known.admitted if known else ())
         for request, *_ in model.devices:
             variable = model.admitted[request.action]

@@ -38,7 +38,8 @@ def test_the_stored_command_outlives_a_change_of_defaults(algo, command, tmp_pat
     record = json.loads((tmp_path / "a" / "settings.json").read_text(encoding="utf-8"))
     assert set(record["settings"]) == set(FIELDS) - {"init"}
 
-    monkeypatch.setattr("agents.settings.COMMON", dict.fromkeys(algorithms.COMMON))
+    doubled = {name: 2 * algorithms.COMMON[name] for name in ("width", "n_steps", "warm_up")}
+    monkeypatch.setattr("agents.settings.COMMON", {**algorithms.COMMON, **doubled})
     words = shlex.split(record["command"])
     assert command(*words[words.index("train") :], "--out", "b")[0] == 0
     assert read_settings(tmp_path / "b")[0] == read_settings(tmp_path / "a")[0]
