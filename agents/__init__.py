@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from agents.learning.policy import SharedPolicy
     from agents.learning_curves.plotting import Curves
     from agents.learning_curves.recorder import Recorder
+    from agents.scoring.trials import Trial
     from agents.vec_env import NomaVecEnv
+    from nomagym.views.scores import Scores
     from nomagym.views.sweep import Sweep
 
 __all__ = [
@@ -35,12 +37,15 @@ __all__ = [
     "Settings",
     "SharedNetwork",
     "SharedPolicy",
+    "Trial",
     "compare",
     "curves",
     "export_onnx",
     "load",
     "make_vec_env",
     "resume",
+    "score",
+    "score_learners",
     "sweep",
     "train",
 ]
@@ -51,13 +56,14 @@ _LATE = {
     "Recorder": "agents.learning_curves.recorder",
     "SharedNetwork": "agents.learning.network",
     "SharedPolicy": "agents.learning.policy",
+    "Trial": "agents.scoring.trials",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _LATE:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
-    if name == "Recorder":
+    if name in ("Recorder", "Trial"):
         _require_our_baselines()
     return getattr(importlib.import_module(_LATE[name]), name)
 
@@ -230,7 +236,8 @@ def sweep(
     Args:
         methods: as in `compare`.
         scenario: as in `compare`.
-        field: any field of `Scenario` or `Traffic`.
+        field: any field of `Scenario` or `Traffic`; or `"scale"`, a factor on the devices, the
+            sub-carriers and the power budget together.
         values: its values. One number for `devices` is a total, in the scenario's proportions.
         metric: the column of the comparison that the figure shows.
         ttis: the number of test problems at each value, as in `compare`.
@@ -255,6 +262,48 @@ def sweep(
         methods, scenario, field, values, metric, ttis, built, parsed(changes)
     )
     return sweeping.warn_of_gaps(sweeping.run(*prepared, workers, ray, progress))
+
+
+def score(methods: Any, tasks: Any = None, **running: Any) -> "Scores":
+    """Score methods on the suite, against its stored ceilings. Only their assignments count.
+
+    Args:
+        methods: as in `compare`. One may also be a result file, a folder of answers, or a pattern
+            such as `"runs/{task}-seed*"`, whose matches on each task are training seeds.
+        tasks: names of tasks or of groups. By default all, or for files the groups that they hold.
+        **running: `workers`, `ray` and `progress`, as in `compare`.
+
+    Returns:
+        The scores, with `shares`, `groups`, `references` and `save(path)`.
+    """
+    _require_our_baselines()
+    from agents.scoring import entries, running as scoring
+
+    return scoring.score(entries.entries_of(methods), tasks, **running)
+
+
+def score_learners(
+    learners: Any, tasks: Any = None, *, steps: int = 65_536, seeds: Any = 5, **running: Any
+) -> "Scores":
+    """Train learning algorithms from nothing on a budget of steps, and score what they learn.
+
+    Args:
+        learners: a list, or a dict that names them. Each is `"ppo"`, `"dqn"`, `"stock"`,
+            `"file.py:function"` or a function. It gets a `Trial`, and returns whatever
+            `nomagym.from_policy` takes, or a scheduler.
+        tasks: names of tasks; by default the six of the group `budget`.
+        steps: the budget of each trial. Any other than the default is marked as not standard.
+        seeds: the number of seeds, or a list of them. The same holds for it.
+        **running: `workers`, `ray` and `progress`, as in `compare`.
+
+    Returns:
+        The scores, as from `score`.
+    """
+    _require_our_baselines()
+    from agents.scoring import running as scoring, trials
+
+    entries = trials.entries_of(learners, trials.budget_of(steps, seeds))
+    return scoring.score(entries, tasks, **running)
 
 
 def export_onnx(

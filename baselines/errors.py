@@ -1,7 +1,8 @@
-"""The error of a scheme that is asked for something outside its definition."""
+"""The error of a scheme that is asked for something outside its definition.
 
-from nomagym import InputError
+Old pickles look for it in this module.
+"""
 
+from nomagym.basics.checks import NotApplicableError
 
-class NotApplicableError(InputError):
-    """Raised when a baseline is not defined for a problem, as `bep` is not for three slices."""
+__all__ = ["NotApplicableError"]

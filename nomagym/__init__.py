@@ -26,6 +26,7 @@ from nomagym.envs.parallel_entry import parallel_env
 from nomagym.policies.scheduler import from_policy
 from nomagym.problem import Problem, Request, allocate
 from nomagym.scenario import Scenario
+from nomagym.suite.tasks import TASKS, Task
 from nomagym.trace import Trace
 from nomagym.traffic.pattern import Traffic
 from nomagym.traffic.schedule import Schedule
@@ -42,6 +43,7 @@ __all__ = [
     "REQUEST_COLUMNS",
     "STALE_CELL_COLUMNS",
     "STALE_REQUEST_COLUMNS",
+    "TASKS",
     "TRAFFIC_CELL_COLUMNS",
     "TRAFFIC_REQUEST_COLUMNS",
     "TTI",
@@ -57,6 +59,7 @@ __all__ = [
     "Scenario",
     "Schedule",
     "Scheduler",
+    "Task",
     "Timeline",
     "Trace",
     "Traffic",

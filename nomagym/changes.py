@@ -1,6 +1,7 @@
 """Changing a scenario's fields by name, as `--set` and `--vary` do."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterable, Mapping
 from itertools import accumulate, pairwise
@@ -17,13 +18,14 @@ from nomagym.trace import Trace
 from nomagym.traffic.pattern import PATTERN, Traffic
 from nomagym.tti import MAX_DEVICES
 
+SCALE = "scale"  # no field, but a factor on the devices, the sub-carriers and the power budget
 _BETWEEN_PARTS = re.compile(r"[,:/\s]+|\.\.|(?<=\d)[-\u2013](?=[\d.])")
 
 
 def field_named(name: Any) -> str:
     """A field of a scenario or of its traffic, also when written as a flag or a TOML key."""
     plain = checks.text("field", name).strip().removeprefix("traffic.").replace("-", "_")
-    return checks.choice("field", plain, (*FIELDS, *PATTERN))
+    return checks.choice("field", plain, (*FIELDS, *PATTERN, SCALE))
 
 
 def _single(text: str) -> Any:
@@ -105,6 +107,9 @@ def changed(source: Source, changes: Mapping[str, Any]) -> Source:
     """The source with these values. One number for `devices` is a total, in its proportions."""
     if not changes:
         return source
+    if SCALE in changes:
+        others = {field: changes[field] for field in changes if field != SCALE}
+        return _grown(changed(source, others), checks.number(SCALE, changes[SCALE], 1e-6, 1e6))
     if isinstance(source, Scenario | Traffic) and isinstance(changes.get("devices"), int | float):
         counts = (source.scenario if isinstance(source, Traffic) else source).devices
         changes = {**changes, "devices": _shared_out(changes["devices"], counts)}
@@ -127,6 +132,18 @@ def changed(source: Source, changes: Mapping[str, Any]) -> Source:
         )
         return OneTimeline(dataclasses.replace(source.timeline, ttis=tuple(recorded)))
     raise InputError(f"{next(iter(changes))} cannot be set: this scenario is a mixture of others")
+
+
+def _grown(source: Source, factor: float) -> Source:
+    """The cell with so many times its devices, its sub-carriers and its power budget."""
+    if not isinstance(source, Scenario | Traffic) or getattr(source, "trace", None):
+        raise InputError(f"{SCALE} needs a scenario that draws its devices, such as `paper`")
+    cell = source.scenario if isinstance(source, Traffic) else source
+    return source.replace(
+        devices=[round(factor * count) for count in cell.devices],
+        subcarriers=round(factor * cell.subcarriers),
+        bs_power_dbm=cell.bs_power_dbm + 10 * math.log10(factor),
+    )
 
 
 def _shared_out(total: Any, counts: tuple[int, ...]) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from nomagym.basics.arrays import Observation
 from nomagym.envs.energy_episodes import EnergyEpisodes
-from nomagym.envs.episodes import TTIEpisodes
+from nomagym.envs.episodes import STEP_COUNTERS, TTIEpisodes
 from nomagym.envs.single_env import MaskedEnv, OverTime, SingleEnv
 from nomagym.envs.timeline_episodes import TimelineEpisodes
 from nomagym.kinds import DEADLINES, STALE
@@ -159,6 +159,8 @@ class NomaEnergyEnv(OverTime, SingleEnv):
         """
         episodes = self._episodes
         episodes.require_started(0)
+        for count in STEP_COUNTERS:
+            count(1)
         reward = episodes.play_ttis(checked_action(action, (episodes.devices, 3))[None])[0]
         observation, info = self._report(episodes.delivered.sum(), episodes.spent_w.sum())
         return observation, float(reward), bool(episodes.cells["done"][0]), False, info

@@ -16,9 +16,17 @@ from nomagym.basics.scenario_files import resolve
 from nomagym.basics.units import dbm_to_w, from_db
 from nomagym.device import SLICES, Device, sampled_devices
 from nomagym.engine import records
-from nomagym.tti import MAX_DEVICES, MAX_SUBCARRIERS, TTI, checked_weights, unchecked_tti
+from nomagym.tti import (
+    MAX_DEVICES,
+    MAX_SUBCARRIERS,
+    TTI,
+    checked_weights,
+    reweighted,
+    unchecked_tti,
+)
 
-FORMAT = 2  # adds `utility`; a scenario without one is written as format 1
+# Format 2 adds `utility`, and 3 `device_weights`. A scenario is written in the first that holds it.
+FORMAT = 3
 
 _RANGES = {
     "bandwidth_hz": (1, 1e10),
@@ -78,6 +86,8 @@ class Scenario:
             numbers, `+ - * / **`, comparisons, `min`, `max`, `abs`, `log`, `sqrt`, `exp`, and the
             slices' sizes `devices_a`, `devices_b` and `devices_c`. Its value with nobody admitted
             is taken off. It is for up to 600 devices.
+        device_weights: whether each device draws a weight of its own, uniformly from 0 to 1, in
+            place of its slice's weight (false). It is for single TTIs.
 
     Example:
         >>> tti = nomagym.Scenario.load("tight").replace(subcarriers=10).sample(0)
@@ -108,6 +118,7 @@ class Scenario:
     strong_share: float = 0.5
     channel: str | channels.Channel = "paper"
     utility: str | None = None
+    device_weights: bool = False
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -116,6 +127,7 @@ class Scenario:
             "weights": tuple(checked_weights(self.weights).values()),
             "antennas": checks.integer("antennas", self.antennas, 1, 4096),
             "fading": checks.flag("fading", self.fading),
+            "device_weights": checks.flag("device_weights", self.device_weights),
         }
         for name, span in _RANGES.items():
             checked[name] = checks.number(name, getattr(self, name), *span)
@@ -135,8 +147,8 @@ class Scenario:
         """A named scenario, or one from a file.
 
         Args:
-            name_or_path: `"paper"`, `"paper-two-slice"`, `"tight"`, `"dense"` or `"factory"`; or
-                the path of a TOML or JSON file; or what such a file holds, as a dict.
+            name_or_path: `"paper"`, `"paper-two-slice"`, `"tight"`, `"dense"`, `"factory"` or
+                `"device-weights"`; or the path of a TOML or JSON file; or a dict of what it holds.
         """
         if isinstance(name_or_path, Scenario):
             return name_or_path
@@ -161,9 +173,9 @@ class Scenario:
             name = getattr(self.channel, "__qualname__", type(self.channel).__name__)
             data["channel"] = f"function {name}"
         plain = {key: list(v) if isinstance(v, tuple) else v for key, v in data.items()}
-        if self.utility is None:
-            del plain["utility"]
-        return {"format": 1 if self.utility is None else FORMAT, **plain}
+        version = 3 if self.device_weights else 1 if self.utility is None else 2
+        later = [name for name in ("utility", "device_weights") if not plain[name]]
+        return {"format": version} | {key: plain[key] for key in plain if key not in later}
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with the `changes`, which are new values by field."""
@@ -207,7 +219,10 @@ class Scenario:
         seed = checks.integer("seed", seed, 0) % seeds.LIMIT
         population, requests = population_record(self), np.zeros(self.max_requests, records.REQUEST)
         tti_sampling.draw(population, seed, path_gains(self, population, seed), requests)
-        return unchecked_tti(self.cell(), sampled_devices(requests, self.devices), requests)
+        tti = unchecked_tti(self.cell(), sampled_devices(requests, self.devices), requests)
+        if self.device_weights:
+            return reweighted(tti, np.random.default_rng([seed, 1]).random(len(tti.devices)))
+        return tti
 
     def held_out(self, part: range, count: int) -> list[TTI]:
         """Internal: the first `count` TTIs of a `part` of the seeds, for tests or validation."""
@@ -288,3 +303,4 @@ NAMED = {
         ftpc_rho=3,
     ),
 }
+NAMED["device-weights"] = NAMED["tight"].replace(device_weights=True)

@@ -16,7 +16,17 @@ from nomagym_cli import interrupts, options, outputs
 __all__ = ["main"]
 
 # Each is a module of this package.
-_COMMANDS = ("train", "compare", "sweep", "curves", "solve", "reproduce", "export")
+_COMMANDS = (
+    "train",
+    "score",
+    "tasks",
+    "compare",
+    "sweep",
+    "curves",
+    "solve",
+    "reproduce",
+    "export",
+)
 
 
 class _StoreOnce(argparse.Action):
@@ -65,6 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         name_clashes.require_ours(*name_clashes.NAMES)  # before the commands import them
         arguments = _parser().parse_args(argv)
+        arguments.words = sys.argv[1:] if argv is None else argv
         with interrupts.promptly(), outputs.for_one_command():
             arguments.run(arguments)
         sys.stdout.flush()

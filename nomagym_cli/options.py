@@ -79,6 +79,11 @@ def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
     table_flags.add_arguments(parser, rates=True)
 
 
+def add_tasks(parser: ArgumentParser) -> None:
+    text = "tasks of the suite, or the groups given, minimal, utility and timeline (default: all)"
+    parser.add_argument("--tasks", action="extend", nargs="+", metavar="NAME", help=text)
+
+
 def add_parallel_options(parser: ArgumentParser, workers: int) -> None:
     parser.add_argument(
         "--workers", type=int, default=workers, help=f"processes (default: {workers})"

@@ -6,12 +6,12 @@ from argparse import ArgumentParser, Namespace
 from nomagym import InputError
 from nomagym.basics import files
 from nomagym.changes import parsed, varied
-from nomagym.views.figure_result import SUFFIXES
+from nomagym.views.sweep import SUFFIXES
 from nomagym_cli import options, outputs, table_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    text = "as in bs_power_dbm=24,27,30, devices=30,60,90 or uplink_rate_kbps=38:50,38:60"
+    text = "as in bs_power_dbm=24,27,30, uplink_rate_kbps=38:50,38:60 or scale=1,2,4,8"
     parser.add_argument("--vary", action="append", required=True, metavar="FIELD=VALUES", help=text)
     text = "any column of the tables, such as share, devices or delay (default: objective)"
     parser.add_argument("--metric", default="objective", help=text)

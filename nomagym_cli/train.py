@@ -5,8 +5,8 @@ from pathlib import Path
 
 from agents.learning import starting
 from agents.settings import FIELDS, Settings, help_of, read_settings
-from nomagym import InputError
-from nomagym.basics import shell
+from nomagym import TASKS, InputError
+from nomagym.basics import checks, shell
 from nomagym.changes import parsed
 from nomagym.sources import Source
 from nomagym_cli import options, table_flags
@@ -16,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: a new one under runs/")
     text = "continue this run, or the run in --out"
     parser.add_argument("--resume", nargs="?", const="", metavar="FOLDER", help=text)
+    parser.add_argument("--task", help="a task of the suite; it sets the scenario and the power")
     options.add_changes(parser)
     for name, item in FIELDS.items():
         if name != "changes":
@@ -28,9 +29,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
     arguments.scenario = table_flags.scenario(arguments)
     given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
+    if arguments.task is not None:
+        task = TASKS[checks.choice("task", arguments.task, TASKS)]
+        if given.keys() & {"scenario", "changes"} or given.get("power", task.power) != task.power:
+            raise InputError("--task fixes the problem, so leave out --scenario, --set and --power")
+        given |= {"scenario": task.base, "power": task.power}
+        given |= {"changes": {"utility": task.utility}} if task.utility else {}
     if arguments.resume is None:
         settings = Settings(**given)
-        folder, source = starting.start(settings, arguments.out)
+        name = arguments.task and f"{arguments.task}-seed{settings.seed}"
+        folder, source = starting.start(settings, arguments.out, name)
         return folder, settings, source
     named = {Path(folder) for folder in (arguments.resume, arguments.out) if folder}
     if len(named) != 1:

@@ -12,6 +12,7 @@ from agents.settings import Settings
 from nomagym import TTI, Allocation, InputError
 from nomagym.basics import checks
 from nomagym.basics.arrays import Floats
+from nomagym.basics.checks import NotApplicableError
 from nomagym.compiled import Batch, TTIBatch
 from nomagym.kinds import ONE_TTI, Kind, Training
 from nomagym.tti import POWER_RULES, utility_table
@@ -80,7 +81,7 @@ class Agent:
     def __call__(self, tti: TTI) -> Allocation:
         rows = self.rows
         if rows is not None and len(tti.requests) > rows:
-            raise InputError(
+            raise NotApplicableError(
                 f"this mlp policy was trained for {rows} requests, and tti has {len(tti.requests)}"
             )
         if self.split:

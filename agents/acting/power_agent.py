@@ -9,6 +9,7 @@ from agents.acting.agent import Agent
 from agents.acting.networks import DeviceNetwork, StockDeviceNetwork
 from agents.runs import run_files
 from nomagym import TTI, Allocation, InputError
+from nomagym.basics.checks import NotApplicableError
 from nomagym.compiled import TTIBatch
 from nomagym.kinds import ENERGY
 
@@ -30,7 +31,7 @@ class PowerAgent(Agent):
         count = len(tti.devices)
         rows = self.rows
         if rows is not None and count > rows:
-            raise InputError(f"this mlp policy was trained for {rows} devices, and tti has {count}")
+            raise NotApplicableError(f"this mlp policy holds {rows} devices, and tti has {count}")
         batch = TTIBatch.of(tti, self.power, kind=self.kind)
         action = self._policy.scores(batch.observe_devices(rows or count))[0, :count]
         return batch.allocation_by(0, tti, np.clip(action, -1, 1).astype(float))

@@ -166,12 +166,17 @@ def grouped(methods: Any, options: Options) -> Groups:
         labelled = [(label, each) for label, given in methods.items() for each in listed(given)]
     else:
         labelled = [run_files.split_label(method) for method in listed(methods)]
+    return groups_of(labelled, options, isinstance(methods, Mapping))
+
+
+def groups_of(labelled: Iterable[tuple[Any, Method]], options: Options, is_dict: bool) -> Groups:
+    """The same for pairs of a label, or `None`, and a method. A dict's labels are never changed."""
     found: list[tuple[str | None, list[Entrant]]] = []
     for label, method in labelled:
         entrant = Entrant(method, scheduler(method, options))
         namesakes = [group for other, group in found if other == label]
         is_repeated = any(each.method == method for group in namesakes for each in group)
-        if is_repeated and not isinstance(methods, Mapping):
+        if is_repeated and not is_dict:
             continue
         joined = [group for group in namesakes if label or _belongs_with(entrant, group)]
         if joined:
@@ -183,7 +188,7 @@ def grouped(methods: Any, options: Options) -> Groups:
         for group in _finished_apart(whole):
             label = chosen if chosen and chosen not in groups else _label_of(group)
             is_own = any(e.method != label and not is_our_bound(e.scheduler) for e in group)
-            reserved = _YARDSTICKS if is_own and not isinstance(methods, Mapping) else ()
+            reserved = _YARDSTICKS if is_own and not is_dict else ()
             while label in groups or label in reserved:
                 label += "'"
             groups[label] = group

@@ -132,6 +132,12 @@ class UserScheduler(Scoped):
             self.function = under_power(self._as_loaded, power)
         return self
 
+    def around(self, function: Any) -> "UserScheduler":
+        """Another function that this file has made, to be run in the same surroundings."""
+        other = object.__new__(UserScheduler)
+        vars(other).update(vars(self), function=function)
+        return other
+
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
         ours = sys.argv, sys.modules["__main__"]

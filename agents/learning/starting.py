@@ -47,8 +47,8 @@ def only_training() -> Iterator[None]:
         _TRAINING.release()
 
 
-def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
-    """Check everything, and only then make the run's folder."""
+def start(settings: Settings, out: Path | None, name: str | None = None) -> tuple[Path, Source]:
+    """Check everything, and only then make the run's folder: `out`, or `name` under `runs`."""
     unchanged = run_source.resolve(settings.scenario)
     changes = parsed(settings.changes)
     source = changed(unchanged, changes)
@@ -73,7 +73,7 @@ def start(settings: Settings, out: Path | None) -> tuple[Path, Source]:
             {"steps": values.steps, "shipped": values.shipped},
         )
     effects.warn_of_idle_changes(unchanged, changes, settings.power)
-    name = f"{settings.algo}-{Path(settings.scenario_name).stem}-seed{settings.seed}"
+    name = name or f"{settings.algo}-{Path(settings.scenario_name).stem}-seed{settings.seed}"
     record = run_source.describe(settings.scenario, source)
     with folders.creating(out, name) as folder:
         for file, (arrays, notes) in copies.items():

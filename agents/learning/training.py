@@ -38,7 +38,7 @@ _LARGEST_REWARD = 100.0  # in that unit. A utility's penalty can be so large tha
 
 
 @contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """A run then repeats whatever the number of cores, and several run well side by side."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -57,7 +57,7 @@ def run(folder: Path, settings: Settings, source: Source, show: bool) -> Compari
     """Train from the folder's checkpoint, if it has one, and compare on test TTIs."""
     # Stable-Baselines3 seeds the global generators, and the caller gets them back as they were.
     with run_folders.locked(folder), generators.seeded(settings.seed):
-        with _one_thread():
+        with one_thread():
             learned = _learn(folder, settings, source, show)
         comparison = _compare(folder, settings, source, learned.best, show)
     for file, error in learned.unsaved.items():

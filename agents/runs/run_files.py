@@ -81,7 +81,7 @@ def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:
     if is_shipped(name):
         by_power = _SHIPPED_FOLDERS[str(name)]
         if power is not None and power not in by_power:
-            raise InputError(f"power: no {name} agent is shipped for {power} power; train one")
+            raise checks.NotApplicableError(f"power: no {name} agent is shipped for {power} power")
         return SHIPPED / by_power[power or next(iter(by_power))]
     if not isinstance(name, str | os.PathLike) or not os.path.isdir(name):
         known = ", ".join(SHIPPED_NAMES)

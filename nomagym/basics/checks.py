@@ -14,6 +14,10 @@ class InputError(ValueError):
     """A value or file given by the user is wrong. The message is one line and names the place."""
 
 
+class NotApplicableError(InputError):
+    """Raised when a method is not defined for a problem, as `bep` is not for three slices."""
+
+
 def shown(value: object) -> str:
     """The value as an error message quotes it: on one line, and short."""
     text = " ".join(repr(value).splitlines())

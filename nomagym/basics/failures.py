@@ -13,7 +13,8 @@ _NOT_THE_USERS = (
 )
 
 
-def _is_the_users(file: str) -> bool:
+def is_the_users(file: str) -> bool:
+    """Whether a file belongs neither to us, nor to Python, nor to an installed library."""
     path = Path(file)
     library = "site-packages" in path.parts or any(map(path.is_relative_to, _NOT_THE_USERS))
     return not (library or file.startswith("<frozen"))
@@ -21,7 +22,7 @@ def _is_the_users(file: str) -> bool:
 
 def place_of(error: BaseException) -> str:
     """Such as ` (mine.py, line 7)`: the last line of the user's own that led to the error."""
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if _is_the_users(f.filename)]
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if is_the_users(f.filename)]
     if not frames:
         return ""
     path = Path(frames[-1].filename)

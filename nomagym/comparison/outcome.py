@@ -14,7 +14,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from nomagym.allocation import Allocation
-from nomagym.basics.checks import InputError
+from nomagym.basics.checks import InputError, NotApplicableError
 from nomagym.basics.failures import described, place_of
 from nomagym.comparison import measures
 from nomagym.comparison.assignments import Assignment, assignment_of, under_rule
@@ -52,6 +52,7 @@ class Outcome(NamedTuple):
     illegal: int | None = None  # a policy's illegal actions
     foresight: bool = False  # the scheduler saw the whole timeline
     assignment: Assignment | None = None  # kept only where the power rule is imposed
+    not_applicable: bool = False  # the failure was a `NotApplicableError`
 
 
 class Scoped(ABC):
@@ -174,16 +175,18 @@ def attempt(
     timed = _TimedScheduler(scheduler, problem, rule)
     illegal = getattr(scheduler, "illegal_actions", None)
     is_bound = is_our_bound(scheduler) and isinstance(problem, Timeline)
-    answer, failure = None, ""
+    answer, failure, not_applicable = None, "", False
     try:
         answer = answer_to(problem, timed) if is_bound else _verified(timed, problem)
     except InputError as error:
         failure = f"{error}{place_of(error)}"
+        not_applicable = isinstance(error, NotApplicableError)
     except (Exception, SystemExit) as error:  # one scheduler must not cost the others their results
         failure = f"raised {described(error)}"
     seconds = timed.seconds / len(ttis_of(problem))
     if answer is None:
-        return None, Outcome(seconds, failure) if is_bound else failed(problem, failure, seconds)
+        outcome = Outcome(seconds, failure) if is_bound else failed(problem, failure, seconds)
+        return None, outcome._replace(not_applicable=not_applicable)
     if is_bound:
         own_powers = getattr(answer, "own_powers", False)
         proven = getattr(answer, "proven", None)

@@ -13,7 +13,7 @@ from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.arrays import Array, Observation
 from nomagym.basics.checks import InputError
-from nomagym.envs.episodes import Episodes
+from nomagym.envs.episodes import STEP_COUNTERS, Episodes
 from nomagym.envs.spec import SpecAttribute
 from nomagym.tti import TTI
 from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
@@ -103,6 +103,8 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
         self.episodes.require_started(0)
         if self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any():
             raise RuntimeError("an episode has ended: reset it with options={'reset_mask': ...}")
+        for count in STEP_COUNTERS:
+            count(self.num_envs)
         rewards, facts = self._play(actions)
         self._steps += 1
         if self.autoreset_mode == AutoresetMode.NEXT_STEP:

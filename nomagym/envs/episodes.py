@@ -8,7 +8,7 @@ import contextlib
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import Any
 
@@ -34,6 +34,9 @@ from nomagym.tti import TTI, cell_fields, records_of, utility_table
 # An attribute of our spaces, which a saved model keeps: whether `cell` ends in a utility's counts.
 UTILITY_MARK = "nomagym_shows_utility"
 
+# While a learner's trial runs, its counter is here. It is told of the steps of every environment.
+STEP_COUNTERS: list[Callable[[int], None]] = []
+
 _start_sampled = with_fixed_types(tti_kernels.start_sampled)
 _MEASURING_SINCE = ContextVar("measuring_since", default=0)
 
@@ -58,6 +61,7 @@ class Episodes(TTIBatch, ABC):
     fixed: Any
     earned: Floats  # under traffic, the weight that the TTIs last ended delivered
     pays_at_end_of_tti = False
+    refuses_test_seeds = False
     _unknown_options: tuple[str, ...] = ()  # those that have had their warning
     began = 0  # the clock at the last restart
     _playing: list[Any]  # each episode's problem, or its seed until someone asks for the object
@@ -107,6 +111,8 @@ class Episodes(TTIBatch, ABC):
         self.began = time.perf_counter_ns()
         if problem is None:
             seed = seeds.training_seed(rng) if seed is None else int(seed) % seeds.LIMIT
+            if self.refuses_test_seeds and seed in seeds.TEST:
+                raise InputError(f"seed {seed} is a test seed; for training, use one below 2**40")
             if self._start_sampled(n, seed):
                 self._playing[n] = seed
                 return
@@ -230,8 +236,9 @@ class TTIEpisodes(Episodes):
         self._earned = [0.0] * size
         self._playing = [None] * size
         self._population = None
-        source = self.source
-        if isinstance(source, Scenario) and samples_as_ours(source) and source.channel == "paper":
+        source: Any = self.source
+        is_ours = isinstance(source, Scenario) and samples_as_ours(source)
+        if is_ours and source.channel == "paper" and not source.device_weights:
             self._population = population_record(source)
             self._cell = cell_fields(source.cell(), rows, power)
             self._table = source.utility and utility.table(source.utility, source.devices)

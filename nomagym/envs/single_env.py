@@ -11,7 +11,7 @@ from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.arrays import Observation
 from nomagym.basics.checks import InputError
-from nomagym.envs.episodes import Episodes, raises_on_illegal
+from nomagym.envs.episodes import STEP_COUNTERS, Episodes, raises_on_illegal
 from nomagym.envs.spec import SpecAttribute
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
@@ -132,6 +132,8 @@ class MaskedEnv(SingleEnv):
             )
         if (self._strict or self._mask is None) and not self.action_masks()[index]:
             raise episodes.refuse(0, index)
+        for count in STEP_COUNTERS:
+            count(1)
         observation, admitted, over, illegal = episodes.play_and_observe(index)
         if illegal:
             self.illegal_actions += 1

@@ -164,7 +164,7 @@ class PolicyScheduler:
         tti = ttis_of(problem)[0]
         needed = self._borrowed_env.episodes.rows_for(tti)
         if needed > self._rows and not self._any_size:
-            raise InputError(
+            raise checks.NotApplicableError(
                 f"policy: its spaces hold {self._rows} {self._kind.rows}, and tti has {needed}"
             )
         if self.takes_timelines and not whole:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ from nomagym.basics import files
 from nomagym.basics.checks import InputError, shown
 from nomagym.tables import mistakes
 from nomagym.tables.header import clean, gain_flag, likelihood, listing
+from nomagym.tables.numbers import decimal_marks
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
@@ -59,6 +61,39 @@ def read(path: Path, encoding: str | None, renamed: Mapping[str, str], sheet: An
         raise _no_header([cells for i, mark, cells in splits if i >= first and mark == separator])
     skipped, separator, _ = splits[scores.index(max(scores))]
     return _sheet(_csv_chunks(islice(_lines(text), skipped, None), skipped, separator), separator)
+
+
+def read_columns(path: Path, names: Sequence[str]) -> tuple[str, list[int], list[list[Any]]]:
+    """A text table's separator, its rows' numbers, and their cells in the columns of these names.
+
+    Without a header that has the names, the table must have just those columns, in this order.
+    Spaces may separate them, and any row names that R or pandas wrote are left out.
+    """
+    text = re.sub(r"\Asep=.\n", "\n", files.read_text(path))  # a hint for Excel
+    lines = ["" if "#" in line[:1] and names[0] not in line else line for line in _lines(text)]
+    last = next((line for line in reversed(lines) if line.strip()), "")
+    separator = next((mark for mark in "\t;|," if mark in last), " ")
+    chunks = _csv_chunks((line.strip(" #\n") + "\n" for line in lines), 0, separator)
+    rows = {n: list(map(clean, row)) for each in chunks for n, row in zip(*each, strict=True)}
+    rows = {number: row for number, row in rows.items() if any(row)}
+    first = next(iter(rows.values()), [])
+    has_header = not any(map(decimal_marks, first))
+    header = rows.pop(next(iter(rows), 0), []) if has_header else []
+    header = [re.sub(r"[\W_]", "", cell.lower()) for cell in header]
+    if header and rows and len(next(iter(rows.values()))) > len(header) and separator == " ":
+        header.insert(0, "")  # R writes no heading for its row names
+    wanted = [name.replace("_", "") for name in names]
+    start = int(header[:1] == [""])
+    is_named = set(header) >= set(wanted)
+    places = list(map(header.index, wanted) if is_named else range(start, start + len(names)))
+    if not is_named and any(
+        header.index(name) != i for name, i in zip(wanted, places, strict=True) if name in header
+    ):
+        raise InputError(f"the header must name the columns {', '.join(names)}")
+    for number, row in rows.items():
+        if len(row) <= max(places) or any(row[len(header) if is_named else places[-1] + 1 :]):
+            raise InputError(f"row {number}: {len(row)} values, for the columns {', '.join(names)}")
+    return separator, list(rows), [[row[place] for place in places] for row in rows.values()]
 
 
 def _lines(text: str) -> Iterator[str]:

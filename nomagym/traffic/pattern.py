@@ -95,6 +95,8 @@ class Traffic:
             energy_price=checked_price(self.energy_price),
         )
         refuse_a_utility(self.scenario)
+        if self.scenario.device_weights:
+            raise InputError("device_weights is for single TTIs; under traffic, use a table")
         for name, period, deadline in zip(SLICES, self.period, self.deadline, strict=True):
             if deadline > period:
                 raise InputError(

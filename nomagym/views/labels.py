@@ -49,6 +49,7 @@ _UNITS = {"dbm_hz": "dBm/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz", "kbps": "kbp
 _FIELDS = {
     "bs_power_dbm": "base station power (dBm)",
     "subcarriers": "sub-carriers",
+    "scale": "factor on the devices, the sub-carriers and the budget",
     "ftpc_tau": "power control exponent τ",
     "ftpc_rho": "power control factor ρ",
     "correlation": "channel correlation from TTI to TTI",
@@ -121,6 +122,14 @@ def with_interval(value: Estimate, style: str) -> str:
     if math.isnan(value.low):
         return f"{value.mean:{style}}"
     return f"{value.mean:{style}} [{value.low:{style}}, {value.high:{style}}]"
+
+
+def plus_minus(value: Estimate, style: str) -> str:
+    """Such as `0.52 ± 0.02`. An interval that was cut off at a limit is written in brackets."""
+    half = value.high - value.mean
+    if not math.isclose(half, value.mean - value.low, rel_tol=1e-6, abs_tol=1e-12):
+        return with_interval(value, style)
+    return f"{value.mean:{style}} ± {half:{style.lstrip('+')}}".removesuffix("%")
 
 
 def axis_of_measure(name: str, comparison: Comparison) -> str:

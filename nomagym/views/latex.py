@@ -1,14 +1,14 @@
 """A comparison as LaTeX that needs no package, and by default fits one column of a journal."""
 
-import math
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
-from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.results import Comparison
 from nomagym.views import report
-from nomagym.views.labels import heading, with_interval
+from nomagym.views.labels import heading, plus_minus
 from nomagym.views.text import printable
 
 _METHOD = "Each ± or bracket gives a 95% interval (Student's t). Times are medians."
@@ -73,15 +73,6 @@ def escaped(text: str) -> str:
     return re.sub(r"\S+", word, unicodedata.normalize("NFC", printable(text)))
 
 
-def _plus_minus(value: Estimate, style: str) -> str:
-    if math.isnan(value.low):
-        return f"{value.mean:{style}}"
-    half = value.high - value.mean
-    if not math.isclose(half, value.mean - value.low, rel_tol=1e-6, abs_tol=1e-12):
-        return with_interval(value, style)  # it was cut off, and ± would pass the limit
-    return f"{value.mean:{style}} ± {half:{style.lstrip('+')}}".removesuffix("%")
-
-
 def _tabular(rows: report.Rows, wrap_names: bool) -> list[str]:
     wrapped = wrap_names and any(
         len(row[0]) > _MOST_LETTERS or not row[0].isascii() for row in rows[1:]
@@ -94,15 +85,21 @@ def _tabular(rows: report.Rows, wrap_names: bool) -> list[str]:
     return [begin, r"\hline", rf"{header} \hline", *lines, r"\hline", r"\end{tabular}", ""]
 
 
+def page(titled: Sequence[tuple[str, report.Rows]], notes: Iterable[str]) -> str:
+    """A `tabular` for each table, with its title as a comment, and then the notes."""
+    parts = [[f"% {escaped(title)}", *_tabular(rows, wrap_names=False)] for title, rows in titled]
+    return "\n".join([*chain(*parts), *map(escaped, notes), ""])
+
+
 def tables(comparison: Comparison, columns: Any = None) -> str:
     """A `tabular` of these columns, then the notes.
 
     By default: objective, share and differences.
     """
     names = report.chosen_columns(columns or ["objective", "share"])
-    found = [report.measure_rows(comparison, names, _plus_minus)]
+    found = [report.measure_rows(comparison, names, plus_minus)]
     if not columns:
-        found.append(report.difference_rows(comparison, True, _plus_minus))
+        found.append(report.difference_rows(comparison, True, plus_minus))
     parts = [f"% {escaped(heading(comparison))}"]
     parts += [line for rows in found if len(rows) > 1 for line in _tabular(rows, len(names) <= 2)]
     options = [f"Options: {', '.join(comparison.options)}."] if comparison.options else []

@@ -7,17 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nomagym.changes import text_of
+from nomagym.basics import checks, files
+from nomagym.changes import SCALE, text_of
 from nomagym.comparison import measures
 from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.results import Comparison
-from nomagym.views import labels, report, text
+from nomagym.views import figure_result, labels, latex, report, text
 from nomagym.views.figure_result import FigureResult
 
 if TYPE_CHECKING:
     from nomagym.views.figures import Figure
 
 FORMAT = 1
+SUFFIXES = (*figure_result.SUFFIXES, ".tex")
 
 
 @dataclass(repr=False)
@@ -59,6 +61,10 @@ class Sweep(FigureResult):
             baselines = labels.baselines_in(*self.comparisons)
             x_label = labels.axis_of_field(self.field)
             lines = curves.draw(figure.subplots(), xs, drawn, baselines, x_label, label)
+            if self.field == SCALE:
+                figure.axes[0].set_xscale("log")
+                figure.axes[0].set_xticks(xs, [f"{x:g}" for x in xs])
+                figure.axes[0].minorticks_off()
             if shown := [word for word in self._options() if _is_a_method_option(word)]:
                 figure.axes[0].set_title(figures.literal(", ".join(shown)), loc="right")
             if drawn:
@@ -70,11 +76,15 @@ class Sweep(FigureResult):
         """Write the figure, one HTML page, or a row for each value and method.
 
         Args:
-            path: it ends in `.png`, `.pdf`, `.svg`, `.html`, `.csv` or `.json`.
+            path: it ends in `.png`, `.pdf`, `.svg`, `.html`, `.csv`, `.json` or `.tex`.
             metric: another column to show.
         """
         name = self._metric(metric)
-        self._save(Path(path), partial(self.figure, name), partial(self._page, name))
+        if checks.choice("file type", Path(path).suffix.lower(), SUFFIXES) == ".tex":
+            heading = f"{self._heading()}: {labels.axis_of_measure(name, self.comparisons[0])}"
+            files.write(Path(path), latex.page([(heading, self._table(name))], self._notes()))
+        else:
+            self._save(Path(path), partial(self.figure, name), partial(self._page, name))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, with the columns of the CSV."""

@@ -1,5 +1,6 @@
 """Allocations and schedules as plain text, and aligned tables, for a terminal."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -29,6 +30,20 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
         ).rstrip()
         for row in cells
     )
+
+
+def markdown(titled: Sequence[tuple[str, list[list[str]]]], notes: Sequence[str]) -> str:
+    """Tables with their titles, and then the notes, with all their text as text."""
+
+    def escaped(text: str) -> str:
+        return re.sub(r"[\\`*_<>\[\]|&#~$]", r"\\\g<0>", printable(text))
+
+    parts = []
+    for title, (header, *rows) in titled:
+        lines = [header, ["---", *["--:"] * len(header[1:])], *rows]
+        parts.append(f"**{escaped(title)}**")
+        parts.append("\n".join(f"| {' | '.join(map(escaped, line))} |" for line in lines))
+    return "\n\n".join([*parts, *map(escaped, notes)]) + "\n"
 
 
 def downlink_power_w(allocation: Allocation) -> float:

@@ -1,0 +1,1 @@
+"""Scoring methods and learners on the suite."""

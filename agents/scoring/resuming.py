@@ -1,0 +1,128 @@
+"""The journal of a scoring: the jobs that have ended, so that `--resume` need not repeat them."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.util
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from agents.runs import run_files
+from agents.scoring.entries import Entry
+from nomagym import TASKS, InputError, Task
+from nomagym.basics import checks, files
+from nomagym.basics.failures import is_the_users
+from nomagym.basics.version import VERSION
+from nomagym.suite import result_files
+from nomagym.suite.results import Row
+
+Job = tuple[str, str, int | None]  # an entry's name, a task, and a learner's seed
+
+_WATCHING: list["Journal"] = []
+_NOT_A_METHODS = ("/proc", "/sys", "/dev", "/etc", "/usr")
+
+
+class Journal:
+    """A file of the finished jobs, and of the user's files that the methods have read."""
+
+    def __init__(self, path: Path, resume: bool) -> None:
+        self.path = path
+        self._data = result_files.heading(TASKS) | {"methods": {}, "files": {}, "jobs": []}
+        self._written: set[Path] = {path.absolute()}
+        if resume and path.exists():
+            with files.naming(path):
+                self._data |= self._unchanged(result_files.read(path))
+        elif resume or path.exists():
+            said = "is not there" if resume else "is used only with --resume"
+            logging.getLogger("nomagym").warning("%s %s, so all is scored anew", path, said)
+
+    @staticmethod
+    def _unchanged(data: dict[str, Any]) -> dict[str, Any]:
+        checks.record("the journal", data, ["nomagym", "files", "jobs"])
+        digests = checks.record("files", data["files"], ())
+        changed = [name for name in digests if _digest(Path(name)) != digests[name]]
+        for name in changed + ["nomagym"] * (data["nomagym"] != VERSION):
+            raise InputError(f"{name} has changed since; score again without --resume")
+        return data
+
+    def begin(self, entries: dict[str, Entry]) -> dict[Job, Any]:
+        """For each job that has ended, a player that gives its answers again."""
+        kept = {}
+        with files.naming(self.path):
+            methods = self._data["methods"] = checks.record("methods", self._data["methods"], ())
+            for name, entry in entries.items():
+                if methods.setdefault(name, entry.words) != entry.words:
+                    raise InputError(f"{name} was another method; score again without --resume")
+            for job in checks.listed("jobs", self._data["jobs"]):
+                checks.record("a job", job, ["method", "task", "seed", "errors", "remarks"])
+                task = checks.choice("task", job["task"], TASKS)
+                seed = job["seed"] and checks.integer("seed", job["seed"], 0)
+                player = partial(_again, job, result_files.answers_of(task, job))
+                kept[checks.text("method", job["method"]), task, seed] = player
+        self._kept = set(kept)
+        return kept
+
+    def keep(self, job: Job, part: Row) -> None:
+        """Add a job that has ended. One that could not be played at all is quick to repeat."""
+        if job not in self._kept and part.played:
+            entry: dict[str, Any] = dict(zip(("method", "task", "seed"), job, strict=True))
+            entry |= {"errors": part.errors, "remarks": part.remarks}
+            self._data["jobs"].append(entry | result_files.form_of_result(part.results[job[1]]))
+            with files.only_warning("the finished tasks are not saved"):
+                result_files.write(self.path, self._data)
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """Inside, note each file of the user's that is read, such as a script or its weights."""
+        _watch_for_opening()
+        _WATCHING.append(self)
+        try:
+            yield
+        finally:
+            _WATCHING.clear()
+
+    def note(self, path: Path, is_written: bool) -> None:
+        """Note a file that is opened. One that the method writes is not part of the method."""
+        if is_written:
+            self._written.add(path)
+            self._data["files"].pop(str(path), None)
+        elif path not in self._written and str(path) not in self._data["files"] and path.is_file():
+            self._data["files"][str(path)] = None  # reading it for its digest comes here again
+            self._data["files"][str(path)] = _digest(path)
+            if path.name == run_files.SETTINGS:  # compiled code opens a run's weights
+                self.note(path.with_name(run_files.WEIGHTS), is_written=False)
+
+
+def _again(job: dict[str, Any], answers: Any, task: Task, seed: Any, row: Row) -> Any:
+    row.errors += map(str, checks.listed("errors", job["errors"]))
+    row.remarks += map(str, checks.listed("remarks", job["remarks"]))
+    return answers
+
+
+def _digest(path: Path) -> str | None:
+    with contextlib.suppress(OSError, ValueError), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
+
+
+@functools.cache
+def _watch_for_opening() -> None:
+    """Python reports every file that is opened, except by compiled libraries."""
+
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if event != "open" or not _WATCHING or isinstance(arguments[0], int):
+            return
+        name, is_written = os.path.abspath(os.fsdecode(arguments[0])), arguments[2] & 3
+        if name.endswith(".pyc") and not is_written:
+            with contextlib.suppress(ValueError):
+                name = importlib.util.source_from_cache(name)
+        is_a_cache = name.endswith((".nbi", ".nbc")) or ".cache" in Path(name).parts
+        if is_the_users(name) and not (is_a_cache or name.startswith(_NOT_A_METHODS)):
+            _WATCHING[0].note(Path(name), bool(is_written))
+
+    sys.addaudithook(hook)

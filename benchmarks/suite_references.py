@@ -1,0 +1,81 @@
+"""Make the suite's stored reference results again. With two workers it takes about an hour.
+
+Run it from the repository's root, on a machine that does nothing else, since it takes times.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import agents
+from nomagym.basics import files
+from nomagym.suite import DATA
+from nomagym.suite.tasks import BUDGET, GROUPS
+
+DEFAULT_RUN = "default-ppo"  # `train.py --task NAME`, with the seeds 0, 1 and 2
+# For each group, its rows. A row is one method, or has one for each task.
+ROWS = {
+    "given": {"rule": "priced", "agent": "ppo-v2", "paper": "as-bep"},
+    "minimal": {"rule": "priced-minimal", "agent": "ppo-v2", "paper": "as-bep"},
+    "utility": {"rule": "priced", "agent": DEFAULT_RUN, "paper": "as-bep"},
+    "timeline": {
+        "rule": {"traffic": "stopping", "stale": "forecast", "energy": "forecast"},
+        "agent": {"traffic": "ppo-traffic-v2", "stale": "ppo-stale-v2", "energy": "ppo-energy"},
+        "paper": "as-bep",
+    },
+    "budget": {name: name for name in ("ppo", "dqn", "reinforce", "stock")},
+}
+LEARNERS = {"reinforce": "examples/reinforce.py:learn"}
+
+
+def default_runs(task, runs):
+    """The folders of a task's three default runs. Those that are missing are trained."""
+    folders = [runs / f"{task}-seed{seed}" for seed in range(3)]
+    for seed, folder in enumerate(folders):
+        if not folder.exists():
+            flags = ["--task", task, "--seed", str(seed), "--out", folder]
+            subprocess.run([sys.executable, "train.py", *flags], check=True)
+    return folders
+
+
+def result_of(method, task, group, arguments):
+    if group in BUDGET:
+        learner = LEARNERS.get(method, method)
+        scores = agents.score_learners([learner], [task], workers=arguments.workers, progress=True)
+    else:
+        given = default_runs(task, arguments.runs) if method == DEFAULT_RUN else method
+        scores = agents.score({method: given}, [task])
+    (row,) = scores.rows
+    if row.errors or not row.has([task]) or row.played[task].failures():
+        raise SystemExit(f"{method} failed on {task}:\n{scores}")
+    print(f"{group}: {method} on {task}: {row.share([task]).mean:.2%}", flush=True)
+    objectives, _, time = row.played[task]
+    return {"method": method, "time": float(f"{time:.3g}"), "objectives": objectives}
+
+
+def store(group, role, results):
+    stored = files.read_json(DATA / "references.json")
+    rows = stored.get(group, {}) | {role: results}
+    stored[group] = {name: rows[name] for name in ROWS[group] if name in rows}
+    text = json.dumps(stored, separators=(",", ":"))
+    files.write(DATA / "references.json", text.replace("},", "},\n") + "\n")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="*", help="groups or rows to make, such as given or dqn")
+    parser.add_argument("--runs", type=Path, default=Path("runs/references"))
+    parser.add_argument("--workers", type=int, default=2, help="for the learners")
+    arguments = parser.parse_args()
+    for group, tasks in (GROUPS | BUDGET).items():
+        for role, methods in ROWS[group].items():
+            if not arguments.only or {group, role} & set(arguments.only):
+                by_task = methods if isinstance(methods, dict) else dict.fromkeys(tasks, methods)
+                results = {task: result_of(by_task[task], task, group, arguments) for task in tasks}
+                store(group, role, results)
+
+
+if __name__ == "__main__":
+    main()

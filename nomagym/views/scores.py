@@ -1,0 +1,156 @@
+"""`Scores`, the result of scoring methods on the suite: its numbers, tables, figure and files."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nomagym import suite
+from nomagym.basics import checks, files
+from nomagym.basics.version import VERSION
+from nomagym.suite import result_files
+from nomagym.suite.results import STANDARD, Row, reference_names, references
+from nomagym.suite.tasks import BUDGET, GROUPS
+from nomagym.views import figure_result, latex, report, score_tables, text
+from nomagym.views.score_tables import METRICS, Section
+
+if TYPE_CHECKING:
+    from nomagym.views.figures import Figure
+
+SUFFIXES = (*figure_result.SUFFIXES, ".md", ".tex")
+
+
+@dataclass(repr=False)
+class Scores(figure_result.FigureResult):
+    """What `agents.score` and `agents.score_learners` return. It prints as a table for each group.
+
+    Attributes:
+        rows: internal: the results of each method that was asked for.
+        tasks: the names of the tasks that were asked for.
+        command: what made it. By default nothing.
+        metric: what the tables show: `"share"` (the default), `"gap"`, `"exact"` or `"time"`.
+
+    Example:
+        >>> scores = agents.score(["as-bep"], tasks=["tight"])
+        >>> scores.shares["as-bep"]["tight"] < scores.references["priced"]["tight"]
+        True
+    """
+
+    rows: list[Row]
+    tasks: list[str]
+    command: str = ""
+    metric: str = "share"
+    title = f"nomagym suite {suite.VERSION}"
+
+    @property
+    def shares(self) -> dict[str, dict[str, float]]:
+        """By method and task, its total objective over the ceilings' total. No score, no key."""
+        return {row.name: {t: row.share([t]).mean for t in row.played} for row in self.rows}
+
+    @property
+    def groups(self) -> dict[str, dict[str, float]]:
+        """By method and group, the mean of its shares, if it has one for every task there."""
+        return {
+            row.name: {name: row.share(ts).mean for name, ts in row.groups.items() if row.has(ts)}
+            for row in self.rows
+        }
+
+    @property
+    def references(self) -> dict[str, dict[str, float]]:
+        """By method and task, the stored shares of our own methods, or of our own learners."""
+        found: dict[str, dict[str, float]] = {}
+        for section in self._sections:
+            for row, names in zip(section.references, reference_names(section.group), strict=True):
+                for task in section.tasks:
+                    found.setdefault(names[task], {})[task] = row.share([task]).mean
+        return found
+
+    @cached_property
+    def _sections(self) -> list[Section]:
+        sections = []
+        for group, whole in (GROUPS | BUDGET).items():
+            rows = [row for row in self.rows if group in row.groups]
+            tasks = [task for task in whole if task in self.tasks]
+            if tasks and (
+                rows or (not self.rows and (group in GROUPS or len(tasks) == len(whole)))
+            ):
+                sections.append(Section(group, tasks, whole, rows, references(group)))
+        return sections
+
+    def figure(self) -> "Figure":
+        """Draw each method's gap to the ceiling on each task, with its 95% interval."""
+        from nomagym.views import score_picture
+
+        return score_picture.draw(self._sections)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form. It has the `rows` of the CSV, and under `methods` every answer."""
+        heading = result_files.heading(self.tasks) | {"command": self.command}
+        methods = result_files.form_of_methods(self.rows)
+        return heading | {"rows": list(self._records()), "notes": self._notes(), "methods": methods}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, its tables or its figure.
+
+        Args:
+            path: it ends in `.json`, which holds every answer; in `.csv`, `.md`, `.tex` or
+                `.html`; or in `.png`, `.pdf` or `.svg`.
+        """
+        path = Path(path)
+        suffix = checks.choice("file type", path.suffix.lower(), SUFFIXES)
+        if suffix == ".json":
+            result_files.write(path, self.to_dict())
+        elif suffix in (".md", ".tex"):
+            page = latex.page if suffix == ".tex" else text.markdown
+            files.write(path, page(self._tables(), self._notes()))
+        else:
+            self._save(path, self.figure, self._page)
+
+    def __repr__(self) -> str:
+        parts = [f"{heading}\n\n{text.table(rows)}" for heading, rows in self._tables()]
+        return "\n\n".join([*parts, "\n".join(map(text.printable, self._notes()))])
+
+    def _repr_html_(self) -> str:
+        return "\n".join(self._page(""))
+
+    def _page(self, image: str) -> list[str]:
+        tables = [
+            f"<h4>{escape(top)}</h4>{report.html_table(rows)}" for top, rows in self._tables()
+        ]
+        return [*tables, *(f"<p>{escape(note)}</p>" for note in self._notes()), image]
+
+    def _tables(self) -> list[tuple[str, report.Rows]]:
+        metric = checks.choice("metric", self.metric, METRICS)
+        return [score_tables.table(section, metric) for section in self._sections]
+
+    def _notes(self) -> list[str]:
+        return [*score_tables.notes(self.rows), f"Suite {suite.VERSION}, nomagym {VERSION}."]
+
+    def _records(self) -> Iterator[dict[str, Any]]:
+        for section in self._sections:
+            for row in (*section.rows, *section.references):
+                for column, tasks in section.columns.items():
+                    record = {"method": row.name, "group": section.group, "task": column}
+                    yield record | _figures(row, tasks, section)
+
+
+def _figures(row: Row, tasks: Sequence[str], section: Section) -> dict[str, Any]:
+    """For CSV: one row's figures on a task or a group, with `None` where it has none."""
+    found: dict[str, Any] = {"reference": not any(row is each for each in section.rows)}
+    found |= {"self_reported": row.self_reported, "standard": row.budget in (None, STANDARD)}
+    found |= {"suite": suite.VERSION, "nomagym": VERSION}
+    if not row.has(tasks):
+        reasons = (row.results.get(task) for task in tasks)
+        return found | {"note": next((why for why in reasons if isinstance(why, str)), None)}
+    share = row.share(tasks)
+    found |= dict(zip(("share", "share_low", "share_high"), share, strict=True))
+    found |= {"gap": 1 - share.mean, "exact": row.exact(tasks), "time": row.time(tasks)}
+    found["failures"] = sum(len(row.played[task].failures()) for task in tasks)
+    if section.rows and (first := section.rows[0]).has(tasks) and first is not row:
+        found["difference_of"] = f"{first.name} minus {row.name}"
+        ends = ("difference", "difference_low", "difference_high")
+        found |= dict(zip(ends, first.lead(row, tasks), strict=True))
+    return found
