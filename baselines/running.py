@@ -8,10 +8,10 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, overload
 
-from baselines.errors import NotApplicableError
 from baselines.table import BASELINES, EXACT
 from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
+from nomagym.basics.checks import NotApplicableError
 from nomagym.comparison.outcome import OUR_BOUNDS
 from nomagym.kinds import ONE_TTI, PRICE, STALE_REPORTS, TRAFFIC, features_of, with_features
 from nomagym.traffic.timeline import answer_to, takes_timelines
@@ -89,14 +89,8 @@ def scheduler(
     if entry.needs_timeline and TRAFFIC not in features:
         raise NotApplicableError(f"method {name} is for traffic: it needs a timeline, not one TTI")
     code, declared = _loaded(entry.code)
-    offered = {
-        "name": name,
-        "power": power,
-        "seed": seed,
-        "time_limit": time_limit,
-        "solver": solver,
-        "features": features,
-    }
+    offered = {"name": name, "power": power, "seed": seed, "features": features}
+    offered |= {"time_limit": time_limit, "solver": solver}
     if "solve" in declared:
         optimum = ONE_TTI.yardsticks[power]
         offered["solve"] = scheduler(optimum, features, power, seed, time_limit, solver)

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import logging
 import os
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -138,7 +137,7 @@ class Trace:
         """Internal: log a `warning`, unless this trace or a copy of it already has."""
         if warning not in (said := vars(self).setdefault("_said", set())):
             said.add(warning)
-            logging.getLogger("nomagym").warning("%s", warning)
+            checks.warn("%s", warning)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""

@@ -2,31 +2,21 @@
 
 import argparse
 import importlib
-import logging
 import os
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import nomagym
-from nomagym.basics import name_clashes
+from nomagym.basics import checks, name_clashes
 from nomagym.views.text import printable
 from nomagym_cli import interrupts, options, outputs
 
 __all__ = ["main"]
 
 # Each is a module of this package.
-_COMMANDS = (
-    "train",
-    "score",
-    "tasks",
-    "compare",
-    "sweep",
-    "curves",
-    "solve",
-    "reproduce",
-    "export",
-)
+_OF_THE_SUITE = ("score", "tasks")
+_COMMANDS = ("train", *_OF_THE_SUITE, "compare", "sweep", "curves", "solve", "reproduce", "export")
 
 
 class _StoreOnce(argparse.Action):
@@ -35,7 +25,7 @@ class _StoreOnce(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
         earlier = vars(namespace).setdefault("flags_given", {}).setdefault(self.dest, value)
         if earlier != value:
-            logging.getLogger("nomagym").warning(
+            checks.warn(
                 "%s takes one value, so %s is used, and %s has no effect", flag, value, earlier
             )
         setattr(namespace, self.dest, value)

@@ -1,7 +1,6 @@
 """The flags of `solve` that describe the cell. A flag overrides the file and the scenario."""
 
 import dataclasses
-import logging
 from argparse import ArgumentParser, Namespace
 
 from nomagym import TTI, InputError, Timeline, Trace
@@ -73,7 +72,7 @@ def load(arguments: Namespace) -> Trace | Timeline:
         trace = Trace.load(arguments.file, scenario, **options).replace(scenario, scenario, fields)
         trace.warn_if_unused(given.keys() & {"antennas"})
     if "weights" in given and all(d.weight is not None for d in trace.ttis[-1].devices):
-        logging.getLogger("nomagym").warning(
+        checks.warn(
             "--weights changes nothing, since every device has a weight of its own; remove those"
         )
     return trace

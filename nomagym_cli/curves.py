@@ -1,6 +1,5 @@
 """Draw learning curves: shares against steps, with seeds grouped and baselines as lines."""
 
-import json
 from argparse import ArgumentParser, Namespace
 
 import agents
@@ -14,12 +13,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--reference", action="store_true", help="add nomagym's own curves")
     text = "those to draw as lines, as in as-bep,ilp (default: the best two, and as-bep)"
     parser.add_argument("--baselines", metavar="NAMES", help=text)
-    outputs.add_argument(parser, SUFFIXES)
-    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    outputs.add_arguments(parser, SUFFIXES)
 
 
 def run(arguments: Namespace) -> None:
     outputs.check(arguments.out, SUFFIXES)
     curves = agents.curves(arguments.folders, arguments.reference, baselines=arguments.baselines)
-    text = json.dumps(curves.to_dict()) if arguments.json else curves
-    outputs.deliver(text, arguments.out, curves.save)
+    outputs.deliver_result(curves, arguments)

@@ -74,8 +74,7 @@ def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
     parser.add_argument("--ttis", "--timelines", type=int, help=text)
     add_method_options(parser)
     add_parallel_options(parser, workers=1)
-    outputs.add_argument(parser, suffixes)
-    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    outputs.add_arguments(parser, suffixes)
     table_flags.add_arguments(parser, rates=True)
 
 

@@ -1,10 +1,9 @@
 """The files of `--out`: checking them before any work, and writing them beside a printed result."""
 
 import contextlib
-import functools
+import json
 import os
-import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,10 @@ from nomagym.basics import files, run_folders
 _WATCHED: dict[Path, bool] = {}  # for each output that exists, whether the command has read it
 
 
-def add_argument(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
+def add_arguments(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
     text = f"write a file, by its suffix: {', '.join(suffixes)}; may be repeated"
     parser.add_argument("--out", action="append", type=Path, default=[], metavar="FILE", help=text)
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the text")
 
 
 def check(paths: Iterable[Path], suffixes: Collection[str]) -> None:
@@ -33,33 +33,23 @@ def check(paths: Iterable[Path], suffixes: Collection[str]) -> None:
         if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"--out {path} cannot be written")
     _WATCHED.update({path: False for path in paths if path.exists()})
-    if _WATCHED:
-        _watch_for_reading()
 
 
 @contextlib.contextmanager
 def for_one_command() -> Iterator[None]:
     """Afterwards, a program that called the command can read its outputs."""
     try:
-        yield
+        with files.watching(_note_opening):
+            yield
     finally:
         _WATCHED.clear()
 
 
-@functools.cache
-def _watch_for_reading() -> None:
-    """Python reports every file that is opened, by us, by a library or by the user's method."""
-
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event != "open" or not _WATCHED:
-            return
-        opened, _, flags = arguments
-        for path in _WATCHED if not flags & os.O_WRONLY else ():
-            if _is_one_file(opened, path):
-                _WATCHED[path] = True
-                _require_unread(path)
-
-    sys.addaudithook(hook)
+def _note_opening(opened: Any, flags: int) -> None:
+    for path in _WATCHED if not flags & os.O_WRONLY else ():
+        if _is_one_file(opened, path):
+            _WATCHED[path] = True
+            _require_unread(path)
 
 
 def _is_one_file(opened: Any, path: Path) -> bool:
@@ -94,3 +84,8 @@ def deliver(text: object, paths: Iterable[Path], save: Callable[[Path], object])
         save_all(paths, save)
     finally:
         print(text, flush=True)
+
+
+def deliver_result(result: Any, arguments: Namespace) -> None:
+    """The same for a result that can print and save itself."""
+    deliver(json.dumps(result.to_dict()) if arguments.json else result, arguments.out, result.save)

@@ -1,11 +1,10 @@
 """Score methods or learners on the suite's fixed tasks, beside our references."""
 
 import contextlib
-import json
 from argparse import ArgumentParser, Namespace
 
 from nomagym import InputError
-from nomagym.basics import checks, shell
+from nomagym.basics import checks, files, shell
 from nomagym.changes import value_of
 from nomagym.suite import tasks
 from nomagym.suite.results import STANDARD
@@ -24,8 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--seeds", help="a learner's number of seeds, or a list such as 0,3 (5)")
     parser.add_argument("--metric", default="share", help="share (the default), gap, exact or time")
     options.add_parallel_options(parser, workers=1)
-    outputs.add_argument(parser, SUFFIXES)
-    parser.add_argument("--json", action="store_true", help="print JSON in place of the tables")
+    outputs.add_arguments(parser, SUFFIXES)
     text = "go on from the finished tasks, which are kept beside the first --out"
     parser.add_argument("--resume", action="store_true", help=text)
 
@@ -47,7 +45,7 @@ def run(arguments: Namespace) -> None:
     elif arguments.resume:
         raise InputError("--resume needs the --out of the command that was stopped")
     try:
-        with journal.watching() if journal else contextlib.nullcontext():
+        with files.watching(journal.note_opening) if journal else contextlib.nullcontext():
             entered = trials.entries_of(arguments.learner, budget)
             entered += entries.entries_of(arguments.methods)
             scores = running.score(entered, chosen, arguments.workers, arguments.ray, True, journal)
@@ -56,8 +54,7 @@ def run(arguments: Namespace) -> None:
         raise KeyboardInterrupt(*advice) from None
     scores.metric = arguments.metric
     scores.command = " ".join(map(shell.quoted, ["nomagym", *arguments.words]))
-    text = json.dumps(scores.to_dict()) if arguments.json else scores
-    outputs.deliver(text, arguments.out, scores.save)
+    outputs.deliver_result(scores, arguments)
     if journal:
         journal.path.unlink(missing_ok=True)
     for row in scores.rows:

@@ -1,6 +1,5 @@
 """Compare methods at each value of one field, and draw a figure fit for a paper."""
 
-import json
 from argparse import ArgumentParser, Namespace
 
 from nomagym import InputError
@@ -24,14 +23,10 @@ def run(arguments: Namespace) -> None:
     outputs.check(arguments.out, SUFFIXES)
     if len(arguments.vary) > 1:
         raise InputError("--vary takes one field; fix the others with --set")
+    scenario, (field, values) = table_flags.scenario(arguments) or "", varied(arguments.vary[0])
+    others = arguments.ttis, options.method_options(arguments), parsed(arguments.changes)
     sweep, trials = sweeping.prepare(
-        arguments.methods,
-        table_flags.scenario(arguments) or "",
-        *varied(arguments.vary[0]),
-        arguments.metric,
-        arguments.ttis,
-        options.method_options(arguments),
-        parsed(arguments.changes),
+        arguments.methods, scenario, field, values, arguments.metric, *others
     )
 
     def save() -> None:  # after each value, so that not even a kill loses the finished ones
@@ -39,8 +34,7 @@ def run(arguments: Namespace) -> None:
             outputs.save_all(arguments.out, sweep.save)
 
     sweeping.run(sweep, trials, arguments.workers, arguments.ray, True, save)
-    text = json.dumps(sweep.to_dict()) if arguments.json else sweep
-    outputs.deliver(text, arguments.out, sweep.save)
+    outputs.deliver_result(sweep, arguments)
     kept = f"{len(sweep.values)} of {len(trials)} values are kept"
     if sweeping.INTERRUPTED in sweep.unfinished.values():
         raise KeyboardInterrupt(kept)

@@ -7,17 +7,9 @@ count by their chances, over draws of the channel, so luck adds no noise either.
 
 import numpy as np
 
+from nomagym import compiled
 from nomagym.basics.arrays import Floats, Floats32, Integers
-from nomagym.compiled import (
-    NONE,
-    Cell,
-    Records,
-    Requests,
-    allocate,
-    allocating,
-    chances_of_grants,
-    kernel,
-)
+from nomagym.compiled import NONE, Cell, Requests, State, allocating, kernel
 
 _SILENT = -1.0
 
@@ -27,10 +19,10 @@ def _expected(
     cell: Cell, requests: Requests, action: Floats, worths: Floats, draws: Floats32
 ) -> tuple[float, Integers]:
     """The worth that an action is expected to deliver, less its cost; and its sub-carriers."""
-    subcarriers, power_w = allocate(cell, requests, action)
+    subcarriers, power_w = compiled.allocate(cell, requests, action)
     total = -cell.energy_price * power_w.sum()
     if cell.error_db:
-        chances = chances_of_grants(cell, requests, subcarriers, power_w, draws, False)
+        chances = compiled.chances_of_grants(cell, requests, subcarriers, power_w, draws, False)
         for i in range(cell.requests):
             total += chances[i] * worths[requests[i].device]
     else:
@@ -58,17 +50,13 @@ def _expected_with(
 
 @kernel
 def judge(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    actions: Floats,
-    mirrored: Floats,
-    worths: Floats,
-    draws: Floats32,
+    state: State, actions: Floats, mirrored: Floats, worths: Floats, draws: Floats32
 ) -> tuple[Floats, Floats]:
     """By episode and device: each entry's advantage over its mirror image, and what it adds.
 
     A device adds what the TTI would lose if it were silent. Both are in units of the top weight.
     """
+    cells, requests = state[:2]
     advantages, added = np.zeros(actions.shape), np.zeros(worths.shape)
     for n in range(len(cells)):
         cell, own, action = cells[n], requests[n, : cells[n].requests], actions[n]

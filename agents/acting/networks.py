@@ -88,10 +88,10 @@ class CompiledNetwork:
         return found, played
 
 
-def _state_of(batch: Batch) -> tuple[Any, Any, Any, Any, Any]:
+def _state_of(batch: Batch) -> tuple[Any, Any, Any]:
     """The first arguments of the kernels that play."""
     over_time = (batch.packets, batch.margins) if batch.kind.over_time else None
-    return batch.cells, batch.requests, batch.queue, over_time, batch.scratch
+    return batch.state, over_time, batch.scratch
 
 
 def _unplayed(batch: Batch) -> Integers:

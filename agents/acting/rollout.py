@@ -6,27 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.acting.matmul import TILE_ROWS, relu_layer
+from nomagym import compiled
 from nomagym.basics.arrays import Floats, Floats32, Integers, Mask
 from nomagym.compiled import (
-    IN_CELL,
-    IN_ROW,
-    SUBCARRIER_SCALE,
     Cell,
     Margins,
     Packets,
     Queue,
     Records,
-    Requests,
     State,
     allocating,
     inlined,
     kernel,
-    observe_one,
-    observe_tti,
-    play,
-    scramble,
-    uniform,
-    with_fast_sums,
 )
 
 # A batch's state for the columns of traffic and of stale reports.
@@ -85,7 +76,7 @@ def workspace(layers: Layers, size: int, scratch: Integers) -> Work:
     )
 
 
-@with_fast_sums
+@compiled.with_fast_sums
 def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> None:
     """Apply a layer to one vector. A `floor` of 0 makes it a ReLU."""
     size, width = layer.shape[0] - 1, layer.shape[1]
@@ -99,7 +90,7 @@ def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> N
         out[j] = max(out[j], np.float32(floor))
 
 
-@with_fast_sums
+@compiled.with_fast_sums
 def _score(
     layers: Layers, rows: Floats32, cell: Floats32, mask: Mask, left: int, work: Work
 ) -> int:
@@ -108,7 +99,7 @@ def _score(
     width, count = layers.key.shape[1], 0
     bias, pooled, hidden, context = vectors[0], vectors[1], vectors[2], vectors[3]
     for action in range(len(rows)):
-        if rows[action, IN_ROW.waiting]:
+        if rows[action, compiled.IN_ROW.waiting]:
             for k in range(rows.shape[1]):
                 inputs[count, k] = rows[action, k]
             actions[count] = action
@@ -150,10 +141,10 @@ def score_actions(
     """Observe episode `n`. Write its legal actions and their scores into `work`, and count them."""
     rows = work.rows[: cell.requests]
     if over_time is None:  # Numba compiles only the branch that is taken
-        observe_tti(cell, queue, work.scratch, rows, work.summary, work.mask)
+        compiled.observe_tti(cell, queue, work.scratch, rows, work.summary, work.mask)
     else:
         packets, margins = over_time
-        observe_one(
+        compiled.observe_one(
             cell, queue, packets[n], margins[n], work.scratch, rows, work.summary, work.mask
         )
     return _score(layers, rows, work.summary, work.mask, cell.subcarriers - cell.subcarrier, work)
@@ -184,9 +175,7 @@ def choose(scores: Floats32, count: int, temperature: float, chance: float) -> i
 
 @kernel
 def roll_out(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
+    state: State,
     over_time: OverTime | None,
     scratch: Integers,
     layers: Layers,
@@ -198,16 +187,17 @@ def roll_out(
 
     Temperature 0 takes the best action. `played` gets the actions that it has room for.
     """
+    cells, requests, queue = state[:3]
     work, returns = workspace(layers, requests.shape[1], scratch), np.zeros(len(cells))
-    key = scramble(np.uint64(seed))
+    key = compiled.scramble(np.uint64(seed))
     for n in range(len(cells)):
         cell, step = cells[n], 0
         while not cell.done:
             count = score_actions(cell, queue[n], over_time, n, layers, work)
-            chosen = choose(work.scores, count, temperatures[n], uniform(key, step, n))
+            chosen = choose(work.scores, count, temperatures[n], compiled.uniform(key, step, n))
             if step < played.shape[1]:
                 played[n, step] = work.actions[chosen]
-            returns[n] += play(cell, requests[n], queue[n], work.actions[chosen])[0]
+            returns[n] += compiled.play(cell, requests[n], queue[n], work.actions[chosen])[0]
             step += 1
     return returns
 
@@ -220,8 +210,8 @@ def score_observations(
     work = workspace(layers, requests.shape[1], np.empty((0, 0), np.int64))
     scores = np.full(masks.shape, -np.inf, np.float32)
     for n in range(len(cells)):
-        squashed = min(float(cells[n, IN_CELL.subcarriers_left]), 1 - 1e-7)
-        left = round(SUBCARRIER_SCALE * squashed / (1 - squashed))
+        squashed = min(float(cells[n, compiled.IN_CELL.subcarriers_left]), 1 - 1e-7)
+        left = round(compiled.SUBCARRIER_SCALE * squashed / (1 - squashed))
         for i in range(_score(layers, requests[n], cells[n], masks[n], left, work)):
             scores[n, work.actions[i]] = work.scores[i]
     return scores
@@ -233,4 +223,4 @@ def repeat(state: State, played: Integers, steps: Integers) -> None:
     cells, requests, queue = state[:3]
     for n in range(len(cells)):
         for action in played[n, : steps[n]]:
-            play(cells[n], requests[n], queue[n], action)
+            compiled.play(cells[n], requests[n], queue[n], action)

@@ -1,7 +1,6 @@
 """Turning the methods that a user names into schedulers, and planning the comparison of those."""
 
 import dataclasses
-import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -50,13 +49,8 @@ class Options:
 
     def words(self) -> tuple[str, ...]:
         """Those that can change a score and are not at their defaults, as the output names them."""
-        solver = getattr(self.solver, "name", self.solver)
-        values = {
-            "samples": self.samples,
-            "seed": self.seed,
-            "time_limit": self.time_limit,
-            "solver": solver,
-        }
+        values = {name: getattr(self, name) for name in ("samples", "seed", "time_limit")}
+        values["solver"] = getattr(self.solver, "name", self.solver)
         changed = (f"{k}={v}" for k, v in values.items() if v != getattr(Options, k))
         return (*["split"] * self.split, *changed)
 
@@ -78,18 +72,13 @@ def scheduler(method: Method, options: Options) -> Scheduler:
             f"TTI N times; write {name}"
         )
     if name == BOUND and with_features(options.features).over_time:
-        ceiling: Any = partial(
-            baselines.bound,
-            power=options.power,
-            time_limit=options.time_limit,
-            progress=options.progress,
-        )
-        return ceiling  # type: ignore[no-any-return]
+        own = {name: getattr(options, name) for name in ("power", "time_limit", "progress")}
+        return partial(baselines.bound, **own)  # type: ignore[return-value]
     if (
         name in (*BASELINES, *run_files.SHIPPED_NAMES[:2])
         and Path(name, run_files.SETTINGS).exists()
     ):
-        logging.getLogger("nomagym").warning("%s is our own; for your run, write ./%s", name, name)
+        checks.warn("%s is our own; for your run, write ./%s", name, name)
     if name in BASELINES:
         solving = options.seed, options.time_limit, options.solver
         return running.scheduler(name, options.features, options.power, *solving)
@@ -160,17 +149,13 @@ def _finished_apart(group: list[Entrant]) -> list[list[Entrant]]:
     return [finished] * bool(finished) + [[each] for each in stopped]
 
 
-def grouped(methods: Any, options: Options) -> Groups:
-    """The schedulers of a list or a dict of methods. The seeds of one run share a label."""
-    if isinstance(methods, Mapping):
-        labelled = [(label, each) for label, given in methods.items() for each in listed(given)]
-    else:
-        labelled = [run_files.split_label(method) for method in listed(methods)]
-    return groups_of(labelled, options, isinstance(methods, Mapping))
+def grouped(methods: Any, options: Options, pairs: list[Any] | None = None) -> Groups:
+    """The schedulers of a list or a dict of methods. The seeds of one run share a label.
 
-
-def groups_of(labelled: Iterable[tuple[Any, Method]], options: Options, is_dict: bool) -> Groups:
-    """The same for pairs of a label, or `None`, and a method. A dict's labels are never changed."""
+    `pairs` are those of `run_files.labelled(methods)` to take, if not all.
+    """
+    labelled = run_files.labelled(methods) if pairs is None else pairs
+    is_dict = isinstance(methods, Mapping)
     found: list[tuple[str | None, list[Entrant]]] = []
     for label, method in labelled:
         entrant = Entrant(method, scheduler(method, options))
@@ -226,7 +211,7 @@ def warn_of_unused(options: Options, entrants: Sequence[Entrant]) -> None:
     for option, whom in _FOR_WHOM.items():
         is_set = getattr(options, option) != getattr(Options, option)
         if is_set and not any(_uses(each, option) for each in entrants):
-            logging.getLogger("nomagym").warning("%s has no effect: it is for %s", option, whom)
+            checks.warn("%s has no effect: it is for %s", option, whom)
 
 
 def remarks_on(groups: Groups, source: Source, options: Options) -> list[str]:
@@ -246,12 +231,6 @@ def remarks_on(groups: Groups, source: Source, options: Options) -> list[str]:
     if utility_of(source) is not None and blind:
         remarks.append(f"These know nothing of that objective: {', '.join(blind)}.")
     return remarks
-
-
-def listed(given: Any) -> list[Any]:
-    """Several methods, folders or names as a list, or one as a list of one."""
-    several = isinstance(given, Iterable) and not (isinstance(given, str) or callable(given))
-    return list(given) if several else [given]
 
 
 def _ignores_a_utility(entrant: Entrant) -> bool:

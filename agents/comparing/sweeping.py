@@ -2,12 +2,11 @@
 
 import contextlib
 import dataclasses
-import logging
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from agents.comparing import schedulers
-from agents.runs import run_source
+from agents.runs import run_files, run_source
 from nomagym import InputError
 from nomagym.basics import checks, cluster, files, parallel
 from nomagym.changes import changed, field_named, plain, text_of
@@ -46,7 +45,7 @@ def prepare(
     if options.power is None and any(PRICE in features_of(each) for each in sources):
         options = dataclasses.replace(options, power="minimal")  # one ceiling, also at a price of 0
     metric = measures.named("metric", metric, frozenset().union(*map(features_of, sources)))
-    methods = methods if isinstance(methods, Mapping) else schedulers.listed(methods)
+    methods = methods if isinstance(methods, Mapping) else run_files.listed(methods)
     trials = [
         (value, schedulers.trial(methods, each, scenario, {**changes, field: value}, ttis, options))
         for value, each in zip(values, sources, strict=True)
@@ -94,5 +93,5 @@ def run(
 
 def warn_of_gaps(sweep: Sweep) -> Sweep:
     for value, why in sweep.unfinished.items():
-        logging.getLogger("nomagym").warning("sweep: %s=%s is missing: %s", sweep.field, value, why)
+        checks.warn("sweep: %s=%s is missing: %s", sweep.field, value, why)
     return sweep

@@ -90,7 +90,7 @@ class DeviceCriticPPO(PPO):
         self._channel_draws.draw(episodes.cells["error_db"].nonzero()[0], rng)
         actions, mirrored = (np.clip(means + sign * noise, -1, 1) for sign in (1, -1))
         advantages, added = judge(
-            episodes.cells, episodes.requests, actions, mirrored, worths, self._channel_draws.draws
+            episodes.state, actions, mirrored, worths, self._channel_draws.draws
         )
         step = _Steps(devices, cell, means, noise, advantages, np.full(added.shape, np.nan))
         return step, waiting_shares + added / np.maximum(weights, 1e-3)

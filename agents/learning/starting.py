@@ -5,7 +5,6 @@ Nothing here loads torch, so a mistake is refused at once.
 
 import contextlib
 import dataclasses
-import logging
 import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -18,7 +17,7 @@ from agents.recipes import RECIPES
 from agents.runs import folders, run_files, run_source
 from agents.settings import Settings, read_settings
 from nomagym import Comparison, InputError, Scenario
-from nomagym.basics import files, run_folders, seeds, shell
+from nomagym.basics import checks, files, run_folders, seeds, shell
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
 from nomagym.kinds import Kind, kind_of
@@ -68,10 +67,8 @@ def start(settings: Settings, out: Path | None, name: str | None = None) -> tupl
         )
     if settings.reward not in ("values", "env"):
         values = rewards.load_values(settings.reward, kind)
-        copies[run_files.VALUES] = (
-            values.weights,
-            {"steps": values.steps, "shipped": values.shipped},
-        )
+        notes = {"steps": values.steps, "shipped": values.shipped}
+        copies[run_files.VALUES] = values.weights, notes
     effects.warn_of_idle_changes(unchanged, changes, settings.power)
     name = name or f"{settings.algo}-{Path(settings.scenario_name).stem}-seed{settings.seed}"
     record = run_source.describe(settings.scenario, source)
@@ -132,7 +129,7 @@ def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
         if agent.rows is not None and agent.sees_utility != envs.episodes.shows_utility:
             raise InputError(f"{settings.init} is an mlp, so a utility cannot be added or removed")
         if agent.sees_utility and not envs.episodes.shows_utility:
-            logging.getLogger("nomagym").warning(
+            checks.warn(
                 "init: %s was trained for a utility, and this scenario has none. Its weights for "
                 "the numbers admitted are dropped, so it starts with other decisions",
                 settings.init,

@@ -8,7 +8,6 @@ that file, and their `settings.json` says the same.
 import contextlib
 import csv
 import dataclasses
-import logging
 import math
 import re
 from dataclasses import dataclass, field
@@ -78,7 +77,7 @@ class Curve:
         """Add a caution, with a warning the first time."""
         if text not in self.cautions:
             self.cautions = (*self.cautions, text)
-            logging.getLogger("nomagym").warning("the curve of %s is marked: %s", self.name, text)
+            checks.warn("the curve of %s is marked: %s", self.name, text)
 
     def to_dict(self) -> dict[str, Any]:
         """The stored form."""
@@ -180,7 +179,7 @@ def set_aside_what_is_lost(folder: Path, curve: Curve) -> None:
     for path in (folder / CURVE_NOTES, folder / CURVE):
         if path.exists():
             files.write(path.with_stem(stem), path.read_bytes())
-    logging.getLogger("nomagym").warning(
+    checks.warn(
         "%s had points from training that this does not continue; they are kept in %s.csv",
         *(folder, stem),
     )

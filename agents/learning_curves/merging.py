@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from agents.comparing.schedulers import listed
 from agents.learning_curves import curve_files
 from agents.learning_curves.curve_files import Curve
 from agents.learning_curves.plotting import Curves
@@ -30,10 +29,7 @@ REFERENCES = run_files.SHIPPED / "reference-curves"
 
 def curves_of(folders: Any, reference: bool | str, baselines: Any = None) -> Curves:
     """What `agents.curves` returns."""
-    if isinstance(folders, Mapping):
-        labelled = [(label, each) for label, given in folders.items() for each in listed(given)]
-    else:
-        labelled = [run_files.split_label(each) for each in listed(folders)]
+    labelled = run_files.labelled(folders)
     by_folder, planned = {}, {}
     for label, folder in {Path(pair[1]).resolve(): pair for pair in labelled}.values():
         by_folder[Path(folder)] = curve = curve_files.read(Path(folder))
@@ -52,7 +48,7 @@ def curves_of(folders: Any, reference: bool | str, baselines: Any = None) -> Cur
     curves = list(by_folder.values())
     merged = _merged(curves + _references_for(curves, reference))
     if baselines is not None:
-        names = baselines.split(",") if isinstance(baselines, str) else listed(baselines)
+        names = baselines.split(",") if isinstance(baselines, str) else run_files.listed(baselines)
         recorded = [*merged.baselines, merged.ceiling]
         merged.drawn = [checks.choice("baselines", name, recorded) for name in names if name]
     return merged

@@ -12,15 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import nomagym
-from agents.runs.run_files import (
-    CHECKPOINT,
-    CURVE,
-    FIRST_WEIGHTS,
-    SETTINGS,
-    VALUES,
-    WEIGHTS,
-    read_notes,
-)
+from agents.runs import run_files
+from agents.runs.run_files import CHECKPOINT, CURVE, SETTINGS, VALUES, WEIGHTS
 from nomagym import InputError
 from nomagym.basics import checks, files, run_folders
 from nomagym.kinds import ONE_TTI, Kind, with_id
@@ -29,17 +22,8 @@ from nomagym.kinds import ONE_TTI, Kind, with_id
 SETTINGS_FORMAT = 6
 
 _LOGS = "tensorboard"
-_PACKAGES = (
-    "gymnasium",
-    "numpy",
-    "numba",
-    "torch",
-    "stable-baselines3",
-    "sb3-contrib",
-    "pytorch-optimizer",
-    "pulp",
-    "highspy",
-)
+_LEARNING = ("gymnasium", "torch", "stable-baselines3", "sb3-contrib", "pytorch-optimizer")
+_PACKAGES = ("numpy", "numba", *_LEARNING, "pulp", "highspy")
 
 
 @contextlib.contextmanager
@@ -53,7 +37,7 @@ def creating(folder: Path | None, stem: str) -> Iterator[Path]:
     with run_folders.locked(folder):
         _require_unused(folder)  # another run may have been quicker
         files.clear_partial(folder)
-        for name in (FIRST_WEIGHTS, VALUES):
+        for name in (run_files.FIRST_WEIGHTS, VALUES):
             (folder / name).unlink(missing_ok=True)
         yield folder
 
@@ -63,7 +47,7 @@ def _was_never_started(folder: Path) -> bool:
     if not (folder / _LOGS).is_dir() or any((folder / _LOGS).iterdir()):
         return False
     names = {path.name for path in folder.iterdir() if not path.name.startswith(files.PARTIAL)}
-    return names <= {_LOGS, run_folders.LOCK, FIRST_WEIGHTS, VALUES}
+    return names <= {_LOGS, run_folders.LOCK, run_files.FIRST_WEIGHTS, VALUES}
 
 
 def _require_unused(folder: Path) -> None:
@@ -114,7 +98,7 @@ def how_it_stopped(folder: Path, steps: int) -> str | None:
     """For a run that has not reached its `steps`, a sentence that says so."""
     reached: Any = 0
     if (folder / WEIGHTS).exists():
-        reached = read_notes(folder / WEIGHTS).get("reached")
+        reached = run_files.read_notes(folder / WEIGHTS).get("reached")
     if reached is None:  # the weights of earlier releases do not say, but the curve does
         reached = steps
         with contextlib.suppress(InputError, LookupError, ValueError):
@@ -126,9 +110,9 @@ def require_latest_checkpoint(folder: Path, needs_values: bool) -> None:
     """Refuse to go on from anything but the last checkpoint that the run could write."""
     advice = "put the run's latest one back, or train in a new folder"
     has_checkpoint = (folder / CHECKPOINT).exists()
-    curve = read_notes(folder / CHECKPOINT).get("curve") if has_checkpoint else []
+    curve = run_files.read_notes(folder / CHECKPOINT).get("curve") if has_checkpoint else []
     points = curve if isinstance(curve, list) else []
-    notes = read_notes(folder / WEIGHTS) if (folder / WEIGHTS).exists() else {}
+    notes = run_files.read_notes(folder / WEIGHTS) if (folder / WEIGHTS).exists() else {}
     if "last_checkpoint" in notes:  # the weights are newer than that if the disk was full
         known = notes["last_checkpoint"] in (None, *points)
     else:

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,23 @@ def split_label(method: Any) -> tuple[str | None, Any]:
     paths = {start: re.sub(r"(:[\w.]+|@\d+)$", "", method[start:]) for start in starts}
     start = next((start for start in starts if os.path.exists(paths[start])), starts[-1])
     label = method[: max(start - 1, 0)].strip()
-    return (label, method[start:]) if label and method[start:] else (None, method)
+    is_a_pattern = "/" in label and re.search(r"[*?]|{task}", method)  # for `score`
+    return (
+        (label, method[start:]) if label and method[start:] and not is_a_pattern else (None, method)
+    )
+
+
+def listed(given: Any) -> list[Any]:
+    """Several methods, folders or names as a list, or one as a list of one."""
+    several = isinstance(given, Iterable) and not (isinstance(given, str) or callable(given))
+    return list(given) if several else [given]
+
+
+def labelled(given: Any) -> list[tuple[Any, Any]]:
+    """Pairs of a label or `None`, and a method or a folder. A dict may have lists of those."""
+    if isinstance(given, Mapping):
+        return [(label, each) for label, several in given.items() for each in listed(several)]
+    return [split_label(each) for each in listed(given)]
 
 
 def folder_of(name: str | os.PathLike[str], power: str | None) -> Path:

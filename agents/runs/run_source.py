@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.mixtures import MIXTURES, MixedTraffic, Mixture
-from nomagym import InputError, Scenario, Trace, Traffic
+from nomagym import InputError, Scenario, Trace, Traffic, sources
 from nomagym.basics import checks, seeds
 from nomagym.basics.scenario_files import FileWithFlags, file_of, holds_a_table, read_fields
 from nomagym.changes import changed, text_of, words_of
@@ -17,14 +17,7 @@ from nomagym.comparison.fingerprints import are_equal, fingerprint
 from nomagym.comparison.worst import fields_of, nearest_named
 from nomagym.kinds import ONE_TTI, Kind, Training, features_of, kind_of
 from nomagym.scenario import NAMED
-from nomagym.sources import (
-    OneTimeline,
-    Source,
-    SourceLike,
-    load_source,
-    samples_as_ours,
-    utility_of,
-)
+from nomagym.sources import OneTimeline, Source, SourceLike
 from nomagym.tables.entries import LongTrace
 from nomagym.tables.header import renaming
 from nomagym.trace import READING
@@ -46,7 +39,7 @@ def resolve(scenario: SourceLike) -> Source:
     is_meant_as_one = isinstance(scenario, str) and re.fullmatch(r"mixed(-[\w-]*)?", scenario)
     if is_meant_as_one and not os.path.isfile(str(scenario)):
         checks.choice("scenario", scenario, MIXTURES)
-    return load_source(scenario)
+    return sources.load_source(scenario)
 
 
 def path_of(scenario: SourceLike) -> str | None:
@@ -125,7 +118,7 @@ def _is_plain(scenario: SourceLike, name: str) -> bool:
 def fields_for_files(source: Source) -> dict[str, Any]:
     """What identifies a source in a result's file: its fields, and any class of another kind."""
     fields = fields_of(source) if isinstance(source, Scenario | Traffic) else {}
-    own_class = {} if samples_as_ours(source) else {"class": type(source).__name__}
+    own_class = {} if sources.samples_as_ours(source) else {"class": type(source).__name__}
     plain: dict[str, Any] = json.loads(json.dumps(own_class | fields, default=text_of))
     return plain
 
@@ -144,7 +137,7 @@ def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> tuple[Kind,
         source = resolve(scenario)
         if isinstance(source, Traffic):
             source = source.replace(**{k: changes[k] for k in changes.keys() & _DECIDING_THE_KIND})
-        return kind_of(source), changes.get("utility", utility_of(source)) is not None
+        return kind_of(source), changes.get("utility", sources.utility_of(source)) is not None
     except InputError:
         return ONE_TTI, False
 
@@ -154,7 +147,7 @@ def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dic
     trace = source.trace if isinstance(source, Traffic) else source
     if (
         isinstance(source, Scenario | Traffic)
-        and samples_as_ours(source)
+        and sources.samples_as_ours(source)
         and not (isinstance(trace, Trace))
     ):
         record = {"kind": "scenario", "scenario": source.to_dict()}
@@ -216,7 +209,7 @@ def title_of(record: Mapping[str, Any]) -> str:
     if str(stored.get("channel")).startswith("function "):  # only its name is stored
         own_channel["channel"] = stored.pop("channel")
     try:
-        name, differences = nearest_named(load_source(stored))  # type: ignore[arg-type]
+        name, differences = nearest_named(sources.load_source(stored))  # type: ignore[arg-type]
     except InputError:
         return "a scenario that cannot be read"
     return _title(name, differences | own_channel)
@@ -248,7 +241,7 @@ def recover(
         if kind == "scenario":
             stored = checks.record("source.scenario", record.get("scenario"), ["channel"])
             if not str(stored["channel"]).startswith("function "):
-                return load_source(stored)
+                return sources.load_source(stored)
         scenario = kind if isinstance(kind, str) and kind in MIXTURES else record.get("path")
         if scenario is None:
             raise InputError("scenario: this run used a Python object; pass it to resume() again")

@@ -41,10 +41,7 @@ class Entry(NamedTuple):
 
 def entries_of(methods: Any) -> list[Entry]:
     """The entries of a list or a dict of methods, in order. Whatever is wrong is refused here."""
-    if isinstance(methods, Mapping):
-        labelled = [(k, each) for k, given in methods.items() for each in schedulers.listed(given)]
-    else:
-        labelled = [_split_label(method) for method in schedulers.listed(methods)]
+    labelled = run_files.labelled(methods)
     placed: list[tuple[int, Entry]] = []
     patterns, others = defaultdict(list), []
     for place, (label, method) in enumerate(labelled):
@@ -60,18 +57,13 @@ def entries_of(methods: Any) -> list[Entry]:
         placed.append((found[0][0], Entry(Row(label), partial(_matching, names), None, str(names))))
     # Every baseline can be built for traffic, also those that the other tasks must refuse.
     options = Options(features=frozenset([TRAFFIC]))
-    for label, group in schedulers.groups_of(others, options, isinstance(methods, Mapping)).items():
+    for label, group in schedulers.grouped(methods, options, others).items():
         place = [method for _, method in labelled].index(group[0].method)
         words = str([each.name for each in group])
         for each in group:
             _refuse_foresight(each)
         placed.append((place, Entry(Row(label), partial(_for_task, group), None, words)))
     return [entry for _, entry in sorted(placed, key=lambda pair: pair[0])]
-
-
-def _split_label(method: Any) -> tuple[str | None, Any]:
-    label, rest = run_files.split_label(method)
-    return (None, method) if label and "/" in label and _is_a_pattern(rest) else (label, rest)
 
 
 def _is_a_pattern(name: str) -> bool:

@@ -1,13 +1,9 @@
 """The journal of a scoring: the jobs that have ended, so that `--resume` need not repeat them."""
 
 import contextlib
-import functools
 import hashlib
 import importlib.util
-import logging
 import os
-import sys
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +19,6 @@ from nomagym.suite.results import Row
 
 Job = tuple[str, str, int | None]  # an entry's name, a task, and a learner's seed
 
-_WATCHING: list["Journal"] = []
 _NOT_A_METHODS = ("/proc", "/sys", "/dev", "/etc", "/usr")
 
 
@@ -39,7 +34,7 @@ class Journal:
                 self._data |= self._unchanged(result_files.read(path))
         elif resume or path.exists():
             said = "is not there" if resume else "is used only with --resume"
-            logging.getLogger("nomagym").warning("%s %s, so all is scored anew", path, said)
+            checks.warn("%s %s, so all is scored anew", path, said)
 
     @staticmethod
     def _unchanged(data: dict[str, Any]) -> dict[str, Any]:
@@ -76,18 +71,17 @@ class Journal:
             with files.only_warning("the finished tasks are not saved"):
                 result_files.write(self.path, self._data)
 
-    @contextlib.contextmanager
-    def watching(self) -> Iterator[None]:
-        """Inside, note each file of the user's that is read, such as a script or its weights."""
-        _watch_for_opening()
-        _WATCHING.append(self)
-        try:
-            yield
-        finally:
-            _WATCHING.clear()
+    def note_opening(self, opened: Any, flags: int) -> None:
+        """Note a file of the user's, such as a script or its weights, for `files.watching`."""
+        name = "" if isinstance(opened, int) else os.path.abspath(os.fsdecode(opened))
+        with contextlib.suppress(ValueError):  # a compiled module stands for its source
+            name = importlib.util.source_from_cache(name)
+        is_a_cache = name.endswith((".nbi", ".nbc")) or ".cache" in Path(name).parts
+        if name and is_the_users(name) and not (is_a_cache or name.startswith(_NOT_A_METHODS)):
+            self._note(Path(name), is_written=bool(flags & (os.O_WRONLY | os.O_RDWR)))
 
-    def note(self, path: Path, is_written: bool) -> None:
-        """Note a file that is opened. One that the method writes is not part of the method."""
+    def _note(self, path: Path, is_written: bool) -> None:
+        """A file that the method writes, such as a log, is not part of the method."""
         if is_written:
             self._written.add(path)
             self._data["files"].pop(str(path), None)
@@ -95,7 +89,7 @@ class Journal:
             self._data["files"][str(path)] = None  # reading it for its digest comes here again
             self._data["files"][str(path)] = _digest(path)
             if path.name == run_files.SETTINGS:  # compiled code opens a run's weights
-                self.note(path.with_name(run_files.WEIGHTS), is_written=False)
+                self._note(path.with_name(run_files.WEIGHTS), is_written=False)
 
 
 def _again(job: dict[str, Any], answers: Any, task: Task, seed: Any, row: Row) -> Any:
@@ -108,21 +102,3 @@ def _digest(path: Path) -> str | None:
     with contextlib.suppress(OSError, ValueError), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
     return None
-
-
-@functools.cache
-def _watch_for_opening() -> None:
-    """Python reports every file that is opened, except by compiled libraries."""
-
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event != "open" or not _WATCHING or isinstance(arguments[0], int):
-            return
-        name, is_written = os.path.abspath(os.fsdecode(arguments[0])), arguments[2] & 3
-        if name.endswith(".pyc") and not is_written:
-            with contextlib.suppress(ValueError):
-                name = importlib.util.source_from_cache(name)
-        is_a_cache = name.endswith((".nbi", ".nbc")) or ".cache" in Path(name).parts
-        if is_the_users(name) and not (is_a_cache or name.startswith(_NOT_A_METHODS)):
-            _WATCHING[0].note(Path(name), bool(is_written))
-
-    sys.addaudithook(hook)

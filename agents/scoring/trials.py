@@ -3,7 +3,7 @@
 import contextlib
 import os
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
@@ -94,12 +94,8 @@ def budget_of(steps: int, chosen: Any) -> Budget:
 
 def entries_of(learners: Any, budget: Budget) -> list[Entry]:
     """The entries of a list or a dict of learners."""
-    is_dict = isinstance(learners, Mapping)
-    labelled = (
-        learners.items() if is_dict else map(run_files.split_label, schedulers.listed(learners))
-    )
     entries = []
-    for label, given in labelled:
+    for label, given in run_files.labelled(learners):
         name = schedulers.Entrant(given, None).name
         if callable(given) or ":" in name:
             learner = given if callable(given) else UserScheduler(name, os.getcwd(), 0)

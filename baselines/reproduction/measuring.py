@@ -40,13 +40,8 @@ def _run(task: tuple[Point, int]) -> dict[str, list[Any]]:
 
 
 def _identity(point: Point, ttis: int) -> dict[str, Any]:
-    scenario = point.scenario.to_dict()
-    return {
-        "nomagym": _SCHEMES_SINCE,
-        "method": point.method,
-        "ttis": ttis,
-        "scenario": scenario,
-    }
+    cell = point.scenario.to_dict()
+    return {"nomagym": _SCHEMES_SINCE, "method": point.method, "ttis": ttis, "scenario": cell}
 
 
 def _path(folder: Path, point: Point, ttis: int) -> Path:

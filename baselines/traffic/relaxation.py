@@ -7,7 +7,6 @@ Those are found by looking a few deadlines past the block's end.
 """
 
 import contextlib
-import logging
 import math
 import sys
 from itertools import pairwise
@@ -20,6 +19,7 @@ from baselines.exact.objective import Objective
 from baselines.exact.pair_columns import PairColumns
 from baselines.traffic.hindsight import Program, total_weight
 from nomagym import Packet, Timeline
+from nomagym.basics import checks
 
 _DEADLINES_AHEAD, _LEAST_AHEAD, _LOOKS_A_BLOCK = 8, 48, 4
 
@@ -65,7 +65,7 @@ def _bound(timeline: Timeline, power: str, time_limit: float | None, progress: b
             bar.update(end - start)
     if solved == length:
         return float(f"{total:.12g}")
-    logging.getLogger("nomagym").warning(
+    checks.warn(
         "time_limit: the bound is looser than usual, since it covers only %d of %d TTIs, "
         "and counts every later packet as delivered",
         *(solved, length),

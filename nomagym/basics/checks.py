@@ -1,11 +1,14 @@
 """Validation of single values, with errors that name the field."""
 
 import difflib
+import logging
 import math
 import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
+
+warn = logging.getLogger("nomagym").warning  # for input that is doubtful, and not wrong
 
 _MOST_NAMES = 200  # that a hint looks through
 

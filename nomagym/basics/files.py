@@ -3,22 +3,24 @@
 import codecs
 import contextlib
 import csv
+import functools
 import io
 import json
-import logging
 import os
+import sys
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from nomagym.basics import run_folders
-from nomagym.basics.checks import InputError, shown
+from nomagym.basics.checks import InputError, shown, warn
 from nomagym.basics.failures import described
 
 MAX_BYTES = 256 * 2**20
 
 PARTIAL = ".partial-"
+_WATCHERS: list[Callable[[Any, int], None]] = []
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -78,9 +80,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     if "\0" in text:
         raise InputError("not a text file")
     if guessed and encoding == "cp1252":  # no file says which code page it is in
-        logging.getLogger("nomagym").warning(
-            "%s: not Unicode, so read as Windows-1252; if ids look wrong, name its encoding", path
-        )
+        warn("%s: not Unicode, so read as Windows-1252; if ids look wrong, name its encoding", path)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -128,7 +128,27 @@ def only_warning(what: object) -> Iterator[None]:
         yield
     except Exception as error:
         cause = str(error) if isinstance(error, InputError | OSError) else described(error)
-        logging.getLogger("nomagym").warning("%s: %s", what, cause)
+        warn("%s: %s", what, cause)
+
+
+@contextlib.contextmanager
+def watching(watcher: Callable[[Any, int], None]) -> Iterator[None]:
+    """Inside, tell a function of each file that Python opens, and of the flags that it uses."""
+    _add_audit_hook()
+    _WATCHERS.append(watcher)
+    try:
+        yield
+    finally:
+        _WATCHERS.remove(watcher)
+
+
+@functools.cache
+def _add_audit_hook() -> None:
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        for watcher in _WATCHERS if event == "open" else ():
+            watcher(arguments[0], arguments[2])
+
+    sys.addaudithook(hook)  # it cannot be removed again
 
 
 def clear_partial(folder: Path) -> None:

@@ -5,14 +5,13 @@ lock, so neither a second trainer nor a figure that is saved there can destroy t
 """
 
 import contextlib
-import logging
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
-from nomagym.basics.checks import InputError
+from nomagym.basics.checks import InputError, warn
 
 LOCK = ".lock"
 _KEPT_FILES = ("settings.json", "curve.csv", "curve.json")
@@ -36,9 +35,7 @@ def locked(folder: Path, wait_s: float = 0.0) -> Iterator[None]:
             f"{folder} is in use by another process, which holds its {LOCK}; stop that, or wait"
         ) from None
     except (OSError, ImportError, NotImplementedError) as error:
-        logging.getLogger("nomagym").warning(
-            "%s cannot be locked, so start no second trainer there: %s", folder, error
-        )
+        warn("%s cannot be locked, so start no second trainer there: %s", folder, error)
     token = _LOCKED.set((*_LOCKED.get(), folder.resolve()))
     try:
         yield

@@ -4,12 +4,11 @@ Such a change gives equal rows, which are easily taken for a finding.
 """
 
 import functools
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
-from nomagym.basics import seeds
+from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
 from nomagym.changes import changed, text_of
 from nomagym.sources import Source
@@ -61,7 +60,7 @@ def _warn(what: str, field: str) -> None:
     cause = _LIKELY_CAUSES.get(
         field, "nothing in this scenario depends on it; change another field"
     )
-    logging.getLogger("nomagym").warning("%s: most likely %s", what, cause)
+    checks.warn("%s: most likely %s", what, cause)
 
 
 def warn_of_idle_changes(

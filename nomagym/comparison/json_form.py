@@ -28,15 +28,10 @@ def of(comparison: Any) -> dict[str, Any]:
         {"first": first, "second": second, **_plain(value)}
         for (first, second), value in comparison.differences().items()
     ]
-    version, unit = (
-        FORMAT if comparison.traffic else 1,
-        f"{comparison.kind.words['problem'].lower()}s",
-    )
-    heading: dict[str, Any] = {
-        "format": version,
-        "title": comparison.title,
-        "optimum": comparison.optimum,
-    }
+    version = FORMAT if comparison.traffic else 1
+    unit = f"{comparison.kind.words['problem'].lower()}s"
+    heading: dict[str, Any] = {"format": version, "title": comparison.title}
+    heading["optimum"] = comparison.optimum
     heading |= {"remarks": list(comparison.remarks)} if comparison.remarks else {}
     heading |= {"options": list(comparison.options)} if comparison.options else {}
     heading |= comparison.identity

@@ -6,6 +6,7 @@ The printed tables, CSV, JSON, LaTeX and sweeps all read this table, in its orde
 import math
 from collections.abc import Callable, Collection
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 from nomagym import kinds
@@ -161,17 +162,11 @@ def named(field: str, text: Any, features: Collection[str] | None = None) -> str
 
     With `features`, one that does not apply to them is refused. `field` is for errors.
     """
-    aliases = {
-        _plain(label.format(optimum="", first="", **kind.words)): name
-        for name, measure in MEASURES.items()
-        for label in (
-            measure.heading,
-            measure.heading.partition(" (")[0],
-            measure.column,
-            name.removesuffix("_w"),
-        )
-        for kind in kinds.KINDS
-    }
+    aliases = {}
+    for (name, measure), kind in product(MEASURES.items(), kinds.KINDS):
+        without_unit = measure.heading.partition(" (")[0]
+        for label in (measure.heading, without_unit, measure.column, name.removesuffix("_w")):
+            aliases[_plain(label.format(optimum="", first="", **kind.words))] = name
     key = _plain(checks.text(field, text))
     name = checks.choice(field, key if key in MEASURES else aliases.get(key, key), MEASURES)
     if features is not None and name not in applying(features):

@@ -95,12 +95,8 @@ class Comparison:
     def __post_init__(self) -> None:
         """A stored pickle, or a caller, may not state the features. The outcomes show them."""
         services = [o.service for runs in self.outcomes.values() for run in runs for o in run]
-        shown = {
-            measures.MEASURES[name].needs
-            for each in services
-            for name in each or ()
-            if name in measures.MEASURES
-        }
+        names = {name for each in services for name in each or ()}
+        shown = {measure.needs for name, measure in measures.MEASURES.items() if name in names}
         features = {*self.features, *filter(None, shown), *[kinds.TRAFFIC] * self.traffic}
         vars(self).update(features=frozenset(features))
 
@@ -309,11 +305,11 @@ class Comparison:
         return json_form.of(self)
 
     def __repr__(self) -> str:
-        return str(_views().as_text(self))
+        return str(_views().report.text(self))
 
     def _repr_html_(self) -> str:
         """Its tables, for a notebook."""
-        return str(_views().as_html(self))
+        return str(_views().report.html(self, only_first=True))
 
     def save(self, path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> None:
         """Write the table to a file.

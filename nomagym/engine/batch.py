@@ -69,10 +69,8 @@ class Batch:
         rows = np.empty((self.size, *self._row_shape), np.float32)
         cell = np.empty((self.size, self.cell_columns), np.float32)
         mask = np.empty((self.size, self.rows + 1), np.int8)
-        if self.kind.over_time:
-            _observe_traffic(self.state, self.scratch, rows, cell, mask)
-        else:
-            _observe(self.cells, self.queue, self.scratch, rows, cell, mask)
+        observe = _observe_traffic if self.kind.over_time else _observe
+        observe(self.state, self.scratch, rows, cell, mask)
         return {"action_mask": mask, "cell": cell, "requests": rows}
 
     def play_and_observe(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:

@@ -6,6 +6,11 @@ The environments' pages in the manual define them, and `observing/` computes the
 from types import ModuleType
 from typing import Any
 
+
+def _for_each_link(*names: str) -> list[str]:
+    return [f"{link}_{name}" for link in ("uplink", "downlink") for name in names]
+
+
 REQUEST_COLUMNS = (
     "uplink",
     "host",
@@ -62,15 +67,11 @@ PACKET_COLUMNS = (
     "time_left",
     "in_reach",
     "set_margin",
-    *(
-        f"{link}_{name}"
-        for link in ("uplink", "downlink")
-        for name in ("needed", "fade", "margin", "target")
-    ),
+    *_for_each_link("needed", "fade", "margin", "target"),
 )
 
 BACKLOG_COLUMNS = (
-    *(f"{link}_{name}" for link in ("uplink", "downlink") for name in ("backlog", "pressure")),
+    *_for_each_link("backlog", "pressure"),
     "backlog_weight",
     "expiring",
     "blocked",
@@ -101,11 +102,7 @@ STALE_CELL_COLUMNS = (
 ENERGY_DEVICE_COLUMNS = (
     *PACKET_COLUMNS,
     "strong",
-    *(
-        f"{link}_{name}"
-        for link in ("uplink", "downlink")
-        for name in ("cost", "partners", "pair_power")
-    ),
+    *_for_each_link("cost", "partners", "pair_power"),
 )
 ENERGY_CELL_COLUMNS = (
     *BACKLOG_COLUMNS[:-1],

@@ -6,7 +6,6 @@ some folder is writable.
 
 import contextlib
 import functools
-import logging
 import os
 import sys
 import threading
@@ -22,7 +21,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from nomagym.basics.checks import InputError
+from nomagym.basics.checks import InputError, warn
 
 if numba.config.DISABLE_JIT:
     raise InputError("NUMBA_DISABLE_JIT is set, and nomagym's engine only runs compiled: unset it")
@@ -88,7 +87,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
         if compiling.data["dispatcher"] not in self.kernels:
             return
         if warning := COMPILING_WARNING.get():
-            logging.getLogger("nomagym").warning("%s", warning)
+            warn("%s", warning)
             COMPILING_WARNING.set("")
         if not os.environ.get(QUIET):
             self._timer = threading.Timer(_MOMENT_S, _say_that_it_compiles)

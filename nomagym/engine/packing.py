@@ -154,10 +154,8 @@ def allocate(cell: Cell, requests: Requests, action: Floats) -> tuple[Integers, 
             admitted.factors[i] = request.sinr * granted_margin
         if request.uplink or request.other == NONE:
             links = 1 + (request.other != NONE)
-            keys[request.device], firsts[request.device] = (
-                -(1 + 2 * own[0]) * request.weight / links,
-                i,
-            )
+            keys[request.device] = -(1 + 2 * own[0]) * request.weight / links
+            firsts[request.device] = i
 
     # The candidates are admitted in falling priority, wherever all so far can still be packed.
     order = ranked(np.arange(len(keys)), keys)[: (keys < 0).sum()]

@@ -27,15 +27,9 @@ def start_given(state: State, n: int, given: Requests) -> None:
 
 
 @kernel
-def start_sampled(
-    cells: Records[Cell],
-    requests: Records[Requests],
-    queue: Records[Queue],
-    n: int,
-    populations: Records[Population],
-    seed: int,
-) -> None:
+def start_sampled(state: State, n: int, populations: Records[Population], seed: int) -> None:
     """Start episode `n` on the TTI that `Scenario.sample(seed)` gives."""
+    cells, requests, queue = state[:3]
     population = populations[0]
     distances_m = tti_sampling.place_devices(population, seed)
     gains = tti_sampling.log_distance_gains(population, distances_m)
@@ -44,15 +38,9 @@ def start_sampled(
 
 
 @kernel
-def observe(
-    cells: Records[Cell],
-    queue: Records[Queue],
-    scratch: Integers,
-    rows: Floats32,
-    out: Floats32,
-    mask: Mask,
-) -> None:
+def observe(state: State, scratch: Integers, rows: Floats32, out: Floats32, mask: Mask) -> None:
     """Write every episode's observation."""
+    cells, _, queue = state[:3]
     for n in range(len(cells)):
         tti_observation.observe(cells[n], queue[n], scratch, rows[n], out[n], mask[n])
 

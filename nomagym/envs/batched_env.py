@@ -53,11 +53,8 @@ class BatchedEnv(VectorEnv[Observation, Array, Array]):
         self._ended = np.zeros(num_envs, np.bool_)
         self._has_been_reset = False
         self.render_mode = render_mode
-        self.metadata = {
-            "render_modes": RENDER_MODES,
-            "render_fps": RENDER_FPS,
-            "autoreset_mode": self.autoreset_mode,
-        }
+        self.metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}
+        self.metadata["autoreset_mode"] = self.autoreset_mode
         self.single_observation_space = episodes.observation_space(observe_mask)
         self.single_action_space = episodes.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)

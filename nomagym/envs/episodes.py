@@ -5,7 +5,6 @@ one for `NomaSlice-v0`, and `timeline_episodes.py` has the one for timelines.
 """
 
 import contextlib
-import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -76,7 +75,7 @@ class Episodes(TTIBatch, ABC):
         problem = self.problem_in(options or {})
         for name in set(options or ()) - {*known, *self._unknown_options}:
             self._unknown_options += (name,)
-            logging.getLogger("nomagym").warning(
+            checks.warn(
                 "reset: the option %r has no effect. The options are: %s. Pass anything else to "
                 "gym.make",
                 *(name, ", ".join(known)),
@@ -260,7 +259,7 @@ class TTIEpisodes(Episodes):
             return False
         if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
             self.cells[n] = self._cell
-        _start_sampled(self.cells, self.requests, self.queue, n, self._population, seed)
+        _start_sampled(self.state, n, self._population, seed)
         self._pay_by(n, self._table)
         return True
 

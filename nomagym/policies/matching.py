@@ -1,12 +1,11 @@
 """Working out which environment a model was trained on, and refusing one that does not match it."""
 
-import logging
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from nomagym.basics.checks import InputError
+from nomagym.basics.checks import InputError, warn
 from nomagym.engine.columns import CELL_COLUMNS, IN_CELL, SUBCARRIER_SCALE, UTILITY_CELL_COLUMNS
 from nomagym.envs.episodes import UTILITY_MARK
 from nomagym.kinds import ENERGY, KINDS, ONE_TTI
@@ -108,7 +107,7 @@ def check_statistics(model: Any, borrowed_env: BorrowedEnv) -> None:
     if borrowed_env.plain and not _could_be_raw(original if seen is None else seen):
         raise InputError(f"policy: a wrapper changed the observations that it saw; {_ADVICE}")
     if seen is None and off_policy:
-        logging.getLogger("nomagym").warning(
+        warn(
             "policy: an off-policy model that was loaded with env holds no trace of VecNormalize; "
             "to have that checked, load it without env and pass env to from_policy"
         )
@@ -120,7 +119,7 @@ def _check_count(observations: float, steps: int) -> None:
     if observations < min(steps / 2, _FEW_OBSERVATIONS):
         raise InputError(f"env: its normalising wrapper has next to no statistics; {advice}")
     if observations < steps / 2:
-        logging.getLogger("nomagym").warning(
+        warn(
             "env: its statistics are of %d observations, and training had %d steps; "
             "unless you froze them, %s",
             *(observations, steps, advice),

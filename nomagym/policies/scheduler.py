@@ -103,10 +103,8 @@ class PolicyScheduler:
         if guessed:
             episodes = borrowed_env.episodes
             episodes.show_utility(kind is ONE_TTI and matching.sees_a_utility(policy))
-            borrowed_env.spaces = [
-                episodes.observation_space(observe_mask),
-                episodes.action_space(),
-            ]
+            observed = episodes.observation_space(observe_mask)
+            borrowed_env.spaces = [observed, episodes.action_space()]
         self._any_size = borrowed_env.plain and not hasattr(policy, "observation_space")
         is_a_function = self._any_size and not hasattr(policy, "sees_utility")
         self._takes_the_problems_columns = guessed and is_a_function and kind is ONE_TTI
@@ -145,10 +143,8 @@ class PolicyScheduler:
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle without a live episode, and with cloudpickle, since policies hold lambdas."""
         self._follow_training()
-        state = vars(self) | {
-            "_followed": None,
-            "trained_on": self.trained_on._replace(source=None),
-        }
+        trained_on = self.trained_on._replace(source=None)
+        state = vars(self) | {"_followed": None, "trained_on": trained_on}
         with self._borrowed_env.borrowed():
             return _restored, (cloudpickle.dumps(state),)
 

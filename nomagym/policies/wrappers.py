@@ -149,11 +149,8 @@ class BorrowedEnv:
         if not isinstance(base := chain[0], SingleEnv):
             raise InputError(f"env must be one of nomagym's, not {checks.shown(base)}")
         self.episodes: Episodes = base._episodes.single_with(base._episodes.observed_rows)
-        self.layers: list[Any] = [
-            one
-            for one in chain
-            if _library_name(one) not in _ONLY_WATCHING and not _ends_each_tti(one)
-        ]
+        acting = [one for one in chain if _library_name(one) not in _ONLY_WATCHING]
+        self.layers: list[Any] = [one for one in acting if not _ends_each_tti(one)]
         self.source = base._episodes.source if base._episodes.fixed is None else None
         self._chain = chain
         own = {"_viewer": Viewer(None), "render_mode": None, "_strict": False, "spec": None}

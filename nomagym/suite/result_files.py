@@ -4,7 +4,6 @@ Such a file may come from a stranger. Reading it takes only names, answers and t
 """
 
 import json
-import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -97,7 +96,7 @@ def _tasks_of(method: Any, row: Row, fingerprints: dict[str, Any]) -> dict[str, 
     found = {}
     for task, form in checks.record("tasks", method["tasks"], ()).items():
         if task not in TASKS:  # a later release may add a group
-            logging.getLogger("nomagym").warning("unknown task %s left out", checks.shown(task))
+            checks.warn("unknown task %s left out", checks.shown(task))
             continue
         checks.record("fingerprints", fingerprints, [task])
         found[task] = answers = answers_of(task, form)

@@ -51,6 +51,7 @@ class Row:
         self_reported: whether it is from a result file, whose times cannot be checked.
         errors: what went wrong, besides the failures on single problems.
         remarks: what a reader must know about the method.
+        methods: only for one of our references: by task, the name of its method.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Row:
     self_reported: bool = False
     errors: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    methods: dict[str, str] = field(default_factory=dict)
 
     @property
     def groups(self) -> dict[str, tuple[str, ...]]:
@@ -116,14 +118,8 @@ def references(group: str) -> list[Row]:
     """Our own stored rows for a group. A row may have another method on each task."""
     rows = []
     for by_task in stored("references.json").get(group, {}).values():
-        names = dict.fromkeys(each["method"] for each in by_task.values())
-        rows.append(row := Row(" / ".join(names), budget=STANDARD if group in BUDGET else None))
+        methods = {task: each["method"] for task, each in by_task.items()}
+        rows.append(row := Row(" / ".join(dict.fromkeys(methods.values())), methods=methods))
         for task, each in by_task.items():
             row.results[task] = Result(each["objectives"], time=each["time"])
     return rows
-
-
-def reference_names(group: str) -> list[dict[str, str]]:
-    """For each of those rows, the name of its method on each task."""
-    rows = stored("references.json").get(group, {}).values()
-    return [{task: each["method"] for task, each in row.items()} for row in rows]

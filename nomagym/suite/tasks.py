@@ -1,6 +1,7 @@
 """The tasks of the suite: their test problems, their ceilings, and environments to train in."""
 
 import functools
+import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -87,6 +88,11 @@ def env_arguments(task: Task) -> dict[str, Any]:
     return {"scenario": task.scenario} | ({} if task.kind is ENERGY else {"power": task.power})
 
 
+def table(name: str) -> dict[str, Any]:
+    """The content of one of the suite's own TOML files."""
+    return tomllib.loads(files.read_text(DATA / name))
+
+
 @functools.cache
 def stored(name: str) -> dict[str, Any]:
     """The content of one of the suite's own JSON files."""
@@ -112,41 +118,7 @@ def unchecked_problems(task: Task) -> list[Any]:
     return [scenario.replace(channel=lambda *_, db=db: db).sample(seed) for seed, db in drawn]
 
 
-_CELLS = {
-    "paper": "the paper's cell: 60 devices, 30 sub-carriers, and a power budget that binds",
-    "tight": "only 16 sub-carriers and a small budget, so both limits bind",
-    "dense": "240 devices for 48 sub-carriers, so most devices must be turned away",
-    "factory": "an indoor factory's channels, where shadowing spreads the gains widely",
-}
-_UTILITIES = {
-    "proportional": ("tight", "log(1 + a) + log(1 + b) + log(1 + c)"),
-    "agreements": ("tight", "0.7*a + 0.2*b + 0.1*c + 2*(b >= 8) + 2*(c >= 8)"),
-    "max-min": ("paper", "min(a, b, c)"),
-}
-_OTHERS = {
-    "device-weights": "as tight, and each device has its own weight, so no two are alike",
-    "proportional": "as tight, and each further device of a slice earns less",
-    "agreements": "as tight, with a bonus for 8 devices of B or of C that comes all at once",
-    "max-min": "as paper, and only the slice with the fewest admitted devices counts",
-    "traffic": "packets have deadlines, so a choice now changes what is possible later",
-    "stale": "as traffic, and the reported gains are out of date, so transmissions can fail",
-    "energy": "as stale, and the method also sets the powers and pays for them",
-}
-
-
-def _tasks() -> Iterable[Task]:
-    for name in (*_CELLS, "device-weights"):
-        yield Task(name, "given", "given", name, (_CELLS | _OTHERS)[name])
-    for name in _CELLS:
-        difficulty = f"as {name}, with free powers, so the choice of pairs changes the power used"
-        yield Task(f"{name}-minimal", "minimal", "minimal", name, difficulty)
-    for name, (base, formula) in _UTILITIES.items():
-        yield Task(name, "utility", "given", base, _OTHERS[name], formula)
-    for name, power in (("traffic", "given"), ("stale", "given"), ("energy", "minimal")):
-        yield Task(name, "timeline", power, name, _OTHERS[name])
-
-
-TASKS = MappingProxyType({task.name: task for task in _tasks()})
+TASKS = MappingProxyType({name: Task(name, **row) for name, row in table("tasks.toml").items()})
 # The names of the tasks in each group. `BUDGET` is the group on which learners are scored.
 GROUPS = {
     group: tuple(name for name, task in TASKS.items() if task.group == group)

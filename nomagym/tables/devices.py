@@ -1,6 +1,5 @@
 """From a device table to its TTIs: a survey of one, a trace with labels, or a log with times."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,7 @@ import numpy as np
 
 from nomagym.basics import files
 from nomagym.basics.arrays import Flags, Integers
-from nomagym.basics.checks import InputError, shown
+from nomagym.basics.checks import InputError, shown, warn
 from nomagym.scenario import Scenario
 from nomagym.tables import mistakes, sheet, times, unused
 from nomagym.tables.cells import Cells, Column
@@ -91,7 +90,7 @@ class _TableReader:
         self.cells, self.table = self.rows.cells, Table()
 
     def warn(self, line: str) -> None:
-        logging.getLogger("nomagym").warning("%s: %s", self.path, line)
+        warn("%s: %s", self.path, line)
 
     def as_log(self) -> Table:
         """Rows are samples at their own moments. Without an id, all are of one node."""

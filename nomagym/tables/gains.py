@@ -1,12 +1,12 @@
 """Each row's linear gain, from a gain, a loss, a received level or a distance."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from nomagym.basics import checks
 from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.device import GAIN_RANGE
 from nomagym.scenario import Scenario
@@ -95,7 +95,7 @@ class GainReader:
         """Once, though both links may read the same column."""
         if line not in self._warnings:
             self._warnings.add(line)
-            logging.getLogger("nomagym").warning("%s", line)
+            checks.warn("%s", line)
 
     def _measured(self, column: str, values: Floats, rows: Flags) -> Floats:
         """The gains of these rows, before any antennas count."""

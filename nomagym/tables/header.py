@@ -1,7 +1,6 @@
 """The column names that we know, and matching a table's header to them."""
 
 import difflib
-import logging
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -152,4 +151,4 @@ class Header:
     def warn_of_misspelling(self, options: Collection[str], prefixes: tuple[str, ...] = ()) -> None:
         """For a column that may be absent, so that a default does not take its place unnoticed."""
         if not self.columns.keys() & options and (remark := self.misspelling(options, prefixes)):
-            logging.getLogger("nomagym").warning("ignoring the %s", remark)
+            checks.warn("ignoring the %s", remark)

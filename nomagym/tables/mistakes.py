@@ -1,6 +1,5 @@
 """Recognising the usual mistakes in a table's layout or units, and saying what to change."""
 
-import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nomagym.basics.checks import InputError, shown
+from nomagym.basics.checks import InputError, shown, warn
 from nomagym.engine.records import NONE
 from nomagym.tables.entries import LongTrace
 from nomagym.tables.header import NUMBERS
@@ -126,4 +125,4 @@ def warn_if_none_is_in_reach(place: object, ttis: Sequence[TTI]) -> None:
             f"the best is {min(shortfalls_db):.0f} dB short at full power, so check the unit of "
             "the gains, losses or distances, and the cell's powers and noise"
         )
-    logging.getLogger("nomagym").warning("%s: no device is in reach; %s", place, cause)
+    warn("%s: no device is in reach; %s", place, cause)

@@ -1,6 +1,5 @@
 """What a user may say about a table, and which of its columns then give the gains."""
 
-import logging
 import math
 from collections.abc import Collection
 from numbers import Real
@@ -73,9 +72,7 @@ def gain_columns(
         result[link] = sorted(present, key=lambda n: (n == "distance_m", n not in header.renamed))
         _check_rates(header, link, cell)
     for name in sorted(ignored)[:1]:
-        logging.getLogger("nomagym").warning(
-            "distance_m gives the gains, since %s needs %s", name, _SENT
-        )
+        checks.warn("distance_m gives the gains, since %s needs %s", name, _SENT)
     header.warn_of_misspelling(SETS[:1] if not columns.keys() & SETS else SETS)
     return result
 

@@ -1,6 +1,5 @@
 """The labels of a `tti` column as times: seconds, epoch times, dates or times of day."""
 
-import logging
 from collections.abc import Callable
 from decimal import Decimal, DecimalException
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nomagym.basics.checks import InputError, shown
+from nomagym.basics.checks import InputError, shown, warn
 from nomagym.tables import dates
 from nomagym.tables.cells import Column
 from nomagym.tables.numbers import NumberReader, decimal_marks
@@ -137,5 +136,5 @@ def _of_dates(labels: Column, spaced: bool) -> Times:
     if not (agrees(usual[-1]) or in_order):
         raise InputError(f"{cause(usual[-1], 'day or month')}; {advice}")
     outcome = "the file's order is kept" if in_order else "both give the same TTIs"
-    logging.getLogger("nomagym").warning("%s; %s", cause(usual[-1], "day or month"), outcome)
+    warn("%s; %s", cause(usual[-1], "day or month"), outcome)
     return (in_order or [first])[0]

@@ -19,14 +19,7 @@ from nomagym.kinds import timeline_features
 from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario
 from nomagym.tables.overriding import NOISE_FIELDS
 from nomagym.trace import Trace, named_trace
-from nomagym.traffic import arrivals, fading
-from nomagym.traffic.limits import (
-    MAX_TTIS,
-    check_deadlines,
-    check_size,
-    refuse_a_utility,
-    same_devices,
-)
+from nomagym.traffic import arrivals, fading, limits
 from nomagym.traffic.measured import Measured
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI, checked_price
@@ -85,7 +78,7 @@ class Traffic:
     def __post_init__(self) -> None:
         vars(self).update(
             scenario=Scenario.load(self.scenario),
-            ttis=checks.integer("ttis", self.ttis, 1, MAX_TTIS),
+            ttis=checks.integer("ttis", self.ttis, 1, limits.MAX_TTIS),
             correlation=checks.number("correlation", self.correlation, -1, 1),
             period=arrivals.by_slice("period", self.period),
             deadline=arrivals.by_slice("deadline", self.deadline),
@@ -94,7 +87,7 @@ class Traffic:
             spread_power=checks.flag("spread_power", self.spread_power),
             energy_price=checked_price(self.energy_price),
         )
-        refuse_a_utility(self.scenario)
+        limits.refuse_a_utility(self.scenario)
         if self.scenario.device_weights:
             raise InputError("device_weights is for single TTIs; under traffic, use a table")
         for name, period, deadline in zip(SLICES, self.period, self.deadline, strict=True):
@@ -103,16 +96,16 @@ class Traffic:
                     f"deadline.{name} must not exceed its period, {period}, not {deadline}"
                 )
         if self.trace is None:
-            check_size(self.ttis, sum(self.scenario.devices))
+            limits.check_size(self.ttis, sum(self.scenario.devices))
             counted = zip(SLICES, self.deadline, self.scenario.devices, strict=True)
-            check_deadlines({f"slice {s}": d for s, d, count in counted if count}, self.ttis)
+            limits.check_deadlines({f"slice {s}": d for s, d, count in counted if count}, self.ttis)
             return
         if not isinstance(self.trace, Trace):
             raise InputError(f"trace must be a Trace, not {checks.shown(self.trace)}")
         self.trace.check_for_traffic()
-        check_deadlines(self._spans, self.ttis)
+        limits.check_deadlines(self._spans, self.ttis)
         if self._measured is None:  # making it refuses a trace that will not do
-            check_size(self.ttis, len(same_devices(self.trace.ttis)[0].devices))
+            limits.check_size(self.ttis, len(limits.same_devices(self.trace.ttis)[0].devices))
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

@@ -42,11 +42,7 @@ def html(comparison: Comparison, columns: Any = None) -> str:
         "Mean {counted} by slice": _admissions,
         "Time per TTI": _times,
     }
-    images = [
-        _image(worded(title, comparison), plot, comparison, scored)
-        for title, plot in plots.items()
-        if scored
-    ]
+    images = [_image(title, plot, comparison, scored) for title, plot in plots.items() if scored]
     images += _worst_problem(comparison)
     return whole(heading(comparison), report.html(comparison, False, images, columns))
 
@@ -69,15 +65,12 @@ def _worst_problem(comparison: Comparison) -> list[str]:
 
 
 def whole(title: str, body: str) -> str:
-    return "\n".join(
-        [
-            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>nomagym: {escape(title)}</title><style>{_STYLE}</style></head><body>",
-            body,
-            "</body></html>\n",
-        ]
-    )
+    return f"""<!doctype html><html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>nomagym: {escape(title)}</title><style>{_STYLE}</style></head><body>
+{body}
+</body></html>
+"""
 
 
 def image(title: str, figure: Figure) -> str:
@@ -90,7 +83,7 @@ def _image(
     title: str, plot: Callable[[Axes, Comparison, Scored], None], data: Comparison, scored: Scored
 ) -> str:
     figure = Figure(figsize=(6, max(3.2, 1.2 + 0.3 * len(scored))), dpi=150, layout="constrained")
-    axes = figure.subplots()
+    axes, title = figure.subplots(), worded(title, data)
     axes.set_title(title)
     axes.spines[["top", "right"]].set_visible(False)
     plot(axes, data, scored)

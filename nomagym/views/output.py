@@ -10,14 +10,6 @@ from nomagym.views import latex, report
 SUFFIXES = (".csv", ".json", ".html", ".tex")
 
 
-def as_text(comparison: Comparison) -> str:
-    return report.text(comparison)
-
-
-def as_html(comparison: Comparison) -> str:
-    return report.html(comparison, only_first=True)
-
-
 def save(comparison: Comparison, path: Path, columns: Any) -> None:
     suffix = checks.choice("file type", path.suffix.lower(), SUFFIXES)
     if suffix == ".json":

@@ -4,31 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nomagym.suite.results import reference_names
 from nomagym.views import curves, score_tables
 from nomagym.views.figures import Figure
 from nomagym.views.score_tables import Section, label
+
+_OURS = " (reference)"
 
 
 def draw(sections: Sequence[Section]) -> Figure:
     """Gaps on a logarithmic axis, where 0.1% and 30% can both be read."""
     points = []  # for each task, by label: its gap with the interval
     for section in sections:
-        ours = list(zip(section.references, reference_names(section.group), strict=True))
         for task in section.tasks:
             rows = {label(row) + " (s)" * row.self_reported: row for row in section.rows}
-            rows |= {f"{names[task]} (reference)": row for row, names in ours}
+            rows |= {row.methods[task] + _OURS: row for row in section.references}
             gaps = {name: score_tables.gap(r, [task]) for name, r in rows.items() if r.has([task])}
             points.append((task, gaps))
     names = list(dict.fromkeys(name for _, gaps in points for name in gaps))
-    styles = curves.styles(
-        names,
-        {
-            name: name.removesuffix(" (reference)")
-            for name in names
-            if name.endswith(" (reference)")
-        },
-    )
+    ours = {name: name.removesuffix(_OURS) for name in names if name.endswith(_OURS)}
+    styles = curves.styles(names, ours)
     with curves.journal_figure(curves.PAGE_IN, 0.8 + 0.36 * len(points)) as figure:
         axes, lines = figure.subplots(), {}
         for place, (_, gaps) in enumerate(points):

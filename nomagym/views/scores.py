@@ -12,7 +12,7 @@ from nomagym import suite
 from nomagym.basics import checks, files
 from nomagym.basics.version import VERSION
 from nomagym.suite import result_files
-from nomagym.suite.results import STANDARD, Row, reference_names, references
+from nomagym.suite.results import STANDARD, Row, references
 from nomagym.suite.tasks import BUDGET, GROUPS
 from nomagym.views import figure_result, latex, report, score_tables, text
 from nomagym.views.score_tables import METRICS, Section
@@ -63,9 +63,9 @@ class Scores(figure_result.FigureResult):
         """By method and task, the stored shares of our own methods, or of our own learners."""
         found: dict[str, dict[str, float]] = {}
         for section in self._sections:
-            for row, names in zip(section.references, reference_names(section.group), strict=True):
+            for row in section.references:
                 for task in section.tasks:
-                    found.setdefault(names[task], {})[task] = row.share([task]).mean
+                    found.setdefault(row.methods[task], {})[task] = row.share([task]).mean
         return found
 
     @cached_property
@@ -139,7 +139,7 @@ class Scores(figure_result.FigureResult):
 
 def _figures(row: Row, tasks: Sequence[str], section: Section) -> dict[str, Any]:
     """For CSV: one row's figures on a task or a group, with `None` where it has none."""
-    found: dict[str, Any] = {"reference": not any(row is each for each in section.rows)}
+    found: dict[str, Any] = {"reference": bool(row.methods)}
     found |= {"self_reported": row.self_reported, "standard": row.budget in (None, STANDARD)}
     found |= {"suite": suite.VERSION, "nomagym": VERSION}
     if not row.has(tasks):

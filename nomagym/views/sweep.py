@@ -127,17 +127,11 @@ class Sweep(FigureResult):
 
     def _table(self, name: str) -> list[list[str]]:
         curves = self._curves(name)
-        cells = [
-            [
-                "-" if math.isnan(point.mean) else labels.with_interval(point, "#.4g")
-                for point in points
-            ]
-            for points in curves.values()
-        ]
-        return [
-            [self.field, *curves],
-            *map(list, zip(map(text_of, self.values), *cells, strict=True)),
-        ]
+        rows = [[self.field, *curves]]
+        for value, *points in zip(self.values, *curves.values(), strict=True):
+            cells = ("-" if math.isnan(p.mean) else labels.with_interval(p, "#.4g") for p in points)
+            rows.append([text_of(value), *cells])
+        return rows
 
     def _rows(self) -> list[dict[str, Any]]:
         # Three fields have the names of columns, so the value has a column of its own.

@@ -23,13 +23,8 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [min(max(map(len, column)), 60) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if index < left else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in cells
-    )
+    styles = [f"{'<' if index < left else '>'}{width}" for index, width in enumerate(widths)]
+    return "\n".join("  ".join(map(format, row, styles)).rstrip() for row in cells)
 
 
 def markdown(titled: Sequence[tuple[str, list[list[str]]]], notes: Sequence[str]) -> str:

@@ -182,3 +182,17 @@ def test_users_text_stays_text_in_latex(tmp_path):
     text = (tmp_path / "t.tex").read_text(encoding="utf-8")
     assert r"{[}a\_b{]} \textbackslash{}input\{x\} 5\% \& \$\#\textasciicircum{}" in text
     assert text.splitlines()[1].startswith(r"\begin{tabular}")
+
+
+def test_a_sweep_over_the_scale_has_a_log_axis_and_writes_latex(command, refused, tmp_path):
+    small = {"devices": (2, 3, 1), "subcarriers": 2}
+    sweep = agents.sweep({"a_b": "as-bep"}, "tight", "scale", [1, 2, 10], ttis=2, changes=small)
+    cell = sweep.comparisons[-1].identity["scenario"]
+    assert (cell["devices"], cell["subcarriers"], cell["bs_power_dbm"]) == ([20, 30, 10], 20, 34)
+    assert sweep.figure().axes[0].get_xscale() == "log"
+    assert (
+        command("sweep", "a_b=as-bep", "--vary", "scale=0.5,1", "--ttis", 2, "--out", "s.tex")[0]
+        == 0
+    )
+    assert "scale & a\\_b & ilp" in (tmp_path / "s.tex").read_text(encoding="utf-8")
+    assert "scale" in refused("sweep", "as-bep", "--vary", "scale=0,1")

@@ -43,3 +43,7 @@ def test_an_earlier_dqn_gets_the_settings_of_its_release():
     old, _ = read_settings(DATA / "format-1" / "dqn-shared")
     assert (old.buffer_size, old.warm_up, old.target_every) == (32_768, 32, 8)
     assert (old.max_grad_norm, old.first_exploration, old.exploration_fraction) == (10, 0.5, 0.1)
+
+
+def test_a_scenario_with_device_weights_loads():
+    assert Scenario.load(STORED / "scenario.json") == Scenario.load("device-weights")

@@ -58,7 +58,7 @@ def test_each_entrys_advantage_is_what_it_alone_changes():
         env.step(np.full((6, 12, 3), -1.0))
     (actions, mirrored), worths = rng.uniform(-1, 1, (2, 6, 12, 3)), rng.random((6, 12))
     draws = env.episodes.channel_draws(1).draws
-    advantages, added = judge(*env.episodes.state[:2], actions, mirrored, worths, draws)
+    advantages, added = judge(env.episodes.state, actions, mirrored, worths, draws)
 
     def earned(n, tti, device=0, column=0, value=None):
         action = actions[n].copy()

@@ -1,0 +1,324 @@
+import csv
+import json
+import math
+import re
+import shutil
+
+import numpy as np
+import pytest
+from cells import DATA
+from short_runs import FLAGS
+
+import agents
+import baselines
+from agents.settings import read_settings
+from baselines.exact import backend
+from nomagym import TASKS, Allocation, InputError, from_policy
+from nomagym.suite.results import Result, Row, references
+from nomagym.suite.tasks import BUDGET, GROUPS
+from nomagym.views.scores import Scores
+
+MINE = """
+import baselines
+from pathlib import Path
+METHOD = Path("weights.txt").read_text()
+def act(tti):
+    if len(tti.devices) == 90 and Path("stop").exists():
+        raise KeyboardInterrupt
+    with open("calls.log", "a") as log:
+        log.write("x")
+    return baselines.solve(tti, METHOD)
+"""
+
+
+def as_bep(tti):
+    return baselines.solve(tti, "as-bep")
+
+
+@pytest.fixture(scope="module")
+def theirs(tmp_path_factory):
+    """The content of someone's result file."""
+    path = tmp_path_factory.mktemp("theirs") / "theirs.json"
+    agents.score({"paper's": "as-bep"}, ["tight", "max-min"]).save(path)
+    return path.read_text(encoding="utf-8")
+
+
+def scored_again(data, tmp_path, tasks=None):
+    (tmp_path / "edited.json").write_text(json.dumps(data))
+    return agents.score([tmp_path / "edited.json"], tasks)
+
+
+def test_a_score_is_the_share_of_compare_and_calls_no_solver(monkeypatch):
+    expected = agents.compare(["as-bep"], "paper").summaries["as-bep"].share
+    monkeypatch.setattr(backend, "run", None)
+    scores = agents.score([as_bep], "paper")
+    assert scores.shares == {"as_bep": {"paper": pytest.approx(expected.mean)}}
+    assert scores.rows[0].share(["paper"]) == pytest.approx(expected)
+    assert scores.groups == {"as_bep": {}}
+    assert scores.references["as-bep"] == scores.shares["as_bep"]
+
+
+def test_a_group_is_the_mean_of_its_tasks():
+    scores = agents.score(["as-bep"], ["utility"])
+    mean = np.mean([scores.shares["as-bep"][task] for task in GROUPS["utility"]])
+    assert scores.groups == {"as-bep": {"utility": pytest.approx(mean)}}
+
+
+STORED = [
+    (row.methods[task], task)
+    for group in GROUPS
+    for row in references(group)
+    for task in row.results
+    if row.methods[task] not in ("default-ppo", "forecast")  # those take minutes
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "task"), STORED)
+def test_the_stored_references_are_what_those_methods_score(method, task):
+    scores = agents.score([method], [task])
+    assert scores.shares[method][task] == pytest.approx(scores.references[method][task], abs=3e-4)
+
+
+def test_every_group_has_all_its_references():
+    for group, tasks in (GROUPS | BUDGET).items():
+        rows = references(group)
+        assert len(rows) == (4 if group in BUDGET else 3)
+        assert all(row.has(tasks) and row.time(tasks) for row in rows)
+
+
+def test_only_the_assignment_counts():
+    def boasting(tti):
+        grants = [grant._replace(power_w=1e-30) for grant in as_bep(tti).grants]
+        return Allocation(1e6, (), tuple(grants))
+
+    def free_powers(tti):
+        return baselines.solve(tti, "priced-minimal")
+
+    scores = agents.score([boasting, free_powers, "priced-minimal"], ["tight"])
+    assert scores.shares["boasting"] == scores.references["as-bep"]
+    assert scores.shares["free_powers"]["tight"] < 0.9
+    assert scores.shares["priced-minimal"] == {}
+    assert "free_powers (!)" in str(scores)
+
+
+def test_a_failure_counts_as_0_and_a_task_that_cannot_be_played_as_nothing():
+    first = TASKS["tight"].problems()[0]
+
+    def choosy(tti):
+        if tti.utility == "min(a, b, c)" or tti == first:
+            raise baselines.NotApplicableError("not for me")
+        return as_bep(tti)
+
+    scores = agents.score([choosy], ["tight", "utility"])
+    lost = as_bep(first).objective / sum(TASKS["tight"].ceilings)
+    assert scores.shares["choosy"]["tight"] == pytest.approx(
+        scores.references["as-bep"]["tight"] - lost
+    )
+    assert (list(scores.shares["choosy"])[1:], scores.groups["choosy"]) == (
+        ["proportional", "agreements"],
+        {},
+    )
+    assert "choosy has no score on max-min: not for me" in str(scores)
+
+
+def test_a_policy_plays_the_tasks_that_fit_its_spaces():
+    env = TASKS["tight"].make_env()
+
+    class MovesOn:
+        observation_space, action_space = env.observation_space, env.action_space
+
+        def predict(self, observation, *_, **__):
+            return 80, None
+
+    scores = agents.score({"mine": from_policy(MovesOn(), env)}, ["tight", "dense"])
+    assert scores.shares == {"mine": {"tight": 0.0}}
+    assert "no score on dense: policy: its spaces hold 80" in str(scores)
+
+
+@pytest.mark.parametrize("method", ["hindsight", "bound", baselines.bound])
+def test_a_method_that_sees_the_future_is_refused(method):
+    with pytest.raises(InputError, match="sees the future"):
+        agents.score([method], ["traffic"])
+
+
+def test_the_interval_of_a_group_covers_the_truth_despite_seeds_and_problems():
+    rng, tasks, covered = np.random.default_rng(0), ["tight", "traffic"], 0
+    for _ in range(200):
+        row = Row("noisy")
+        for task in tasks:
+            best = np.array(TASKS[task].ceilings)
+            noise = rng.normal(0, 0.02, (5, 1)) + rng.normal(0, 0.05, len(best))
+            row.results[task] = Result((best * (0.8 + noise)).tolist())
+        share = row.share(tasks)
+        covered += share.low <= 0.8 <= share.high and share.high - share.low < 0.1
+    assert covered >= 188
+
+
+def test_a_result_file_is_a_method_and_its_scores_are_not_trusted(theirs, tmp_path):
+    data = json.loads(theirs)
+    for row in data["rows"]:
+        row["share"] = 1.0
+    (tmp_path / "theirs.json").write_text(json.dumps(data))
+    scores = agents.score([tmp_path / "theirs.json", "priced"], ["tight"])
+    assert scores.shares["paper's"] == scores.references["as-bep"]
+    table = str(scores)
+    assert table.index("\npriced ") < table.index("\npaper's ") < table.index("paper's - priced")
+    assert re.search(r"\npaper's .* \(s\)\n", table)
+
+
+def test_an_edited_answer_is_scored_as_it_now_stands(theirs, tmp_path):
+    data, best = json.loads(theirs), TASKS["tight"].ceilings
+    before = scored_again(data, tmp_path).shares["paper's"]["tight"]
+    (answers,) = data["methods"]["paper's"]["tasks"]["tight"]["answers"]
+    answers[0] = []
+    answers[1] = [[*row[:3], 1] for row in answers[1]]
+    answers[2:8] = [None, 3, [[1, 1]], [[1, 0, 1, 1]], [["1", 1, 1, 1]], {"objective": 8}]
+    scores = scored_again(data, tmp_path)
+    lost = sum(as_bep(tti).objective for tti in TASKS["tight"].problems()[:8])
+    assert scores.shares["paper's"]["tight"] == pytest.approx(before - lost / sum(best))
+    assert "no valid answer to 7 of 200 on tight; problem 2: infeasible" in str(scores)
+
+
+def test_answers_on_timelines_are_replayed_with_their_powers(tmp_path):
+    scores = agents.score(["ppo-energy"], ["energy"])
+    scores.save(tmp_path / "energy.json")
+    assert (tmp_path / "energy.json").stat().st_size < 1.5e6
+    again = agents.score([tmp_path / "energy.json"], ["energy"])
+    assert again.shares == scores.shares
+    assert re.search(r"\nppo-energy +[\d.]+ ± [\d.]+ \(s\)", str(again))
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda d: d.update(suite=2), "of suite 2"),
+        (lambda d: d.update(format=2), "upgrade"),
+        (lambda d: d.pop("suite"), "lacks the field 'suite'"),
+        (lambda d: d["fingerprints"].update(tight=d["fingerprints"]["tight"] + 1e-4), "other prob"),
+        (lambda d: d["fingerprints"].pop("tight"), "lacks the field 'tight'"),
+        (lambda d: d.update(methods={}), "no method"),
+        (lambda d: d["methods"].update(x=[]), "method 'x'"),
+        (lambda d: d["methods"]["paper's"]["tasks"]["tight"]["answers"][0].pop(), "200 answers"),
+        (lambda d: d["methods"]["paper's"]["tasks"]["tight"].update(time=math.nan), "time"),
+        (lambda d: d["methods"]["paper's"].update(budget={"steps": 1, "seeds": [0, 1]}), "seeds"),
+    ],
+)
+def test_a_file_of_anything_else_is_refused_in_one_line(edit, message, theirs, refused, tmp_path):
+    edit(data := json.loads(theirs))
+    (tmp_path / "theirs.json").write_text(json.dumps(data))
+    assert message in refused("score", "priced", "theirs.json")
+
+
+def test_a_huge_file_is_refused_unread(refused, tmp_path):
+    with (tmp_path / "huge.json").open("wb") as file:
+        file.truncate(200_000_001)
+    assert "limit of 200 MB" in refused("score", "huge.json")
+
+
+def test_a_strangers_text_stays_text(theirs, command, tmp_path):
+    name = "=x <script>|*a*\\input{b}\x1b[2J"
+    data = json.loads(theirs)
+    data["methods"] = {name: data["methods"]["paper's"]}
+    data["methods"][name]["tasks"]["max-min"] = {"no_score": name}
+    (tmp_path / "theirs.json").write_text(json.dumps(data))
+    forms = [word for end in ("csv", "md", "tex", "html") for word in ("--out", f"t.{end}")]
+    status, out, _ = command("score", "theirs.json", *forms)
+    texts = {path.suffix: path.read_text(encoding="utf-8") for path in tmp_path.glob("t.*")}
+    assert (status, "\x1b" in out, "<script>" in texts[".html"]) == (0, False, False)
+    assert r"=x \<script\>\|\*a\*" in texts[".md"]
+    assert "\\input" not in texts[".tex"]
+    assert next(csv.DictReader(texts[".csv"].splitlines()))["method"] == f"'{name}"
+
+
+def test_the_released_result_file_is_read():
+    scores = agents.score([DATA / "format-6" / "result.json"], ["tight"])
+    assert scores.shares == {"as-bep": {"tight": scores.references["as-bep"]["tight"]}}
+
+
+def test_the_metrics_and_the_figure():
+    best = np.array(TASKS["tight"].ceilings)
+    own = np.where(np.arange(200) < 50, best, 0)
+    scores = Scores([Row("mine", {"tight": Result([own.tolist()], time=1234.0)})], ["tight"])
+    share = 100 * own.sum() / best.sum()
+    for metric, cell in {"gap": f"{100 - share:.2f} ±", "exact": "25.0", "time": "1200"}.items():
+        scores.metric = metric
+        assert re.search(rf"\nmine +{cell}", str(scores))
+    point = scores.figure().axes[0].lines[0]
+    assert point.get_xdata() == pytest.approx([100 - share])
+
+
+@pytest.fixture
+def stopped(command, tmp_path):
+    """A scoring that Ctrl-C stopped after one task. Gives its command."""
+    (tmp_path / "mine.py").write_text(MINE)
+    (tmp_path / "weights.txt").write_text("as-bep")
+    (tmp_path / "stop").touch()
+    words = ("score", "mine.py:act", "--tasks", "tight", "factory", "--out", "r.json")
+    status, _, err = command(*words)
+    assert (status, "--resume" in err) == (130, True)
+    (tmp_path / "stop").unlink()
+    return words
+
+
+@pytest.mark.parametrize(("flags", "calls"), [(["--resume"], 400), ([], 600)])
+def test_only_with_resume_are_finished_tasks_reused(flags, calls, stopped, command, tmp_path):
+    assert command(*stopped, *flags)[0] == 0
+    assert len((tmp_path / "calls.log").read_text()) == calls
+    assert not (tmp_path / "r.json.unfinished").exists()
+    scores = agents.score([tmp_path / "r.json"], ["tight", "factory"])
+    assert scores.shares["mine.py:act"] == scores.references["as-bep"]
+    assert json.loads((tmp_path / "r.json").read_text())["command"].startswith("nomagym score mine")
+
+
+def test_resuming_is_refused_after_a_change(stopped, refused, tmp_path):
+    for name, text in (("mine.py", MINE), ("weights.txt", "as-bep")):
+        (tmp_path / name).write_text(text + "\n")
+        assert f"{name} has changed" in refused(*stopped, "--resume")
+        (tmp_path / name).write_text(text)
+    other = [word.replace("mine.py:act", "mine.py:act=priced") for word in stopped]
+    assert "was another method" in refused(*other, "--resume")
+    assert "needs the --out" in refused("score", "priced", "--resume")
+    assert (tmp_path / "r.json.unfinished").exists()
+
+
+def test_the_released_journal_is_read(command, tmp_path, monkeypatch):
+    shutil.copy(DATA / "format-6" / "result.json.unfinished", tmp_path)
+    monkeypatch.setattr("agents.scoring.resuming.VERSION", "0.6.0")
+    monkeypatch.setattr("agents.scoring.entries._for_task", lambda *_: pytest.fail("repeated"))
+    words = ("score", "as-bep", "--tasks", "tight", "--out", "result.json", "--resume")
+    assert command(*words)[0] == 0
+
+
+def test_runs_on_a_task_are_scored_as_its_seeds(command, refused, tmp_path):
+    for seed in (0, 1):
+        words = ("--task", "max-min", "--seed", seed, "--steps", 128, *FLAGS)
+        assert command("train", *words)[0] == 0
+    assert read_settings(tmp_path / "runs" / "max-min-seed1")[0].changes == (
+        "utility=min(a, b, c)",
+    )
+    scores = agents.score(["runs/{task}-seed*"], ["max-min", "tight"])
+    assert len(scores.rows[0].played["max-min"].objectives) == 2
+    assert list(scores.shares["runs/{task}-seed*"]) == ["max-min"]
+    assert command("score", "nowhere/{task}*", "--tasks", "tight")[0] == 1
+    assert "--task fixes" in refused("train", "--task", "tight", "--scenario", "paper")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", TASKS)
+def test_every_task_can_be_trained_on(name, command, tmp_path):
+    flags = ("--envs", 8, "--validation-ttis", 1, "--test-ttis", 1, "--checkpoint-every", 128)
+    assert command("train", "--task", name, "--steps", 128, *flags)[0] == 0
+    settings, source = read_settings(tmp_path / "runs" / f"{name}-seed0")
+    assert (source["scenario"], settings.power) == (
+        TASKS[name].scenario.to_dict(),
+        TASKS[name].power,
+    )
+
+
+@pytest.mark.slow
+def test_workers_change_no_score():
+    tasks = ["tight", "max-min"]
+    assert (
+        agents.score(["random"], tasks, workers=2).shares == agents.score(["random"], tasks).shares
+    )
