@@ -20,12 +20,6 @@ PRICED = {"priced": {"critic": "priced"}}
 GROUPS = {
     name: ({"scenario": name}, {key: own for key, (_, own) in METHODS[name].items()} | more)
     for name, more in (("paper", PRICED), ("traffic", {}), ("stale", {}), ("energy", {}))
-} | {
-    name: (
-        {"scenario": "tight", "changes": {"utility": text}},
-        {"default": {}, "dqn": {"algo": "dqn"}},
-    )
-    for name, text in results.UTILITIES.items()
 }
 
 

@@ -1,7 +1,6 @@
-"""The results tables: each method's share of the optimum, or of the bound, on test problems."""
+"""The results beyond the suite: each method's share of its ceiling on test problems."""
 
 import argparse
-import dataclasses
 import hashlib
 import json
 import re
@@ -17,24 +16,12 @@ from baselines.traffic.link_adaptation import priced_with_margin
 from baselines.traffic.priorities import Urgency
 from nomagym import Allocation, Scenario, Traffic, allocate
 from nomagym.basics import files, seeds
-from nomagym.traffic.timeline import takes_timelines
-from nomagym.tti import device_weights, records_of, reweighted
+from nomagym.changes import changed
+from nomagym.kinds import kind_of
+from nomagym.sources import load_source
+from nomagym.tti import device_weights, reweighted
 
-PAPER, TIGHT, TRAFFIC = Scenario.load("paper"), Scenario.load("tight"), Traffic.load("traffic")
-
-
-class UniformWeights:
-    """`tight`, where each device has a weight from 0 to 1."""
-
-    max_requests = TIGHT.max_requests
-
-    def sample(self, seed):
-        tti, rng = TIGHT.sample(seed), np.random.default_rng([seed, 1])
-        devices = [dataclasses.replace(device, weight=rng.random()) for device in tti.devices]
-        return dataclasses.replace(tti, devices=devices)
-
-    def held_out(self, part, count):
-        return [self.sample(seed) for seed in part[:count]]
+PAPER, TRAFFIC = Scenario.load("paper"), Traffic.load("traffic")
 
 
 def ties_by_deadline(tti):
@@ -52,22 +39,14 @@ def the_action_0(tti):
 
 def grown(name, factor):
     """A cell with so many times its devices, sub-carriers and budget."""
-    cell = Scenario.load(name)
-    return cell.replace(
-        devices=[factor * count for count in cell.devices],
-        subcarriers=factor * cell.subcarriers,
-        bs_power_dbm=cell.bs_power_dbm + 10 * np.log10(factor),
-    )
+    return changed(Scenario.load(name), {"scale": factor})
 
 
 def quoted(*names):
     return {f"`{name}`": name for name in names}
 
 
-CELLS = quoted("paper", "paper-two-slice", "tight", "dense", "factory") | {
-    "C heaviest": PAPER.replace(weights=(0.1, 0.25, 0.65)),
-    "device weights": UniformWeights(),
-}
+CELLS = quoted("paper-two-slice") | {"C heaviest": PAPER.replace(weights=(0.1, 0.25, 0.65))}
 UNSEEN_CELLS = {
     "600 devices, S = 300": PAPER.replace(devices=(200,) * 3, subcarriers=300),
     "600 devices, S = 120": PAPER.replace(devices=(200,) * 3, subcarriers=120),
@@ -102,7 +81,7 @@ UNSEEN_STALES = {
 }
 PLANT = Traffic.load(Path(__file__).parent.parent / "examples" / "plant.toml")
 SMALL = {"devices": (4, 4, 4), "subcarriers": 2}
-# The first six were fixed before any result on them. The last showed the earlier agents' weakness.
+# The first six were fixed before any result on them. The last shaped the training mixtures.
 SMALL_CELLS = {
     "2, 2, 2 devices, S = 1": {"devices": (2, 2, 2), "subcarriers": 1},
     "3, 5, 2 devices, S = 2": {"devices": (3, 5, 2), "subcarriers": 2},
@@ -135,18 +114,6 @@ LARGE_CELLS = {
     f"`{name}` × {k}": grown(name, k) for name in ("paper", "factory") for k in (10, 100)
 }
 
-UTILITIES = {
-    "proportional": "log(1 + a) + log(1 + b) + log(1 + c)",
-    "max-min": "min(a, b, c)",
-    "agreements": "0.7*a + 0.2*b + 0.1*c + 2*(b >= 8) + 2*(c >= 8)",
-}
-
-
-def for_the_weights(tti):
-    """`ilp`'s optimum of the weighted sum, with its true objective."""
-    return baselines.solve(tti, "ilp", priorities=device_weights(tti))
-
-
 # By name: the methods, the scenarios, the problems in each, and the power rule.
 TABLES = {
     "tti": (
@@ -156,18 +123,6 @@ TABLES = {
         "given",
     ),
     "tti-unseen": (quoted("priced", "ppo-v2", "dqn-v2", "greedy"), UNSEEN_CELLS, 50, "given"),
-    "utility": (
-        quoted("priced") | {"`ilp` for the weights": for_the_weights} | quoted("as-bep"),
-        {label: TIGHT.replace(utility=formula) for label, formula in UTILITIES.items()},
-        200,
-        "given",
-    ),
-    "minimal": (
-        quoted("ppo", "ilp", "greedy"),
-        quoted("paper", "paper-two-slice", "tight"),
-        200,
-        "minimal",
-    ),
     "large": (
         {"`ppo-v2`, split": agents.load("ppo-v2", split=True), **quoted("priced")},
         LARGE_CELLS,
@@ -224,28 +179,11 @@ def exact(tti, name, cache):
     return Allocation.from_dict(files.read_json(path))
 
 
-@takes_timelines
-def kept_bound(timeline, cache, power):
-    """The bound, kept on disk. It is the same for the same reports, however stale they are."""
-    cell = timeline.ttis[0].to_dict() | {"format": None, "report_error_db": None}
-    key = hashlib.sha256(repr((sorted(cell.items()), timeline.packets)).encode())
-    for tti in timeline.ttis:
-        key.update(records_of(tti)["gain"].tobytes())
-    if not (path := cache / f"bound-{power}-{key.hexdigest()}.json").exists():
-        files.write_json(path, baselines.bound(timeline, power))
-    return files.read_json(path)
-
-
 def shares(title, methods, scenario, count, power, arguments):
     named = dict(methods)
-    if (
-        not isinstance(scenario, Traffic)
-        and scenario not in (TRAFFICS | STALES | ENERGIES).values()
-    ):
+    if not kind_of(load_source(scenario)).over_time:
         ceiling = baselines.CEILING[power]
         named[ceiling] = partial(exact, name=ceiling, cache=arguments.cache)
-    else:
-        named["bound"] = partial(kept_bound, cache=arguments.cache, power=power)
     comparison = agents.compare(named, scenario, ttis=count, power=power, workers=arguments.workers)
     best = comparison.outcomes[comparison.optimum][0]
     # Where the yardstick ran out of time its upper bound counts, so that no share is too high.

@@ -13,7 +13,7 @@ from timing import heading, row, seconds, solve_time
 
 import agents
 import baselines
-from nomagym import Scenario, Traffic
+from nomagym import TASKS, Scenario, Traffic
 
 
 def against_printed(name, ttis, limit, target):
@@ -50,6 +50,15 @@ def growth():
             own = agent if name == "ppo-v2" else solve_time(name, ttis)
             measured = f"{own * 1e3:,.2f} against {ilp * 1e3:,.1f} ms"
             row(f"`{name}` against `ilp` at {60 * factor:,} devices", measured, ilp / own, target)
+
+
+def minimal_power():
+    """`priced-minimal` against `optimal`, as means, since the solver's times vary widely."""
+    for name in ("paper", "tight", "factory", "dense"):
+        ttis = TASKS[f"{name}-minimal"].problems()[:50]
+        own, exact = (solve_time(m, ttis, statistics.fmean) for m in ("priced-minimal", "optimal"))
+        measured = f"{own * 1e3:.2f} against {exact * 1e3:.0f} ms"
+        row(f"`priced-minimal` against `optimal` on `{name}`", measured, exact / own, at_least=10)
 
 
 def in_parts():
@@ -109,6 +118,7 @@ def main():
     arguments = parser.parse_args()
     heading()
     growth()
+    minimal_power()
     in_parts()
     long_bound()
     time_limit()

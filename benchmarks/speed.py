@@ -18,13 +18,14 @@ from unittest import mock
 
 import gymnasium as gym
 import numpy as np
-from results import UTILITIES
 from timing import batch_step_time, heading, interleaved, row, seconds, solve_time, step_time
 
 import agents
 import baselines
-from nomagym import Scenario, Traffic
+from nomagym import TASKS, Scenario, Traffic
 from nomagym.basics import seeds
+
+UTILITIES = {name: task.utility for name, task in TASKS.items() if task.utility}
 
 os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
 LARGE = Scenario(devices=(200, 200, 200), subcarriers=300, bs_power_dbm=40)

@@ -2,6 +2,9 @@
 
 import re
 
+from docutils import nodes
+from latex2mathml import converter
+
 import nomagym
 
 project, release, copyright = "nomagym", nomagym.__version__, "the nomagym contributors"
@@ -9,6 +12,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"nomagym {release}"
 default_role = "literal"  # docstrings mark code as Markdown does
 myst_heading_anchors = 3
+myst_enable_extensions, html_math_renderer = ["dollarmath"], "mathml"
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 napoleon_use_ivar = True
 
@@ -18,10 +22,20 @@ def _links_for_the_site(app, name, source):
     if name == "index":
         readme = (app.srcdir.parent / "README.md").read_text(encoding="utf-8")
         listing = readme.partition("## Documentation")[2]
-        pages = "\n".join(re.findall(r"\]\(docs/([\w-]+)\.(?:md|rst)\)", listing))
         readme = re.sub(r"\]\((?!docs/|http)", "](../", readme).replace("](docs/", "](")
-        source[0] = f"{readme}\n```{{toctree}}\n:hidden:\n\n{pages}\n```\n"
+        for group, links in re.findall(r"^\| (.+?) \| (\[.*)", listing, re.MULTILINE):
+            pages = "\n".join(re.findall(r"\]\(docs/([\w-]+)\.", links))
+            readme += f"\n```{{toctree}}\n:hidden:\n:caption: {group}\n\n{pages}\n```\n"
+        source[0] = readme
+
+
+def _write_mathml(translator, node):
+    """Browsers typeset MathML by themselves, so the site needs no script from elsewhere."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    translator.body.append(converter.convert(node.astext(), display=display))
+    raise nodes.SkipNode
 
 
 def setup(app):
     app.connect("source-read", _links_for_the_site)
+    app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))

@@ -26,12 +26,18 @@ from nomagym import (
     REQUEST_COLUMNS,
     STALE_CELL_COLUMNS,
     STALE_REQUEST_COLUMNS,
+    TASKS,
     TRAFFIC_CELL_COLUMNS,
     TRAFFIC_REQUEST_COLUMNS,
+    TTI,
+    Device,
     InputError,
 )
 from nomagym.scenario import NAMED
+from nomagym.suite.results import references
+from nomagym.suite.tasks import GROUPS
 from nomagym.traffic.pattern import NAMED as TRAFFIC
+from nomagym.verification import achieved_rates_bps
 from nomagym_cli import _parser
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -158,9 +164,52 @@ def test_links_lead_somewhere(page):
         ("baselines", baselines.NAMES),
         ("stale", [*STALE_REQUEST_COLUMNS[38:], *STALE_CELL_COLUMNS[46:], *list(TRAFFIC)[3:6]]),
         ("energy", [ENERGY_DEVICE_COLUMNS[14], *ENERGY_CELL_COLUMNS[10:], *list(TRAFFIC)[6:]]),
-        ("agents", [*SHIPPED_NAMES, *MIXTURES]),
+        ("agents", SHIPPED_NAMES),
+        ("suite", TASKS),
     ],
 )
 def test_reference_pages_are_complete(page, names):
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_reference_lists_the_mixtures():
+    text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
+    assert [name for name in MIXTURES if f"``{name}``" not in text] == []
+
+
+def test_the_tables_of_the_suite_are_those_that_it_prints(tmp_path):
+    scores = agents.score([])
+    scores.save(tmp_path / "table.md")
+    printed = (tmp_path / "table.md").read_text(encoding="utf-8").partition("\nEach ±")[0]
+    assert printed in (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    for group in GROUPS:
+        line = next(line for line in readme.splitlines() if line.startswith(f"| `{group}`"))
+        means = [row.share(GROUPS[group]).mean for row in references(group)]
+        assert re.findall(r"[\d.]+%", line) == [f"{mean:.2%}" for mean in means]
+
+
+def test_the_tti_that_the_manual_works_by_hand():
+    text = (ROOT / "docs" / "model.md").read_text(encoding="utf-8").split("## One TTI by hand")[1]
+    rows = re.findall(r"^\| (\d) \| ([BC]) \| (\w+) \| \S+ \| (\S+) \| (\S+) \|", text, re.M)
+    devices = []
+    for name, slice_, kind, gain, least_w in rows:
+        link = "uplink" if slice_ == "B" else "downlink"
+        own = {f"{link}_gain": float(gain), f"{link}_rate_bps": 20_000}
+        devices.append(Device(name, slice_, kind == "strong", **own))
+        assert float(least_w) == pytest.approx(3 * 1e-15 / float(gain))
+    tti = TTI(2, 10_000, 1e-15, 0.2, 1, {"A": 0.7, "B": 0.2, "C": 0.1}, 0, 1.5, devices)
+
+    best = baselines.solve(tti, "ilp")
+    watts = {grant.device: f"{grant.power_w:.3g} W" for grant in best.grants}
+    rates = zip(best.grants, achieved_rates_bps(tti, best), strict=True)
+    sinrs = {grant.device: f"{2 ** (rate / 10_000) - 1:.3g}" for grant, rate in rates}
+    for one, other in ("12", "34"):
+        assert f"{watts[one]} and {watts[other]}" in text
+        assert f"SINRs are {sinrs[one]} and {sinrs[other]}." in text
+    alone = baselines.solve(tti, "oma-optimal").objective
+    assert f"objective is {best.objective:g}. Without sharing it would be {alone:g}." in text
+    free_w = {grant.device: grant.power_w for grant in baselines.solve(tti, "optimal").grants}
+    assert f"device 4 gets only {free_w['4']:.3g} W" in text

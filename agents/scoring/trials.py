@@ -35,13 +35,12 @@ class OverBudgetError(InputError):
 class Trial:
     """What a learner is given. `agents.score_learners` makes one for each task and seed.
 
-    While the learner runs, each step of any of our environments in its process counts.
+    While the learner runs, each step of any of our environments in its process adds to `used`.
 
     Attributes:
         task: the `nomagym.Task`. A learner may use it only to choose its discount.
         steps: the budget of environment steps.
         seed: the trial's seed. The global generators and the environments already follow from it.
-        used: the steps so far.
     """
 
     def __init__(self, task: Task, steps: int, seed: int) -> None:
