@@ -90,6 +90,7 @@ def test_the_notebook_runs_and_shows_tables_and_pictures(tmp_path, monkeypatch):
     assert sum("<table>" in data.get("text/html", "") for data in shown) == 4
 
 
+@pytest.mark.slow
 def test_recorded_demonstrations_are_legal(tmp_path):
     run_script(ROOT / "examples" / "ilp_demonstrations.py", tmp_path)
     with np.load(tmp_path / "demonstrations.npz") as data:
@@ -98,6 +99,7 @@ def test_recorded_demonstrations_are_legal(tmp_path):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_python_snippets_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "snippets.py").write_text("\n".join(blocks(page, "python")))

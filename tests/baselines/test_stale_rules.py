@@ -78,6 +78,7 @@ def test_without_errors_expected_finds_the_optimum():
         assert play(timeline, "expected").objective == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_the_ladder_on_stale_reports():
     names = ["ppo-stale", "expected", "olla", "priced"]
     timelines = Traffic.load("stale").held_out(seeds.TEST, 3)

@@ -95,7 +95,7 @@ def test_scenario_files(tmp_path):
         ("bs_power_db = 3", "cell.toml.*did you mean 'bs_power_dbm'"),
         ('base = "tigth"', "did you mean 'tight'"),
         ("subcarriers = ", "not valid TOML"),
-        ("format = 3", "format 3"),
+        ("format = 4", "format 4"),
         ("", "sets no field"),
     ):
         path.write_text(content)

@@ -64,6 +64,7 @@ def test_ctrl_c_ends_a_solve_and_every_process(more, tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_in_a_callback_from_c_ends_a_command_with_no_traceback():
     code = """
 import ctypes, signal, time
@@ -91,6 +92,7 @@ def solve(seconds, first=lambda: None):
 """
 
 
+@pytest.mark.slow
 def test_a_program_ends_only_after_a_solver_that_overran_its_limit():
     code = "try:\n    with clock.limit(0.1): solve(2)\nexcept clock.OutOfTimeError: print('late')"
     assert python("-c", DEAF_SOLVER + code).split() == ["late", "stopped"]
@@ -135,6 +137,7 @@ def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(suffix, tmp_path, monkeypatch):
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     (tmp_path / "own.py").write_text(

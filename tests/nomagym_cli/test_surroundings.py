@@ -91,6 +91,7 @@ def test_each_gpu_in_use_is_seeded_and_put_back(monkeypatch):
     assert Cuda.states == {0: "first", 1: "second"}
 
 
+@pytest.mark.slow
 def test_another_processor_has_its_own_files_in_the_cache(tmp_path):
     (tmp_path / "own.py").write_text(
         "from nomagym.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x"

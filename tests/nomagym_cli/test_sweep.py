@@ -164,6 +164,7 @@ def test_ctrl_c_keeps_the_finished_values(command, tmp_path):
     } == {2}
 
 
+@pytest.mark.slow
 def test_a_failing_value_costs_only_itself(caplog):
     def dying(tti):
         return os._exit(1) if tti.subcarriers == 3 else baselines.solve(tti, "greedy")

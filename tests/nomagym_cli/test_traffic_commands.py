@@ -52,6 +52,7 @@ def test_bad_input_gets_one_line_under_traffic(words, message, timeline, refused
     assert message in refused(*words.split())
 
 
+@pytest.mark.slow
 def test_compare_gives_the_same_figures_with_workers(command, tmp_path):
     (tmp_path / "s.toml").write_text(
         'base = "traffic"\ndevices = [5, 5, 5]\nsubcarriers = 2\n[traffic]\nttis = 14'

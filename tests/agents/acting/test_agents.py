@@ -153,6 +153,7 @@ def test_damaged_run_folders_are_refused(tmp_path):
             agents.load(*arguments)
 
 
+@pytest.mark.slow
 def test_onnx_runtime_picks_the_same_actions_at_several_sizes(command, tmp_path):
     import onnxruntime
 
@@ -170,6 +171,7 @@ def test_onnx_runtime_picks_the_same_actions_at_several_sizes(command, tmp_path)
 @pytest.mark.parametrize(
     ("kind", "env"), [("traffic", "NomaTraffic-v0"), ("stale", "NomaStale-v0")]
 )
+@pytest.mark.slow
 def test_a_timeline_agent_acts_the_same_compiled_in_torch_and_in_onnx(command, tmp_path, kind, env):
     import onnxruntime
 
@@ -185,6 +187,7 @@ def test_a_timeline_agent_acts_the_same_compiled_in_torch_and_in_onnx(command, t
             assert timeline.play(from_policy(choose, env)) == timeline.play(agent)
 
 
+@pytest.mark.slow
 def test_shipped_traffic_agents_beat_the_simple_rules():
     summaries = agents.compare(
         ["hybrid", "ppo-traffic", "urgency", "ilp"], "traffic", ttis=6

@@ -74,6 +74,7 @@ def test_a_function_does_not_become_the_yardstick_by_its_name():
     assert "your own method" in str(agents.compare({"ilp": ilp}, ttis=2))
 
 
+@pytest.mark.slow
 def test_lambdas_reach_workers_and_what_cannot_gets_one_line():
     one, two = (
         agents.compare([lambda tti: baselines.solve(tti, "greedy")], ttis=6, workers=workers)
@@ -186,6 +187,7 @@ print(first == again)
 """
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_score_even_if_torch_loads_late_or_a_file_draws_as_it_loads(tmp_path):
     assert python("-c", DRAWS_FROM_TORCH) == "True\n"
     (tmp_path / "mine.py").write_text(

@@ -107,6 +107,7 @@ def test_plain_ppo_acts_as_it_was_trained(options, tmp_path, monkeypatch):
     assert SMALL.sample(3).play(agent).objective == pytest.approx(earned, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_shipped_agent_acts_alike_in_numpy_torch_and_onnx(tmp_path):
     agent, env = agents.load("ppo-energy"), gym.make_vec("NomaEnergy-v0", 3)
     env.reset(seed=0)

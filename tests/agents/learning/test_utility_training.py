@@ -69,6 +69,7 @@ def test_ppo_takes_more_steps_with_a_utility_also_from_a_shipped_agent():
     assert steps == Settings(scenario=CELL, init="ppo").steps
 
 
+@pytest.mark.slow
 def test_a_run_from_a_shipped_agent_starts_with_its_decisions_and_exports(tmp_path):
     comparison = train(tmp_path / "run", init="ppo", learning_rate=0.0)
     own, start = (comparison.outcomes[name][0] for name in ("ppo", "ppo (start)"))

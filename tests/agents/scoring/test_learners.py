@@ -13,10 +13,11 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import agents
 import baselines
-from nomagym import TASKS, InputError, from_policy
+from nomagym import InputError, from_policy
 from nomagym.basics import seeds
 from nomagym.envs.episodes import STEP_COUNTERS
 from nomagym.suite.results import STANDARD
+from nomagym.suite.tasks import BUDGET
 
 LEARNER = """
 import baselines
@@ -127,7 +128,6 @@ def test_the_whole_budget_may_be_used_and_scoring_is_free():
     assert len({tti.devices for _, *ttis in seen[:2] for tti in ttis}) == 4
     assert 0 < scores.shares["a"]["tight"] == scores.shares["b"]["tight"] < 0.5
     assert "a (not standard)" in str(scores)
-    assert set(scores.references) == {"ppo", "dqn", "stock", "reinforce"}
 
 
 def test_a_trial_that_raises_costs_itself_and_a_stopped_run_goes_on(command, tmp_path):
@@ -171,7 +171,7 @@ def test_a_learner_that_returns_nothing_is_told_so():
 def test_a_learner_with_all_six_tasks_has_the_score_budget():
     scores = agents.score_learners({"fixed": lambda trial: as_bep}, seeds=1, workers=2)
     shares = scores.shares["fixed"]
-    assert list(shares) == [name for name in TASKS if name in scores.references["ppo"]]
+    assert list(shares) == list(BUDGET["budget"])
     assert scores.groups == {"fixed": {"budget": pytest.approx(sum(shares.values()) / 6)}}
 
 

@@ -15,7 +15,7 @@ from agents.settings import read_settings
 from baselines.exact import backend
 from nomagym import TASKS, Allocation, InputError, from_policy
 from nomagym.suite.results import Result, Row, references
-from nomagym.suite.tasks import BUDGET, GROUPS
+from nomagym.suite.tasks import GROUPS
 from nomagym.views.scores import Scores
 
 MINE = """
@@ -64,12 +64,13 @@ def test_a_group_is_the_mean_of_its_tasks():
     assert scores.groups == {"as-bep": {"utility": pytest.approx(mean)}}
 
 
+# One task of each row, and another one in each group.
 STORED = [
     (row.methods[task], task)
-    for group in GROUPS
+    for index, (group, tasks) in enumerate(GROUPS.items())
+    for task in [tasks[index % len(tasks)]]
     for row in references(group)
-    for task in row.results
-    if row.methods[task] not in ("default-ppo", "forecast")  # those take minutes
+    if row.methods[task] != "default-ppo"  # it takes minutes to train
 ]
 
 
@@ -81,9 +82,9 @@ def test_the_stored_references_are_what_those_methods_score(method, task):
 
 
 def test_every_group_has_all_its_references():
-    for group, tasks in (GROUPS | BUDGET).items():
+    for group, tasks in GROUPS.items():
         rows = references(group)
-        assert len(rows) == (4 if group in BUDGET else 3)
+        assert len(rows) == 3
         assert all(row.has(tasks) and row.time(tasks) for row in rows)
 
 
@@ -180,6 +181,7 @@ def test_an_edited_answer_is_scored_as_it_now_stands(theirs, tmp_path):
     assert "no valid answer to 7 of 200 on tight; problem 2: infeasible" in str(scores)
 
 
+@pytest.mark.slow
 def test_answers_on_timelines_are_replayed_with_their_powers(tmp_path):
     scores = agents.score(["ppo-energy"], ["energy"])
     scores.save(tmp_path / "energy.json")
@@ -304,11 +306,10 @@ def test_runs_on_a_task_are_scored_as_its_seeds(command, refused, tmp_path):
     assert "--task fixes" in refused("train", "--task", "tight", "--scenario", "paper")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", TASKS)
-def test_every_task_can_be_trained_on(name, command, tmp_path):
-    flags = ("--envs", 8, "--validation-ttis", 1, "--test-ttis", 1, "--checkpoint-every", 128)
-    assert command("train", "--task", name, "--steps", 128, *flags)[0] == 0
+def test_a_run_on_a_task_has_its_scenario_and_power(name, command, tmp_path, monkeypatch):
+    monkeypatch.setattr("agents.learning.training.run", lambda *_, **__: None)
+    assert command("train", "--task", name)[0] == 0
     settings, source = read_settings(tmp_path / "runs" / f"{name}-seed0")
     assert (source["scenario"], settings.power) == (
         TASKS[name].scenario.to_dict(),

@@ -282,6 +282,7 @@ def test_a_loaded_model_needs_its_normalising_statistics(algorithm, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_sampling_model_gets_one_score_for_a_seed_with_any_workers():
     env = VecNormalize(agents.make_vec_env(2, CELL, observe_mask=False))
     model = MaskablePPO("MultiInputPolicy", env, n_steps=16, seed=0).learn(32)

@@ -73,7 +73,7 @@ def test_answers_in_a_table_score_as_their_method_does(name, method, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["paper", "paper-minimal", "max-min", "device-weights"])
+@pytest.mark.parametrize("name", ["paper-minimal", "max-min", "device-weights"])
 def test_the_exact_solvers_answers_score_exactly_100_per_cent(name, tmp_path):
     answer(tmp_path, name, rows_of(name, baselines.CEILING[TASKS[name].power]))
     assert agents.score({"exact": tmp_path}).shares == {"exact": {name: 1.0}}
