@@ -13,7 +13,7 @@ from agents.comparing.schedulers import Entrant, Options
 from agents.comparing.user_files import UserScheduler
 from agents.runs import run_files
 from baselines.table import BASELINES
-from nomagym import InputError, Task
+from nomagym import TASKS, InputError, Task
 from nomagym.basics import files
 from nomagym.basics.checks import NotApplicableError
 from nomagym.comparison.outcome import sees_the_future, under_power
@@ -31,12 +31,14 @@ class Entry(NamedTuple):
             or to the schedulers. It may add remarks and errors to the row that it is also given.
         stored_tasks: if its answers are read from files, the tasks that those have.
         words: what the user wrote for it.
+        matches: for a pattern, what it matches on any task.
     """
 
     row: Row
     player: Callable[[Task, int | None, Row], Any]
     stored_tasks: tuple[str, ...] | None = None
     words: str = ""
+    matches: tuple[str, ...] = ()
 
 
 def entries_of(methods: Any) -> list[Entry]:
@@ -54,7 +56,9 @@ def entries_of(methods: Any) -> list[Entry]:
             others.append((label, method))
     for label, found in patterns.items():
         names = [name for _, name in found]
-        placed.append((found[0][0], Entry(Row(label), partial(_matching, names), None, str(names))))
+        paths = tuple(match for task in TASKS for match in _matches(names, task))
+        entry = Entry(Row(label), partial(_matching, names), None, str(names), paths)
+        placed.append((found[0][0], entry))
     # Every baseline can be built for traffic, also those that the other tasks must refuse.
     options = Options(features=frozenset([TRAFFIC]))
     for label, group in schedulers.grouped(methods, options, others).items():
@@ -110,19 +114,30 @@ def _in_tables(paths: Mapping[str, Path], task: Task, _: None, row: Row) -> Answ
     return answers
 
 
+def _matches(patterns: list[str], task: str) -> list[str]:
+    """The methods that some patterns stand for on a task."""
+    names: list[str] = []
+    for name in (pattern.replace("{task}", task) for pattern in patterns):
+        file, colon, function = name.rpartition(":") if ".py:" in name else (name, "", "")
+        paths = [file] if os.path.exists(file) else sorted(glob.glob(file))
+        found = [path + colon + function for path in paths if _is_a_method(path)]
+        names += [name] if name in BASELINES or run_files.is_shipped(name) else found
+    return names
+
+
+def _is_a_method(path: str) -> bool:
+    return os.path.isdir(path) or path.endswith((".py", ".json"))
+
+
 def _matching(patterns: list[str], task: Task, seed: None, row: Row) -> Any:
     """The schedulers of some patterns on a task. Several matches are training seeds."""
-    names: list[str] = []
-    for name in (pattern.replace("{task}", task.name) for pattern in patterns):
-        file, _, function = name.rpartition(":") if ".py:" in name else (name, "", "")
-        paths = [file] if os.path.exists(file) else sorted(glob.glob(file))
-        found = (
-            [f"{path}:{function}" for path in paths] if function else filter(os.path.isdir, paths)
-        )
-        names += [name] if name in BASELINES or run_files.is_shipped(name) else found
+    names = _matches(patterns, task.name)
     if not names:
         raise NotApplicableError(f"nothing matches {' or '.join(patterns)}")
     if stored := _stored_entries(None, names[0]):
+        if len(names) + len(stored) > 2:
+            raise InputError(f"a pattern must match one stored method; name {names[0]} itself")
+        row.self_reported = stored[0].row.self_reported
         return stored[0].player(task, None, row)
     groups = schedulers.grouped({row.name: names}, _options(task))
     group, *unfinished = groups.values()

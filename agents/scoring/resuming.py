@@ -51,7 +51,13 @@ class Journal:
         with files.naming(self.path):
             methods = self._data["methods"] = checks.record("methods", self._data["methods"], ())
             for name, entry in entries.items():
-                if methods.setdefault(name, entry.words) != entry.words:
+                for match in entry.matches:  # a worker may be the one that opens these
+                    self._note(Path(match, run_files.SETTINGS).absolute(), is_written=False)
+                    self._note(
+                        Path(match.partition(".py:")[0] + ".py").absolute(), is_written=False
+                    )
+                words = " ".join([entry.words, *entry.matches])
+                if methods.setdefault(name, words) != words:
                     raise InputError(f"{name} was another method; score again without --resume")
             for job in checks.listed("jobs", self._data["jobs"]):
                 checks.record("a job", job, ["method", "task", "seed", "errors", "remarks"])
@@ -64,7 +70,7 @@ class Journal:
 
     def keep(self, job: Job, part: Row) -> None:
         """Add a job that has ended. One that could not be played at all is quick to repeat."""
-        if job not in self._kept and part.played:
+        if job not in self._kept and part.played and not part.self_reported:
             entry: dict[str, Any] = dict(zip(("method", "task", "seed"), job, strict=True))
             entry |= {"errors": part.errors, "remarks": part.remarks}
             self._data["jobs"].append(entry | result_files.form_of_result(part.results[job[1]]))

@@ -130,6 +130,7 @@ def _time(own: list[list[Outcome]], priced: list[list[Outcome]]) -> float | None
 
 def _gather(row: Row, task: str, parts: list[Row]) -> None:
     """Join the jobs of one task, of which a learner has one for each seed."""
+    row.self_reported |= any(part.self_reported for part in parts)
     row.errors += [error for part in parts for error in part.errors]
     row.remarks += [remark for part in parts for remark in part.remarks]
     if missing := [part.results[task] for part in parts if not part.played]:

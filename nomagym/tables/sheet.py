@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate, chain, islice, pairwise
+from itertools import accumulate, chain, islice, pairwise, takewhile
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,28 +67,28 @@ def read_columns(path: Path, names: Sequence[str]) -> tuple[str, list[int], list
     """A text table's separator, its rows' numbers, and their cells in the columns of these names.
 
     Without a header that has the names, the table must have just those columns, in this order.
-    Spaces may separate them, and any row names that R or pandas wrote are left out.
+    Spaces may separate them. Titles, and any row names that R or pandas wrote, are left out.
     """
     text = re.sub(r"\Asep=.\n", "\n", files.read_text(path))  # a hint for Excel
-    lines = ["" if "#" in line[:1] and names[0] not in line else line for line in _lines(text)]
-    last = next((line for line in reversed(lines) if line.strip()), "")
+    last = text.rstrip().rpartition("\n")[2]
     separator = next((mark for mark in "\t;|," if mark in last), " ")
-    chunks = _csv_chunks((line.strip(" #\n") + "\n" for line in lines), 0, separator)
+    lines = (line.removeprefix("# ").strip(" \n") + "\n" for line in _lines(text))
+    chunks = _csv_chunks(lines, 0, separator)
     rows = {n: list(map(clean, row)) for each in chunks for n, row in zip(*each, strict=True)}
     rows = {number: row for number, row in rows.items() if any(row)}
-    first = next(iter(rows.values()), [])
-    has_header = not any(map(decimal_marks, first))
-    header = rows.pop(next(iter(rows), 0), []) if has_header else []
-    header = [re.sub(r"[\W_]", "", cell.lower()) for cell in header]
-    if header and rows and len(next(iter(rows.values()))) > len(header) and separator == " ":
-        header.insert(0, "")  # R writes no heading for its row names
+    top = list(takewhile(lambda number: not any(map(decimal_marks, rows[number])), rows))
     wanted = [name.replace("_", "") for name in names]
+    headers = [[re.sub(r"[\W_]", "", cell.lower()) for cell in rows.pop(n)] for n in top]
+    header = max(headers, key=lambda cells: len(set(cells) & set(wanted)), default=[])
+    if not rows:
+        raise InputError("it has no row of numbers")
+    if separator == " " and len(next(iter(rows.values()))) == len(header) + 1:
+        header.insert(0, "")  # R writes no heading for its row names
     start = int(header[:1] == [""])
     is_named = set(header) >= set(wanted)
     places = list(map(header.index, wanted) if is_named else range(start, start + len(names)))
-    if not is_named and any(
-        header.index(name) != i for name, i in zip(wanted, places, strict=True) if name in header
-    ):
+    named = {name: header.index(name) for name in wanted if name in header}
+    if not named.items() <= dict(zip(wanted, places, strict=True)).items():  # in another order
         raise InputError(f"the header must name the columns {', '.join(names)}")
     for number, row in rows.items():
         if len(row) <= max(places) or any(row[len(header) if is_named else places[-1] + 1 :]):

@@ -17,7 +17,7 @@ def draw(sections: Sequence[Section]) -> Figure:
     for section in sections:
         for task in section.tasks:
             rows = {label(row) + " (s)" * row.self_reported: row for row in section.rows}
-            rows |= {row.methods[task] + _OURS: row for row in section.references}
+            rows |= {row.methods.get(task, "") + _OURS: row for row in section.references}
             gaps = {name: score_tables.gap(r, [task]) for name, r in rows.items() if r.has([task])}
             points.append((task, gaps))
     names = list(dict.fromkeys(name for _, gaps in points for name in gaps))

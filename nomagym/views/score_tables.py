@@ -40,7 +40,7 @@ class Section(NamedTuple):
     @property
     def columns(self) -> dict[str, Sequence[str]]:
         """By heading, the tasks of each column. Only a whole group has a mean."""
-        mean = {"mean": self.whole} if len(self.tasks) == len(self.whole) else {}
+        mean = {"mean": self.whole} if set(self.tasks) >= set(self.whole) else {}
         return {task: [task] for task in self.tasks} | mean
 
 

@@ -64,7 +64,7 @@ class Scores(figure_result.FigureResult):
         found: dict[str, dict[str, float]] = {}
         for section in self._sections:
             for row in section.references:
-                for task in section.tasks:
+                for task in filter(row.methods.get, section.tasks):
                     found.setdefault(row.methods[task], {})[task] = row.share([task]).mean
         return found
 
@@ -73,10 +73,10 @@ class Scores(figure_result.FigureResult):
         sections = []
         for group, whole in (GROUPS | BUDGET).items():
             rows = [row for row in self.rows if group in row.groups]
-            tasks = [task for task in whole if task in self.tasks]
-            if tasks and (
-                rows or (not self.rows and (group in GROUPS or len(tasks) == len(whole)))
-            ):
+            extra = [task for row in rows if row.budget for task in row.played]
+            tasks = [task for task in self.tasks if task in (*whole, *extra)]
+            is_whole = set(tasks) >= set(whole)
+            if tasks and (rows or (not self.rows and (group in GROUPS or is_whole))):
                 sections.append(Section(group, tasks, whole, rows, references(group)))
         return sections
 

@@ -183,3 +183,9 @@ def test_a_learner_with_all_six_tasks_has_the_score_budget():
 def test_the_reference_learners_learn(learner, least):
     scores = agents.score_learners({"it": learner}, "tight", steps=16_384, seeds=1)
     assert scores.shares["it"]["tight"] > least
+
+
+def test_a_learner_can_be_tried_on_any_task():
+    scores = agents.score_learners({"fixed": lambda trial: as_bep}, ["paper"], seeds=1)
+    assert f"{100 * scores.shares['fixed']['paper']:.2f} ±" in str(scores)
+    assert (scores.references, scores.groups) == ({}, {"fixed": {}})

@@ -11,6 +11,9 @@ from short_runs import FLAGS
 
 import agents
 import baselines
+from agents.scoring import running
+from agents.scoring.entries import entries_of
+from agents.scoring.resuming import Journal
 from agents.settings import read_settings
 from baselines.exact import backend
 from nomagym import TASKS, Allocation, InputError, from_policy
@@ -302,6 +305,12 @@ def test_runs_on_a_task_are_scored_as_its_seeds(command, refused, tmp_path):
     scores = agents.score(["runs/{task}-seed*"], ["max-min", "tight"])
     assert len(scores.rows[0].played["max-min"].objectives) == 2
     assert list(scores.shares["runs/{task}-seed*"]) == ["max-min"]
+
+    journal = Journal(tmp_path / "journal", resume=False)
+    running.score(entries_of(["runs/{task}-seed*"]), "max-min", journal=journal)
+    shutil.copy(*(tmp_path / "runs" / f"max-min-seed{n}" / "weights.safetensors" for n in (0, 1)))
+    with pytest.raises(InputError, match=r"weights\.safetensors has changed"):
+        Journal(tmp_path / "journal", resume=True)
     assert command("score", "nowhere/{task}*", "--tasks", "tight")[0] == 1
     assert "--task fixes" in refused("train", "--task", "tight", "--scenario", "paper")
 

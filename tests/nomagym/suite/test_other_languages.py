@@ -96,6 +96,7 @@ WRITERS = {
     "save -ascii": lines(".7e", "   ", "   "),
     "savetxt": lines(".18e", " "),
     "savetxt with a header": f"# {HEADER}\n{lines('.18e')}",
+    "a title and units": f"My answers\n\n{HEADER}\n-,-,index,index\n{lines('d')}",
     "a comment": f"# my method, 2 runs\n{lines('d')}",
     "write.csv": f'"",{QUOTED}\n' + lines("d", start='"{}",'),
     "write.csv of a matrix": '"","V1","V2","V3","V4"\n' + lines("d", start='"{}",'),
@@ -118,6 +119,7 @@ def test_answers_are_read_as_any_program_writes_them(writer, tmp_path):
     ("text", "message"),
     [
         ("1,1,1\n", "row 1: 3 values"),
+        (f"{HEADER}\n", "no row of numbers"),
         ("1,1,1,2\n1,2,3,4,0.1\n", "row 2: 5 values"),
         ("device,problem,up,down\n1,1,1,2\n", "the header must name"),
     ],
