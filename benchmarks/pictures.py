@@ -11,7 +11,10 @@ import agents
 from agents.export import network_of
 from nomagym import Traffic
 from nomagym.basics import seeds
-from nomagym.views import curves, figures, schedule_picture
+from nomagym.suite.results import references
+from nomagym.suite.tasks import BUDGET
+from nomagym.views import curves, figures, schedule_picture, score_picture
+from nomagym.views.score_tables import Section
 
 FOLDER = Path(__file__).parent.parent / "docs" / "images"
 
@@ -56,6 +59,12 @@ def reference_curves():
     agents.curves([], reference="traffic").save(FOLDER / "curves.png")
 
 
+def learners():
+    tasks = BUDGET["budget"]
+    section = Section("budget", tasks, tasks, rows=[], references=references("budget"))
+    figures.save(score_picture.draw([section]), FOLDER / "learners.png")
+
+
 def price():
     methods, prices = ["ppo-energy", "forecast", "thrifty"], [0, 0.25, 0.5, 1, 2]
     comparisons = agents.sweep(methods, "energy", "energy_price", prices, ttis=10).comparisons
@@ -75,6 +84,6 @@ def price():
 
 
 if __name__ == "__main__":
-    for picture in (episode, timeline, sweep, reference_curves, price):
+    for picture in (episode, timeline, sweep, reference_curves, learners, price):
         if picture.__name__ in (sys.argv[1:] or [picture.__name__]):
             picture()

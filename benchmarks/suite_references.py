@@ -40,17 +40,24 @@ def default_runs(task, runs):
     return folders
 
 
-def result_of(method, task, group, arguments):
-    if group in BUDGET:
+def rows_of(methods, group, arguments):
+    """By task, the row of scores that has the result of its method."""
+    if group in BUDGET:  # all trials in one call, so that no worker waits
+        (method,) = set(methods.values())
         learner = LEARNERS.get(method, method)
-        scores = agents.score_learners([learner], [task], workers=arguments.workers, progress=True)
-    else:
+        scores = agents.score_learners([learner], workers=arguments.workers, progress=True)
+        return dict.fromkeys(methods, scores.rows[0])
+    rows = {}
+    for task, method in methods.items():
         given = default_runs(task, arguments.runs) if method == DEFAULT_RUN else method
-        scores = agents.score({method: given}, [task])
-    (row,) = scores.rows
+        (rows[task],) = agents.score({method: given}, [task]).rows
+    return rows
+
+
+def result_of(method, task, row):
     if row.errors or not row.has([task]) or row.played[task].failures():
-        raise SystemExit(f"{method} failed on {task}:\n{scores}")
-    print(f"{group}: {method} on {task}: {row.share([task]).mean:.2%}", flush=True)
+        raise SystemExit(f"{method} failed on {task}: {row.errors or row.results[task]}")
+    print(f"{method} on {task}: {row.share([task]).mean:.2%}", flush=True)
     objectives, _, time = row.played[task]
     return {"method": method, "time": float(f"{time:.3g}"), "objectives": objectives}
 
@@ -73,7 +80,8 @@ def main():
         for role, methods in ROWS[group].items():
             if not arguments.only or {group, role} & set(arguments.only):
                 by_task = methods if isinstance(methods, dict) else dict.fromkeys(tasks, methods)
-                results = {task: result_of(by_task[task], task, group, arguments) for task in tasks}
+                rows = rows_of(by_task, group, arguments)
+                results = {task: result_of(by_task[task], task, rows[task]) for task in tasks}
                 store(group, role, results)
 
 

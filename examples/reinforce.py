@@ -11,8 +11,8 @@ from torch.distributions import Categorical
 import agents
 
 # These were tuned for the standard budget, on validation problems.
-ENVS, ROLLOUT = 4, 32  # each update takes ROLLOUT steps in each environment
-LEARNING_RATE, ENTROPY = 0.006, 0.01
+ENVS, ROLLOUT = 4, 16  # each update takes ROLLOUT steps in each environment
+LEARNING_RATE, ENTROPY = 0.005, 0.01
 DISCOUNT_ON_ONE_TTI, DISCOUNT_ON_TIMELINES = 0.98, 0.95
 
 

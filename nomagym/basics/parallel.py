@@ -51,7 +51,7 @@ def run(
         yield from _in_processes(function, tasks, min(workers, most, len(tasks)))
 
 
-def _init_worker(line: Connection, packed: Path) -> None:
+def _init_worker(line: Connection, packed: Path, threads: int) -> None:
     """Set up a worker process. It leaves Ctrl-C to its parent, and exits when the parent does."""
 
     def watch() -> None:
@@ -73,6 +73,11 @@ def _init_worker(line: Connection, packed: Path) -> None:
     signal.signal(signal.SIGINT, interrupt)
     threading.Thread(target=watch, daemon=True).start()
     _WORKERS_FUNCTION.append(packed.read_bytes())
+    # If torch took every core in every worker, its threads would mostly wait for each other.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ["OMP_NUM_THREADS"] = str(threads)
+        if torch := sys.modules.get("torch"):  # the user's script has imported it already
+            torch.set_num_threads(threads)
 
 
 _BUSY, _STOPPING = threading.Event(), threading.Event()
@@ -136,7 +141,8 @@ def _in_a_pool(packed: Path, tasks: Sequence[Task], workers: int) -> Iterator[tu
     # Forking a process in which torch has started threads can hang.
     context = multiprocessing.get_context("spawn")
     line, own_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, initializer=_init_worker, initargs=(line, packed))
+    arguments = (line, packed, max(cores() // workers, 1))
+    pool = ProcessPoolExecutor(workers, context, initializer=_init_worker, initargs=arguments)
     try:
         futures = {pool.submit(_work, task): index for index, task in enumerate(tasks)}
         for future in as_completed(futures):

@@ -129,6 +129,27 @@ def test_a_worker_may_finish_stopping_although_another_has_stopped(tmp_path):
     assert (tmp_path / "tidied").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("first_line", ["", "import torch"])
+def test_workers_share_out_the_cores_among_torchs_threads(first_line, tmp_path, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    script = f"""{first_line}
+from nomagym.basics import parallel
+
+def threads(task):
+    import torch
+    return torch.get_num_threads()
+
+if __name__ == "__main__":
+    parallel.cores = lambda: 3
+    print(sorted(parallel.run(threads, "ab", 2, None)))
+"""
+    (tmp_path / "script.py").write_text(script, encoding="utf-8")
+    words = [sys.executable, tmp_path / "script.py"]
+    done = subprocess.run(words, capture_output=True, text=True, check=True)
+    assert done.stdout == "[(0, 1), (1, 1)]\n"
+
+
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
     monkeypatch.setattr(parallel, "_in_processes", lambda function, tasks, workers: [(0, workers)])
     for platform, expected in (("win32", 61), ("linux", 128)):

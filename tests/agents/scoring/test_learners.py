@@ -128,6 +128,7 @@ def test_the_whole_budget_may_be_used_and_scoring_is_free():
     assert len({tti.devices for _, *ttis in seen[:2] for tti in ttis}) == 4
     assert 0 < scores.shares["a"]["tight"] == scores.shares["b"]["tight"] < 0.5
     assert "a (not standard)" in str(scores)
+    assert set(scores.references) == {"ppo", "dqn", "stock", "reinforce"}
 
 
 def test_a_trial_that_raises_costs_itself_and_a_stopped_run_goes_on(command, tmp_path):

@@ -18,7 +18,7 @@ from agents.settings import read_settings
 from baselines.exact import backend
 from nomagym import TASKS, Allocation, InputError, from_policy
 from nomagym.suite.results import Result, Row, references
-from nomagym.suite.tasks import GROUPS
+from nomagym.suite.tasks import BUDGET, GROUPS
 from nomagym.views.scores import Scores
 
 MINE = """
@@ -85,9 +85,9 @@ def test_the_stored_references_are_what_those_methods_score(method, task):
 
 
 def test_every_group_has_all_its_references():
-    for group, tasks in GROUPS.items():
+    for group, tasks in (GROUPS | BUDGET).items():
         rows = references(group)
-        assert len(rows) == 3
+        assert len(rows) == (4 if group in BUDGET else 3)
         assert all(row.has(tasks) and row.time(tasks) for row in rows)
 
 
