@@ -1,4 +1,4 @@
-"""Make the suite's stored reference results again. With two workers it takes about an hour.
+"""Make the suite's stored reference results again. With two workers it takes over an hour.
 
 Run it from the repository's root, on a machine that does nothing else, since it takes times.
 """

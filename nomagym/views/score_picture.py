@@ -34,10 +34,11 @@ def draw(sections: Sequence[Section]) -> Figure:
                 (lines[name],) = axes.plot(100 * gap.mean, height, **style)
             axes.axhline(place + 0.5, color="0.85", linewidth=0.4)
         axes.set_yticks(range(len(points)), [task for task, _ in points])
-        axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
+        axes.set_xscale("symlog", linthresh=0.1, linscale=0.5, subs=(2, 5))
         low, high = axes.dataLim.intervalx
         axes.set_xlim(0.7 * low - 0.015, 1.3 * high + 0.015)
         axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("{x:g}")
         axes.set(ylim=(len(points) - 0.5, -0.5), xlabel="gap to the ceiling (%); less is better")
         axes.grid(axis="x", alpha=0.25, linewidth=0.4)
         curves.legend(figure, lines)
