@@ -85,7 +85,8 @@ class Row:
         """Its share less another's, paired problem by problem."""
         mean, errors = self._mean_and_errors(tasks)
         other_mean, other_errors = other._mean_and_errors(tasks)
-        return estimate(mean - other_mean, *errors, *(-table for table in other_errors))
+        lead = estimate(mean - other_mean, *errors, *(-table for table in other_errors))
+        return lead.within(-1, 1)
 
     def exact(self, tasks: Sequence[str]) -> float | None:
         """How often it reaches the optimum. A timeline's ceiling is no optimum."""

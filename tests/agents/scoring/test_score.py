@@ -91,6 +91,14 @@ def test_every_group_has_all_its_references():
         assert all(row.has(tasks) and row.time(tasks) for row in rows)
 
 
+def test_no_interval_passes_what_is_possible():
+    best = list(TASKS["tight"].ceilings)
+    uneven = Row("uneven", {"tight": Result([best, [0.0] * len(best)])})
+    assert uneven.share(["tight"]) == pytest.approx((0.5, 0, 1))
+    perfect = Row("perfect", {"tight": Result([best])})
+    assert perfect.lead(uneven, ["tight"]) == pytest.approx((0.5, -1, 1))
+
+
 def test_only_the_assignment_counts():
     def boasting(tti):
         grants = [grant._replace(power_w=1e-30) for grant in as_bep(tti).grants]
