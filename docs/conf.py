@@ -31,8 +31,10 @@ def _links_for_the_site(app, name, source):
 
 def _write_mathml(translator, node):
     """Browsers typeset MathML by themselves, so the site needs no script from elsewhere."""
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    translator.body.append(converter.convert(node.astext(), display=display))
+    is_block = isinstance(node, nodes.math_block)
+    mathml = converter.convert(node.astext(), display="block" if is_block else "inline")
+    # A paragraph's margins leave room for subscripts, which would otherwise bring a scroll bar.
+    translator.body.append(f"<p>{mathml}</p>" if is_block else mathml)
     raise nodes.SkipNode
 
 
