@@ -1,17 +1,20 @@
 """Reading users' files, and writing ours atomically."""
 
-import codecs
 import contextlib
 import csv
 import functools
 import io
+import itertools
 import json
+import math
 import os
 import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import charset_normalizer
 
 from nomagym.basics import run_folders
 from nomagym.basics.checks import InputError, shown, warn
@@ -21,13 +24,8 @@ MAX_BYTES = 256 * 2**20
 
 PARTIAL = ".partial-"
 _WATCHERS: list[Callable[[Any, int], None]] = []
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_NARROW_ENCODINGS = ["utf_8", "cp1252"]
+_WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]  # only these have zero bytes
 
 
 @contextlib.contextmanager
@@ -52,35 +50,34 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def _detect_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    if head.count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.isascii() or data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+def _decoded(path: Path, data: bytes) -> str:
+    """The text of a file whose encoding the user has not named."""
+    # The library's own ranking takes some UTF-8 for Windows-1252, so it only lists what decodes.
+    readings = charset_normalizer.from_bytes(
+        data,
+        cp_isolation=_WIDE_ENCODINGS if b"\0" in data else _NARROW_ENCODINGS,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    if not readings:
+        raise InputError("not a text file in Unicode or Windows-1252; name any other encoding")
+    reading = min(readings, key=lambda each: each.encoding == "cp1252")
+    if reading.encoding == "cp1252":  # no file says which code page it is in
+        warn("%s: not Unicode, so read as Windows-1252; if ids look wrong, name its encoding", path)
+    return str(reading)
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """A file's text with plain newlines. Without a mark it is UTF-8, or else Windows-1252."""
-    data = read_bytes(path)
-    guessed, encoding = not encoding, encoding or _detect_encoding(data)
+    """A file's text with plain newlines. By default it is Unicode, or else Windows-1252."""
     try:
-        text = data.decode(encoding)
+        text = read_bytes(path).decode(encoding) if encoding else _decoded(path, read_bytes(path))
     except LookupError:
         raise InputError(f"unknown encoding {shown(encoding)}") from None
     except UnicodeError:
-        raise InputError(f"not {encoding} text; save it as UTF-8 or name its encoding") from None
-    del data  # a large file is held once at a time
+        wanted = encoding or "Unicode"
+        raise InputError(f"not {wanted} text; save it as UTF-8 or name its encoding") from None
     if "\0" in text:
         raise InputError("not a text file")
-    if guessed and encoding == "cp1252":  # no file says which code page it is in
-        warn("%s: not Unicode, so read as Windows-1252; if ids look wrong, name its encoding", path)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -157,9 +154,18 @@ def clear_partial(folder: Path) -> None:
         scratch.unlink()
 
 
+def name_aside(path: Path) -> Path:
+    """A free name for an earlier version of a file: `results.json` gives `results-aside-1.json`."""
+    stem, dot, suffixes = path.name.partition(".")
+    names = (f"{stem}-aside-{number}{dot}{suffixes}" for number in itertools.count(1))
+    return next(aside for aside in map(path.with_name, names) if not aside.exists())
+
+
 def write(path: Path, content: str | bytes) -> None:
+    if isinstance(content, str):  # text may quote a file's name, which need not be Unicode
+        content = content.encode(errors="backslashreplace")
     with replacing(path) as scratch:
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+        scratch.write_bytes(content)
 
 
 def write_json(path: Path, data: Any) -> None:

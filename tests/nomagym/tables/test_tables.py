@@ -165,3 +165,10 @@ def test_a_trace_is_a_scenario_with_its_test_ttis_kept_apart(tmp_path):
     best = agents.compare(["greedy"], tmp_path / "hall.toml").outcomes["ilp"][0]
     assert (len(best), best[1].objective) == (2, 3.4)  # the last TTI is the whole sample table
     assert agents.compare(["greedy"], tmp_path / "trace.csv").ttis == 2
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("text", ["id,slice\n€0,B\n", "Übersicht\nÄÖÜßäöü1;B\n", "测量\nid\n"])
+def test_short_unicode_is_never_taken_for_a_code_page(text, encoding, tmp_path):
+    (tmp_path / "short.csv").write_bytes(text.encode(encoding))
+    assert files.read_text(tmp_path / "short.csv") == text
