@@ -19,7 +19,6 @@ from nomagym.comparison.evaluation import progress_bar
 from nomagym.sources import SourceLike
 
 if TYPE_CHECKING:
-    from agents.comparing.schedulers import Method
     from agents.learning.dqn import MaskedDQN
     from agents.learning.network import SharedNetwork
     from agents.learning.policy import SharedPolicy
@@ -49,6 +48,9 @@ __all__ = [
     "sweep",
     "train",
 ]
+
+_Method = str | os.PathLike[str] | Scheduler
+_Methods = Iterable[_Method] | Mapping[str, _Method | list[_Method]]
 
 # These are imported when they are first used, since that loads torch or the compiler.
 _LATE = {
@@ -122,13 +124,9 @@ def train(settings: Settings, out: str | os.PathLike[str], *, progress: bool = T
         progress: whether to show progress bars.
     """
     _require_our_baselines()
-    from agents.learning import starting
+    from agents.learning import launching
 
-    with starting.only_training():
-        folder, source = starting.start(settings, Path(out))
-        from agents.learning import training
-
-        return training.run(folder, settings, source, progress)
+    return launching.train(settings, Path(out), progress)
 
 
 def resume(
@@ -150,17 +148,13 @@ def resume(
         The closing comparison, as from `train`.
     """
     _require_our_baselines()
-    from agents.learning import starting
+    from agents.learning import launching
 
-    with starting.only_training():
-        settings, source = starting.reopen(Path(folder), steps, scenario)
-        from agents.learning import training
-
-        return training.run(Path(folder), settings, source, progress)
+    return launching.resume(Path(folder), steps, scenario, progress)
 
 
 def compare(
-    methods: "Iterable[Method] | Mapping[str, Method | list[Method]]",
+    methods: _Methods,
     scenario: SourceLike = "paper",
     *,
     ttis: int | None = None,
@@ -205,20 +199,23 @@ def compare(
         True
     """
     _require_our_baselines()
-    from agents.comparing import schedulers
+    from agents.comparing import planning
+    from agents.methods import parsing
+    from agents.methods.options import Options
     from agents.runs import run_source
 
     here, changes = progress and workers == 1 and ray is None, parsed(changes)
-    options = schedulers.Options(power, samples, seed, time_limit, solver, split, progress=here)
-    source = run_source.resolve(scenario)
-    trial = schedulers.trial(methods, changed(source, changes), scenario, changes, ttis, options)
-    effects.warn_of_idle_changes(source, changes, power or trial.kind.power)
-    with progress_bar("comparing", [trial], progress) as advance:
-        return trial.run(workers, ray, advance)
+    options = Options(power, samples, seed, time_limit, solver, split, progress=here)
+    unchanged = run_source.resolve(scenario)
+    source = changed(unchanged, changes)
+    plan = planning.plan(parsing.parse(methods, seed), source, scenario, changes, ttis, options)
+    effects.warn_of_idle_changes(unchanged, changes, power or plan.kind.power)
+    with progress_bar("comparing", [plan], progress) as advance:
+        return plan.run(workers, ray, advance)
 
 
 def sweep(
-    methods: "Iterable[Method] | Mapping[str, Method | list[Method]]",
+    methods: _Methods,
     scenario: SourceLike,
     field: str,
     values: Iterable[Any],
@@ -255,11 +252,20 @@ def sweep(
         >>> agents.sweep(["priced"], "paper", "subcarriers", [10, 20], ttis=2).save("sweep.csv")
     """
     _require_our_baselines()
-    from agents.comparing import schedulers, sweeping
+    from agents.comparing import sweeping
+    from agents.methods import parsing
+    from agents.methods.options import Options
 
-    built = schedulers.Options(**options)
+    built = Options(**options)
     prepared = sweeping.prepare(
-        methods, scenario, field, values, metric, ttis, built, parsed(changes)
+        parsing.parse(methods, built.seed),
+        scenario,
+        field,
+        values,
+        metric,
+        ttis,
+        built,
+        parsed(changes),
     )
     return sweeping.warn_of_gaps(sweeping.run(*prepared, workers, ray, progress))
 
@@ -277,9 +283,10 @@ def score(methods: Any, tasks: Any = None, **running: Any) -> "Scores":
         The scores, with `shares`, `groups`, `references` and `save(path)`.
     """
     _require_our_baselines()
-    from agents.scoring import entries, running as scoring
+    from agents.methods import parsing
+    from agents.scoring import running as scoring
 
-    return scoring.score(entries.entries_of(methods), tasks, **running)
+    return scoring.score(parsing.parse(methods), tasks, **running)
 
 
 def score_learners(
@@ -300,10 +307,10 @@ def score_learners(
         The scores, as from `score`.
     """
     _require_our_baselines()
-    from agents.scoring import running as scoring, trials
+    from agents.scoring import learners as learning, running as scoring
 
-    entries = trials.entries_of(learners, trials.budget_of(steps, seeds))
-    return scoring.score(entries, tasks, **running)
+    methods = learning.parse(learners, learning.budget_of(steps, seeds))
+    return scoring.score(methods, tasks, **running)
 
 
 def export_onnx(

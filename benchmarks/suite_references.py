@@ -55,11 +55,11 @@ def rows_of(methods, group, arguments):
 
 
 def result_of(method, task, row):
-    if row.errors or not row.has([task]) or row.played[task].failures():
-        raise SystemExit(f"{method} failed on {task}: {row.errors or row.results[task]}")
+    if any(row.errors.values()) or not row.has([task]) or row.failures(task):
+        raise SystemExit(f"{method} failed on {task}: {row.errors} {row.no_score}")
     print(f"{method} on {task}: {row.share([task]).mean:.2%}", flush=True)
-    objectives, _, time = row.played[task]
-    return {"method": method, "time": float(f"{time:.3g}"), "objectives": objectives}
+    objectives = [[outcome.objective for outcome in run] for run in row.runs(task)]
+    return {"method": method, "time": float(f"{row.times[task]:.3g}"), "objectives": objectives}
 
 
 def store(group, role, results):

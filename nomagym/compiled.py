@@ -30,6 +30,7 @@ from nomagym.engine.compiling import (
     allocating,
     inlined,
     kernel,
+    seconds_compiling,
     with_fast_sums,
     with_fixed_types,
 )

@@ -14,6 +14,7 @@ from nomagym.device import Device
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Packet, Timeline
 from nomagym.tti import TTI, objective_of
+from nomagym.violation import Violation
 
 TOLERANCE = 1e-9
 _ROUNDING = 5e-3  # the most that a number changes when it is written with three digits
@@ -34,6 +35,11 @@ def verify(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[str]:
         >>> nomagym.verify(tti, baselines.solve(tti, "as-bep"))
         []
     """
+    return [str(violation) for violation in violations(tti, allocation)]
+
+
+def violations(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[Violation]:
+    """What `verify` finds, before it is put into sentences."""
     if isinstance(tti, Timeline) and isinstance(allocation, Schedule):
         return list(_over_time(tti, allocation))
     if isinstance(tti, Timeline) or isinstance(allocation, Schedule):
@@ -66,22 +72,22 @@ def _during(timeline: Timeline, names: Iterable[Iterable[str]]) -> dict[Packet, 
     return {p: [t for t in p.window if p.device in sets[t]] for p in timeline.packets}
 
 
-def _over_time(timeline: Timeline, schedule: Schedule) -> Iterator[str]:
+def _over_time(timeline: Timeline, schedule: Schedule) -> Iterator[Violation]:
     for what, parts in (("allocations", schedule.allocations), ("delivered", schedule.through)):
         if len(parts) != len(timeline.ttis):
-            yield f"there are {len(parts)} {what} for {len(timeline.ttis)} TTIs"
+            yield Violation(f"there are {len(parts)} {what} for {len(timeline.ttis)} TTIs")
             return
     if timeline.actual_gains is not None and schedule.delivered is None:
-        yield "the timeline is stale, and the schedule does not say who is delivered"
+        yield Violation("the timeline is stale, and the schedule does not say who is delivered")
         return
     sent, weights = _during(timeline, (a.admitted for a in schedule.allocations)), []
     in_time = {(packet.device, t) for packet, times in sent.items() for t in times}
     for t, (tti, allocation) in enumerate(zip(timeline.ttis, schedule.allocations, strict=True)):
-        violations, through = verify(tti, allocation), allocation.admitted
-        yield from (f"TTI {t}: {violation}" for violation in violations)
+        found, through = violations(tti, allocation), allocation.admitted
+        yield from (violation._replace(tti=t) for violation in found)
         for name in allocation.admitted:
             if (name, t) not in in_time:
-                yield f"TTI {t}: device {name!r} is admitted late or early: it has no packet then"
+                yield Violation("is admitted late or early: it has no packet then", name, tti=t)
         if tti.energy_price:  # every grant is paid for, whether it gets through or not
             powers_w = (grant.power_w for grant in allocation.grants)
             weights += [-tti.energy_price * watts for watts in powers_w if isinstance(watts, Real)]
@@ -90,16 +96,18 @@ def _over_time(timeline: Timeline, schedule: Schedule) -> Iterator[str]:
             continue
         stated = Counter(schedule.delivered[t])
         weights += [tti.weight_of(device) for device in tti.devices if device.id in stated]
-        if timeline.actual_gains is not None and not violations:
+        if found:
+            continue
+        if timeline.actual_gains is not None:
             through = _decoded(tti, allocation, timeline.actual_gains[t])
-        for name in () if violations else stated - Counter(through):
-            yield f"TTI {t}: device {name!r} is stated as delivered, and does not get through"
-        for name in () if violations else Counter(through) - stated:
-            yield f"TTI {t}: device {name!r} gets through, and is not stated as delivered"
+        for name in stated - Counter(through):
+            yield Violation("is stated as delivered, and does not get through", name, tti=t)
+        for name in Counter(through) - stated:
+            yield Violation("gets through, and is not stated as delivered", name, tti=t)
     for packet, done in deliveries(timeline, schedule).items():
         if again := [t for t in sent[packet] if done and t > done[0]]:
             name, arrival, _ = packet
-            yield f"TTI {again[0]}: device {name!r} sends its packet of TTI {arrival} twice"
+            yield Violation(f"sends its packet of TTI {arrival} twice", name, tti=again[0])
     yield from _stated(schedule.objective, weights)
 
 
@@ -125,12 +133,12 @@ def _decoded(tti: TTI, allocation: Allocation, actual: Sequence[float]) -> tuple
     return tuple(name for name in allocation.admitted if name not in failed)
 
 
-def _stated(stated: float, weights: Iterable[float]) -> Iterator[str]:
+def _stated(stated: float, weights: Iterable[float]) -> Iterator[Violation]:
     terms = list(weights)
     objective, size = sum(terms), sum(map(abs, terms))
     rounding = max(min(1e3 * size, 1), size)  # tiny weights must not hide a false claim
     if not math.isclose(stated, objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE * rounding):
-        yield f"the objective is {objective:g}, not the stated {stated:g}"
+        yield Violation(f"the objective is {objective:g}, not the stated {stated:g}")
 
 
 def achieved_rates_bps(tti: TTI, allocation: Allocation) -> list[float]:
@@ -162,52 +170,52 @@ def _by_subcarrier(allocation: Allocation) -> dict[int, list[Grant]]:
     return sharing
 
 
-def _malformed(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
+def _malformed(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[Violation]:
     for name in allocation.admitted:
         if name not in devices:
-            yield f"unknown device {name!r} is admitted"
+            yield Violation(f"unknown device {name!r} is admitted")
     for name, link, subcarrier, power_w in allocation.grants:
         if name not in devices:
-            yield f"unknown device {name!r} has a grant"
+            yield Violation(f"unknown device {name!r} has a grant")
         elif link not in devices[name].links:
-            yield f"device {name!r} is granted {link!r}, which its slice does not use"
+            yield Violation(f"is granted {link!r}, which its slice does not use", name)
         if not (isinstance(subcarrier, Integral) and 0 <= subcarrier < tti.subcarriers):
-            yield f"device {name!r} is on sub-carrier {subcarrier!r}, which does not exist (12)"
+            yield Violation(f"is on sub-carrier {subcarrier!r}, which does not exist (12)", name)
         if not (isinstance(power_w, Real) and 0 <= power_w < math.inf):
-            yield f"device {name!r} has the impossible power {power_w!r} (13), (14)"
+            yield Violation(f"has the impossible power {power_w!r} (13), (14)", name)
 
 
-def _admission(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
+def _admission(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[Violation]:
     admitted = Counter(allocation.admitted)
     granted = Counter((grant.device, grant.link) for grant in allocation.grants)
     for name, times in admitted.items():
         if times > 1:
-            yield f"device {name!r} is admitted {times} times"
+            yield Violation(f"is admitted {times} times", name)
         for link in devices[name].links:
             if not granted[name, link]:
-                yield f"device {name!r} is admitted without its {link} (11)"
+                yield Violation(f"is admitted without its {link} (11)", name)
     for (name, link), times in granted.items():
         if devices[name].ttis_left == 0:
-            yield f"device {name!r} has a {link} grant and nothing to send"
+            yield Violation(f"has a {link} grant and nothing to send", name)
         if times > 1:
-            yield f"device {name!r} has {times} {link} grants (10)"
+            yield Violation(f"has {times} {link} grants (10)", name)
         if name not in admitted:
-            yield f"device {name!r} has a {link} grant but is not admitted"
+            yield Violation(f"has a {link} grant but is not admitted", name)
     earned = [tti.weight_of(devices[name]) for name in admitted]
     if tti.utility is not None:
         earned = [objective_of(tti, admitted)]
     yield from _stated(allocation.objective, earned)
 
 
-def _sharing(allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
+def _sharing(allocation: Allocation, devices: dict[str, Device]) -> Iterator[Violation]:
     for subcarrier, grants in _by_subcarrier(allocation).items():
         if len({grant.link for grant in grants}) > 1:
-            yield f"sub-carrier {subcarrier} carries both links (9)"
+            yield Violation("carries both links (9)", subcarrier=subcarrier)
         seats = Counter((grant.link, devices[grant.device].strong) for grant in grants)
         for (link, strong), count in seats.items():
             if count > 1:
                 kind, equation = "strong" if strong else "weak", 7 if link == "uplink" else 8
-                yield f"sub-carrier {subcarrier} holds {count} {kind} devices ({equation})"
+                yield Violation(f"holds {count} {kind} devices ({equation})", subcarrier=subcarrier)
 
 
 def _if_close(value: float, limit: float) -> str:
@@ -216,28 +224,30 @@ def _if_close(value: float, limit: float) -> str:
     return advice if math.isclose(value, limit, rel_tol=_ROUNDING) else ""
 
 
-def _power(tti: TTI, allocation: Allocation) -> Iterator[str]:
+def _power(tti: TTI, allocation: Allocation) -> Iterator[Violation]:
     for grant in allocation.grants:
         if grant.link == "uplink" and grant.power_w > tti.device_power_w * (1 + TOLERANCE):
-            yield (
-                f"device {grant.device!r} sends {grant.power_w:.10g} W, "
-                f"over its limit of {tti.device_power_w:.10g} W (13)"
-                + _if_close(grant.power_w, tti.device_power_w)
+            yield Violation(
+                f"sends {grant.power_w:.10g} W, over its limit of {tti.device_power_w:.10g} W (13)",
+                grant.device,
+                advice=_if_close(grant.power_w, tti.device_power_w),
             )
     total_w = sum(grant.power_w for grant in allocation.grants if grant.link == "downlink")
     if total_w > tti.bs_power_w * (1 + TOLERANCE):
-        yield (
-            f"the downlink uses {total_w:.10g} W, over the budget of {tti.bs_power_w:.10g} W (15)"
-            + _if_close(total_w, tti.bs_power_w)
+        yield Violation(
+            f"the downlink uses {total_w:.10g} W, over the budget of {tti.bs_power_w:.10g} W (15)",
+            advice=_if_close(total_w, tti.bs_power_w),
         )
 
 
-def _rates(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[str]:
+def _rates(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[Violation]:
     for grant, rate_bps in zip(allocation.grants, achieved_rates_bps(tti, allocation), strict=True):
         needed_bps = devices[grant.device].rate_bps(grant.link)
         if not rate_bps >= needed_bps * (1 - TOLERANCE):
-            yield (
-                f"device {grant.device!r} reaches only {rate_bps:.10g} bps on its {grant.link} "
-                f"and needs the rate {needed_bps:.10g} ({'C1' if grant.link == 'uplink' else 'C2'})"
-                + _if_close(rate_bps, needed_bps)
+            constraint = "C1" if grant.link == "uplink" else "C2"
+            yield Violation(
+                f"reaches only {rate_bps:.10g} bps on its {grant.link} "
+                f"and needs the rate {needed_bps:.10g} ({constraint})",
+                grant.device,
+                advice=_if_close(rate_bps, needed_bps),
             )

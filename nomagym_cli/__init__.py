@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import nomagym
 from nomagym.basics import checks, name_clashes
 from nomagym.views.text import printable
-from nomagym_cli import interrupts, options, outputs
+from nomagym_cli import interrupts, options
 
 __all__ = ["main"]
 
@@ -66,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         name_clashes.require_ours(*name_clashes.NAMES)  # before the commands import them
         arguments = _parser().parse_args(argv)
         arguments.words = sys.argv[1:] if argv is None else argv
-        with interrupts.promptly(), outputs.for_one_command():
+        with interrupts.promptly():
             arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:

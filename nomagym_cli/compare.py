@@ -2,8 +2,10 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import agents
+from nomagym.basics.scenario_files import files_behind
 from nomagym.views import report
 from nomagym.views.output import SUFFIXES
 from nomagym_cli import options, outputs, table_flags
@@ -18,13 +20,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    outputs.check(arguments.out, SUFFIXES)
+    from agents.methods import parsing
+    from agents.methods.method import inputs_of
+
+    out = outputs.Outputs(arguments.out, SUFFIXES)
     passed = {name: getattr(arguments, name) for name in _PASSED_ON}
     scenario = table_flags.scenario(arguments) or ""
     columns = arguments.shown_columns
     if columns is not None:
         report.chosen_columns(columns)  # refuses a misspelt one before any work
-    comparison = agents.compare(arguments.methods, scenario, progress=True, **passed)
+    methods: Any = parsing.parse(arguments.methods, arguments.seed)
+    out.protect([*files_behind(scenario), *inputs_of(methods)])
+    comparison = agents.compare(methods, scenario, progress=True, **passed)
     text = json.dumps(comparison.to_dict()) if arguments.json else report.text(comparison, columns)
-    outputs.deliver(text, arguments.out, lambda path: comparison.save(path, columns))
+    out.deliver(text, lambda path: comparison.save(path, columns))
     options.require_scores(comparison)

@@ -17,6 +17,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    outputs.check(arguments.out, SUFFIXES)
+    out = outputs.Outputs(arguments.out, SUFFIXES)
     curves = agents.curves(arguments.folders, arguments.reference, baselines=arguments.baselines)
-    outputs.deliver_result(curves, arguments)
+    out.deliver_result(curves, arguments.json)

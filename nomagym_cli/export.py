@@ -14,6 +14,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    outputs.check([arguments.out], [".onnx"])
-    agents.export_onnx(arguments.agent, arguments.out, power=arguments.power)
+    out = outputs.Outputs([arguments.out], [".onnx"])
+    out.save(lambda path: agents.export_onnx(arguments.agent, path, power=arguments.power))
     print(f"wrote {arguments.out}")

@@ -2,17 +2,17 @@
 
 import dataclasses
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from nomagym import Allocation, Comparison, Schedule, Scheduler
 from nomagym.basics import checks, generators
 from nomagym.comparison.outcome import Outcome, attempt
-from nomagym.kinds import features_of
+from nomagym.kinds import features_of, kind_of
 from nomagym_cli import outputs, table_flags
 
 if TYPE_CHECKING:
-    from agents.comparing.schedulers import Options
+    from agents.methods.options import Options
 
 METHOD_OPTIONS = ("power", "samples", "seed", "time_limit", "solver", "split")
 METHOD = "a baseline, a shipped agent, a run folder or module:function; AGENT@N takes N samples"
@@ -28,21 +28,24 @@ def add_method_options(parser: ArgumentParser) -> None:
 
 
 def method_options(arguments: Namespace, features: frozenset[str] = frozenset()) -> "Options":
-    from agents.comparing.schedulers import Options
+    from agents.methods.options import Options
 
     given = {name: getattr(arguments, name) for name in METHOD_OPTIONS}
     return Options(**given, features=features, progress=bool(features))
 
 
-def scheduler(method: str, arguments: Namespace, problem: Any) -> Scheduler:
-    """A method, built with those options for problems like this one."""
-    from agents.comparing import schedulers
+def scheduler(method: str, arguments: Namespace, problem: Any, out: outputs.Outputs) -> Scheduler:
+    """For `solve`: a method, built with those options for problems like this one."""
+    from agents.comparing.planning import warn_of_unused
+    from agents.methods.parsing import player_of
+    from agents.methods.players import Bound
 
     asked = method_options(arguments, features_of(problem))
-    made = schedulers.scheduler(method, asked)
-    if method != schedulers.BOUND:
-        names = [method, schedulers.BOUND] if asked.features else [method]
-        schedulers.warn_of_unused(asked, [schedulers.Entrant(name, made) for name in names])
+    player = player_of(method, arguments.seed)
+    made: Scheduler = player.build(asked)
+    out.protect([*player.sources(), *player.named_files()])
+    if not isinstance(player, Bound):  # a timeline's answer is also measured against that
+        warn_of_unused(asked, [player, Bound()] if kind_of(problem).over_time else [player])
     return made
 
 
@@ -55,6 +58,14 @@ def answer_of(
     if (used := method_options(arguments).words()) and isinstance(answer, Allocation | Schedule):
         answer = dataclasses.replace(answer, extra={**answer.extra, "options": list(used)})
     return answer, outcome
+
+
+def with_column_of(used: Sequence[str], rows: list[Any]) -> list[Any]:
+    """For `solve`: a table with its header, and a last column of the options if any are used."""
+    if not used:
+        return rows
+    header, *others = rows
+    return [(*header, "options"), *((*row, " ".join(used)) for row in others)]
 
 
 def add_changes(parser: ArgumentParser) -> None:

@@ -1,11 +1,10 @@
 """Score methods or learners on the suite's fixed tasks, beside our references."""
 
-import contextlib
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from nomagym import InputError
-from nomagym.basics import checks, files, shell
-from nomagym.changes import value_of
+from nomagym.basics import checks, shell
 from nomagym.suite import tasks
 from nomagym.suite.results import STANDARD
 from nomagym.views import score_tables
@@ -20,7 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     text = "ppo, dqn, stock or file.py:function, to train on a budget; may be repeated"
     parser.add_argument("--learner", action="append", default=[], help=text)
     parser.add_argument("--steps", type=int, help=f"a learner's budget ({STANDARD.steps:,})")
-    parser.add_argument("--seeds", help="a learner's number of seeds, or a list such as 0,3 (5)")
+    text = "a learner's number of seeds, or a list such as 0,3 or 0-4 (5)"
+    parser.add_argument("--seeds", help=text)
     parser.add_argument("--metric", default="share", help="share (the default), gap, exact or time")
     options.add_parallel_options(parser, workers=1)
     outputs.add_arguments(parser, SUFFIXES)
@@ -29,36 +29,40 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from agents.scoring import entries, running, trials
-    from agents.scoring.resuming import Journal
+    from agents.methods import parsing
+    from agents.methods.method import inputs_of
+    from agents.scoring import learners, running
+    from agents.scoring.journal import Journal
 
-    outputs.check(arguments.out, SUFFIXES)
+    out = outputs.Outputs(arguments.out, SUFFIXES)
     checks.choice("metric", arguments.metric, score_tables.METRICS)
-    chosen = arguments.tasks and tasks.chosen(arguments.tasks)
+    chosen = tasks.chosen(arguments.tasks) if arguments.tasks else None
     if not arguments.learner and (arguments.steps, arguments.seeds) != (None, None):
         raise InputError("--steps and --seeds are for --learner")
-    seeds = STANDARD.seeds if arguments.seeds is None else value_of(arguments.seeds) or [0]
-    budget = trials.budget_of(STANDARD.steps if arguments.steps is None else arguments.steps, seeds)
-    journal = None
-    if out := next(iter(arguments.out), None):
-        journal = Journal(out.with_name(f"{out.name}.unfinished"), arguments.resume)
-    elif arguments.resume:
+    if arguments.resume and not arguments.out:
         raise InputError("--resume needs the --out of the command that was stopped")
+    steps = STANDARD.steps if arguments.steps is None else arguments.steps
+    seeds = STANDARD.seeds if arguments.seeds is None else learners.seeds_in(arguments.seeds)
+    methods = learners.parse(arguments.learner, learners.budget_of(steps, seeds))
+    methods += parsing.parse(arguments.methods)
+    chosen = running.tasks_for(methods, chosen)
+    out.protect(inputs_of(methods, chosen))
+    journal = None
+    if arguments.out and methods:
+        journal = Journal(Path(f"{arguments.out[0]}.unfinished"), arguments.resume)
     try:
-        with files.watching(journal.note_opening) if journal else contextlib.nullcontext():
-            entered = trials.entries_of(arguments.learner, budget)
-            entered += entries.entries_of(arguments.methods)
-            scores = running.score(entered, chosen, arguments.workers, arguments.ray, True, journal)
+        scores = running.score(methods, chosen, arguments.workers, arguments.ray, True, journal)
     except KeyboardInterrupt:
-        advice = ["to go on, repeat the command with --resume"] * bool(journal)
-        raise KeyboardInterrupt(*advice) from None
+        if journal:
+            raise KeyboardInterrupt("to go on, repeat the command with --resume") from None
+        raise
     scores.metric = arguments.metric
     scores.command = " ".join(map(shell.quoted, ["nomagym", *arguments.words]))
-    outputs.deliver_result(scores, arguments)
+    out.deliver_result(scores, arguments.json)
     if journal:
-        journal.path.unlink(missing_ok=True)
+        journal.finish()
     for row in scores.rows:
-        for problem in score_tables.problems_of(row):
-            raise options.NoScoreError(problem)
-        if not row.played:
-            raise options.NoScoreError(f"{row.name} has no score: {row.results[scores.tasks[0]]}")
+        if problems := score_tables.problems_of(row, scores.tasks):
+            raise options.NoScoreError(problems[0])
+        if not row.comparisons:
+            raise options.NoScoreError(f"{row.name} has no score: {row.no_score[scores.tasks[0]]}")

@@ -9,6 +9,7 @@ import baselines
 from baselines.table import BASELINES
 from nomagym import TTI, Allocation, InputError, Timeline
 from nomagym.basics import checks, files
+from nomagym.basics.scenario_files import files_behind
 from nomagym.basics.units import w_to_dbm
 from nomagym.kinds import kind_of
 from nomagym.tti import POWER_RULES
@@ -33,12 +34,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    outputs.check(arguments.out, (*_SUFFIXES, ".html"))
+    out = outputs.Outputs(arguments.out, (*_SUFFIXES, ".html"))
+    out.protect([arguments.file, *files_behind(arguments.scenario)])
     loaded = cell_flags.load(arguments)
     if isinstance(loaded, Timeline):
-        solve_timeline.run(arguments, loaded)
+        solve_timeline.run(arguments, loaded, out)
         return
-    outputs.check(arguments.out, _SUFFIXES)
+    out = outputs.Outputs(arguments.out, _SUFFIXES)  # only a timeline has a page
     ttis = {label: index for index, label in enumerate(loaded.labels)}
     if arguments.tti is not None:
         ttis = {arguments.tti: ttis[checks.choice("tti", arguments.tti, ttis)]}
@@ -50,14 +52,13 @@ def run(arguments: Namespace) -> None:
         )
     power = checks.choice("power", arguments.power or "given", POWER_RULES)
     method = arguments.method or kind_of(loaded).yardsticks[power]
-    scheduler = options.scheduler(method, arguments, loaded)
+    scheduler = options.scheduler(method, arguments, loaded, out)
     entry = BASELINES.get(method)
     power = (entry.power if entry else getattr(scheduler, "power", None)) or power
-    models = [path for path in arguments.out if path.suffix.lower() in _MODELS]
     first = loaded.ttis[next(iter(ttis.values()))]
-    outputs.save_all(models, lambda path: baselines.export(first, method, path))
+    out.take(_MODELS).save(lambda path: baselines.export(first, method, path))
     used = options.method_options(arguments).words()
-    rows: list[Any] = [("tti", *Line._fields, *["options"] * bool(used))]
+    rows: list[Any] = [("tti", *Line._fields)]
     printed = []
     for label, index in ttis.items():
         tti = loaded.ttis[index]
@@ -66,14 +67,14 @@ def run(arguments: Namespace) -> None:
         if outcome.failure:
             raise InputError(f"method {title}: {outcome.failure}")
         lines = explain(tti, allocation, power, sharing=entry is None or entry.pairs)
-        rows += [(label, *line, *[" ".join(used)] * bool(used)) for line in lines]
+        rows += [(label, *line) for line in lines]
         if arguments.json:
             printed.append(json.dumps(allocation.to_dict()))
         else:
             printed.append(_describe(title, tti, allocation, lines))
-    others = [path for path in arguments.out if path not in models]
+    rows = options.with_column_of(used, rows)
     whole = ("\n" if arguments.json else "\n\n").join(printed)
-    outputs.deliver(whole, others, lambda path: _save(path, tti, allocation, rows))
+    out.deliver(whole, lambda path: _save(path, tti, allocation, rows))
 
 
 def _save(path: Path, tti: TTI, allocation: Allocation, rows: list[Any]) -> None:

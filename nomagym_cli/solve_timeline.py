@@ -16,13 +16,13 @@ from nomagym.views import text
 from nomagym_cli import options, outputs
 
 
-def run(arguments: Namespace, timeline: Timeline) -> None:
+def run(arguments: Namespace, timeline: Timeline, out: outputs.Outputs) -> None:
     if arguments.tti is not None:
         raise InputError("--tti is for a trace; a timeline is solved whole")
     method = arguments.method or _best_method(timeline)
-    scheduler = options.scheduler(method, arguments, timeline)
-    models = [path for path in arguments.out if path.suffix.lower() in (".lp", ".mps")]
-    outputs.save_all(models, lambda p: baselines.export(timeline, method, p, power=arguments.power))
+    scheduler = options.scheduler(method, arguments, timeline, out)
+    models = out.take((".lp", ".mps"))
+    models.save(lambda path: baselines.export(timeline, method, path, power=arguments.power))
     schedule, own = options.answer_of(scheduler, timeline, arguments)
     used = options.method_options(arguments).words()
     if not isinstance(schedule, Schedule):
@@ -30,7 +30,7 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
 
     @functools.cache
     def against_the_bound() -> Comparison:
-        bound = measure(options.scheduler("bound", arguments, timeline), timeline)
+        bound = measure(options.scheduler("bound", arguments, timeline, out), timeline)
         remarks = tuple(f"{method} {said}." for said in [getattr(scheduler, "remark", "")] if said)
         outcomes = {method: [[own]], "bound": [[bound]]}
         name = arguments.file.name
@@ -41,10 +41,7 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
         if suffix == ".json":
             files.write_json(path, schedule.to_dict())
         elif suffix == ".csv":
-            header, *rows = _packet_rows(timeline, schedule)
-            extra = [" ".join(used)] * bool(used)
-            rows = [(*row, *extra) for row in rows]
-            files.write_csv(path, [(*header, *["options"] * bool(used)), *rows])
+            files.write_csv(path, options.with_column_of(used, _packet_rows(timeline, schedule)))
         elif suffix == ".html":
             against_the_bound().save(path)
         else:
@@ -58,7 +55,7 @@ def run(arguments: Namespace, timeline: Timeline) -> None:
         headline, _, grid = text.packet_grid(timeline, schedule).partition("\n")
         heading = f"{text.printable(method)}: {headline}{text.proof(schedule)}"
         printed = f"{heading}\n\n{grid}\n\n{against_the_bound()}"
-    outputs.deliver(printed, [path for path in arguments.out if path not in models], save)
+    out.deliver(printed, save)
 
 
 def _best_method(timeline: Timeline) -> str:

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from nomagym import InputError
 from nomagym.basics import files
+from nomagym.basics.scenario_files import files_behind
 from nomagym.changes import parsed, varied
 from nomagym.views.sweep import SUFFIXES
 from nomagym_cli import options, outputs, table_flags
@@ -19,23 +20,25 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from agents.comparing import sweeping
+    from agents.methods import parsing
+    from agents.methods.method import inputs_of
 
-    outputs.check(arguments.out, SUFFIXES)
+    out = outputs.Outputs(arguments.out, SUFFIXES)
     if len(arguments.vary) > 1:
         raise InputError("--vary takes one field; fix the others with --set")
     scenario, (field, values) = table_flags.scenario(arguments) or "", varied(arguments.vary[0])
+    methods = parsing.parse(arguments.methods, arguments.seed)
+    out.protect([*files_behind(scenario), *inputs_of(methods)])
     others = arguments.ttis, options.method_options(arguments), parsed(arguments.changes)
-    sweep, trials = sweeping.prepare(
-        arguments.methods, scenario, field, values, arguments.metric, *others
-    )
+    sweep, plans = sweeping.prepare(methods, scenario, field, values, arguments.metric, *others)
 
     def save() -> None:  # after each value, so that not even a kill loses the finished ones
         with files.only_warning("the values so far are not saved"):
-            outputs.save_all(arguments.out, sweep.save)
+            out.save(sweep.save)
 
-    sweeping.run(sweep, trials, arguments.workers, arguments.ray, True, save)
-    outputs.deliver_result(sweep, arguments)
-    kept = f"{len(sweep.values)} of {len(trials)} values are kept"
+    sweeping.run(sweep, plans, arguments.workers, arguments.ray, True, save)
+    out.deliver_result(sweep, arguments.json)
+    kept = f"{len(sweep.values)} of {len(plans)} values are kept"
     if sweeping.INTERRUPTED in sweep.unfinished.values():
         raise KeyboardInterrupt(kept)
     for value, why in sweep.unfinished.items():

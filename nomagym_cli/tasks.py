@@ -2,7 +2,9 @@
 
 import math
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from nomagym import TASKS, InputError, Task
 from nomagym.basics import checks
@@ -32,16 +34,22 @@ def run(arguments: Namespace) -> None:
     if not (chosen := [task for task in chosen if task.group != "timeline"]):
         raise InputError("--out is for the tasks of one TTI; a timeline is played in Python")
     for task in chosen:
-        problem_tables.write_task(arguments.out / task.name, task)
+        problem_tables.require_ours(arguments.out / task.name)
         if count:
-            _write_training(arguments.out / task.name / "training", task, count)
-        print(f"wrote {arguments.out / task.name}", flush=True)
+            problem_tables.require_ours(arguments.out / task.name / "training")
+    for task in chosen:
+        folder = arguments.out / task.name
+        problem_tables.write_task(folder, task)
+        if count:
+            problem_tables.write_problems(folder / "training", _training_problems(task, count))
+        print(text.printable(f"wrote {folder}"), flush=True)
 
 
-def _write_training(folder: Path, task: Task, count: int) -> None:
+def _training_problems(task: Task, count: int) -> Iterator[tuple[Any, float]]:
+    """Each problem with its ceiling, as it is drawn. Their small seeds are far from the test's."""
     import baselines
 
-    ttis = task.scenario.held_out(range(count), count)  # small seeds, far from the test's
-    solver = baselines.CEILING[task.power]
-    ceilings = [baselines.solve(tti, solver).objective for tti in ttis[:_SOLVED]]
-    problem_tables.write_problems(folder, ttis, ceilings + [math.nan] * (count - len(ceilings)))
+    scenario, solver = task.scenario, task.kind.yardsticks[task.power]
+    for seed in range(count):
+        tti = scenario.sample(seed)
+        yield tti, baselines.solve(tti, solver).objective if seed < _SOLVED else math.nan

@@ -2,13 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
-from agents.learning import starting
+from agents.learning import launching, starting
 from agents.settings import FIELDS, Settings, help_of, read_settings
 from nomagym import TASKS, InputError
 from nomagym.basics import checks, shell
 from nomagym.changes import parsed
-from nomagym.sources import Source
 from nomagym_cli import options, table_flags
 
 
@@ -26,7 +26,36 @@ def add_arguments(parser: ArgumentParser) -> None:
     table_flags.add_arguments(parser, rates=True)
 
 
-def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
+def run(arguments: Namespace) -> None:
+    given = _settings_given(arguments)
+    folders: list[Path] = []
+
+    def announce(folder: Path) -> None:
+        folders.append(folder)
+        print(f"run folder: {folder}", flush=True)
+
+    try:
+        if arguments.resume is None:
+            settings = Settings(**given)
+            name = f"{arguments.task}-seed{settings.seed}" if arguments.task else None
+            comparison = launching.train(settings, arguments.out, True, name, announce)
+        else:
+            folder = _folder_to_resume(arguments)
+            steps, scenario = given.pop("steps", None), given.pop("scenario", None)
+            _require_unchanged(given, read_settings(folder)[0].to_dict())
+            comparison = launching.resume(folder, steps, scenario, True, announce)
+    except starting.UnsavedRunError as error:
+        print(f"\n{error.comparison}", flush=True)
+        raise
+    except KeyboardInterrupt:
+        if not folders:
+            raise
+        command = f"nomagym train --resume {shell.quoted(folders[0])}"
+        raise KeyboardInterrupt(f"continue with: {command}") from None
+    print(f"\n{comparison}\n\nThe weights, learning curve and report are in {folders[0]}")
+
+
+def _settings_given(arguments: Namespace) -> dict[str, Any]:
     arguments.scenario = table_flags.scenario(arguments)
     given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
     if arguments.task is not None:
@@ -35,38 +64,22 @@ def _open(arguments: Namespace) -> tuple[Path, Settings, Source]:
             raise InputError("--task fixes the problem, so leave out --scenario, --set and --power")
         given |= {"scenario": task.base, "power": task.power}
         given |= {"changes": {"utility": task.utility}} if task.utility else {}
-    if arguments.resume is None:
-        settings = Settings(**given)
-        name = arguments.task and f"{arguments.task}-seed{settings.seed}"
-        folder, source = starting.start(settings, arguments.out, name)
-        return folder, settings, source
+    return given
+
+
+def _folder_to_resume(arguments: Namespace) -> Path:
     named = {Path(folder) for folder in (arguments.resume, arguments.out) if folder}
     if len(named) != 1:
         raise InputError("--resume needs one run folder: --resume FOLDER")
-    folder = named.pop()
-    steps, scenario = given.pop("steps", None), given.pop("scenario", None)
-    saved = read_settings(folder)[0].to_dict()
-    if (changes := given.pop("changes", None)) and parsed(changes) != parsed(saved.get("changes")):
-        had = " ".join(saved.get("changes", ["none"]))
-        raise InputError(f"--set cannot change on --resume; the run has {had}")
+    return named.pop()
+
+
+def _require_unchanged(given: dict[str, Any], saved: dict[str, Any]) -> None:
     for name, value in given.items():
-        if value != saved.get(name):
+        if name == "changes":
+            if parsed(value) != parsed(saved.get("changes")):
+                had = " ".join(saved.get("changes", ["none"]))
+                raise InputError(f"--set cannot change on --resume; the run has {had}")
+        elif value != saved.get(name):
             flag = "--" + name.replace("_", "-")
             raise InputError(f"{flag} cannot change on --resume; the run has {saved.get(name)}")
-    return folder, *starting.reopen(folder, steps, scenario)
-
-
-def run(arguments: Namespace) -> None:
-    folder, settings, source = _open(arguments)
-    print(f"run folder: {folder}", flush=True)
-    try:
-        from agents.learning import training
-
-        comparison = training.run(folder, settings, source, show=True)
-    except starting.UnsavedRunError as error:
-        print(f"\n{error.comparison}", flush=True)
-        raise
-    except KeyboardInterrupt:
-        command = f"nomagym train --resume {shell.quoted(folder)}"
-        raise KeyboardInterrupt(f"continue with: {command}") from None
-    print(f"\n{comparison}\n\nThe weights, learning curve and report are in {folder}")

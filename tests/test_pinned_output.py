@@ -48,18 +48,22 @@ def output(name, folder):
     return {"tables": tables, "csv": rows, "json": comparison.to_dict()["methods"]}
 
 
+def is_same_end(found, pinned, key):
+    """An interval's end is as it was pinned, or has since been cut off at 0 or at a share of 1."""
+    end, was = float(found[key]), float(pinned[key])
+    if end == pytest.approx(was, rel=1e-7, abs=1e-9):
+        return True
+    return end == 1 < was if key.endswith("high") else end == 0 > was
+
+
 def contains(found, pinned):
     """Whether all that was pinned is there, in its order. Later releases may add to it."""
     if isinstance(pinned, dict):
         in_order = [key for key in found if key in pinned] == list(pinned)
-        # An interval may since have been cut off, but only by moving an end towards the mean.
         ends = {key for key in pinned if key.endswith(("low", "high")) and pinned[key]}
-        inward = all(
-            (float(found[key]) - float(pinned[key])) * (-1) ** key.endswith("high") > -1e-7
-            for key in ends
-        )
         others = pinned.keys() - ends
-        return in_order and inward and all(contains(found[key], pinned[key]) for key in others)
+        same_ends = all(is_same_end(found, pinned, key) for key in ends)
+        return in_order and same_ends and all(contains(found[key], pinned[key]) for key in others)
     if isinstance(pinned, list):
         return len(found) == len(pinned) and all(map(contains, found, pinned))
     try:

@@ -1,1 +1,1 @@
-"""Comparing methods: schedulers by name, those in users' files, and sweeps."""
+"""Comparisons and sweeps of methods on any scenario."""

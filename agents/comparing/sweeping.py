@@ -5,8 +5,10 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from agents.comparing import schedulers
-from agents.runs import run_files, run_source
+from agents.comparing import planning
+from agents.methods.method import Method
+from agents.methods.options import Options
+from agents.runs import run_source
 from nomagym import InputError
 from nomagym.basics import checks, cluster, files, parallel
 from nomagym.changes import changed, field_named, plain, text_of
@@ -20,16 +22,16 @@ INTERRUPTED = "interrupted"
 
 
 def prepare(
-    methods: Any,
+    methods: list[Method],
     scenario: SourceLike,
     field: str,
     values: Iterable[Any],
     metric: str,
     ttis: int | None,
-    options: schedulers.Options,
+    options: Options,
     changes: Mapping[str, Any],
 ) -> tuple[Sweep, list[tuple[Any, PlannedComparison]]]:
-    """An empty sweep and its trials. Whatever is wrong with any value is refused here."""
+    """An empty sweep and its plans. Whatever is wrong with any value is refused here."""
     field, source = field_named(field), run_source.resolve(scenario)
     if field in changes:
         raise InputError(f"{field} is both set and varied")
@@ -45,19 +47,18 @@ def prepare(
     if options.power is None and any(PRICE in features_of(each) for each in sources):
         options = dataclasses.replace(options, power="minimal")  # one ceiling, also at a price of 0
     metric = measures.named("metric", metric, frozenset().union(*map(features_of, sources)))
-    methods = methods if isinstance(methods, Mapping) else run_files.listed(methods)
-    trials = [
-        (value, schedulers.trial(methods, each, scenario, {**changes, field: value}, ttis, options))
+    plans = [
+        (value, planning.plan(methods, each, scenario, {**changes, field: value}, ttis, options))
         for value, each in zip(values, sources, strict=True)
     ]
     effects.check_values(field, values, sources, power := options.power or "given")
     effects.warn_of_idle_changes(source, changes, power, [{field: value} for value in values])
-    return Sweep(run_source.name_of(scenario, changes), field, metric), trials
+    return Sweep(run_source.name_of(scenario, changes), field, metric), plans
 
 
 def run(
     sweep: Sweep,
-    trials: list[tuple[Any, PlannedComparison]],
+    plans: list[tuple[Any, PlannedComparison]],
     workers: int,
     ray: str | None,
     progress: bool,
@@ -65,16 +66,16 @@ def run(
 ) -> Sweep:
     """Fill in the sweep. Ctrl-C or a failing value is raised only if no value is finished."""
     checks.integer("workers", workers, 1, parallel.MAX_WORKERS)
-    sweep.unfinished = {text_of(value): INTERRUPTED for value, _ in trials}
+    sweep.unfinished = {text_of(value): INTERRUPTED for value, _ in plans}
     errors: list[BaseException] = []
     try:
         with (
             contextlib.nullcontext() if ray is None else cluster.session(ray, parallel.cores()),
-            progress_bar("sweeping", [trial for _, trial in trials], progress) as advance,
+            progress_bar("sweeping", [plan for _, plan in plans], progress) as advance,
         ):
-            for value, trial in trials:
+            for value, plan in plans:
                 try:
-                    comparison = trial.run(workers, ray, advance)
+                    comparison = plan.run(workers, ray, advance)
                 except Exception as error:  # in making its problems, or a worker's death
                     errors.append(error)
                     sweep.unfinished[text_of(value)] = str(error) or type(error).__name__

@@ -3,10 +3,8 @@
 Nothing here loads torch, so a mistake is refused at once.
 """
 
-import contextlib
 import dataclasses
-import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,27 +21,11 @@ from nomagym.comparison import effects
 from nomagym.kinds import Kind, kind_of
 from nomagym.sources import Source, SourceLike, utility_of
 
-_TRAINING = threading.Lock()
-
 
 class UnsavedRunError(OSError):
     """A run has ended, and its folder could not be brought up to date."""
 
     comparison: Comparison  # its closing table, from the weights in memory
-
-
-@contextlib.contextmanager
-def only_training() -> Iterator[None]:
-    """Refuse a second training in this process. Both would draw from the same global generators."""
-    if not _TRAINING.acquire(blocking=False):
-        raise InputError(
-            "another thread of this process is training, and neither run would be the one that its "
-            "seed promises; train in separate processes, or one after the other"
-        )
-    try:
-        yield
-    finally:
-        _TRAINING.release()
 
 
 def start(settings: Settings, out: Path | None, name: str | None = None) -> tuple[Path, Source]:

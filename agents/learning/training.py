@@ -2,22 +2,23 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger, configure
 
 from agents import vec_env
-from agents.comparing import schedulers
+from agents.comparing import planning
 from agents.learning import checkpoints, models, starting
 from agents.learning.run_callback import Bar, RunCallback
+from agents.learning.speed import training_speed
 from agents.learning_curves.merging import curves_of
 from agents.loading import load_any
+from agents.methods import parsing
+from agents.methods.options import Options
 from agents.recipes import rivals_of
 from agents.runs import run_files
 from agents.settings import Settings
@@ -37,27 +38,11 @@ _TTIS_FOR_THE_UNIT = 8
 _LARGEST_REWARD = 100.0  # in that unit. A utility's penalty can be so large that gradients overflow
 
 
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """A run then repeats whatever the number of cores, and several run well side by side."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)  # tiny gradients otherwise slow the late updates
-    # Once glibc has freed so large a block, it stops giving smaller ones back to the system after
-    # each update. That saves a tenth of the time.
-    np.empty(30_000_000, np.uint8)
-    try:
-        yield
-    finally:
-        torch.set_flush_denormal(False)
-        torch.set_num_threads(threads)
-
-
 def run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
     """Train from the folder's checkpoint, if it has one, and compare on test TTIs."""
     # Stable-Baselines3 seeds the global generators, and the caller gets them back as they were.
     with run_folders.locked(folder), generators.seeded(settings.seed):
-        with one_thread():
+        with training_speed():
             learned = _learn(folder, settings, source, show)
         comparison = _compare(folder, settings, source, learned.best, show)
     for file, error in learned.unsaved.items():
@@ -81,9 +66,13 @@ def _compare(
         start.trained_on = None  # the folder's record is of this run
         methods[f"{Path(settings.init).name} (start)"] = start
     methods |= {name: name for name in rivals_of(kind_of(source), settings.power)}
-    options = schedulers.Options(settings.power)
-    plan = schedulers.trial(
-        methods, source, settings.scenario, changes, settings.test_ttis, options
+    plan = planning.plan(
+        parsing.parse(methods),
+        source,
+        settings.scenario,
+        changes,
+        settings.test_ttis,
+        Options(settings.power),
     )
     with progress_bar("comparing", [plan], show) as advance:
         comparison = plan.run(1, None, advance)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from agents import rewards
-from agents.comparing import schedulers
+from agents.comparing import planning
 from agents.learning_curves import curve_files
 from agents.learning_curves.validation import Validation
 from agents.recipes import RECIPES
@@ -198,7 +198,7 @@ class Recorder:
     def _check_learner(self, scheduler: Any, may_refuse: bool) -> None:
         """Choose the ceiling for a first learner. Refuse or mark one that does not fit."""
         curve = self.curve
-        needed = schedulers.power_of_ceiling([scheduler], self._kind)
+        needed = planning.power_of_ceiling([scheduler], self._kind)
         if not (self._power_is_chosen or curve.points) and needed != curve.power:
             curve.power = needed
         if self._validation.power != curve.power:

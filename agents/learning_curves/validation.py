@@ -4,7 +4,8 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from agents.comparing import schedulers
+from agents.methods.options import Options
+from agents.methods.parsing import player_of
 from agents.recipes import RECIPES, rivals_of
 from nomagym import InputError
 from nomagym.basics import generators, seeds
@@ -37,13 +38,13 @@ class Validation:
     def levels(self) -> dict[str, float]:
         """The baselines' mean objectives, with the ceiling last."""
         kind = kind_of(self.source)
-        options = schedulers.Options(self.power, features=features_of(self.source))
+        options = Options(self.power, features=features_of(self.source))
         ceiling = kind.yardsticks[self.power]
         left_out = (*RECIPES[kind].slow_rivals, ceiling)
         quick = [name for name in rivals_of(kind, self.power) if name not in left_out]
         levels = {}
         for name in (*quick, ceiling):
-            scheduler = schedulers.scheduler(name, options)
+            scheduler = player_of(name).build(options)
             answers = (answer_to(problem, scheduler) for problem in self.problems)
             levels[name] = fmean(getattr(a, "objective", a) for a in answers)  # a bound is a number
         return levels

@@ -1,5 +1,6 @@
 """The files of a run folder: their names, where a shipped agent's are, and arrays with notes."""
 
+import glob
 import json
 import os
 import re
@@ -62,19 +63,28 @@ def as_text(name_or_path: Any) -> Any:
     return os.path.join(os.curdir, path) if is_bare_name else str(path)
 
 
+def path_in(word: str) -> str:
+    """The file or folder in a method's word, without any `:function` or `@N`."""
+    return re.sub(r"(:[\w.]+)?(@\d+)?$", "", word)
+
+
 def split_label(method: Any) -> tuple[str | None, Any]:
     """The two parts of `NAME=METHOD`; or no label, also for a path that has `=` in it."""
     if not isinstance(method, str):
         return None, method
-    # The longest end that is a path, perhaps with `:function` or `@N`; or else the last word.
+    # The method is the longest end that names or matches a path, or else the last word.
     starts = [0, *(found.end() for found in re.finditer("=", method))]
-    paths = {start: re.sub(r"(:[\w.]+|@\d+)$", "", method[start:]) for start in starts}
-    start = next((start for start in starts if os.path.exists(paths[start])), starts[-1])
+    start = next((start for start in starts if _is_there(path_in(method[start:]))), starts[-1])
     label = method[: max(start - 1, 0)].strip()
-    is_a_pattern = "/" in label and re.search(r"[*?]|{task}", method)  # for `score`
-    return (
-        (label, method[start:]) if label and method[start:] and not is_a_pattern else (None, method)
-    )
+    is_part_of_a_pattern = "/" in label and re.search(r"[*?]|{task}", method)
+    if not label or not method[start:] or is_part_of_a_pattern:
+        return None, method
+    return label, method[start:]
+
+
+def _is_there(path_or_pattern: str) -> bool:
+    matches = glob.iglob(path_or_pattern.replace("{task}", "*"))
+    return os.path.exists(path_or_pattern) or any(matches)
 
 
 def listed(given: Any) -> list[Any]:

@@ -2,15 +2,13 @@
 
 import contextlib
 import csv
-import functools
 import io
 import itertools
 import json
 import math
 import os
-import sys
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +21,6 @@ from nomagym.basics.failures import described
 MAX_BYTES = 256 * 2**20
 
 PARTIAL = ".partial-"
-_WATCHERS: list[Callable[[Any, int], None]] = []
 _NARROW_ENCODINGS = ["utf_8", "cp1252"]
 _WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]  # only these have zero bytes
 
@@ -126,26 +123,6 @@ def only_warning(what: object) -> Iterator[None]:
     except Exception as error:
         cause = str(error) if isinstance(error, InputError | OSError) else described(error)
         warn("%s: %s", what, cause)
-
-
-@contextlib.contextmanager
-def watching(watcher: Callable[[Any, int], None]) -> Iterator[None]:
-    """Inside, tell a function of each file that Python opens, and of the flags that it uses."""
-    _add_audit_hook()
-    _WATCHERS.append(watcher)
-    try:
-        yield
-    finally:
-        _WATCHERS.remove(watcher)
-
-
-@functools.cache
-def _add_audit_hook() -> None:
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        for watcher in _WATCHERS if event == "open" else ():
-            watcher(arguments[0], arguments[2])
-
-    sys.addaudithook(hook)  # it cannot be removed again
 
 
 def clear_partial(folder: Path) -> None:

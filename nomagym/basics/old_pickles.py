@@ -3,7 +3,7 @@
 import enum
 import importlib
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _MOVED_MODULES = {
     "nomagym.checks": "nomagym.basics.checks",
@@ -26,6 +26,14 @@ class Service(NamedTuple):
     failed: float | None = None
 
 
+class Result(NamedTuple):
+    """One method on one task of the suite. A `Row` turns these into comparisons as it loads."""
+
+    objectives: list[list[float]]
+    answers: list[list[Any]]
+    time: float | None
+
+
 class Kind(enum.Enum):
     """Part of the engine's state in a pickled `Problem`, which makes that state anew."""
 
@@ -35,5 +43,9 @@ class Kind(enum.Enum):
 def register() -> None:
     """Put each name back where pickles expect it."""
     sys.modules.update({old: importlib.import_module(new) for old, new in _MOVED_MODULES.items()})
-    for module, gone in (("nomagym.comparison.service", Service), ("nomagym.engine.columns", Kind)):
+    for module, gone in (
+        ("nomagym.comparison.service", Service),
+        ("nomagym.suite.results", Result),
+        ("nomagym.engine.columns", Kind),
+    ):
         setattr(importlib.import_module(module), gone.__name__, gone)

@@ -16,6 +16,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,17 +39,24 @@ def cores() -> int:
 
 
 def run(
-    function: Callable[[Task], Result], tasks: Sequence[Task], workers: int, ray: str | None
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    workers: int,
+    ray: str | None,
+    names: Sequence[str] = (),
 ) -> Generator[tuple[int, Result], None, None]:
-    """Yield each task's index and result, in the order that they finish. Closing it stops them."""
+    """Yield each task's index and result, in the order that they finish. Closing it stops them.
+
+    `names` says what each task is, for the message if its worker dies.
+    """
     checks.integer("workers", workers, 1, MAX_WORKERS)
     if ray is not None:
-        yield from _on_ray(function, tasks, ray)
+        yield from _on_ray(function, tasks, ray, names)
     elif workers == 1 or len(tasks) < 2:
         yield from enumerate(map(function, tasks))
     else:
         most = _MOST_ON_WINDOWS if sys.platform == "win32" else workers
-        yield from _in_processes(function, tasks, min(workers, most, len(tasks)))
+        yield from _in_processes(function, tasks, min(workers, most, len(tasks)), names)
 
 
 def _init_worker(line: Connection, packed: Path, threads: int) -> None:
@@ -107,46 +115,53 @@ def _unpickled(packed: bytes) -> Any:
         ) from None
 
 
-def _worker_died() -> InputError:
+def _worker_died(index: int | None, names: Sequence[str]) -> InputError:
+    """The error for a worker that died in the task with this index, or else outside any task."""
+    when = f" while it ran {names[index]}" if names and index is not None else ""
     return InputError(
-        "workers: a worker died. It may have crashed or run out of memory, or your script may lack "
-        "`if __name__ == '__main__':`; run with one worker to see"
+        f"workers: a worker died{when}. It may have crashed or run out of memory, or your script "
+        "may lack `if __name__ == '__main__':`; run with one worker to see"
     )
 
 
-def _work(task: Any) -> Any:
-    """Run one task in a worker process."""
+def _work(folder: Path, index: int, task: Any) -> Any:
+    """Run one task in a worker process. A file tells which, in case the process dies."""
     try:
         _BUSY.set()
         if _STOPPING.is_set():  # the pool hands out tasks ahead, and cannot take those back
             raise KeyboardInterrupt
+        (folder / str(os.getpid())).write_text(str(index))
         return _unpickled(_WORKERS_FUNCTION[0])(task)
     finally:
         _BUSY.clear()
 
 
 def _in_processes(
-    function: Callable[[Task], Result], tasks: Sequence[Task], workers: int
+    function: Callable[[Task], Result], tasks: Sequence[Task], workers: int, names: Sequence[str]
 ) -> Iterator[tuple[int, Result]]:
     # In a file, because a worker that dies as it starts would leave a large write to it hanging.
     with tempfile.TemporaryDirectory(prefix="nomagym-") as folder:
         (packed := Path(folder, "function")).write_bytes(_pickled(function))
-        try:
-            yield from _in_a_pool(packed, tasks, workers)
-        except BrokenProcessPool:
-            raise _worker_died() from None
+        yield from _in_a_pool(packed, tasks, workers, names)
 
 
-def _in_a_pool(packed: Path, tasks: Sequence[Task], workers: int) -> Iterator[tuple[int, Any]]:
+def _in_a_pool(
+    packed: Path, tasks: Sequence[Task], workers: int, names: Sequence[str]
+) -> Iterator[tuple[int, Any]]:
     # Forking a process in which torch has started threads can hang.
     context = multiprocessing.get_context("spawn")
     line, own_end = context.Pipe(duplex=False)
     arguments = (line, packed, max(cores() // workers, 1))
     pool = ProcessPoolExecutor(workers, context, initializer=_init_worker, initargs=arguments)
+    processes = []
     try:
-        futures = {pool.submit(_work, task): index for index, task in enumerate(tasks)}
+        futures = {pool.submit(_work, packed.parent, i, task): i for i, task in enumerate(tasks)}
+        processes = multiprocessing.active_children()
         for future in as_completed(futures):
             yield futures[future], future.result()
+    except BrokenProcessPool:
+        pool.shutdown(cancel_futures=True)
+        raise _worker_died(_fatal_task(packed.parent, processes), names) from None
     except BaseException:
         own_end.close()
         raise
@@ -156,13 +171,22 @@ def _in_a_pool(packed: Path, tasks: Sequence[Task], workers: int) -> Iterator[tu
         line.close()
 
 
+def _fatal_task(folder: Path, processes: Sequence[BaseProcess]) -> int | None:
+    """The last task of the worker that died by itself. The pool has terminated the others."""
+    for process in processes:
+        if process.exitcode not in (None, -signal.SIGTERM):
+            with contextlib.suppress(OSError, ValueError):  # it may have begun no task
+                return int((folder / str(process.pid)).read_text())
+    return None
+
+
 def _call(packed: bytes, task: Any) -> Any:
     cluster.restore_home()
     return _unpickled(packed)(task)
 
 
 def _on_ray(
-    function: Callable[[Task], Result], tasks: Sequence[Task], address: str
+    function: Callable[[Task], Result], tasks: Sequence[Task], address: str, names: Sequence[str]
 ) -> Iterator[tuple[int, Result]]:
     packed = _pickled(function)
     with cluster.session(address, cores()) as ray:
@@ -171,9 +195,10 @@ def _on_ray(
         try:
             while pending:
                 (finished,), _ = ray.wait(list(pending))
-                yield pending.pop(finished), ray.get(finished)
+                index = pending.pop(finished)
+                yield index, ray.get(finished)
         except ray.exceptions.WorkerCrashedError:
-            raise _worker_died() from None
+            raise _worker_died(index, names) from None
         except ray.exceptions.RayError as error:
             cause = getattr(error, "cause", None) or error
             raise InputError(f"ray: {str(cause).strip().rpartition(chr(10))[2]}") from None

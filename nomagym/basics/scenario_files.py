@@ -1,5 +1,6 @@
 """Finding and reading the file behind a `scenario` argument."""
 
+import contextlib
 import os
 import re
 import tomllib
@@ -88,3 +89,16 @@ def read_fields(path: Path) -> dict[str, Any]:
     if not fields:
         raise InputError("the file sets no field")
     return checks.stored("scenario", fields)
+
+
+def files_behind(scenario: Any) -> list[Path]:
+    """The files that a `scenario` argument reads: its own, and any table that it names."""
+    if isinstance(scenario, FileWithFlags):
+        return [Path(scenario.file), Path(scenario["trace"])]
+    if not (isinstance(scenario, str | os.PathLike) and os.path.isfile(scenario)):
+        return []
+    path = Path(scenario)
+    with contextlib.suppress(InputError):  # loading it says what is wrong
+        if not holds_a_table(path) and isinstance(table := read_fields(path).get("trace"), str):
+            return [path, path.parent / table]
+    return [path]

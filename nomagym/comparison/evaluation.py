@@ -4,7 +4,6 @@ import contextlib
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,9 +15,9 @@ from nomagym.basics.arrays import Floats
 from nomagym.basics.checks import InputError
 from nomagym.basics.version import VERSION
 from nomagym.comparison import reach
-from nomagym.comparison.assignments import Replay
+from nomagym.comparison.assignments import StoredAnswers
 from nomagym.comparison.lending import lent
-from nomagym.comparison.outcome import Outcome, attempt, failed, require_scheduler
+from nomagym.comparison.outcome import Outcome, attempt, require_scheduler
 from nomagym.comparison.results import Comparison
 from nomagym.comparison.worst import WorstProblem, code_for
 from nomagym.device import SLICES
@@ -63,29 +62,9 @@ def evaluate(
         >>> ttis = [nomagym.Scenario().sample(seed) for seed in range(3)]
         >>> comparison = nomagym.evaluate(schedulers, ttis, optimum="best")
     """
-    trial = PlannedComparison(schedulers, ttis, optimum, title, seed)
-    with progress_bar("comparing", [trial], progress) as advance:
-        return trial.run(workers, ray, advance)
-
-
-@dataclass(frozen=True)
-class Stored:
-    """Stands in for a scheduler whose outcome on each problem is known.
-
-    An outcome with an objective is taken as it is. One with an assignment is played again.
-    """
-
-    outcomes: Sequence[Outcome]
-
-    def attempt(self, index: int, problem: Any, rule: str | None) -> tuple[Any, Outcome]:
-        """As `outcome.attempt`, for the problem with this index."""
-        stored = self.outcomes[index]
-        if stored.objective is not None:
-            return None, stored
-        if stored.assignment is None:
-            return None, failed(problem, stored.failure or "it has no answer")
-        answer, outcome = attempt(Replay(problem, stored.assignment), problem, rule)
-        return answer, outcome._replace(seconds=stored.seconds)
+    plan = PlannedComparison(schedulers, ttis, optimum, title, seed)
+    with progress_bar("comparing", [plan], progress) as advance:
+        return plan.run(workers, ray, advance)
 
 
 class PlannedComparison:
@@ -114,10 +93,7 @@ class PlannedComparison:
         self.baselines: dict[str, str] = {}
         self.identity: dict[str, Any] = {"nomagym": VERSION, "seed": self._seed}
         self.remarks = [
-            f"{name} {text}."
-            for name, group in self._groups.items()
-            for text in dict.fromkeys(_remark_of(scheduler) for scheduler in group)
-            if text
+            f"{name} {text}." for name, group in self._groups.items() for text in remarks_of(group)
         ]
         if formulas := dict.fromkeys(filter(None, (getattr(p, "utility", None) for p in at_hand))):
             named = " or ".join(" ".join(formula.split()) for formula in formulas)
@@ -143,7 +119,9 @@ class PlannedComparison:
             _measure_all, flat, compared, problems if lazy else (), self._seed, self.rule
         )
         worst: list[WorstProblem] = []
-        with contextlib.closing(parallel.run(work, tasks, workers, ray)) as finished:
+        names_of_tasks = [self._described(span) for span in spans]
+        running = parallel.run(work, tasks, workers, ray, names_of_tasks)
+        with contextlib.closing(running) as finished:
             for index, (result, own_counts, own_worst) in finished:
                 results[index] = result
                 counted += own_counts
@@ -164,6 +142,11 @@ class PlannedComparison:
             self.identity,
         )
 
+    def _described(self, span: range) -> str:
+        """What a worker does with some problems, for the message if it dies."""
+        methods = " or ".join(self._groups)
+        return f"{methods} on problems {span[0]} to {span[-1]} of {self._title or 'the comparison'}"
+
     def _remarks_on(self, yardstick: list[Outcome]) -> list[str]:
         """Say so if the problems are too alike to tell methods apart."""
         first, *others = [outcome.objective or 0.0 for outcome in yardstick]
@@ -181,13 +164,13 @@ class PlannedComparison:
 
 @contextlib.contextmanager
 def progress_bar(
-    what: str, trials: Sequence[PlannedComparison], wanted: bool
+    what: str, plans: Sequence[PlannedComparison], wanted: bool
 ) -> Iterator[Callable[[int], Any]]:
-    """One bar for all the trials' problems. Yields the function that advances it."""
+    """One bar for all the plans' problems. Yields the function that advances it."""
     from tqdm import tqdm
 
-    total = sum(len(trial.problems) for trial in trials)
-    unit = f" {trials[0].kind.words['problem']}s"
+    total = sum(len(plan.problems) for plan in plans)
+    unit = f" {plans[0].kind.words['problem']}s"
     quiet = not (wanted and sys.stderr.isatty())
     with tqdm(desc=what, total=total, unit=unit, disable=quiet, leave=False) as bar:
         yield bar.update
@@ -196,14 +179,15 @@ def progress_bar(
 def _group(name: str, given: Any) -> list[Any]:
     several = not callable(given) and not isinstance(given, str) and hasattr(given, "__iter__")
     return [
-        each if type(each) is Stored else require_scheduler(name, each)
+        each if type(each) is StoredAnswers else require_scheduler(name, each)
         for each in (given if several else [given])
     ]
 
 
-def _remark_of(scheduler: Any) -> str:
-    remark = getattr(scheduler, "remark", None)
-    return remark if isinstance(remark, str) else ""
+def remarks_of(schedulers: Sequence[Any]) -> list[str]:
+    """What some schedulers say of themselves, such as how a policy is played."""
+    remarks = (getattr(scheduler, "remark", None) for scheduler in schedulers)
+    return list(dict.fromkeys(remark for remark in remarks if isinstance(remark, str) and remark))
 
 
 def _worst_of(candidates: list[WorstProblem]) -> list[WorstProblem]:
@@ -231,8 +215,8 @@ def _measure_all(
     for scheduler in schedulers:
         with lent(ttis):  # it could keep one, and change that while it plays the next
             for index, problem in problems.items():
-                if type(scheduler) is Stored:
-                    answer, outcome = scheduler.attempt(index, problem, rule)
+                if type(scheduler) is StoredAnswers:
+                    answer, outcome = attempt(scheduler.replay(index, problem), problem, rule)
                 else:
                     with generators.seeded(seed, index):  # so that no score depends on the workers
                         answer, outcome = attempt(scheduler, problem, rule)

@@ -5,10 +5,9 @@ Its answer is timed, verified and counted as an `Outcome`.
 
 import contextlib
 import math
-import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
@@ -17,15 +16,17 @@ from nomagym.allocation import Allocation
 from nomagym.basics.checks import InputError, NotApplicableError
 from nomagym.basics.failures import described, place_of
 from nomagym.comparison import measures
-from nomagym.comparison.assignments import Assignment, assignment_of, under_rule
+from nomagym.comparison.assignments import Assignment, Replay, assignment_of, under_rule
 from nomagym.comparison.lending import lent
 from nomagym.comparison.service import Solved
+from nomagym.comparison.timing import Stopwatch, can_be_reset
 from nomagym.device import SLICES
 from nomagym.kinds import SPREADING, features_of
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline, answer_to, is_handed_timelines, ttis_of
 from nomagym.tti import TTI
-from nomagym.verification import verify
+from nomagym.verification import verify, violations
+from nomagym.violation import ViolationError
 
 # Any object can claim to be a bound, or to ignore the future, so ours are known by their identity.
 # Their own modules enter them here.
@@ -104,22 +105,26 @@ class _TimedScheduler:
         self._function = scheduler.function if is_scoped else scheduler
         self._scope = scheduler.scope if is_scoped else contextlib.nullcontext
         self._rule = rule
-        self.seconds = 0.0
+        self.stopwatch = Stopwatch()
         self.allocations: list[Allocation] = []  # as they were before any power was spread
-        self.reset = getattr(scheduler, "reset", None)
-        self.acknowledge = getattr(scheduler, "acknowledge", None)
         self.takes_timelines = is_handed_timelines(scheduler)
         self._checks_each_tti = isinstance(problem, TTI) or rule is not None
+
+    def reset(self) -> None:
+        if can_be_reset(self._function):
+            with self._scope():
+                self.stopwatch.call(self._function.reset)
+
+    def acknowledge(self, delivered: tuple[str, ...]) -> None:
+        if callable(acknowledge := getattr(self._function, "acknowledge", None)):
+            with self._scope():
+                self.stopwatch.call(acknowledge, delivered)
 
     def __call__(self, problem: TTI | Timeline) -> Any:
         # The TTIs that a timeline hands out are copies, which `verify` never sees.
         is_shared = self._checks_each_tti or isinstance(problem, Timeline)
         with lent([problem] if is_shared else []), self._scope():
-            started = time.perf_counter()
-            try:
-                answer = self._function(problem)
-            finally:
-                self.seconds += time.perf_counter() - started
+            answer = self.stopwatch.answer_of(self._function, problem)
         if isinstance(answer, Allocation) and isinstance(problem, TTI):
             if self._rule is not None:
                 answer = _imposed(problem, answer, self._rule)
@@ -176,14 +181,17 @@ def attempt(
     illegal = getattr(scheduler, "illegal_actions", None)
     is_bound = is_our_bound(scheduler) and isinstance(problem, Timeline)
     answer, failure, not_applicable = None, "", False
+    explain = scheduler.explain if isinstance(scheduler, Replay) else str
     try:
-        answer = answer_to(problem, timed) if is_bound else _verified(timed, problem)
+        answer = answer_to(problem, timed) if is_bound else _verified(timed, problem, explain)
+    except ViolationError as error:
+        failure = f"{explain(error.args[0])}{place_of(error)}"
     except InputError as error:
         failure = f"{error}{place_of(error)}"
         not_applicable = isinstance(error, NotApplicableError)
     except (Exception, SystemExit) as error:  # one scheduler must not cost the others their results
         failure = f"raised {described(error)}"
-    seconds = timed.seconds / len(ttis_of(problem))
+    seconds = timed.stopwatch.seconds / len(ttis_of(problem))
     if answer is None:
         outcome = Outcome(seconds, failure) if is_bound else failed(problem, failure, seconds)
         return None, outcome._replace(not_applicable=not_applicable)
@@ -214,18 +222,21 @@ def measure(scheduler: Any, problem: TTI | Timeline) -> Outcome:
     return attempt(scheduler, problem)[1]
 
 
-def _verified(timed: _TimedScheduler, problem: TTI | Timeline) -> Any:
-    if isinstance(problem, TTI) and timed.takes_timelines and callable(timed.reset):
+def _verified(timed: _TimedScheduler, problem: TTI | Timeline, explain: Callable[..., str]) -> Any:
+    """The scheduler's answer. If that is not feasible, `explain` words the first violation."""
+    if not isinstance(problem, Timeline):
         timed.reset()  # here a TTI is a whole episode
     answer = answer_to(problem, timed)
-    if isinstance(problem, TTI) and not isinstance(answer, Allocation):
+    if not isinstance(problem, Timeline) and not isinstance(answer, Allocation):
         raise InputError(f"returned {type(answer).__name__}, not an Allocation")
     if isinstance(problem, Timeline) and not isinstance(answer, Schedule):
-        remark = "; only baselines.bound may answer with a number" * isinstance(answer, Real)
-        raise InputError(f"returned {type(answer).__name__}, not a Schedule{remark}")
-    if violations := verify(problem, answer):
-        more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
-        raise InputError(f"infeasible: {violations[0]}{more}")
+        message = f"returned {type(answer).__name__}, not a Schedule"
+        if isinstance(answer, Real):
+            message += "; only baselines.bound may answer with a number"
+        raise InputError(message)
+    if found := violations(problem, answer):
+        more = f" (and {len(found) - 1} more)" if len(found) > 1 else ""
+        raise InputError(f"infeasible: {explain(found[0])}{more}")
     return answer
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from nomagym import kinds
 from nomagym.basics import checks, old_pickles
 from nomagym.basics.arrays import Floats
-from nomagym.comparison import json_form, measures
+from nomagym.comparison import json_form, measures, shares
 from nomagym.comparison.intervals import Estimate, estimate, ratio
 from nomagym.comparison.outcome import Outcome
 from nomagym.comparison.worst import WorstProblem
@@ -97,7 +97,9 @@ class Comparison:
         services = [o.service for runs in self.outcomes.values() for run in runs for o in run]
         names = {name for each in services for name in each or ()}
         shown = {measure.needs for name, measure in measures.MEASURES.items() if name in names}
-        features = {*self.features, *filter(None, shown), *[kinds.TRAFFIC] * self.traffic}
+        features = {*self.features, *filter(None, shown)}
+        if self.traffic:
+            features.add(kinds.TRAFFIC)
         vars(self).update(features=frozenset(features))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -105,7 +107,7 @@ class Comparison:
         methods = state["outcomes"].items()
         whole = {name: [[_whole(o) for o in run] for run in runs] for name, runs in methods}
         vars(self).update({"baselines": {}, "identity": {}, **state}, outcomes=whole)
-        for cached in ("summaries", "services", "service_names"):
+        for cached in ("summaries", "services", "service_names", "tallies"):
             vars(self).pop(cached, None)
         self.__post_init__()
 
@@ -124,9 +126,15 @@ class Comparison:
         """The number of TTIs, or of timelines."""
         return len(self.outcomes[self.optimum][0])
 
-    def paired_objectives(self, first: str, second: str) -> tuple[Floats, Floats]:
-        """Internal: the objectives of methods `first` and `second`, by seed and problem."""
-        return self._objectives(first), self._objectives(second)
+    @cached_property
+    def tallies(self) -> dict[str, shares.Tally]:
+        """Internal: by method, its objectives beside those of the ceiling."""
+        best = self._objectives(self.optimum)
+        tallies = {}
+        for method in self.outcomes:
+            own = best if method == self.optimum else self._objectives(method)
+            tallies[method] = shares.Tally(own, best, self._answered(method), *self._limits(method))
+        return tallies
 
     def _values(self, method: str, field: str) -> Floats:
         """A field of the outcomes, by seed and problem, on the problems that have a ceiling."""
@@ -166,7 +174,7 @@ class Comparison:
 
     def passes(self, method: str) -> int:
         """Internal: on how many problems a `method` beat a yardstick that should cover it."""
-        own, best = self.paired_objectives(method, self.optimum)
+        own, best = self._objectives(method), self._objectives(self.optimum)
         if method == self.optimum or self.uncovered(method):
             return 0
         return int((own - best[0] > 1e-6 * abs(best[0])).any(0).sum())
@@ -190,30 +198,19 @@ class Comparison:
         can_lose = self._objectives(method).min() < 0  # by the price of energy, or by a utility
         return -math.inf if can_lose else 0.0, 1.0 if is_covered else math.inf
 
-    def _largest_objective(self) -> float:
-        """The high end of the interval of the ceiling's own mean."""
-        best = self._objectives(self.optimum)
-        return estimate(best.mean(), best).high
-
     def _summary(self, method: str) -> Summary | None:
-        answered = self._answered(method)
+        tally = self.tallies[method]
+        own, best, answered, *_ = tally
         if not answered.any():
             return None
-        own, best = self.paired_objectives(method, self.optimum)
-        shares = ratio(own, best[0]) * answered
-        share = float(ratio(own.mean(), best.mean()))
-        # To first order, the error of a ratio of means is that of this difference.
-        errors = [0 * own] if method == self.optimum else [own, -share * best]
-        relative_errors = [table / (best.mean() or math.inf) for table in errors]
-        least, most = self._limits(method)
         illegal = self._values(method, "illegal")[answered].mean()
         admitted = self._values(method, "admitted").mean((0, 1))
         return Summary(
             scored=int(answered.all(0).sum()),
-            objective=estimate(own.mean(), own).within(least, most * self._largest_objective()),
-            share=estimate(share, *relative_errors).within(least, most),
-            exact=float((shares >= 1 - 1e-9).mean()),
-            worst_gap=max(round(1 - float(shares.min()), 12), 0.0),
+            objective=shares.objective(tally),
+            share=shares.share([tally]),
+            exact=shares.exact([tally]),
+            worst_gap=max(round(1 - float(shares.by_problem(tally).min()), 12), 0.0),
             devices=float(admitted.sum()),
             by_slice=dict(zip(SLICES, admitted.tolist(), strict=True)),
             pairs=float(self._values(method, "pairs").mean()),
@@ -271,17 +268,9 @@ class Comparison:
         """
         for name in (first, second):
             checks.choice("method", name, self.outcomes)
-        one, other = self.paired_objectives(first, second)
         if not (self.summaries[first] and self.summaries[second]):
             return None
-        errors = [one, -other] if first != second else [0 * one]
-        low, high = self._most_lead(second, first), self._most_lead(first, second)
-        return estimate(one.mean() - other.mean(), *errors).within(-low, high)
-
-    def _most_lead(self, ahead: str, behind: str) -> float:
-        """The most by which one method's mean objective can exceed another's."""
-        least = 1.0 if behind == self.optimum else self._limits(behind)[0]
-        return (self._limits(ahead)[1] - least) * self._largest_objective()
+        return shares.difference_in_objective(self.tallies[first], self.tallies[second])
 
     def differences(self) -> dict[tuple[str, str], Estimate]:
         """`difference` for every two methods."""

@@ -9,6 +9,7 @@ import functools
 import os
 import sys
 import threading
+import time
 import zlib
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -112,6 +113,30 @@ def _say_that_it_compiles() -> None:
 
 _NOTICE = _Notice()
 event.register("numba:compile", _NOTICE)
+
+
+class _CompilingClock(event.Listener):  # type: ignore[misc]
+    """Adds up the time that each thread spends on compiling, or on loading machine code."""
+
+    def __init__(self) -> None:
+        self.of_thread = threading.local()
+
+    def on_start(self, _: Any) -> None:
+        vars(self.of_thread).setdefault("starts", []).append(time.perf_counter())
+
+    def on_end(self, _: Any) -> None:
+        started = self.of_thread.starts.pop()
+        if not self.of_thread.starts:  # compiling a function includes those that it calls
+            self.of_thread.seconds = seconds_compiling() + time.perf_counter() - started
+
+
+_CLOCK = _CompilingClock()
+event.register("numba:compiler_lock", _CLOCK)
+
+
+def seconds_compiling() -> float:
+    """The time that this thread has spent in Numba's compiler so far."""
+    return float(getattr(_CLOCK.of_thread, "seconds", 0.0))
 
 
 def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:

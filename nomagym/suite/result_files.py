@@ -12,10 +12,9 @@ from nomagym import suite
 from nomagym.basics import checks, files
 from nomagym.basics.checks import InputError
 from nomagym.basics.version import VERSION
-from nomagym.comparison.evaluation import Stored
+from nomagym.comparison.assignments import StoredAnswers
 from nomagym.comparison.fingerprints import are_equal
-from nomagym.comparison.outcome import Outcome
-from nomagym.suite.results import Budget, Result, Row
+from nomagym.suite.results import Budget, Row, Runs
 from nomagym.suite.tasks import TASKS, fingerprint_of
 
 FORMAT = 1
@@ -24,11 +23,19 @@ MAX_SEEDS = 100
 _LONGEST_TEXT = 300
 
 
-class Answers(NamedTuple):
-    """Answers to one task that are still to be checked, for each training seed."""
+class StoredTask(NamedTuple):
+    """What a file has for one method on one task: answers for each training seed, and its time."""
 
-    seeds: list[Stored]
-    time: float | None = None
+    seeds: list[StoredAnswers]
+    time: float | None
+
+
+class StoredMethod(NamedTuple):
+    """What a file has for one method. For a task without a score, it has the reason."""
+
+    name: str
+    budget: Budget | None
+    tasks: dict[str, StoredTask | str]
 
 
 def heading(tasks: Iterable[str]) -> dict[str, Any]:
@@ -38,19 +45,23 @@ def heading(tasks: Iterable[str]) -> dict[str, Any]:
     return versions | {"fingerprints": fingerprints}
 
 
-def form_of_result(result: Result | str) -> dict[str, Any]:
+def form_of_task(runs: Runs, time: float | None) -> dict[str, Any]:
     """The JSON form of one method on one task."""
-    if isinstance(result, str):
-        return {"no_score": result}
-    return {"time": result.time, "answers": result.answers}
+    answers = [[outcome.failure or outcome.assignment for outcome in run] for run in runs]
+    return {"time": time, "answers": answers}
 
 
-def form_of_methods(rows: Sequence[Row]) -> dict[str, Any]:
+def form_of_methods(rows: Sequence[Row], tasks: Sequence[str]) -> dict[str, Any]:
     """The JSON form of the methods, by name."""
     methods = {}
     for row in rows:
-        tasks = {task: form_of_result(result) for task, result in row.results.items()}
-        methods[row.name] = {"budget": row.budget and row.budget._asdict(), "tasks": tasks}
+        by_task = {}
+        for task in tasks:
+            if row.has([task]):
+                by_task[task] = form_of_task(row.runs(task), row.times[task])
+            else:
+                by_task[task] = {"no_score": row.no_score[task]}
+        methods[row.name] = {"budget": row.budget and row.budget._asdict(), "tasks": by_task}
     return methods
 
 
@@ -59,12 +70,12 @@ def write(path: Path, data: Any) -> None:
     files.write(path, json.dumps(data, separators=(",", ":"), allow_nan=False) + "\n")
 
 
-def read(path: Path) -> dict[str, Any]:
-    """A file's fields, if it is about this suite's problems."""
+def read(path: Path, newest_format: int = FORMAT) -> dict[str, Any]:
+    """The fields of a result or of a journal, if it is about this suite's problems."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"larger than the limit of {MAX_BYTES // 10**6} MB")
     data = checks.record("a result of nomagym score", files.read_json(path), ["suite"])
-    data = checks.versioned("the result", data, FORMAT)
+    checks.versioned("the result", data, newest_format)
     if (version := checks.integer("suite", data["suite"], 1)) != suite.VERSION:
         raise InputError(f"it is of suite {version}, and this nomagym has suite {suite.VERSION}")
     checks.record("the result", data, ["fingerprints", "methods"])
@@ -74,40 +85,40 @@ def read(path: Path) -> dict[str, Any]:
     return data
 
 
-def read_methods(path: Path) -> list[tuple[Row, dict[str, Answers | str]]]:
-    """For each method in a file, a row with no results yet, and what the file has for each task."""
+def read_methods(path: Path) -> list[StoredMethod]:
+    """The methods in a result file."""
     with files.naming(path):
         data, found = read(path), []
         for name, method in checks.record("methods", data["methods"], ()).items():
             with files.naming(f"method {checks.shown(name)}"):
-                row = Row(checks.text("its name", name)[:_LONGEST_TEXT], self_reported=True)
-                found.append((row, _tasks_of(method, row, data["fingerprints"])))
+                found.append(_read_method(name, method, data["fingerprints"]))
         if not found:
             raise InputError("it holds no method")
     return found
 
 
-def _tasks_of(method: Any, row: Row, fingerprints: dict[str, Any]) -> dict[str, Answers | str]:
-    """A stored method's answers by task. This also gives its row any budget."""
-    if (budget := checks.record("it", method, ["tasks"]).get("budget")) is not None:
+def _read_method(name: str, method: Any, fingerprints: dict[str, Any]) -> StoredMethod:
+    name = checks.text("its name", name)[:_LONGEST_TEXT]
+    budget = checks.record("it", method, ["tasks"]).get("budget")
+    if budget is not None:
         checks.record("budget", budget, Budget._fields)
         seeds = (checks.integer("seed", n, 0) for n in checks.listed("seeds", budget["seeds"]))
-        row.budget = Budget(checks.integer("steps", budget["steps"], 1), tuple(seeds))
-    found = {}
+        budget = Budget(checks.integer("steps", budget["steps"], 1), tuple(seeds))
+    tasks = {}
     for task, form in checks.record("tasks", method["tasks"], ()).items():
         if task not in TASKS:  # a later release may add a group
             checks.warn("unknown task %s left out", checks.shown(task))
             continue
         checks.record("fingerprints", fingerprints, [task])
-        found[task] = answers = answers_of(task, form)
-        if row.budget and isinstance(answers, Answers):
-            count = len(row.budget.seeds)
-            checks.integer(f"{task}: the number of seeds", len(answers.seeds), count, count)
-    return found
+        tasks[task] = found = read_task(task, form)
+        if budget and isinstance(found, StoredTask):
+            count = len(budget.seeds)
+            checks.integer(f"{task}: the number of seeds", len(found.seeds), count, count)
+    return StoredMethod(name, budget, tasks)
 
 
-def answers_of(task: str, form: Any) -> Answers | str:
-    """Read what `form_of_result` gave. An answer's own rows are checked when it is played."""
+def read_task(task: str, form: Any) -> StoredTask | str:
+    """Read what `form_of_task` gave. An answer's own rows are checked when it is played."""
     with files.naming(task):
         if "no_score" in checks.record("it", form, ()):
             return checks.text("no_score", form["no_score"])[:_LONGEST_TEXT]
@@ -118,14 +129,11 @@ def answers_of(task: str, form: Any) -> Answers | str:
             raise InputError(f"each seed must have {count} answers, one for each problem")
         if (time := form.get("time")) is not None:
             time = checks.number("time", time, 1e-12, 1e12)
-        return Answers([stored_answers(run) for run in runs], time)
+        return StoredTask([StoredAnswers(list(map(_shortened, run))) for run in runs], time)
 
 
-def stored_answers(answers: Iterable[Any]) -> Stored:
-    """A stand-in scheduler for these assignments. A text says why there is none."""
-    outcomes = []
-    for answer in answers:
-        is_missing = isinstance(answer, str)
-        failure = answer[:_LONGEST_TEXT] if is_missing else None
-        outcomes.append(Outcome(0.0, failure, assignment=None if is_missing else answer))
-    return Stored(outcomes)
+def _shortened(answer: Any) -> Any:
+    """A stranger's text in place of an answer is printed, so it must be short and not empty."""
+    if isinstance(answer, str):
+        return answer[:_LONGEST_TEXT] or "it has no answer"
+    return answer

@@ -1,15 +1,18 @@
-"""What a method achieved on the suite's tasks, and the statistics of that."""
+"""Results on the suite: a comparison for each task, and a `Row` for each method across those."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
+from nomagym.comparison import shares
+from nomagym.comparison.intervals import Estimate
+from nomagym.comparison.outcome import Outcome
+from nomagym.comparison.results import Comparison
+from nomagym.kinds import features_of
+from nomagym.suite.tasks import BUDGET, GROUPS, TASKS, Task, stored
 
-from nomagym.basics.arrays import Floats
-from nomagym.comparison.intervals import Estimate, estimate
-from nomagym.suite.tasks import BUDGET, GROUPS, TASKS, stored
+Runs = list[list[Outcome]]  # one method on one task, by training seed and problem
 
 
 class Budget(NamedTuple):
@@ -22,23 +25,15 @@ class Budget(NamedTuple):
 STANDARD = Budget(65_536, (0, 1, 2, 3, 4))
 
 
-class Result(NamedTuple):
-    """One method on one task.
-
-    Attributes:
-        objectives: by training seed and problem. A problem with no valid answer has 0.
-        answers: likewise, the assignment; or as text, why there is no valid one.
-        time: the median time of a decision over that of `priced`, if it is known.
-    """
-
-    objectives: list[list[float]]
-    answers: Sequence[list[Any]] = ()
-    time: float | None = None
-
-    def failures(self) -> list[str]:
-        """For each problem without a valid answer, its number from 1 and the cause."""
-        numbered = (each for run in self.answers for each in enumerate(run, 1))
-        return [f"problem {number}: {why}" for number, why in numbered if isinstance(why, str)]
+def against_the_ceilings(task: Task, outcomes: Mapping[str, Runs]) -> Comparison:
+    """The comparison of some methods, by label, with a task's stored ceilings."""
+    label = "ceiling"
+    while label in outcomes:
+        label += "'"
+    proven = Outcome(0.0, proven=True, own_powers=task.power != "given")
+    ceilings = [proven._replace(objective=ceiling) for ceiling in task.ceilings]
+    features = features_of(task.scenario)
+    return Comparison(task.name, label, {**outcomes, label: [ceilings]}, features=features)
 
 
 @dataclass
@@ -46,73 +41,102 @@ class Row:
     """One method on several tasks.
 
     Attributes:
-        results: by task, its result; or as text, why it has none.
+        comparisons: for each task on which it has a score, the comparison that it is in.
+        no_score: for each other task, the reason.
+        times: by task, the median time of a decision over that of `priced`, if that is known.
+        errors: by task, what went wrong besides the failures on single problems.
+        remarks: what a reader must know about the method.
         budget: only for a learner.
         self_reported: whether it is from a result file, whose times cannot be checked.
-        errors: what went wrong, besides the failures on single problems.
-        remarks: what a reader must know about the method.
         methods: only for one of our references: by task, the name of its method.
     """
 
     name: str
-    results: dict[str, Result | str] = field(default_factory=dict)
+    comparisons: dict[str, Comparison] = field(default_factory=dict)
+    no_score: dict[str, str] = field(default_factory=dict)
+    times: dict[str, float | None] = field(default_factory=dict)
+    errors: dict[str, list[str]] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
     budget: Budget | None = None
     self_reported: bool = False
-    errors: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
     methods: dict[str, str] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A row of release 0.6.0 held its own objectives and answers, under `results`."""
+        if "results" not in state:
+            vars(self).update(state)
+            return
+        results, errors = state.pop("results"), state.pop("errors")
+        vars(self).update(vars(Row(**state)))
+        for task, result in results.items():
+            self.errors[task] = errors
+            if isinstance(result, str):
+                self.no_score[task] = result
+            else:
+                self.add(task, result.objectives, result.time, result.answers)
+
+    def add(
+        self, task: str, objectives: list[list[float]], time: float | None, answers: Any = ()
+    ) -> None:
+        """Give it stored objectives on a task, by seed and problem; and likewise any answers."""
+        runs = [[Outcome(0.0, objective=objective) for objective in run] for run in objectives]
+        for run, own_answers in zip(runs, answers, strict=False):
+            for index, answer in enumerate(own_answers):
+                if isinstance(answer, str):
+                    run[index] = Outcome(0.0, failure=answer)
+                else:
+                    run[index] = run[index]._replace(assignment=answer)
+        self.comparisons[task] = against_the_ceilings(TASKS[task], {self.name: runs})
+        self.times[task] = time
 
     @property
     def groups(self) -> dict[str, tuple[str, ...]]:
         """The groups that it can have a score for."""
         return BUDGET if self.budget else GROUPS
 
-    @property
-    def played(self) -> dict[str, Result]:
-        """The results of the tasks on which it has a score."""
-        return {task: each for task, each in self.results.items() if isinstance(each, Result)}
-
     def has(self, tasks: Sequence[str]) -> bool:
         """Whether it has a score on all these tasks. The methods below need that."""
-        return self.played.keys() >= set(tasks)
+        return self.comparisons.keys() >= set(tasks)
+
+    def runs(self, task: str) -> Runs:
+        """Its outcomes on a task."""
+        return self.comparisons[task].outcomes[self.name]
+
+    def failures(self, task: str) -> list[str]:
+        """For each problem without a valid answer: its number from 1, any seed, and the cause."""
+        runs, found = self.runs(task), []
+        for index, run in enumerate(runs):
+            seed = ""
+            if self.budget:
+                seed = f" with seed {self.budget.seeds[index]}"
+            elif len(runs) > 1:
+                seed = f" with training seed {index + 1} of {len(runs)}"
+            for number, outcome in enumerate(run, 1):
+                if outcome.failure:
+                    found.append(f"problem {number}{seed}: {outcome.failure}")
+        return found
 
     def share(self, tasks: Sequence[str]) -> Estimate:
         """The mean over the tasks of its total objective over the ceilings' total."""
-        mean, errors = self._mean_and_errors(tasks)
-        return estimate(mean, *errors).within(0, 1)
+        return shares.share(self._tallies(tasks))
 
     def lead(self, other: "Row", tasks: Sequence[str]) -> Estimate:
         """Its share less another's, paired problem by problem."""
-        mean, errors = self._mean_and_errors(tasks)
-        other_mean, other_errors = other._mean_and_errors(tasks)
-        lead = estimate(mean - other_mean, *errors, *(-table for table in other_errors))
-        return lead.within(-1, 1)
+        return shares.difference_in_share(self._tallies(tasks), other._tallies(tasks))
 
     def exact(self, tasks: Sequence[str]) -> float | None:
         """How often it reaches the optimum. A timeline's ceiling is no optimum."""
-        if any(TASKS[task].group == "timeline" for task in tasks):
+        if any(self.comparisons[task].kind.over_time for task in tasks):
             return None
-        tables = map(self._against_ceilings, tasks)
-        return statistics.fmean((own >= best * (1 - 1e-9)).mean() for own, best in tables)
+        return shares.exact(self._tallies(tasks))
 
     def time(self, tasks: Sequence[str]) -> float | None:
         """The geometric mean of its times, which are multiples of those of `priced`."""
-        times: list[Any] = [self.played[task].time for task in tasks]
+        times: list[Any] = [self.times[task] for task in tasks]
         return statistics.geometric_mean(times) if all(times) else None
 
-    def _against_ceilings(self, task: str) -> tuple[Floats, Floats]:
-        return np.array(self.played[task].objectives), np.array(TASKS[task].ceilings)
-
-    def _mean_and_errors(self, tasks: Sequence[str]) -> tuple[float, list[Floats]]:
-        """The mean share, and for each task its part in the error, by seed and problem."""
-        shares, errors = [], []
-        fewest = min(len(TASKS[task].ceilings) for task in tasks)
-        for own, best in map(self._against_ceilings, tasks):
-            shares.append(own.mean() / best.mean())
-            error = (own - shares[-1] * best) / best.mean() / len(tasks)
-            # Beside a task of 50 timelines, 200 TTIs count as 50 sets of four.
-            errors.append(error.reshape(len(own), -1, fewest).mean(1))
-        return round(statistics.fmean(shares), 12), errors
+    def _tallies(self, tasks: Sequence[str]) -> list[shares.Tally]:
+        return [self.comparisons[task].tallies[self.name] for task in tasks]
 
 
 def references(group: str) -> list[Row]:
@@ -120,7 +144,8 @@ def references(group: str) -> list[Row]:
     rows = []
     for by_task in stored("references.json").get(group, {}).values():
         methods = {task: each["method"] for task, each in by_task.items()}
-        rows.append(row := Row(" / ".join(dict.fromkeys(methods.values())), methods=methods))
+        row = Row(" / ".join(dict.fromkeys(methods.values())), methods=methods)
         for task, each in by_task.items():
-            row.results[task] = Result(each["objectives"], time=each["time"])
+            row.add(task, each["objectives"], each["time"])
+        rows.append(row)
     return rows

@@ -2,11 +2,10 @@
 
 import csv
 import io
-import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate, chain, islice, pairwise, takewhile
+from itertools import accumulate, chain, islice, pairwise
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +14,6 @@ from nomagym.basics import files
 from nomagym.basics.checks import InputError, shown
 from nomagym.tables import mistakes
 from nomagym.tables.header import clean, gain_flag, likelihood, listing
-from nomagym.tables.numbers import decimal_marks
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
@@ -61,39 +59,6 @@ def read(path: Path, encoding: str | None, renamed: Mapping[str, str], sheet: An
         raise _no_header([cells for i, mark, cells in splits if i >= first and mark == separator])
     skipped, separator, _ = splits[scores.index(max(scores))]
     return _sheet(_csv_chunks(islice(_lines(text), skipped, None), skipped, separator), separator)
-
-
-def read_columns(path: Path, names: Sequence[str]) -> tuple[str, list[int], list[list[Any]]]:
-    """A text table's separator, its rows' numbers, and their cells in the columns of these names.
-
-    Without a header that has the names, the table must have just those columns, in this order.
-    Spaces may separate them. Titles, and any row names that R or pandas wrote, are left out.
-    """
-    text = re.sub(r"\Asep=.\n", "\n", files.read_text(path))  # a hint for Excel
-    last = text.rstrip().rpartition("\n")[2]
-    separator = next((mark for mark in "\t;|," if mark in last), " ")
-    lines = (line.removeprefix("# ").strip(" \n") + "\n" for line in _lines(text))
-    chunks = _csv_chunks(lines, 0, separator)
-    rows = {n: list(map(clean, row)) for each in chunks for n, row in zip(*each, strict=True)}
-    rows = {number: row for number, row in rows.items() if any(row)}
-    top = list(takewhile(lambda number: not any(map(decimal_marks, rows[number])), rows))
-    wanted = [name.replace("_", "") for name in names]
-    headers = [[re.sub(r"[\W_]", "", cell.lower()) for cell in rows.pop(n)] for n in top]
-    header = max(headers, key=lambda cells: len(set(cells) & set(wanted)), default=[])
-    if not rows:
-        raise InputError("it has no row of numbers")
-    if separator == " " and len(next(iter(rows.values()))) == len(header) + 1:
-        header.insert(0, "")  # R writes no heading for its row names
-    start = int(header[:1] == [""])
-    is_named = set(header) >= set(wanted)
-    places = list(map(header.index, wanted) if is_named else range(start, start + len(names)))
-    named = {name: header.index(name) for name in wanted if name in header}
-    if not named.items() <= dict(zip(wanted, places, strict=True)).items():  # in another order
-        raise InputError(f"the header must name the columns {', '.join(names)}")
-    for number, row in rows.items():
-        if len(row) <= max(places) or any(row[len(header) if is_named else places[-1] + 1 :]):
-            raise InputError(f"row {number}: {len(row)} values, for the columns {', '.join(names)}")
-    return separator, list(rows), [[row[place] for place in places] for row in rows.values()]
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -113,7 +113,7 @@ def _shares(axes: Axes, comparison: Comparison, scored: Scored) -> None:
 def _gaps(axes: Axes, comparison: Comparison, scored: Scored) -> None:
     lines = []
     for name, style in curves.styles(scored, comparison.baselines).items():
-        own, best = comparison.paired_objectives(name, comparison.optimum)
+        own, best, *_ = comparison.tallies[name]
         gaps = 100 * (1 - ratio(own, best[0])).ravel()
         lines.append(axes.ecdf(gaps, **style | {"marker": "", "linewidth": 1.4}))
     axes.set(xlabel="gap (%)", ylabel=worded("share of {problem}s within that gap", comparison))

@@ -1,6 +1,7 @@
 """A comparison as rows of tables, for the terminal, CSV, LaTeX and the HTML page."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from html import escape
@@ -58,11 +59,36 @@ def difference_rows(
 ) -> Rows:
     """The paired differences: all of them, or those of the first method."""
     style = "+" + _objective_style(comparison, 3)
-    return [["paired difference", "objective"]] + [
-        [" - ".join(method_label(method, comparison) for method in pair), write(value, style)]
-        for pair, value in comparison.differences().items()
-        if pair[0] == comparison.first or not only_first
-    ]
+    rows = [["paired difference", "objective"]]
+    for (first, second), value in comparison.differences().items():
+        if first == comparison.first or not only_first:
+            names = method_label(first, comparison), method_label(second, comparison)
+            rows.append(difference_row(*names, [value], style, write))
+    return rows
+
+
+def difference_row(
+    first: str, second: str, values: Sequence[Estimate | None], style: str, write: Writer
+) -> list[str]:
+    """One row of paired differences, here or in the suite's tables."""
+    return [f"{first} - {second}", *(cell(value, style, write) for value in values)]
+
+
+def cell(value: Estimate | None, style: str, write: Writer) -> str:
+    """A figure in a table, or a dash."""
+    return "-" if value is None else write(value, style)
+
+
+def estimate_columns(name: str, value: Estimate | None, interval: bool = True) -> dict[str, Any]:
+    """For CSV: a figure and the ends of its interval, with `None` where there is no value."""
+    names = (name, f"{name}_low", f"{name}_high") if interval else (name,)
+    numbers = value or [math.nan] * len(names)
+    return {key: None if math.isnan(x) else x for key, x in zip(names, numbers, strict=False)}
+
+
+def difference_of(first: str, second: str) -> dict[str, str]:
+    """For CSV: which way round the column `difference` is. `compare` and `score` differ in that."""
+    return {"difference_of": f"{first} minus {second}"}
 
 
 def chosen_columns(columns: str | Sequence[str]) -> list[str]:
@@ -106,10 +132,11 @@ def _notes_on(method: str, comparison: Comparison) -> list[str]:
     if comparison.keeps_to_given_power(method):
         lines.append(f"{method} keeps to given power, while {comparison.optimum} may use any.")
     if unproven := sum(outcome.proven is False for run in runs for outcome in run):
-        effect = "shares of it may be too high"
-        if comparison.is_bare_ceiling(method):
-            effect = "it is looser there, so shares of it are too low"
-        effect = f"; {effect}" * (method == comparison.optimum)
+        effect = ""
+        if method == comparison.optimum and comparison.is_bare_ceiling(method):
+            effect = "; it is looser there, so shares of it are too low"
+        elif method == comparison.optimum:
+            effect = "; shares of it may be too high"
         lines.append(f"{method} is unproven on {unproven} {name}s{effect}.")
     gives_no_proof = all(outcome.proven is None for run in runs for outcome in run)
     if method == comparison.optimum and gives_no_proof and not comparison.is_bare_ceiling(method):
@@ -168,11 +195,13 @@ def html(
 def html_table(rows: Rows) -> str:
     """One table. An interval goes below its mean, so that wide tables fit a page."""
 
-    def content(cell: str, column: int) -> str:
-        mean, bracket, rest = cell.partition(" [") if column else (cell, "", "")
-        return escape(mean) + f"<br><small>[{escape(rest)}</small>" * bool(bracket)
+    def content(text: str, column: int) -> str:
+        mean, bracket, rest = text.partition(" [")
+        if not (column and bracket):
+            return escape(text)
+        return f"{escape(mean)}<br><small>[{escape(rest)}</small>"
 
-    head = "".join(f"<th>{escape(cell)}</th>" for cell in rows[0])
+    head = "".join(f"<th>{escape(name)}</th>" for name in rows[0])
     body = ("".join(f"<td>{content(c, i)}</td>" for i, c in enumerate(row)) for row in rows[1:])
     return (
         "<div><table>" + "".join(f"<tr>{line}</tr>\n" for line in (head, *body)) + "</table></div>"
@@ -193,16 +222,12 @@ def records(comparison: Comparison) -> list[dict[str, Any]]:
         }
         for name, measure in measures.applying(comparison.features).items():
             column = worded(measure.column or name, comparison)
-            ends = ("", "_low", "_high") if measure.interval else ("",)
-            value = comparison.measured(name, method) or [None] * 3
-            record |= {
-                column + end: x if x == x else None for end, x in zip(ends, value, strict=False)
-            }
+            record |= estimate_columns(column, comparison.measured(name, method), measure.interval)
         if comparison.options:
             record["options"] = " ".join(comparison.options)
         if any(own_notes.values()):
             record["notes"] = " ".join(own_notes[method])
-        record["difference_of"] = f"{method} minus {comparison.first}"
+        record |= difference_of(method, comparison.first)
         for name, value in comparison.identity.items():
             record[name] = json.dumps(value) if isinstance(value, dict | list) else value
         found.append(record)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nomagym.suite.results import Row
 from nomagym.views import curves, score_tables
 from nomagym.views.figures import Figure
 from nomagym.views.score_tables import Section, label
@@ -16,7 +17,7 @@ def draw(sections: Sequence[Section]) -> Figure:
     points = []  # for each task, by label: its gap with the interval
     for section in sections:
         for task in section.tasks:
-            rows = {label(row) + " (s)" * row.self_reported: row for row in section.rows}
+            rows = {_label(row, sections): row for row in section.rows}
             rows |= {row.methods.get(task, "") + _OURS: row for row in section.references}
             gaps = {name: score_tables.gap(r, [task]) for name, r in rows.items() if r.has([task])}
             points.append((task, gaps))
@@ -43,3 +44,9 @@ def draw(sections: Sequence[Section]) -> Figure:
         axes.grid(axis="x", alpha=0.25, linewidth=0.4)
         curves.legend(figure, lines)
     return figure
+
+
+def _label(row: Row, sections: Sequence[Section]) -> str:
+    """One legend serves all the tasks, so it has the marks of any of them."""
+    name = label(row, [task for section in sections for task in section.tasks])
+    return f"{name} (s)" if row.self_reported else name

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from nomagym.comparison.intervals import Estimate
 from nomagym.suite.results import STANDARD, Row
 from nomagym.suite.tasks import TASKS
+from nomagym.views import report
 from nomagym.views.labels import plus_minus
 from nomagym.views.report import Rows
 
@@ -44,11 +45,14 @@ class Section(NamedTuple):
         return {task: [task] for task in self.tasks} | mean
 
 
-def label(row: Row) -> str:
-    """A method's name, with the marks that the notes explain."""
-    has_failed = row.errors or any(result.failures() for result in row.played.values())
-    is_other_budget = row.budget not in (None, STANDARD)
-    return row.name + " (!)" * bool(has_failed) + " (not standard)" * is_other_budget
+def label(row: Row, tasks: Sequence[str]) -> str:
+    """A method's name, with the marks that it has on these tasks. The notes explain them."""
+    words = [row.name]
+    if problems_of(row, tasks):
+        words.append("(!)")
+    if row.budget not in (None, STANDARD):
+        words.append("(not standard)")
+    return " ".join(words)
 
 
 def gap(row: Row, tasks: Sequence[str]) -> Estimate:
@@ -57,74 +61,91 @@ def gap(row: Row, tasks: Sequence[str]) -> Estimate:
     return Estimate(1 - share.mean, 1 - share.high, 1 - share.low)
 
 
-def _in_per_cent(value: Estimate, style: str = ".2f") -> str:
+def _in_per_cent(value: Estimate, style: str) -> str:
     return plus_minus(Estimate(*(100 * end for end in value)), style)
 
 
 def _cell(row: Row, tasks: Sequence[str], metric: str) -> str:
     if not row.has(tasks):
         return "-"
-    over_time = any(TASKS[task].group == "timeline" for task in tasks)
-    mark = " (s)" * bool(row.self_reported and (metric == "time" or over_time or row.budget))
     if metric == "time":
-        return "-" if (time := row.time(tasks)) is None else f"{float(f'{time:.2g}'):g}{mark}"
-    if metric == "exact":
-        return "-" if (exact := row.exact(tasks)) is None else f"{100 * exact:.1f}{mark}"
-    return _in_per_cent(gap(row, tasks) if metric == "gap" else row.share(tasks)) + mark
+        time = row.time(tasks)
+        text = "-" if time is None else f"{float(f'{time:.2g}'):g}"
+    elif metric == "exact":
+        exact = row.exact(tasks)
+        text = "-" if exact is None else f"{100 * exact:.1f}"
+    else:
+        value = gap(row, tasks) if metric == "gap" else row.share(tasks)
+        text = report.cell(value, ".2f", _in_per_cent)
+    over_time = any(TASKS[task].group == "timeline" for task in tasks)
+    cannot_be_checked = metric == "time" or over_time or row.budget
+    return f"{text} (s)" if row.self_reported and cannot_be_checked and text != "-" else text
 
 
 def table(section: Section, metric: str) -> tuple[str, Rows]:
     """A heading and a table: the methods by rank, our references, and the paired differences."""
     columns, tasks = section.columns, section.tasks
+    blank = [""] * (len(columns) + 1)
 
     def line(row: Row) -> list[str]:
         cells = [_cell(row, each, metric) for each in columns.values()]
-        return [label(row), *cells, _cell(row, tasks, "time")]
-
-    def difference(one: Row, other: Row) -> list[str]:
-        cells = [
-            _in_per_cent(one.lead(other, each), "+.2f") if one.has(each) & other.has(each) else "-"
-            for each in columns.values()
-        ]
-        return [f"{one.name} - {other.name}", *cells, ""]
+        return [label(row, tasks), *cells, _cell(row, tasks, "time")]
 
     ranked = sorted(section.rows, key=lambda row: -row.share(tasks).mean if row.has(tasks) else 1e9)
-    rows, blank = [["method", *columns, "time"], *map(line, ranked)], [""] * (len(columns) + 1)
-    rows += [["references:", *blank]] * bool(ranked) + list(map(line, section.references))
-    players = [row for row in section.rows if row.played.keys() & set(tasks)]
-    if players and metric in ("share", "gap"):
-        rivals = [*players[1:], *section.references[:1]]
-        rivals = [rival for rival in rivals if rival.name != players[0].name]
-        rows += [["paired differences in share:", *blank]] * bool(rivals)
-        rows += [difference(players[0], rival) for rival in rivals]
+    rows = [["method", *columns, "time"], *map(line, ranked)]
+    if ranked:
+        rows.append(["references:", *blank])
+    rows += map(line, section.references)
+    if metric in ("share", "gap") and (differences := _differences(section)):
+        rows += [["paired differences in share:", *blank], *differences]
     ceiling = _CEILINGS.get(section.group, "the optimum")
     return f"{section.group}: {METRICS[metric].format(ceiling)}", rows
 
 
-def problems_of(row: Row) -> list[str]:
-    """What went wrong for a method: its errors, and on each task its first failure."""
-    lines = [f"{row.name}: {error}" for error in row.errors]
-    for task, result in row.played.items():
-        if failures := result.failures():
-            count = f"{len(failures)} of {sum(map(len, result.answers))}"
+def _differences(section: Section) -> Rows:
+    """The first method with a score against each other one, and against our first reference."""
+    scored = [row for row in section.rows if row.comparisons.keys() & set(section.tasks)]
+    if not scored:
+        return []
+    first, *others = scored
+    rows = []
+    for rival in (*others, *section.references[:1]):
+        if rival.name != first.name:
+            leads = [
+                first.lead(rival, tasks) if first.has(tasks) and rival.has(tasks) else None
+                for tasks in section.columns.values()
+            ]
+            row = report.difference_row(first.name, rival.name, leads, "+.2f", _in_per_cent)
+            rows.append([*row, ""])  # under the column of times
+    return rows
+
+
+def problems_of(row: Row, tasks: Sequence[str]) -> list[str]:
+    """What went wrong for a method on some tasks: its errors, and on each its first failure."""
+    errors = dict.fromkeys(error for task in tasks for error in row.errors.get(task, ()))
+    lines = [f"{row.name}: {error}" for error in errors]
+    for task in tasks:
+        if row.has([task]) and (failures := row.failures(task)):
+            count = f"{len(failures)} of {sum(map(len, row.runs(task)))}"
             lines.append(f"{row.name} has no valid answer to {count} on {task}; {failures[0]}")
     return lines
 
 
-def notes(rows: Sequence[Row]) -> Iterator[str]:
+def notes(rows: Sequence[Row], tasks: Sequence[str]) -> Iterator[str]:
     """All that is printed below the tables."""
     for row in rows:
-        yield from (f"(!) {line}" for line in problems_of(row))
+        yield from (f"(!) {line}" for line in problems_of(row, tasks))
         yield from (f"{row.name} {remark}." for remark in dict.fromkeys(row.remarks))
         by_reason = defaultdict(list)
-        for task in row.results:
-            if task not in row.played:
-                by_reason[row.results[task]].append(task)
-        for reason, tasks in by_reason.items():
-            yield f"{row.name} has no score on {', '.join(tasks)}: {reason}"
+        for task, reason in row.no_score.items():
+            by_reason[reason].append(task)
+        for reason, own_tasks in by_reason.items():
+            yield f"{row.name} has no score on {', '.join(own_tasks)}: {reason}"
         if row.budget and row.budget != STANDARD:
             used = f"{row.budget.steps:,} steps and the seeds {list(row.budget.seeds)}"
             yield f"{row.name} had {used}. The standard is {STANDARD.steps:,} and 0 to 4."
-    yield from ["(!) A problem with no valid answer counts as 0."] * any(map(problems_of, rows))
-    yield from [_SELF_REPORTED] * any(row.self_reported for row in rows)
+    if any(problems_of(row, tasks) for row in rows):
+        yield "(!) A problem with no valid answer counts as 0."
+    if any(row.self_reported for row in rows):
+        yield _SELF_REPORTED
     yield _METHOD

@@ -45,10 +45,15 @@ class Scores(figure_result.FigureResult):
     metric: str = "share"
     title = f"nomagym suite {suite.VERSION}"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A stored pickle may hold the references of its own release."""
+        vars(self).update(state)
+        vars(self).pop("_sections", None)
+
     @property
     def shares(self) -> dict[str, dict[str, float]]:
         """By method and task, its total objective over the ceilings' total. No score, no key."""
-        return {row.name: {t: row.share([t]).mean for t in row.played} for row in self.rows}
+        return {row.name: {t: row.share([t]).mean for t in row.comparisons} for row in self.rows}
 
     @property
     def groups(self) -> dict[str, dict[str, float]]:
@@ -73,7 +78,7 @@ class Scores(figure_result.FigureResult):
         sections = []
         for group, whole in (GROUPS | BUDGET).items():
             rows = [row for row in self.rows if group in row.groups]
-            extra = [task for row in rows if row.budget for task in row.played]
+            extra = [task for row in rows if row.budget for task in row.comparisons]
             tasks = [task for task in self.tasks if task in (*whole, *extra)]
             is_whole = set(tasks) >= set(whole)
             if tasks and (rows or (not self.rows and (group in GROUPS or is_whole))):
@@ -89,7 +94,7 @@ class Scores(figure_result.FigureResult):
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. It has the `rows` of the CSV, and under `methods` every answer."""
         heading = result_files.heading(self.tasks) | {"command": self.command}
-        methods = result_files.form_of_methods(self.rows)
+        methods = result_files.form_of_methods(self.rows, self.tasks)
         return heading | {"rows": list(self._records()), "notes": self._notes(), "methods": methods}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -127,7 +132,8 @@ class Scores(figure_result.FigureResult):
         return [score_tables.table(section, metric) for section in self._sections]
 
     def _notes(self) -> list[str]:
-        return [*score_tables.notes(self.rows), f"Suite {suite.VERSION}, nomagym {VERSION}."]
+        notes = score_tables.notes(self.rows, self.tasks)
+        return [*notes, f"Suite {suite.VERSION}, nomagym {VERSION}."]
 
     def _records(self) -> Iterator[dict[str, Any]]:
         for section in self._sections:
@@ -143,14 +149,13 @@ def _figures(row: Row, tasks: Sequence[str], section: Section) -> dict[str, Any]
     found |= {"self_reported": row.self_reported, "standard": row.budget in (None, STANDARD)}
     found |= {"suite": suite.VERSION, "nomagym": VERSION}
     if not row.has(tasks):
-        reasons = (row.results.get(task) for task in tasks)
-        return found | {"note": next((why for why in reasons if isinstance(why, str)), None)}
+        reasons = [row.no_score[task] for task in tasks if task in row.no_score]
+        return found | {"note": reasons[0] if reasons else None}
     share = row.share(tasks)
-    found |= dict(zip(("share", "share_low", "share_high"), share, strict=True))
+    found |= report.estimate_columns("share", share)
     found |= {"gap": 1 - share.mean, "exact": row.exact(tasks), "time": row.time(tasks)}
-    found["failures"] = sum(len(row.played[task].failures()) for task in tasks)
+    found["failures"] = sum(len(row.failures(task)) for task in tasks)
     if section.rows and (first := section.rows[0]).has(tasks) and first is not row:
-        found["difference_of"] = f"{first.name} minus {row.name}"
-        ends = ("difference", "difference_low", "difference_high")
-        found |= dict(zip(ends, first.lead(row, tasks), strict=True))
+        found |= report.difference_of(first.name, row.name)
+        found |= report.estimate_columns("difference", first.lead(row, tasks))
     return found

@@ -151,7 +151,7 @@ if __name__ == "__main__":
 
 
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
-    monkeypatch.setattr(parallel, "_in_processes", lambda function, tasks, workers: [(0, workers)])
+    monkeypatch.setattr(parallel, "_in_processes", lambda _, tasks, workers, names: [(0, workers)])
     for platform, expected in (("win32", 61), ("linux", 128)):
         monkeypatch.setattr(parallel.sys, "platform", platform)
         assert list(parallel.run(abs, range(500), 128, None)) == [(0, expected)]

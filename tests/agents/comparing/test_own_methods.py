@@ -7,14 +7,19 @@ import re
 import sys
 import threading
 import weakref
+from types import SimpleNamespace
 
+import numba
 import pytest
 from cells import python
+from numba.core import event
 
 import agents
 import baselines
-from agents.comparing import schedulers
+from agents.methods.options import Options
+from agents.methods.parsing import player_of
 from nomagym import InputError, Scenario, Timeline, Traffic, verify
+from nomagym.comparison import timing
 from nomagym_cli import main
 
 SMALL = Traffic(ttis=8).replace(devices=(6, 6, 6), subcarriers=3)
@@ -90,7 +95,7 @@ def test_lambdas_reach_workers_and_what_cannot_gets_one_line():
 
     lock = threading.Lock()
     for method, message in (
-        (lambda tti: os._exit(1), "a worker died"),
+        (lambda tti: os._exit(1), "a worker died while it ran <lambda> or ilp on problems"),
         (lambda tti: lock, "cannot be sent to another process"),
         (Lost(), "cannot load .*a_module_that_workers_lack"),
     ):
@@ -117,7 +122,7 @@ def test_a_yardstick_of_nothing_says_so():
 
 @pytest.mark.parametrize("method", ["ppo@32", "ppo-wide", "priced", "greedy"])
 def test_decisions_do_not_depend_on_the_scale_of_weights(method):
-    scheduler = schedulers.scheduler(method, schedulers.Options())
+    scheduler = player_of(method).build(Options())
     for tti in map(Scenario.load("tight").sample, range(6)):
         found = set()
         for scale in (1, 2**-40, 2**30):
@@ -196,3 +201,64 @@ def test_one_seed_gives_one_score_even_if_torch_loads_late_or_a_file_draws_as_it
     )
     first, again = (agents.compare([f"{tmp_path}/mine.py:act"], ttis=3) for _ in range(2))
     assert first.differences() == again.differences()
+
+
+class Clock:
+    """Stands in for `time.perf_counter`. It moves only when a method says that it has worked."""
+
+    now = 0.0
+
+    def __call__(self):
+        return self.now
+
+
+def test_work_that_is_put_off_or_done_between_ttis_is_timed(monkeypatch):
+    monkeypatch.setattr("nomagym.comparison.timing.time", SimpleNamespace(perf_counter=Clock()))
+    clock = timing.time.perf_counter
+
+    def grants_of(allocation):
+        clock.now += 0.02
+        yield from allocation.grants
+
+    def lazy(tti):
+        allocation = baselines.solve(tti, "greedy")
+        return dataclasses.replace(allocation, grants=grants_of(allocation))
+
+    class Busy:
+        def reset(self):
+            clock.now += 0.08
+
+        def acknowledge(self, delivered):
+            clock.now += 0.03
+
+        def __call__(self, tti):
+            return baselines.solve(tti, "greedy")
+
+    found = agents.compare({"lazy": lazy, "busy": Busy(), "greedy": "greedy"}, SMALL, ttis=1)
+    times = [found.summaries[name].median_ms for name in ("lazy", "busy", "greedy")]
+    assert times == pytest.approx([20, 30 + 80 / 8, 0], abs=1e-6)
+    assert found.difference("lazy", "greedy").mean == 0
+
+
+def test_compiling_is_not_timed(monkeypatch):
+    clock = Clock()
+    for module in ("nomagym.comparison.timing", "nomagym.engine.compiling"):
+        monkeypatch.setattr(f"{module}.time", SimpleNamespace(perf_counter=clock))
+
+    class SlowCompiler(event.Listener):
+        def on_start(self, _):
+            clock.now += 60
+
+        def on_end(self, _):
+            pass
+
+    def first_call(tti):
+        clock.now += 0.005
+        with event.install_listener("numba:compile", SlowCompiler()):
+            numba.njit(lambda: 1)()
+        return baselines.solve(tti, "greedy")
+
+    assert agents.compare([first_call], ttis=1).summaries["first_call"].median_ms == pytest.approx(
+        5
+    )
+    assert clock.now > 60

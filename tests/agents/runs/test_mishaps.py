@@ -169,7 +169,8 @@ def test_three_columns_of_a_wrapper_are_no_utility(keeps_our_spaces, tmp_path):
         MaskablePPO(agents.SharedPolicy, each, n_steps=8, batch_size=8).learn(8).save(
             tmp_path / name
         )
-    assert from_policy(MaskablePPO.load(tmp_path / "counting"))(SMALL.sample(0))
+    model, tti = MaskablePPO.load(tmp_path / "counting"), SMALL.replace(utility="a").sample(0)
+    assert from_policy(model)(tti) == from_policy(model, counting)(tti)
     with pytest.raises(InputError, match="with its wrappers, as env"):
         from_policy(MaskablePPO.load(tmp_path / "wrapped"))
 

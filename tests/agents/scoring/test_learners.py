@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import agents
 import baselines
+from agents.scoring import learners
 from nomagym import InputError, from_policy
 from nomagym.basics import seeds
 from nomagym.envs.episodes import STEP_COUNTERS
@@ -155,6 +156,7 @@ def test_a_trial_that_raises_costs_itself_and_a_stopped_run_goes_on(command, tmp
         (["--learner", "a2c"], "unknown learner 'a2c'"),
         (["--learner", "ppo", "--steps", 0], "steps must be"),
         (["--learner", "ppo", "--seeds", "x"], "seed must be"),
+        (["--learner", "ppo", "--seeds", "4-0"], "the number of seeds in 4-0"),
         (["priced", "--seeds", 2], "are for --learner"),
     ],
 )
@@ -190,3 +192,48 @@ def test_a_learner_can_be_tried_on_any_task():
     scores = agents.score_learners({"fixed": lambda trial: as_bep}, ["paper"], seeds=1)
     assert f"{100 * scores.shares['fixed']['paper']:.2f} ±" in str(scores)
     assert (scores.references, scores.groups) == ({}, {"fixed": {}})
+
+
+def test_what_a_learner_returns_scores_as_that_method_does_however_it_is_wrapped():
+    agent = agents.load("ppo-v2", "minimal")
+
+    def policy(observation):
+        return agent.predict(observation)[0]
+
+    both = {"bare": lambda trial: policy, "wrapped": lambda trial: from_policy(policy)}
+    scores = agents.score_learners(both, "factory-minimal", seeds=1)
+    expected = agents.score(["ppo-v2"], "factory-minimal").shares["ppo-v2"]
+    assert scores.shares == {"bare": expected, "wrapped": expected}
+
+
+@pytest.mark.parametrize("task", ["tight", "traffic"])
+def test_a_scheduler_may_make_its_state_in_reset_and_read_deadlines(task):
+    class Remembering:
+        def reset(self):
+            self.seen = []
+
+        def __call__(self, tti):
+            self.seen.append(task == "traffic" and tti.devices[0].ttis_left + 1)
+            return as_bep(tti)
+
+    scores = agents.score_learners({"mine": lambda trial: Remembering()}, task, seeds=1)
+    assert scores.shares["mine"] == agents.score([], task).references["as-bep"]
+
+
+def test_a_scheduler_with_a_typo_is_told_of_its_own_error():
+    scores = agents.score_learners({"mine": lambda trial: lambda tti: tti.devics}, "tight", seeds=1)
+    assert "as a scheduler, where it raised AttributeError: 'TTI' object has no" in str(scores)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0-4", (0, 1, 2, 3, 4)),
+        ("2..3,7", (2, 3, 7)),
+        ("3-3", (3,)),
+        ("0,3", (0, 3)),
+        ("2", (0, 1)),
+    ],
+)
+def test_seeds_may_be_a_range(text, expected):
+    assert learners.budget_of(1, learners.seeds_in(text)).seeds == expected

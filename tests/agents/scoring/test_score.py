@@ -11,27 +11,21 @@ from short_runs import FLAGS
 
 import agents
 import baselines
-from agents.scoring import running
-from agents.scoring.entries import entries_of
-from agents.scoring.resuming import Journal
+from agents.methods.parsing import player_of
+from agents.scoring import jobs
 from agents.settings import read_settings
 from baselines.exact import backend
 from nomagym import TASKS, Allocation, InputError, from_policy
-from nomagym.suite.results import Result, Row, references
+from nomagym.suite.results import Row, references
 from nomagym.suite.tasks import BUDGET, GROUPS
 from nomagym.views.scores import Scores
 
-MINE = """
-import baselines
-from pathlib import Path
-METHOD = Path("weights.txt").read_text()
-def act(tti):
-    if len(tti.devices) == 90 and Path("stop").exists():
-        raise KeyboardInterrupt
-    with open("calls.log", "a") as log:
-        log.write("x")
-    return baselines.solve(tti, METHOD)
-"""
+
+def row_of(name, objectives_by_task, time=None):
+    row = Row(name)
+    for task, objectives in objectives_by_task.items():
+        row.add(task, np.asarray(objectives).tolist(), time)
+    return row
 
 
 def as_bep(tti):
@@ -67,21 +61,26 @@ def test_a_group_is_the_mean_of_its_tasks():
     assert scores.groups == {"as-bep": {"utility": pytest.approx(mean)}}
 
 
-# One task of each row, and another one in each group.
 STORED = [
-    (row.methods[task], task)
-    for index, (group, tasks) in enumerate(GROUPS.items())
-    for task in [tasks[index % len(tasks)]]
+    (row, task)
+    for group, tasks in GROUPS.items()
     for row in references(group)
+    for task in tasks
     if row.methods[task] != "default-ppo"  # it takes minutes to train
 ]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "task"), STORED)
-def test_the_stored_references_are_what_those_methods_score(method, task):
-    scores = agents.score([method], [task])
-    assert scores.shares[method][task] == pytest.approx(scores.references[method][task], abs=3e-4)
+@pytest.mark.parametrize(("row", "name"), STORED, ids=[f"{r.methods[t]}-{t}" for r, t in STORED])
+def test_the_stored_references_are_what_those_methods_score(row, name):
+    task = TASKS[name]
+    problems = task.problems()[: 2 if task.kind.over_time else 20]
+    schedulers = jobs.schedulers_for((player_of(row.methods[name]),), task)
+    (played,) = jobs.outcomes_on(task, {"it": schedulers}, problems)["it"]
+    stored = row.runs(name)[0][: len(problems)]
+    total = sum(outcome.objective for outcome in stored)
+    # On another processor, a network may break a near tie the other way.
+    assert sum(outcome.objective for outcome in played) == pytest.approx(total, rel=2e-3)
 
 
 def test_every_group_has_all_its_references():
@@ -93,9 +92,9 @@ def test_every_group_has_all_its_references():
 
 def test_no_interval_passes_what_is_possible():
     best = list(TASKS["tight"].ceilings)
-    uneven = Row("uneven", {"tight": Result([best, [0.0] * len(best)])})
+    uneven = row_of("uneven", {"tight": [best, [0.0] * len(best)]})
     assert uneven.share(["tight"]) == pytest.approx((0.5, 0, 1))
-    perfect = Row("perfect", {"tight": Result([best])})
+    perfect = row_of("perfect", {"tight": [best]})
     assert perfect.lead(uneven, ["tight"]) == pytest.approx((0.5, -1, 1))
 
 
@@ -152,19 +151,6 @@ def test_a_policy_plays_the_tasks_that_fit_its_spaces():
 def test_a_method_that_sees_the_future_is_refused(method):
     with pytest.raises(InputError, match="sees the future"):
         agents.score([method], ["traffic"])
-
-
-def test_the_interval_of_a_group_covers_the_truth_despite_seeds_and_problems():
-    rng, tasks, covered = np.random.default_rng(0), ["tight", "traffic"], 0
-    for _ in range(200):
-        row = Row("noisy")
-        for task in tasks:
-            best = np.array(TASKS[task].ceilings)
-            noise = rng.normal(0, 0.02, (5, 1)) + rng.normal(0, 0.05, len(best))
-            row.results[task] = Result((best * (0.8 + noise)).tolist())
-        share = row.share(tasks)
-        covered += share.low <= 0.8 <= share.high and share.high - share.low < 0.1
-    assert covered >= 188
 
 
 def test_a_result_file_is_a_method_and_its_scores_are_not_trusted(theirs, tmp_path):
@@ -252,55 +238,13 @@ def test_the_released_result_file_is_read():
 def test_the_metrics_and_the_figure():
     best = np.array(TASKS["tight"].ceilings)
     own = np.where(np.arange(200) < 50, best, 0)
-    scores = Scores([Row("mine", {"tight": Result([own.tolist()], time=1234.0)})], ["tight"])
+    scores = Scores([row_of("mine", {"tight": [own]}, time=1234.0)], ["tight"])
     share = 100 * own.sum() / best.sum()
     for metric, cell in {"gap": f"{100 - share:.2f} ±", "exact": "25.0", "time": "1200"}.items():
         scores.metric = metric
         assert re.search(rf"\nmine +{cell}", str(scores))
     point = scores.figure().axes[0].lines[0]
     assert point.get_xdata() == pytest.approx([100 - share])
-
-
-@pytest.fixture
-def stopped(command, tmp_path):
-    """A scoring that Ctrl-C stopped after one task. Gives its command."""
-    (tmp_path / "mine.py").write_text(MINE)
-    (tmp_path / "weights.txt").write_text("as-bep")
-    (tmp_path / "stop").touch()
-    words = ("score", "mine.py:act", "--tasks", "tight", "factory", "--out", "r.json")
-    status, _, err = command(*words)
-    assert (status, "--resume" in err) == (130, True)
-    (tmp_path / "stop").unlink()
-    return words
-
-
-@pytest.mark.parametrize(("flags", "calls"), [(["--resume"], 400), ([], 600)])
-def test_only_with_resume_are_finished_tasks_reused(flags, calls, stopped, command, tmp_path):
-    assert command(*stopped, *flags)[0] == 0
-    assert len((tmp_path / "calls.log").read_text()) == calls
-    assert not (tmp_path / "r.json.unfinished").exists()
-    scores = agents.score([tmp_path / "r.json"], ["tight", "factory"])
-    assert scores.shares["mine.py:act"] == scores.references["as-bep"]
-    assert json.loads((tmp_path / "r.json").read_text())["command"].startswith("nomagym score mine")
-
-
-def test_resuming_is_refused_after_a_change(stopped, refused, tmp_path):
-    for name, text in (("mine.py", MINE), ("weights.txt", "as-bep")):
-        (tmp_path / name).write_text(text + "\n")
-        assert f"{name} has changed" in refused(*stopped, "--resume")
-        (tmp_path / name).write_text(text)
-    other = [word.replace("mine.py:act", "mine.py:act=priced") for word in stopped]
-    assert "was another method" in refused(*other, "--resume")
-    assert "needs the --out" in refused("score", "priced", "--resume")
-    assert (tmp_path / "r.json.unfinished").exists()
-
-
-def test_the_released_journal_is_read(command, tmp_path, monkeypatch):
-    shutil.copy(DATA / "format-6" / "result.json.unfinished", tmp_path)
-    monkeypatch.setattr("agents.scoring.resuming.VERSION", "0.6.0")
-    monkeypatch.setattr("agents.scoring.entries._for_task", lambda *_: pytest.fail("repeated"))
-    words = ("score", "as-bep", "--tasks", "tight", "--out", "result.json", "--resume")
-    assert command(*words)[0] == 0
 
 
 def test_runs_on_a_task_are_scored_as_its_seeds(command, refused, tmp_path):
@@ -311,14 +255,15 @@ def test_runs_on_a_task_are_scored_as_its_seeds(command, refused, tmp_path):
         "utility=min(a, b, c)",
     )
     scores = agents.score(["runs/{task}-seed*"], ["max-min", "tight"])
-    assert len(scores.rows[0].played["max-min"].objectives) == 2
+    assert len(scores.rows[0].runs("max-min")) == 2
     assert list(scores.shares["runs/{task}-seed*"]) == ["max-min"]
 
-    journal = Journal(tmp_path / "journal", resume=False)
-    running.score(entries_of(["runs/{task}-seed*"]), "max-min", journal=journal)
-    shutil.copy(*(tmp_path / "runs" / f"max-min-seed{n}" / "weights.safetensors" for n in (0, 1)))
-    with pytest.raises(InputError, match=r"weights\.safetensors has changed"):
-        Journal(tmp_path / "journal", resume=True)
+    (tmp_path / "runs" / "dense-seed0").mkdir()  # a run that is only beginning spoils no other task
+    shutil.copytree(tmp_path / "runs", tmp_path / "lr=0.1")
+    again = agents.score(["lr=0.1/{task}-seed*", "Ours=lr=0.1/{task}-seed*"], ["max-min", "dense"])
+    assert list(again.shares) == ["lr=0.1/{task}-seed*", "Ours"]
+    assert again.shares["Ours"] == scores.shares["runs/{task}-seed*"]
+    assert len(agents.compare(["runs/max-min-seed*"], ttis=1).outcomes["runs/max-min-seed*"]) == 2
     assert command("score", "nowhere/{task}*", "--tasks", "tight")[0] == 1
     assert "--task fixes" in refused("train", "--task", "tight", "--scenario", "paper")
 
@@ -339,4 +284,62 @@ def test_workers_change_no_score():
     tasks = ["tight", "max-min"]
     assert (
         agents.score(["random"], tasks, workers=2).shares == agents.score(["random"], tasks).shares
+    )
+
+
+def test_a_result_file_keeps_its_group_and_marks_when_a_pattern_names_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    learners = {"fixed": lambda trial: as_bep}
+    agents.score_learners(learners, "tight", steps=64, seeds=1).save("tight.json")
+    named = agents.score({"it": "tight.json"}, "tight")
+    for pattern in ("{task}.json", "ti*.json"):
+        assert str(agents.score({"it": pattern}, "tight")) == str(named)
+        assert agents.score([pattern]).tasks == list(BUDGET["budget"])
+    assert re.search(r"^budget: .*\nit \(not standard\) +[\d.]+ ± [\d.]+ \(s\)", str(named), re.S)
+    with pytest.raises(InputError, match="use nomagym score"):
+        agents.compare(["tight.json"])
+
+
+def test_a_bad_stored_grant_is_reported_as_its_file_counts(theirs, tmp_path):
+    data = json.loads(theirs)
+    (good,) = data["methods"]["paper's"]["tasks"]["tight"]["answers"]
+    tti = TASKS["tight"].problems()[2]
+    strong_b = [n for n, d in enumerate(tti.devices, 1) if d.slice == "B" and d.strong]
+    for answer, message in (
+        ([[1, device, 1, 1] for device in strong_b[:2]], "infeasible: sub-carrier 1 holds 2"),
+        ([[1, 1, 1, 1]], "device 1 is admitted without its downlink"),
+    ):
+        data["methods"]["paper's"]["tasks"]["tight"]["answers"] = [good, [*good]]
+        data["methods"]["paper's"]["tasks"]["tight"]["answers"][1][2] = answer
+        printed = str(scored_again(data, tmp_path, ["tight"]))
+        assert f"problem 3 with training seed 2 of 2: {message}" in printed
+
+
+def test_a_failure_marks_a_method_only_in_its_own_group():
+    def fails_on_a_utility(tti):
+        assert tti.utility is None
+        return as_bep(tti)
+
+    printed = str(agents.score({"mine": fails_on_a_utility}, ["tight", "max-min"]))
+    given, _, utility = printed.partition("utility: ")
+    assert ("(!)" in given, "\nmine (!)" in utility) == (False, True)
+
+
+@pytest.mark.slow
+def test_a_worker_that_dies_names_its_method_and_task(refused, tmp_path):
+    code = "import os, baselines\ndef act(tti):\n    len(tti.devices) == 90 and os._exit(3)\n"
+    (tmp_path / "mine.py").write_text(code + "    return baselines.solve(tti, 'greedy')")
+    words = ("score", "greedy", "mine.py:act", "--tasks", "tight", "factory", "--workers", 2)
+    assert "died while it ran mine.py:act on factory." in refused(*words)
+
+
+@pytest.mark.slow
+def test_a_method_that_draws_as_the_manual_says_repeats_on_any_tasks_and_workers():
+    def drawing(tti):
+        rng = np.random.default_rng(np.random.randint(2**31))  # noqa: NPY002
+        return baselines.solve(tti, "priced", priorities=rng.random(len(tti.devices)))
+
+    alone = agents.score([drawing], ["tight"]).shares["drawing"]["tight"]
+    assert (
+        agents.score([drawing], ["paper", "tight"], workers=2).shares["drawing"]["tight"] == alone
     )

@@ -97,7 +97,12 @@ def test_a_scheduler_cannot_change_what_others_see(damage):
     spoilt = agents.compare({"vandal": vandal, "priced": "priced"}, trace)
     for name in ("priced", "ilp"):
         assert spoilt.summaries[name].objective == honest.summaries[name].objective
-    assert (spoilt.summaries["vandal"] or honest.summaries["ilp"]).share.mean <= 1
+    pairs = zip(spoilt.outcomes["vandal"][0], honest.outcomes["ilp"][0], strict=True)
+    for own, best in pairs:  # its answer is for the damaged problem, and is checked on the true one
+        if own.failure:
+            assert own.failure.startswith("infeasible")
+        else:
+            assert own.objective <= best.objective + 1e-9
     assert trace.ttis == tuple(CELL.sample(seed) for seed in range(15))
 
 
@@ -211,7 +216,7 @@ def test_intervals_end_at_0_and_at_a_proven_ceiling(tmp_path):
 
 
 def test_swapping_a_files_modules_is_not_timed(tmp_path, monkeypatch):
-    from agents.comparing import user_files
+    from agents.methods import user_files
 
     clock, real = [0.0], user_files._Imports.applied
 

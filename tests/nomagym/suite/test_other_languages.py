@@ -4,6 +4,7 @@ import csv
 import os
 import shutil
 import subprocess
+import weakref
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from cells import ROOT
 
 import agents
 import baselines
+from agents.scoring import jobs
 from nomagym import TASKS, InputError
-from nomagym.suite import answer_tables
+from nomagym.suite import answer_rows, answer_tables, problem_tables
 from nomagym_cli import main
 
 HEADER = "problem,device,uplink_subcarrier,downlink_subcarrier"
@@ -38,7 +40,8 @@ def rows_of(name, method, count=200):
         places = {(g.device, g.link): g.subcarrier + 1 for g in baselines.solve(tti, method).grants}
         for number, device in enumerate(tti.devices, 1):
             own = [places.get((device.id, link), 0) for link in ("uplink", "downlink")]
-            rows += [(problem, number, *own)] * any(own)
+            if any(own):
+                rows.append((problem, number, *own))
     return rows
 
 
@@ -101,6 +104,13 @@ WRITERS = {
     "write.csv": f'"",{QUOTED}\n' + lines("d", start='"{}",'),
     "write.csv of a matrix": '"","V1","V2","V3","V4"\n' + lines("d", start='"{}",'),
     "write.table": QUOTED.replace(",", " ") + "\n" + lines("d", " ", '"{}" '),
+    "write.table with commas": f"{QUOTED}\n" + lines("d", start='"{}",'),
+    "write.table of a matrix, unquoted": "V1,V2,V3,V4\n" + lines("d", start="{},"),
+    "pandas": ",0,1,2,3\n" + lines("d", start="{},"),
+    "pandas with no index": "0,1,2,3\n" + lines(".1f"),
+    "a last row with spaces": "1,1,1,2\n1,21,3,0\n2 41 0 16\n",
+    "a first row with spaces": f"{HEADER}\n1 1 1 2\n1,21,3,0\n2;41;0;16\n",
+    "a title with numbers": f"Run 3 of 5 in 2026\n{lines('d')}",
     "a German spreadsheet": f"\ufeffsep=;\n{lines('.2f', ';').replace('.', ',')};;;\n",
     "empty cells and NaN": "1,1,1,2,\n1,21,3,,\n2,41,NaN,16,\n",
     "another order": "Device,Problem,downlink subcarrier,uplink-subcarrier,power\n"
@@ -111,8 +121,7 @@ WRITERS = {
 @pytest.mark.parametrize("writer", WRITERS)
 def test_answers_are_read_as_any_program_writes_them(writer, tmp_path):
     (tmp_path / "answers.csv").write_bytes(WRITERS[writer].encode())
-    read = answer_tables._lines(tmp_path / "answers.csv")
-    assert [tuple(values) for _, values in read] == ROWS
+    assert list(map(tuple, answer_rows.read(tmp_path / "answers.csv").values())) == ROWS
 
 
 @pytest.mark.parametrize(
@@ -121,6 +130,8 @@ def test_answers_are_read_as_any_program_writes_them(writer, tmp_path):
         ("1,1,1\n", "row 1: 3 values"),
         (f"{HEADER}\n", "no row of numbers"),
         ("1,1,1,2\n1,2,3,4,0.1\n", "row 2: 5 values"),
+        (f"{HEADER}\n1,1,1,2,5\n1,2,3,4,5\n", "row 2: 5 values"),
+        ("1,1,1,2\nthe end\n", "row 2: 2 values"),
         ("device,problem,up,down\n1,1,1,2\n", "the header must name"),
     ],
 )
@@ -151,11 +162,43 @@ def bad_rows(written):
 def test_a_bad_answer_costs_its_problem_and_is_explained(written, tmp_path):
     good = rows_of("tight", "as-bep", 3)
     good = [row for row in good if row[0] > 1]
+    ttis = TASKS["tight"].problems()[:4]
     for message, rows in bad_rows(written).items():
         answer(tmp_path, "tight", rows + good)
-        (answers,), _ = answer_tables.read(tmp_path / "tight" / "answers.csv", TASKS["tight"])[0]
-        assert message in answers.outcomes[0].failure
-        assert [outcome.failure for outcome in answers.outcomes[1:]] == [None] * 199
+        answers, _ = answer_tables.read(tmp_path / "tight" / "answers.csv", TASKS["tight"])
+        outcomes = jobs.outcomes_on(TASKS["tight"], {"it": [answers]}, ttis)["it"][0]
+        assert message in outcomes[0].failure
+        assert [outcome.failure for outcome in outcomes[1:]] == [None] * 3
+
+
+def test_problems_without_rows_are_counted(tmp_path):
+    answer(tmp_path, "tight", rows_of("tight", "as-bep", 190))
+    printed = str(agents.score({"mine": tmp_path}, "tight"))
+    assert "mine has no rows for 10 of the 200 problems of tight, such as problem 191" in printed
+
+
+def test_no_file_of_the_users_is_overwritten(refused, tmp_path):
+    answer(tmp_path, "tight", ROWS)
+    (tmp_path / "factory").mkdir()
+    (tmp_path / "factory" / "devices.csv").write_text("id,slice\n")
+    assert "your own factory" in refused("tasks", "--out", ".")
+    assert "overwrite the input" in refused(
+        "score", ".", "--workers", 2, "--out", "tight/answers.csv"
+    )
+    assert sorted(path.name for path in tmp_path.glob("*/*")) == ["answers.csv", "devices.csv"]
+
+
+def test_problems_are_written_as_they_are_drawn(tmp_path):
+    alive, counts = weakref.WeakValueDictionary(), []
+
+    def drawn():
+        for seed in range(5):
+            alive[seed] = tti = TASKS["tight"].scenario.sample(seed)
+            counts.append(len(alive))
+            yield tti, 1.0
+
+    problem_tables.write_problems(tmp_path, drawn())
+    assert (max(counts), len(table(tmp_path / "devices.csv"))) == (2, 300)
 
 
 def test_the_command_scores_the_rest_and_fails(command, refused, written, tmp_path):

@@ -1,5 +1,6 @@
 """Loading a user's `module:function` or `path/file.py:function` as a scheduler."""
 
+import ast
 import contextlib
 import importlib
 import importlib.util
@@ -33,11 +34,15 @@ class _Imports:
         places = getattr(spec, "submodule_search_locations", None) or [getattr(spec, "origin", "")]
         return name not in _OURS and any(str(Path(p or "/").parent) in self._paths for p in places)
 
+    def loaded_files(self) -> list[Path]:
+        """The files of the modules that it has imported from its own paths so far."""
+        files = [getattr(module, "__file__", None) for module in self._modules.values()]
+        return [Path(file) for file in files if file]
+
     def require_no_clash(self) -> None:
         """Refuse if the user's code imports an `agents` or a `baselines` of its own."""
         folders = [Path(path) for path in self._paths]
-        loaded = [getattr(module, "__file__", None) for module in self._modules.values()]
-        scripts = [Path(file) for file in loaded if file]
+        scripts = self.loaded_files()
         scripts += [path for folder in folders for path in folder.glob("*.py")]
         name_clashes.require_none_imported(folders, [path for path in scripts if path.is_file()])
 
@@ -97,15 +102,37 @@ def _printing_to_stderr() -> Iterator[None]:
             yield
 
 
+def _relative(path: Path, folder: str) -> Path:
+    try:
+        return Path(os.path.relpath(path, folder))
+    except ValueError:  # on Windows, it is on another drive
+        return path
+
+
+def _texts_in(source: Path) -> Iterator[str]:
+    """The strings in a Python file, except those under `if __name__ == "__main__":`."""
+    try:
+        statements = ast.parse(source.read_bytes()).body
+    except (OSError, SyntaxError, ValueError):  # a compiled module, or one that is being edited
+        return
+    for statement in statements:
+        if not (isinstance(statement, ast.If) and "__name__" in ast.unparse(statement.test)):
+            for node in ast.walk(statement):
+                if isinstance(node, ast.Constant) and isinstance(node.value, str):
+                    yield node.value
+
+
 class UserScheduler(Scoped):
     """A user's function, run as `python file.py` would run it: its own imports, and no arguments.
 
+    It also has its own working folder, so if it changes that, no path of ours moves.
     A copy in a worker loads the file again. What that draws at random follows from `seed`.
     """
 
     def __init__(self, spec: str, folder: str, seed: int, power: str | None = None) -> None:
         self._arguments = spec, folder, seed
         self._main = _Main()
+        self._working_folder = [folder]  # in a list, which the results of `around` share
         module, _, name = spec.rpartition(":")
         path = Path(folder, module if module.endswith(".py") else f"{module}.py").absolute()
         by_path = module.endswith(".py") or ("." not in module and path.is_file())
@@ -118,35 +145,66 @@ class UserScheduler(Scoped):
             with self.scope(), generators.seeded(seed):
                 found = self._run(path) if by_path else importlib.import_module(module)
                 function = getattr(found, name)
+                self._module_file = getattr(found, "__file__", None)
         except (Exception, SystemExit) as error:
             raise InputError(f"method {spec!r}: {described(error)}") from error
         finally:  # loading may have added folders and modules
             self._imports.require_no_clash()
         self.function = self._as_loaded = require_scheduler(spec, function)
-        self.under_power(power)
-
-    def under_power(self, power: str | None) -> "UserScheduler":
-        """From now on, play under this rule, if the function has no rule of its own."""
         self._power = power
         with self.scope():
-            self.function = under_power(self._as_loaded, power)
-        return self
+            self.function = under_power(self.function, power)
+
+    def under_power(self, power: str | None) -> "UserScheduler":
+        """The same under this rule, if the function has no rule of its own."""
+        other = self.around(self._as_loaded)
+        other._power = power
+        with self.scope():
+            other.function = under_power(self._as_loaded, power)
+        return other
 
     def around(self, function: Any) -> "UserScheduler":
         """Another function that this file has made, to be run in the same surroundings."""
         other = object.__new__(UserScheduler)
-        vars(other).update(vars(self), function=function)
+        vars(other).update(vars(self), function=function, _as_loaded=function)
         return other
+
+    def sources(self) -> list[Path]:
+        """Its file and the user's modules that it has imported, as relative as its own name."""
+        spec, folder, _ = self._arguments
+        found = {*self._imports.loaded_files(), *map(Path, filter(None, [self._module_file]))}
+        if os.path.isabs(spec):
+            return sorted(found)
+        return sorted(_relative(path, folder) for path in found)
+
+    def named_files(self) -> list[Path]:
+        """The files whose paths stand in its code, apart from what only a script would run."""
+        _, folder, _ = self._arguments
+        found: set[Path] = set()
+        for source in self.sources():
+            for text in _texts_in(Path(folder, source)):
+                places = (Path(text), source.parent / text)
+                found.update(place for place in places if os.path.isfile(Path(folder, place)))
+        return sorted(found)
 
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
         ours = sys.argv, sys.modules["__main__"]
         sys.argv, sys.modules["__main__"] = [self._file], self._main
         try:
-            with self._imports.applied(), _printing_to_stderr():
+            with self._imports.applied(), _printing_to_stderr(), self._in_its_folder():
                 yield
         finally:
             sys.argv, sys.modules["__main__"] = ours
+
+    @contextlib.contextmanager
+    def _in_its_folder(self) -> Iterator[None]:
+        with contextlib.chdir(self._working_folder[0]):
+            try:
+                yield
+            finally:
+                with contextlib.suppress(FileNotFoundError):  # it was a scratch folder, and is gone
+                    self._working_folder[0] = os.getcwd()
 
     def _run(self, path: Path) -> ModuleType:
         if self._imports.holds(path.stem):  # the caller has imported this very file

@@ -1,0 +1,1 @@
+"""What users ask us to measure. `parsing` turns their words and objects into `Method` records."""
