@@ -162,8 +162,10 @@ class WithSmallCells(MixedTraffic):
         }
         if rng.random() < 0.25:
             periods = rng.integers(2, 13, 3)
-            deadlines = rng.integers(1, periods + 1)
-            changes |= {"period": periods.tolist(), "deadline": deadlines.tolist()}
+            changes |= {
+                "period": periods.tolist(),
+                "deadline": rng.integers(1, periods + 1).tolist(),
+            }
         if rng.random() < 0.25:
             changes |= {"radius_m": rng.uniform(150, 450), "ftpc_rho": 2 ** rng.uniform(0, 2)}
         return traffic.replace(**changes)

@@ -56,5 +56,6 @@ RECIPES = {
 
 def rivals_of(kind: Kind, power: str) -> tuple[str, ...]:
     """The baselines in the closing table of a run under this power rule, the strongest first."""
-    is_p1 = kind is ONE_TTI and power == "minimal"
-    return ("priced-minimal",) * is_p1 + RECIPES[kind].rivals
+    if kind is ONE_TTI and power == "minimal":
+        return ("priced-minimal", *RECIPES[kind].rivals)
+    return RECIPES[kind].rivals

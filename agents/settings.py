@@ -150,7 +150,7 @@ class Settings:
             raise InputError(f"width must be a multiple of {WIDTH_STEP}, not {self.width}")
         if not _can_have(self.critic, own):
             users = [name for name in ALGORITHMS if _can_have(self.critic, {"algo": name})]
-            power = " and power given" * (self.critic == "rollout")
+            power = " and power given" if self.critic == "rollout" else ""
             raise InputError(
                 f"critic: {self.critic} is for algo {' or '.join(users)}, policy shared{power}"
             )

@@ -84,7 +84,8 @@ def scheduler(
     entry = BASELINES[checks.choice("method", name, BASELINES)]
     power = _power(power, features)
     check_options(seed, time_limit, solver)
-    for feature in features & entry.refuses.keys():
+    if refused := features & entry.refuses.keys():
+        feature = min(refused)
         raise NotApplicableError(f"{name} is not for {feature}, where {entry.refuses[feature]}")
     if entry.needs_timeline and TRAFFIC not in features:
         raise NotApplicableError(f"method {name} is for traffic: it needs a timeline, not one TTI")

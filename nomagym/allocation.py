@@ -82,9 +82,14 @@ class Allocation:
         objective, proven, bound = read_claims(rest)
         admitted = checks.listed("admitted", rest.pop("admitted"))
         grants = checks.listed("grants", rest.pop("grants"))
-        ids = tuple(checks.text(f"admitted[{i}]", name) for i, name in enumerate(admitted))
-        checked = tuple(_read_grant(f"grants[{i}]", grant) for i, grant in enumerate(grants))
-        return cls(objective, ids, checked, proven, bound, rest)
+        return cls(
+            objective,
+            tuple(checks.text(f"admitted[{i}]", name) for i, name in enumerate(admitted)),
+            tuple(_read_grant(f"grants[{i}]", grant) for i, grant in enumerate(grants)),
+            proven,
+            bound,
+            rest,
+        )
 
 
 def rounded(objective: float) -> float:

@@ -270,8 +270,8 @@ def named_trace(
     if isinstance(table := fields["trace"], Mapping):
         trace = Trace.from_dict(table)
         trace.cell = scenario
-        trace = trace.replace(scenario, scenario, ["utility"] * (scenario.utility is not None))
-        return scenario, trace
+        stated = [] if scenario.utility is None else ["utility"]
+        return scenario, trace.replace(scenario, scenario, stated)
     trace = _read(Path(folder, checks.text("trace", table)), scenario, reading)
     trace.warn_if_unused(fields.keys() - {"antennas"})  # under traffic they also shape the fading
     return scenario, trace

@@ -41,6 +41,7 @@ def run(arguments: Namespace) -> None:
     kept = f"{len(sweep.values)} of {len(plans)} values are kept"
     if sweeping.INTERRUPTED in sweep.unfinished.values():
         raise KeyboardInterrupt(kept)
-    for value, why in sweep.unfinished.items():
+    if sweep.unfinished:
+        value, why = next(iter(sweep.unfinished.items()))
         raise InputError(f"{sweep.field}={value} failed: {why}; {kept}")
     options.require_scores(*sweep.comparisons)

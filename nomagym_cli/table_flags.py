@@ -28,7 +28,9 @@ def add_arguments(parser: ArgumentParser, rates: bool) -> None:
     text = "a level that stands for no reading, such as -200; may be repeated"
     group.add_argument("--missing", action="append", metavar="VALUE", help=text)
     group.add_argument("--sheet", help="of a workbook: its name, or its number from 1")
-    for name in _RATES if rates else ():
+    if not rates:
+        return
+    for name in _RATES:
         flag = "--" + name.replace("_", "-")
         group.add_argument(flag, type=float, metavar="X", help="where the table has no such column")
 

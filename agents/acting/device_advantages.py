@@ -7,9 +7,17 @@ count by their chances, over draws of the channel, so luck adds no noise either.
 
 import numpy as np
 
-from nomagym import compiled
 from nomagym.basics.arrays import Floats, Floats32, Integers
-from nomagym.compiled import NONE, Cell, Requests, State, allocating, kernel
+from nomagym.compiled import (
+    NONE,
+    Cell,
+    Requests,
+    State,
+    allocate,
+    allocating,
+    chances_of_grants,
+    kernel,
+)
 
 _SILENT = -1.0
 
@@ -19,10 +27,10 @@ def _expected(
     cell: Cell, requests: Requests, action: Floats, worths: Floats, draws: Floats32
 ) -> tuple[float, Integers]:
     """The worth that an action is expected to deliver, less its cost; and its sub-carriers."""
-    subcarriers, power_w = compiled.allocate(cell, requests, action)
+    subcarriers, power_w = allocate(cell, requests, action)
     total = -cell.energy_price * power_w.sum()
     if cell.error_db:
-        chances = compiled.chances_of_grants(cell, requests, subcarriers, power_w, draws, False)
+        chances = chances_of_grants(cell, requests, subcarriers, power_w, draws, False)
         for i in range(cell.requests):
             total += chances[i] * worths[requests[i].device]
     else:

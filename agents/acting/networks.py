@@ -17,7 +17,9 @@ def checked_layer(
     weights: run_files.Arrays, name: str, inputs: int, outputs: int, bias: bool
 ) -> Floats32:
     """A layer as one matrix, whose shape compiled code trusts: a row an input, then the bias."""
-    parts = [(f"{name}.weight", (outputs, inputs))] + [(f"{name}.bias", (outputs,))] * bias
+    parts: list[tuple[str, tuple[int, ...]]] = [(f"{name}.weight", (outputs, inputs))]
+    if bias:
+        parts.append((f"{name}.bias", (outputs,)))
     for key, shape in parts:
         if key not in weights or weights[key].shape != shape or not np.isfinite(weights[key]).all():
             raise InputError(f"weights: {key} must be finite numbers of shape {shape}")

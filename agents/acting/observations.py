@@ -35,7 +35,8 @@ def as_batch(observation: Any, masks: Any, agent: Any) -> tuple[Observation, boo
     ):
         shapes = ", ".join(str(part.shape[single:]) for part in (own, cell, *mask))
         size = "" if rows is None else f" with {rows} {kind.rows}"
-        size += " and a utility" * agent.sees_utility
+        if agent.sees_utility:
+            size += " and a utility"
         raise InputError(
             f"observation has the shapes {shapes}; this agent takes those of {kind.id}{size}"
         )

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.acting.matmul import TILE_ROWS, relu_layer
-from nomagym import compiled
 from nomagym.basics.arrays import Floats, Floats32, Integers, Mask
 from nomagym.compiled import (
+    IN_CELL,
+    IN_ROW,
+    SUBCARRIER_SCALE,
     Cell,
     Margins,
     Packets,
@@ -18,6 +20,12 @@ from nomagym.compiled import (
     allocating,
     inlined,
     kernel,
+    observe_one,
+    observe_tti,
+    play,
+    scramble,
+    uniform,
+    with_fast_sums,
 )
 
 # A batch's state for the columns of traffic and of stale reports.
@@ -76,7 +84,7 @@ def workspace(layers: Layers, size: int, scratch: Integers) -> Work:
     )
 
 
-@compiled.with_fast_sums
+@with_fast_sums
 def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> None:
     """Apply a layer to one vector. A `floor` of 0 makes it a ReLU."""
     size, width = layer.shape[0] - 1, layer.shape[1]
@@ -90,7 +98,7 @@ def _affine(out: Floats32, inputs: Floats32, layer: Floats32, floor: float) -> N
         out[j] = max(out[j], np.float32(floor))
 
 
-@compiled.with_fast_sums
+@with_fast_sums
 def _score(
     layers: Layers, rows: Floats32, cell: Floats32, mask: Mask, left: int, work: Work
 ) -> int:
@@ -99,7 +107,7 @@ def _score(
     width, count = layers.key.shape[1], 0
     bias, pooled, hidden, context = vectors[0], vectors[1], vectors[2], vectors[3]
     for action in range(len(rows)):
-        if rows[action, compiled.IN_ROW.waiting]:
+        if rows[action, IN_ROW.waiting]:
             for k in range(rows.shape[1]):
                 inputs[count, k] = rows[action, k]
             actions[count] = action
@@ -141,10 +149,10 @@ def score_actions(
     """Observe episode `n`. Write its legal actions and their scores into `work`, and count them."""
     rows = work.rows[: cell.requests]
     if over_time is None:  # Numba compiles only the branch that is taken
-        compiled.observe_tti(cell, queue, work.scratch, rows, work.summary, work.mask)
+        observe_tti(cell, queue, work.scratch, rows, work.summary, work.mask)
     else:
         packets, margins = over_time
-        compiled.observe_one(
+        observe_one(
             cell, queue, packets[n], margins[n], work.scratch, rows, work.summary, work.mask
         )
     return _score(layers, rows, work.summary, work.mask, cell.subcarriers - cell.subcarrier, work)
@@ -189,15 +197,15 @@ def roll_out(
     """
     cells, requests, queue = state[:3]
     work, returns = workspace(layers, requests.shape[1], scratch), np.zeros(len(cells))
-    key = compiled.scramble(np.uint64(seed))
+    key = scramble(np.uint64(seed))
     for n in range(len(cells)):
         cell, step = cells[n], 0
         while not cell.done:
             count = score_actions(cell, queue[n], over_time, n, layers, work)
-            chosen = choose(work.scores, count, temperatures[n], compiled.uniform(key, step, n))
+            chosen = choose(work.scores, count, temperatures[n], uniform(key, step, n))
             if step < played.shape[1]:
                 played[n, step] = work.actions[chosen]
-            returns[n] += compiled.play(cell, requests[n], queue[n], work.actions[chosen])[0]
+            returns[n] += play(cell, requests[n], queue[n], work.actions[chosen])[0]
             step += 1
     return returns
 
@@ -210,8 +218,8 @@ def score_observations(
     work = workspace(layers, requests.shape[1], np.empty((0, 0), np.int64))
     scores = np.full(masks.shape, -np.inf, np.float32)
     for n in range(len(cells)):
-        squashed = min(float(cells[n, compiled.IN_CELL.subcarriers_left]), 1 - 1e-7)
-        left = round(compiled.SUBCARRIER_SCALE * squashed / (1 - squashed))
+        squashed = min(float(cells[n, IN_CELL.subcarriers_left]), 1 - 1e-7)
+        left = round(SUBCARRIER_SCALE * squashed / (1 - squashed))
         for i in range(_score(layers, requests[n], cells[n], masks[n], left, work)):
             scores[n, work.actions[i]] = work.scores[i]
     return scores
@@ -223,4 +231,4 @@ def repeat(state: State, played: Integers, steps: Integers) -> None:
     cells, requests, queue = state[:3]
     for n in range(len(cells)):
         for action in played[n, : steps[n]]:
-            compiled.play(cells[n], requests[n], queue[n], action)
+            play(cells[n], requests[n], queue[n], action)

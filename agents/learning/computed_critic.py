@@ -98,8 +98,15 @@ class _AdvantageBuffer(NoBuffer):
         for part in torch.randperm(len(actions)).tensor_split(minibatches):
             seen = {key: value[part] for key, value in observations.items()}
             zeros = torch.zeros(len(part))
-            fields = (actions[part], zeros, log_probs[part], advantages[part], zeros)
-            yield MaskableDictRolloutBufferSamples(seen, *fields, seen["action_mask"])
+            yield MaskableDictRolloutBufferSamples(
+                seen,
+                actions[part],
+                zeros,
+                log_probs[part],
+                advantages[part],
+                zeros,
+                seen["action_mask"],
+            )
 
 
 class ComputedCriticPPO(MaskablePPO):

@@ -122,8 +122,8 @@ class SharedQPolicy(MultiInputPolicy):
     ) -> None:
         if optimizer_class is None:
             from agents.learning.soap import Soap as optimizer_class
-        for unused in kwargs.keys() - {"optimizer_kwargs"}:
-            raise InputError(f"{unused}: our network has no use for it; set only its width")
+        if unused := sorted(kwargs.keys() - {"optimizer_kwargs"}):
+            raise InputError(f"{unused[0]}: our network has no use for it; set only its width")
         self.width = width
         kwargs["optimizer_class"] = optimizer_class
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)

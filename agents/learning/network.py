@@ -93,8 +93,10 @@ class SharedNetwork(nn.Module):
         """
         for key in self.head.reads:
             if key not in observation:
-                advice = "; make the environment with observe_mask=True" * (key == "action_mask")
-                raise InputError(f"observation has no {key}{advice}")
+                message = f"observation has no {key}"
+                if key == "action_mask":
+                    message += "; make the environment with observe_mask=True"
+                raise InputError(message)
         device = self.key.weight.device
         parts = [torch.as_tensor(observation[key], device=device) for key in self.head.reads]
         if torch.is_grad_enabled() and not self._has_been_checked:  # it is about to be trained
@@ -106,7 +108,8 @@ class SharedNetwork(nn.Module):
 
     def require_usable(self, observation: Mapping[str, Any]) -> None:
         """Internal: as a policy's only network, refuse an `observation` that it would misread."""
-        for key in observation.keys() - {*self.head.reads, "action_mask"}:
+        if unread := observation.keys() - {*self.head.reads, "action_mask"}:
+            key = min(unread)
             raise InputError(
                 f"observation: our network would never read the key {key!r}; append its numbers to "
                 "the columns of the rows or of cell, or override SharedPolicy.make_network"

@@ -186,7 +186,9 @@ def _labelled(curves: list[Curve]) -> dict[str, list[Curve]]:
         ]
         if not words and first.problems and any(c.problems != first.problems for c in namesakes):
             words.append(f"{first.problems:,} problems")
-        label = ", ".join([first.name, *words]) + " (pre-trained)" * first.pre_trained
+        label = ", ".join([first.name, *words])
+        if first.pre_trained:
+            label += " (pre-trained)"
         while label in labels.values():
             label += "'"
         labels[key] = label

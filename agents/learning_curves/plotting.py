@@ -59,7 +59,7 @@ class Curves(FigureResult):
         with curves.journal_figure(curves.COLUMN_IN, curves.HEIGHT_IN) as figure:
             axes = figure.subplots()
             drawn = {self._marked(label): self._line(label) for label in self.methods}
-            papers = ["as-bep"] * ("as-bep" in self.baselines)
+            papers = ["as-bep"] if "as-bep" in self.baselines else []
             shown = [*best, *papers] if self.drawn is None else self.drawn
             levels = {name: 100 * self.baselines.get(name, 1.0) for name in shown}
             lines = curves.draw_learning(axes, drawn, levels)
@@ -135,8 +135,12 @@ class Curves(FigureResult):
         method = (
             "Shares are on validation problems. Intervals are 95% (Student's t) over the seeds."
         )
-        steps = "Steps include those spent on packet values, each of which is a whole TTI."
-        return [*self._explained_marks(), method, *[steps] * self.counts_value_steps]
+        notes = [*self._explained_marks(), method]
+        if self.counts_value_steps:
+            notes.append(
+                "Steps include those spent on packet values, each of which is a whole TTI."
+            )
+        return notes
 
     def _page(self, picture: str) -> list[str]:
         return self._parts(self.title, picture, self._axis(), self._table(), self._notes())

@@ -177,7 +177,7 @@ class Recorder:
             return
         if from_checkpoint and (steps > 0 or points[-1][0] == 0):
             return
-        advice = "; to go on, give learn() reset_num_timesteps=False" * from_checkpoint
+        advice = "; to go on, give learn() reset_num_timesteps=False" if from_checkpoint else ""
         raise InputError(
             f"steps: the curve in {self._folder} already reaches {points[-1][0]:,}, and this "
             f"is {steps:,}; for a new run, choose another folder{advice}"

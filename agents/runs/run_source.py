@@ -87,7 +87,8 @@ def options_of(scenario: SourceLike, changes: Mapping[str, Any], power: str) -> 
     reading = reading_of(scenario)
     columns = [f"column {ours}={theirs}" for ours, theirs in reading.pop("columns", {}).items()]
     fields = {**reading, **_name_and_changes(scenario)[1], **changes}
-    return (*columns, *words_of(fields), *[f"{power} power"] * (power != "given"))
+    words = (*columns, *words_of(fields))
+    return words if power == "given" else (*words, f"{power} power")
 
 
 def flags_of(scenario: SourceLike, changes: Mapping[str, Any]) -> list[tuple[str, Any]]:

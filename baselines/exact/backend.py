@@ -17,8 +17,14 @@ from nomagym import InputError
 from nomagym.basics import checks
 
 _STATUS = highspy.HighsModelStatus
-_SOLVING_ERRORS = (_STATUS.kPresolveError, _STATUS.kSolveError, _STATUS.kPostsolveError)
-_FAILURES = (_STATUS.kNotset, _STATUS.kLoadError, _STATUS.kModelError, *_SOLVING_ERRORS)
+_FAILURES = (
+    _STATUS.kNotset,
+    _STATUS.kLoadError,
+    _STATUS.kModelError,
+    _STATUS.kPresolveError,
+    _STATUS.kSolveError,
+    _STATUS.kPostsolveError,
+)
 # Any other setting of another solver might end its search early, so it then proves nothing.
 _HARMLESS = {"threads", "logPath", "warmStart", "presolve", "cuts", "strong", "timeMode", "path"}
 # Tolerances stay at their defaults: at 1e-9, HiGHS loses optima when the budget is nearly tight.

@@ -70,12 +70,14 @@ class LeastPower(Counting):
         if not np.isfinite(extra_w).any():
             return 0
         flows: dict[int, list[Term]] = {request.action: [] for request in own}
-        for i, j in np.argwhere(np.isfinite(extra_w)).tolist() if all_pairs else ():
+        pairs = np.argwhere(np.isfinite(extra_w)).tolist() if all_pairs else []
+        for i, j in pairs:
             flow = self.amount(f"pair_{hosts[i].action}_{guests[j].action}")
             flows[hosts[i].action].append(flow)
             flows[guests[j].action].append(flow)
             self.pay_for([(flow, extra_w[i, j])])
-            self.power += [] if uplink else [(flow, extra_w[i, j])]
+            if not uplink:
+                self.power.append((flow, extra_w[i, j]))
         rows = {
             a: self.require(f"once_{a}", pulp.lpSum(flows[a]) - self.admitted[a] <= 0)
             for a in flows

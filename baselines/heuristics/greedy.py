@@ -9,8 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from baselines.heuristics import greedy_trees
-from baselines.heuristics.greedy_trees import Node, RequestKind
+from baselines.heuristics.greedy_trees import (
+    NOBODY,
+    Node,
+    RequestKind,
+    cheapest,
+    put,
+    sort_into_kinds,
+)
 from nomagym import TTI, Allocation
 from nomagym.basics.arrays import Integers
 from nomagym.compiled import NONE, Cell, Queue, Records, Requests, TTIBatch, inlined, kernel, ranked
@@ -28,11 +34,11 @@ def _best_single(
     for index in range(len(kinds)):
         kind, root = kinds[index], nodes[kinds[index].root]
         merit = np.rint(kind.weight / unit), kind.finishes, -root.cost_w, 1, -root.first, 0
-        if root.first != greedy_trees.NOBODY and merit > best:
+        if root.first != NOBODY and merit > best:
             best, chosen = merit, index
     if chosen == NONE:
         return best, NONE
-    return best, greedy_trees.cheapest(nodes, kinds[chosen], -math.inf, math.inf, 0.0, 0.0)[0]
+    return best, cheapest(nodes, kinds[chosen], -math.inf, math.inf, 0.0, 0.0)[0]
 
 
 @inlined
@@ -48,9 +54,11 @@ def _best_pair(
     """The best pair of one link, if it beats `best`."""
     easiest, top, chosen = math.inf, 0.0, (NONE, NONE)
     for index in range(len(guests)):
-        if nodes[guests[index].root].first != greedy_trees.NOBODY:
-            easiest = min(easiest, nodes[guests[index].root].low)
-            top = max(top, guests[index].weight)
+        if nodes[guests[index].root].first != NOBODY:
+            easiest, top = (
+                min(easiest, nodes[guests[index].root].low),
+                max(top, guests[index].weight),
+            )
     for i in range(len(hosts)):
         host_kind, host_root = hosts[i], nodes[hosts[i].root]
         if host_root.high < easiest or np.rint((host_kind.weight + top) / unit) < best[0]:
@@ -67,14 +75,12 @@ def _best_pair(
                 continue
             # On the downlink, the guest that is easiest to pair is also the cheapest.
             coupling = guest_w * cell.minimal
-            host, cost_w = greedy_trees.cheapest(
-                nodes, host_kind, guest_root.low, math.inf, guest_w, coupling
-            )
+            host, cost_w = cheapest(nodes, host_kind, guest_root.low, math.inf, guest_w, coupling)
             merit = weight, finishes, -cost_w, 2, -host_root.first, -guest_root.first
             if cost_w <= cell.power_left_w and merit > best:
-                guest = greedy_trees.cheapest(
-                    nodes, guest_kind, -math.inf, requests[host].threshold, 0.0, 0.0
-                )[0]
+                guest = cheapest(nodes, guest_kind, -math.inf, requests[host].threshold, 0.0, 0.0)[
+                    0
+                ]
                 best, chosen = merit, (host, guest)
     return best, chosen[0], chosen[1]
 
@@ -83,7 +89,7 @@ def _best_pair(
 def assign(cells: Records[Cell], batch: Records[Requests], queues: Records[Queue]) -> Integers:
     """Each request's sub-carrier, or `NONE`."""
     cell, requests, queue = cells[0], batch[0], queues[0]
-    kinds, starts, nodes, seats = greedy_trees.sort_into_kinds(cell, requests, queue)
+    kinds, starts, nodes, seats = sort_into_kinds(cell, requests, queue)
     unit = 10.0 ** (math.ceil(math.log10(max(cell.top_weight, 1e-200))) - 12)
     subcarriers, started = np.full(len(requests), NONE), np.zeros(len(requests), np.int64)
     savings = np.empty(len(queue))
@@ -93,7 +99,7 @@ def assign(cells: Records[Cell], batch: Records[Requests], queues: Records[Queue
 
     def seat(action: int | np.int64, present: bool) -> None:
         kind, leaf = seats[started[action], action, 0], seats[started[action], action, 1]
-        greedy_trees.put(nodes, kinds[kind], leaf, requests, int(action) if present else NONE)
+        put(nodes, kinds[kind], leaf, requests, int(action) if present else NONE)
 
     for subcarrier in range(cell.subcarriers):
         while len(dearest) and queue[dearest[0]].cost_w > cell.power_left_w:

@@ -9,9 +9,18 @@ from typing import Protocol
 
 import numpy as np
 
-from nomagym import compiled
 from nomagym.basics.arrays import Integers
-from nomagym.compiled import NONE, Cell, Queue, Records, Requests, allocating, inlined
+from nomagym.compiled import (
+    NONE,
+    Cell,
+    Queue,
+    Records,
+    Requests,
+    allocating,
+    dtype_of,
+    inlined,
+    ranked,
+)
 
 
 class RequestKind(Protocol):
@@ -33,8 +42,8 @@ class Node(Protocol):
     first: int
 
 
-REQUEST_KIND = compiled.dtype_of(RequestKind)
-NODE = compiled.dtype_of(Node)
+REQUEST_KIND = dtype_of(RequestKind)
+NODE = dtype_of(Node)
 NOBODY = 2**62  # `first` of a node without requests
 
 
@@ -109,7 +118,7 @@ def sort_into_kinds(
             actions[members] = action
             members += cell.starts[group] <= request.place < cell.starts[group + 1]
         previous = math.inf
-        for action in compiled.ranked(actions[:members], losses):
+        for action in ranked(actions[:members], losses):
             if weights[action] != previous:
                 previous, count = weights[action], count + 2
             for started in range(1 + (requests[action].other != NONE)):

@@ -40,8 +40,13 @@ def _run(task: tuple[Point, int]) -> dict[str, list[Any]]:
 
 
 def _identity(point: Point, ttis: int) -> dict[str, Any]:
-    cell = point.scenario.to_dict()
-    return {"nomagym": _SCHEMES_SINCE, "method": point.method, "ttis": ttis, "scenario": cell}
+    scenario = point.scenario.to_dict()
+    return {
+        "nomagym": _SCHEMES_SINCE,
+        "method": point.method,
+        "ttis": ttis,
+        "scenario": scenario,
+    }
 
 
 def _path(folder: Path, point: Point, ttis: int) -> Path:

@@ -30,10 +30,13 @@ def _bootstrap(values: Floats) -> list[float]:
 
 
 def _estimates(panel: Panel, results: Results) -> Estimates:
-    def along(curve: Any, metric: str) -> Floats:
-        return np.transpose([_bootstrap(results[point][metric]) for point in curve])
-
-    return {name: {m: along(curve, m) for m in METRICS} for name, curve in panel.curves.items()}
+    return {
+        label: {
+            metric: np.transpose([_bootstrap(results[p][metric]) for p in curve])
+            for metric in METRICS
+        }
+        for label, curve in panel.curves.items()
+    }
 
 
 def csv_rows(panels: Sequence[Panel], results: Results) -> list[list[Any]]:

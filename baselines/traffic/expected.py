@@ -1,9 +1,9 @@
 """`expected`: the singles and pairs of the most expected weight, under a law of report errors.
 
 A binary stands for each bundle that is legal under the power rule. An uplink bundle's margins
-follow from collections.abc import Sequence from spreading. A downlink one's depend on the level λ,
-which depends on all the others. So the program is solved at a level, with the budget that this
-level needs, and at neighbouring levels for as long as the answer improves.
+follow from spreading. A downlink one's depend on the level λ, which depends on all the others. So
+the program is solved at a level, with the budget that this level needs, and at neighbouring levels
+for as long as the answer improves.
 """
 
 import contextlib
@@ -149,12 +149,12 @@ class Planner:
         solver = configured(self.solver)
         with clock.limit(self.time_limit), contextlib.suppress(clock.OutOfTimeError):
             best = 0.0
-            for step in (1 / _STEP, _STEP) if options else ():
+            steps = (1 / _STEP, _STEP) if options else ()
+            for step in steps:
                 for power in range(bool(found), _MOST_STEPS):
                     found.append(_solve(problem, errors, options, first * step**power, solver))
-                    if (worth := _true_worth(tti, errors, found[-1])) <= best * (
-                        1 + _GAP
-                    ) and power:
+                    worth = _true_worth(tti, errors, found[-1])
+                    if power and worth <= best * (1 + _GAP):
                         break
                     best = worth
         for chosen in sorted(filter(None, found), key=lambda each: -_true_worth(tti, errors, each)):

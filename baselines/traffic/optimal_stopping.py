@@ -52,8 +52,10 @@ def _device_costs(cell: RecordArray, requests: RecordArray, first_links: Flags) 
     known = requests[requests["mean_gain"] > 0]
     seen = known["gain"] / known["mean_gain"] if len(known) else np.ones(1)
     fades = np.quantile(seen, (np.arange(_FADES) + 0.5) / _FADES)
-    mean_gains = np.where(requests["mean_gain"] > 0, requests["mean_gain"], requests["gain"])
-    gains = mean_gains[:, None] * fades
+    gains = (
+        np.where(requests["mean_gain"] > 0, requests["mean_gain"], requests["gain"])[:, None]
+        * fades
+    )
     weak, strong = (_link_costs(cell, requests, gains, each) for each in (False, True))
     # Sets go by the first link's rank, so a device's set at another fade follows from the boundary.
     first, others = requests[first_links], requests["other"][first_links]
@@ -61,8 +63,10 @@ def _device_costs(cell: RecordArray, requests: RecordArray, first_links: Flags) 
         first["gain"][first["strong"] & (first["slice"] == s)].min(initial=np.inf) for s in range(3)
     ]
     is_strong = (gains[first_links] >= np.array(boundaries)[first["slice"], None])[:, :, None]
-    has_two_links = (others != NONE)[:, None, None]
-    second = np.where(is_strong, strong[others, None], weak[others, None]) * has_two_links
+    second = (
+        np.where(is_strong, strong[others, None], weak[others, None])
+        * (others != NONE)[:, None, None]
+    )
     costs = np.where(is_strong, strong[first_links, :, None], weak[first_links, :, None]) + second
     return costs.reshape(len(first), -1)  # type: ignore[no-any-return]
 

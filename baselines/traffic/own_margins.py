@@ -86,9 +86,14 @@ class _Link:
             needed_w = self.least_w[host] * (1 + self.sinr[guest] * guest_margin)
             host_w = np.minimum(host_margin * needed_w, self.limit_w)
             possible = needed_w <= self.limit_w
-            actions = self.actions[host], self.actions[guest]
-            margins = host_w / self.least_w[host], guest_margin
-            chances = pair_chances(self.errors, *actions, *margins, self.sinr[guest])
+            chances = pair_chances(
+                self.errors,
+                self.actions[host],
+                self.actions[guest],
+                host_w / self.least_w[host],
+                guest_margin,
+                self.sinr[guest],
+            )
         else:  # the guest must first decode the host's signal, on its own gain
             host_w = host_margin * self.least_w[host] + self.sinr[host] * guest_w
             possible = host_w + guest_w <= self.limit_w

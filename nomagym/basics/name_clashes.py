@@ -72,5 +72,6 @@ def _imported_by(script: Path) -> set[str]:
             case ast.Call(
                 ast.Name(function) | ast.Attribute(_, function), [ast.Constant(name), *_]
             ):
-                names += [str(name)] * (function in ("import_module", "__import__"))
+                if function in ("import_module", "__import__"):
+                    names.append(str(name))
     return {name.partition(".")[0] for name in names}

@@ -6,11 +6,6 @@ The environments' pages in the manual define them, and `observing/` computes the
 from types import ModuleType
 from typing import Any
 
-
-def _for_each_link(*names: str) -> list[str]:
-    return [f"{link}_{name}" for link in ("uplink", "downlink") for name in names]
-
-
 REQUEST_COLUMNS = (
     "uplink",
     "host",
@@ -67,11 +62,15 @@ PACKET_COLUMNS = (
     "time_left",
     "in_reach",
     "set_margin",
-    *_for_each_link("needed", "fade", "margin", "target"),
+    *(
+        f"{link}_{name}"
+        for link in ("uplink", "downlink")
+        for name in ("needed", "fade", "margin", "target")
+    ),
 )
 
 BACKLOG_COLUMNS = (
-    *_for_each_link("backlog", "pressure"),
+    *(f"{link}_{name}" for link in ("uplink", "downlink") for name in ("backlog", "pressure")),
     "backlog_weight",
     "expiring",
     "blocked",
@@ -102,7 +101,11 @@ STALE_CELL_COLUMNS = (
 ENERGY_DEVICE_COLUMNS = (
     *PACKET_COLUMNS,
     "strong",
-    *_for_each_link("cost", "partners", "pair_power"),
+    *(
+        f"{link}_{name}"
+        for link in ("uplink", "downlink")
+        for name in ("cost", "partners", "pair_power")
+    ),
 )
 ENERGY_CELL_COLUMNS = (
     *BACKLOG_COLUMNS[:-1],

@@ -7,11 +7,20 @@ import math
 
 import numpy as np
 
-from nomagym.engine import records
 from nomagym.engine.compiling import allocating, inlined
 from nomagym.engine.fast_math import argsort
 from nomagym.engine.power_rule import TOLERANCE, may_share, set_powers
-from nomagym.engine.records import NONE, Cell, Queue, RequestRecord, Requests
+from nomagym.engine.records import (
+    DOWNLINK_HOSTS,
+    GROUPS,
+    NONE,
+    ONE_OF_A,
+    ONE_STARTED,
+    Cell,
+    Queue,
+    RequestRecord,
+    Requests,
+)
 
 
 @inlined
@@ -34,9 +43,9 @@ def holds_guests(group: int) -> bool:
 @allocating
 def _sort_queue(cell: Cell, requests: Requests, queue: Queue) -> None:
     """Put the servable requests into the queue: by group, and in each the easiest to pair first."""
-    members = np.empty((records.GROUPS, cell.requests), np.int64)
-    keys = np.empty((records.GROUPS, cell.requests))
-    sizes = np.zeros(records.GROUPS, np.int64)
+    members = np.empty((GROUPS, cell.requests), np.int64)
+    keys = np.empty((GROUPS, cell.requests))
+    sizes = np.zeros(GROUPS, np.int64)
     for i in range(cell.requests):
         request = requests[i]
         request.place = NONE
@@ -47,14 +56,14 @@ def _sort_queue(cell: Cell, requests: Requests, queue: Queue) -> None:
         sizes[group] += request.works & other.works & (request.ttis_left > 0)
     place = 0
     order = np.empty(cell.requests, np.int64)
-    for group in range(records.GROUPS):
+    for group in range(GROUPS):
         cell.starts[group] = place
         argsort(keys[group, : sizes[group]], order)
         for index in order[: sizes[group]]:
             queue[place].action = members[group, index]
             requests[members[group, index]].place = place
             place += 1
-    cell.starts[records.GROUPS] = place
+    cell.starts[GROUPS] = place
 
 
 @inlined
@@ -77,9 +86,9 @@ def begin(cell: Cell, requests: Requests, queue: Queue) -> None:
     """Start an episode on the cell's parameters and its requests' gains and rates."""
     set_powers(cell, requests)
     _sort_queue(cell, requests, queue)
-    for group in range(records.GROUPS):
+    for group in range(GROUPS):
         _find_partners(cell, requests, queue, group)
-    for place in range(cell.starts[records.GROUPS]):
+    for place in range(cell.starts[GROUPS]):
         entry = queue[place]
         request = requests[entry.action]
         entry.other = NONE if request.other == NONE else requests[request.other].place
@@ -88,9 +97,9 @@ def begin(cell: Cell, requests: Requests, queue: Queue) -> None:
         entry.needed_w = entry.cost_w
         if request.uplink and request.other != NONE:
             entry.needed_w = requests[request.other].power_w
-        entry.tally = 1 if request.other == NONE else 1 + records.ONE_OF_A
+        entry.tally = 1 if request.other == NONE else 1 + ONE_OF_A
         entry.coupling = 0.0
-        if cell.minimal and place >= cell.starts[records.DOWNLINK_HOSTS]:
+        if cell.minimal and place >= cell.starts[DOWNLINK_HOSTS]:
             entry.coupling = request.least_w if request.strong else request.sinr  # (25)
     cell.subcarrier = 0
     cell.occupant = NONE
@@ -114,7 +123,7 @@ def candidates(cell: Cell, queue: Queue) -> tuple[int, int]:
     if cell.done:
         return 0, 0
     if cell.occupant == NONE:
-        return 0, cell.starts[records.GROUPS]
+        return 0, cell.starts[GROUPS]
     return cell.starts[opposite(group_at(cell, cell.occupant))], int(queue[cell.occupant].reach)
 
 
@@ -181,7 +190,7 @@ def play(cell: Cell, requests: Requests, queue: Queue, action: int) -> tuple[flo
         cell.admitted[requests[action].slice] += 1
     else:
         queue[entry.other].needed_w = queue[entry.other].cost_w
-        queue[entry.other].tally += records.ONE_STARTED
+        queue[entry.other].tally += ONE_STARTED
 
     # If another request is on this sub-carrier, the two become a pair, and it is full.
     entry.partner = cell.occupant

@@ -8,9 +8,20 @@ import math
 import numpy as np
 
 from nomagym.basics.arrays import Floats, Integers
-from nomagym.engine import fast_math, records
+from nomagym.engine import fast_math
 from nomagym.engine.compiling import allocating, inlined, kernel
-from nomagym.engine.records import NONE, Population, Records, Requests, Streams, TimelineRecord
+from nomagym.engine.records import (
+    ACTUAL,
+    NONE,
+    REPORTED,
+    STREAM,
+    Population,
+    Records,
+    Requests,
+    StreamRecord,
+    Streams,
+    TimelineRecord,
+)
 from nomagym.engine.tti_sampling import FADING, draw_requests, mark_strong, scramble, uniform
 
 # Counters of a device's draws, above those of `tti_sampling`. The last two have one for each link.
@@ -24,12 +35,12 @@ def _key(timeline: TimelineRecord, tti: int) -> np.uint64:
 
 
 @inlined
-def _first_arrival(timeline: TimelineRecord, stream: records.StreamRecord, device: int) -> int:
+def _first_arrival(timeline: TimelineRecord, stream: StreamRecord, device: int) -> int:
     return int(uniform(_key(timeline, NONE), device, _ARRIVAL) * stream.period)
 
 
 @inlined
-def _arriving(timeline: TimelineRecord, stream: records.StreamRecord, device: int) -> int:
+def _arriving(timeline: TimelineRecord, stream: StreamRecord, device: int) -> int:
     """The deadline of a device's new packet in the current TTI, or 0. It plans the next one."""
     if stream.next_arrival != timeline.tti:
         return 0
@@ -102,14 +113,16 @@ def first_tti(
         if request.other != NONE:
             mean = (gains[0, request.device] + gains[1, request.device]) / 2
         request.mean_gain = mean * max(population.antennas, 1)
-        stream.period = timeline.period[request.slice]
-        stream.deadline = timeline.deadline[request.slice]
+        stream.period, stream.deadline = (
+            timeline.period[request.slice],
+            timeline.deadline[request.slice],
+        )
         stream.sporadic = timeline.sporadic[request.slice]
         stream.next_arrival = _first_arrival(timeline, stream, request.device)
         request.ttis_left = _arriving(timeline, stream, request.device)
-        stream.gains[records.REPORTED] = stream.gains[records.ACTUAL] = request.gain
+        stream.gains[REPORTED] = stream.gains[ACTUAL] = request.gain
     for tti in range(1, timeline.delay + 1):
-        _fade_to(timeline, population.antennas, requests, streams, records.ACTUAL, tti)
+        _fade_to(timeline, population.antennas, requests, streams, ACTUAL, tti)
 
 
 @allocating
@@ -120,12 +133,12 @@ def next_tti(
     timeline.tti += 1
     caught_up = timeline.delay == 1  # then the new reports are the last actual gains
     for i in range(len(requests) * caught_up):
-        streams[i].gains[records.REPORTED] = streams[i].gains[records.ACTUAL]
-    for which in range(records.ACTUAL if caught_up else records.REPORTED, 1 + (timeline.delay > 0)):
+        streams[i].gains[REPORTED] = streams[i].gains[ACTUAL]
+    for which in range(ACTUAL if caught_up else REPORTED, 1 + (timeline.delay > 0)):
         tti = timeline.tti + which * timeline.delay
         _fade_to(timeline, population.antennas, requests, streams, which, tti)
     for i in range(len(requests)):
-        requests[i].gain = streams[i].gains[records.REPORTED]
+        requests[i].gain = streams[i].gains[REPORTED]
         requests[i].ttis_left += _arriving(timeline, streams[i], requests[i].device)
     mark_strong(population, requests)
 
@@ -139,7 +152,7 @@ def draw_ttis(
     ttis: Records[Requests],
 ) -> Floats:
     """Write a row of requests for each TTI. Return their actual gains, if reports are delayed."""
-    streams, actual = np.zeros(ttis.shape[1], records.STREAM), np.empty(ttis.shape)
+    streams, actual = np.zeros(ttis.shape[1], STREAM), np.empty(ttis.shape)
     first_tti(timelines[0], populations[0], seed, gains, ttis[0], streams)
     for tti in range(len(ttis)):
         if tti:
@@ -147,7 +160,7 @@ def draw_ttis(
                 ttis[tti, i] = ttis[tti - 1, i]
             next_tti(timelines[0], populations[0], ttis[tti], streams)
         for i in range(ttis.shape[1]):
-            actual[tti, i] = streams[i].gains[records.ACTUAL]
+            actual[tti, i] = streams[i].gains[ACTUAL]
     return actual
 
 

@@ -65,9 +65,13 @@ class NomaParallelEnv(ParallelEnv):  # type: ignore[misc]
             own = zip(episodes.delivered[0].tolist(), episodes.spent_w[0].tolist(), strict=True)
             infos = [info | {"delivered": weight, "cost": watts} for weight, watts in own]
         self.agents = [] if over else ids
-        paid, told = dict(zip(ids, rewards, strict=True)), dict(zip(ids, infos, strict=True))
-        terminated, truncated = dict.fromkeys(ids, over), dict.fromkeys(ids, False)
-        return by_agent(observation, ids), paid, terminated, truncated, told
+        return (
+            by_agent(observation, ids),
+            dict(zip(ids, rewards, strict=True)),
+            dict.fromkeys(ids, over),
+            dict.fromkeys(ids, False),
+            dict(zip(ids, infos, strict=True)),
+        )
 
     def state(self) -> Floats32:
         """Every device's row in turn, and then the cell's columns."""

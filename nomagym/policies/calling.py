@@ -56,7 +56,7 @@ class PolicyCaller:
             vars(self.policy).update(dict.fromkeys(unused))
             self.policy.action_space = copy.deepcopy(policy.action_space)
         signature = _signature(policy.predict if self._predicts else policy)
-        offered = {"info", *["deterministic", "action_masks"] * self._predicts}
+        offered = {"info", "deterministic", "action_masks"} if self._predicts else {"info"}
         self._names = offered.intersection(signature.parameters if signature else ())
         # Stable-Baselines3's form: predict(observation, state, episode_start, deterministic).
         self._has_state = self._predicts and _accepts(signature, 3, "deterministic", *self._names)

@@ -225,7 +225,7 @@ def _index(action: Any, last: int) -> int:
     except (AttributeError, ValueError, RuntimeError):
         index = -1
     if not 0 <= index <= last:
-        advice = "; if these are scores, take their argmax" * bool(getattr(action, "shape", ()))
+        advice = "; if these are scores, take their argmax" if getattr(action, "shape", ()) else ""
         raise InputError(
             f"policy must give an action from 0 to {last}, not {checks.shown(action)}{advice}"
         )

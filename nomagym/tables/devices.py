@@ -123,9 +123,10 @@ class _TableReader:
         _check_size(np.bincount(groups).max())
         ids, names = self._ids(groups, len(labels))
         rows, counting = self.rows.entries(ids, is_log=False)
-        for link, counted in self.rows.with_fading.items() if len(labels) == 1 else ():
-            own = counted & needs(rows["slice"], link)
-            self.table.with_fading |= {(names[number], link) for number in ids[own].tolist()}
+        if len(labels) == 1:
+            for link, counted in self.rows.with_fading.items():
+                own = counted & needs(rows["slice"], link)
+                self.table.with_fading |= {(names[number], link) for number in ids[own].tolist()}
         order = self._time_order(labels)
         self.table.labels = [labels[index] for index in order.tolist()]
         ttis = np.argsort(order)[groups]

@@ -106,7 +106,9 @@ class LongTrace(Sequence[TTI]):
 
     def _sets(self, columns: dict[str, list[Any]]) -> list[bool]:
         strong = [value > 0 for value in columns["strong"]]
-        for name in SLICES if BY_GAIN in columns["strong"] else ():
+        if BY_GAIN not in columns["strong"]:
+            return strong
+        for name in SLICES:
             gains = columns.get(f"{LINKS_OF[name][0]}_gain", [])
             members = [index for index, own in enumerate(columns["slice"]) if own == name]
             members.sort(key=gains.__getitem__, reverse=True)

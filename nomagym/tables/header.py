@@ -82,7 +82,7 @@ def likelihood(cells: Iterable[Any], renamed: Mapping[str, str]) -> float:
 def listing(cells: Sequence[Any]) -> str:
     """The columns found, for an error message."""
     names = [shown(name) for name in map(clean, cells) if name != ""]
-    more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return f"the columns found are {', '.join(names[:_MOST_LISTED])}{more}"
 
 

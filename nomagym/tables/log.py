@@ -49,10 +49,11 @@ class Log:
         if not far.any():
             return ""
         index, more = int(distances.argmax()), int(far.sum()) - 1
+        others = f", as are {more:,} more" if more else ""
         return (
             f"the time of row {self._cells.row_numbers[index]}, "
             f"{shown(self._cells.columns['tti'][index])}, is far from the others"
-            f"{f', as are {more:,} more' * bool(more)}: correct or remove it"
+            f"{others}: correct or remove it"
         )
 
     def entries(self, rows: Entries, heard: Flags) -> tuple[Entries, Integers]:

@@ -31,9 +31,12 @@ class Stream(NamedTuple):
     def from_dict(cls, place: str, data: Any) -> "Stream":
         fields = checks.record(place, data, (), cls._fields[:-1])
         least = {"period": 1, "deadline": 1}
-        for name, value in fields.items():
-            fields[name] = checks.integer(f"{place}.{name}", value, least.get(name, 0), MAX_TTIS)
-        return cls(**fields)
+        return cls(
+            **{
+                k: checks.integer(f"{place}.{k}", v, least.get(k, 0), MAX_TTIS)
+                for k, v in fields.items()
+            }
+        )
 
 
 class StreamReader:

@@ -31,7 +31,9 @@ def beside_distances(header: Header, rows: Rows) -> str:
             names.append(header.written(index))
     if not names:
         return ""
-    listed = ", ".join(map(shown, names[:_MOST_NAMED])) + ", ..." * (len(names) > _MOST_NAMED)
+    listed = ", ".join(map(shown, names[:_MOST_NAMED]))
+    if len(names) > _MOST_NAMED:
+        listed += ", ..."
     return (
         f"gains are modelled from distance_m, and the numbers in {listed} are not read; name a "
         "measured loss or level with --column path_loss_db=NAME or --column rssi_dbm=NAME"

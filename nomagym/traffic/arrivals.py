@@ -23,15 +23,18 @@ def stream_records(
     for field in ("period", "deadline", "sporadic"):
         streams[field] = pattern[field][0, slices]
     streams["next_arrival"] = NONE
-    for device, record in zip(devices, streams, strict=True) if own else ():
+    if not own:
+        return streams
+    for device, record in zip(devices, streams, strict=True):
         period, deadline, offset, _, row = own.get(device.id, Stream())
         record["period"] = period or record["period"]
         record["deadline"] = deadline or min(record["deadline"], record["period"])
         record["sporadic"] &= period is None and offset is None
         record["next_arrival"] = NONE if offset is None else offset
         if record["deadline"] > record["period"]:
+            place = f"row {row}, " if row else ""
             raise InputError(
-                f"trace: {f'row {row}, ' * bool(row)}device {shown(device.id)}: its deadline of "
+                f"trace: {place}device {shown(device.id)}: its deadline of "
                 f"{deadline} TTIs is above its period, {record['period']}; give it a period"
             )
     return streams
@@ -45,7 +48,9 @@ def spans(
     needed = streams["deadline"] + np.maximum(streams["next_arrival"], 0)
     for device, ttis in zip(devices, needed.tolist(), strict=True):
         stream = own.get(device.id, Stream())
-        name = f"device {shown(device.id)}" + " with its offset" * bool(stream.offset)
+        name = f"device {shown(device.id)}"
+        if stream.offset:
+            name += " with its offset"
         found[name if any(stream[:3]) else f"slice {device.slice}"] = ttis
     return dict(sorted(found.items(), key=lambda item: -item[1]))
 

@@ -64,7 +64,9 @@ class Measured:
                 start = tile * self._length + lap
         _check_delay(size, name, self._delay)
         usable, limit = size - self._delay, f"trace: the count of ttis in its {name} part"
-        check_deadlines(self._spans, usable, limit + " less report_delay" * (self._delay > 0))
+        if self._delay:
+            limit += " less report_delay"
+        check_deadlines(self._spans, usable, limit)
         length = min(self._length, usable)
         first += min(start % (max(size - self._length, 0) + 1), usable - length)
         ttis = self._ttis(first, first + length)

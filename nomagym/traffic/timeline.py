@@ -119,7 +119,9 @@ class Timeline:
 
     def __repr__(self) -> str:
         sizes = f"{len(self.ttis)} TTIs, {len(self._index)} devices, {len(self.packets)} packets"
-        return f"<Timeline of {sizes}{', stale' * (self.actual_gains is not None)}>"
+        if self.actual_gains is not None:
+            sizes += ", stale"
+        return f"<Timeline of {sizes}>"
 
     @cached_property
     def features(self) -> frozenset[str]:

@@ -41,8 +41,11 @@ def explain(tti: TTI, allocation: Allocation, power: str, sharing: bool = True) 
     lines.sort(key=lambda line: (line.subcarrier, line.set))
     leftovers = _Leftovers(Problem(tti, power), allocation, sharing)
     admitted = set(allocation.admitted)
-    rejected = [name for name in devices if name not in admitted]
-    return lines + [Line(*kinds[n], "rejected", reason=leftovers.reason(n)) for n in rejected]
+    return lines + [
+        Line(*kinds[name], "rejected", reason=leftovers.reason(name))
+        for name in devices
+        if name not in admitted
+    ]
 
 
 class _Leftovers:

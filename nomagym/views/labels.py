@@ -112,7 +112,9 @@ def with_options(title: str, options: tuple[str, ...]) -> str:
 
 def heading(comparison: Comparison) -> str:
     """The line above a comparison's tables."""
-    count = f"{comparison.ttis} {worded('{problem}', comparison)}{'s' * (comparison.ttis != 1)}"
+    count = f"{comparison.ttis} {worded('{problem}', comparison)}"
+    if comparison.ttis != 1:
+        count += "s"
     title = f"{comparison.title}: {count}" if comparison.title else count
     return with_options(title, comparison.options)
 

@@ -78,9 +78,8 @@ def _tabular(rows: report.Rows, wrap_names: bool) -> list[str]:
         len(row[0]) > _MOST_LETTERS or not row[0].isascii() for row in rows[1:]
     )
     first = (_NAMES_COLUMN if len(rows[0]) > 2 else "p{2.2in}") if wrapped else "l"
-    header, *lines = (
-        r"\raggedright " * wrapped + " & ".join(map(escaped, row)) + r" \\" for row in rows
-    )
+    start = r"\raggedright " if wrapped else ""
+    header, *lines = (start + " & ".join(map(escaped, row)) + r" \\" for row in rows)
     begin = rf"\begin{{tabular}}{{@{{}}{first}{'r' * (len(rows[0]) - 1)}@{{}}}}"
     return [begin, r"\hline", rf"{header} \hline", *lines, r"\hline", r"\end{tabular}", ""]
 

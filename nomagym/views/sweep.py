@@ -147,10 +147,11 @@ class Sweep(FigureResult):
         for value, comparison in zip(self.values, self.comparisons, strict=True):
             for note in report.notes(comparison):
                 by_note.setdefault(note, []).append(text_of(value))
-        notes = [
-            f"At {self.field}={','.join(values)}: " * (len(values) < len(self.values)) + note
-            for note, values in by_note.items()
-        ]
+        notes = []
+        for note, values in by_note.items():
+            if len(values) < len(self.values):
+                note = f"At {self.field}={','.join(values)}: {note}"
+            notes.append(note)
         notes += [
             f"{self.field}={value} is missing: {why}" for value, why in self.unfinished.items()
         ]

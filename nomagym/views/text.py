@@ -91,12 +91,13 @@ def delivery_headline(timeline: Timeline, schedule: Schedule) -> str:
     delivered = sum(map(len, schedule.through))
     failed = sum(len(allocation.admitted) for allocation in schedule.allocations) - delivered
     sent_w = sum(grant.power_w for part in schedule.allocations for grant in part.grants)
-    energy = f", {sent_w / len(timeline.ttis):.3g} W a TTI" * (PRICE in timeline.features)
     packets = f"{delivered} of {len(timeline.packets)} packets"
     text = f"objective {schedule.objective:.6g}: {packets} delivered in {len(timeline.ttis)} TTIs"
     if schedule.delivered is not None:
         text += f", {failed} attempts failed"
-    return text + energy
+    if PRICE in timeline.features:
+        text += f", {sent_w / len(timeline.ttis):.3g} W a TTI"
+    return text
 
 
 def packet_grid(timeline: Timeline, schedule: Schedule, played: int | None = None) -> str:
@@ -116,5 +117,6 @@ def packet_grid(timeline: Timeline, schedule: Schedule, played: int | None = Non
         f"{name:{width}}  {''.join(line)}" for name, line in zip(names, lines.values(), strict=True)
     ]
     key = "- waits, # delivered, x lost"
-    key += ", ! fails, X fails and is lost" * (schedule.delivered is not None)
+    if schedule.delivered is not None:
+        key += ", ! fails, X fails and is lost"
     return "\n".join([delivery_headline(timeline, schedule), *rows, key])

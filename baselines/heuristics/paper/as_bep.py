@@ -18,9 +18,20 @@ from typing import Any
 
 import numpy as np
 
-from nomagym import TTI, Allocation, compiled
+from nomagym import TTI, Allocation
 from nomagym.basics.arrays import Flags, Floats, Integers
-from nomagym.compiled import NONE, Cell, Records, Requests, TTIBatch, allocating, inlined, kernel
+from nomagym.compiled import (
+    NONE,
+    Cell,
+    Records,
+    Requests,
+    TTIBatch,
+    allocating,
+    inlined,
+    kernel,
+    may_share,
+    ranked,
+)
 
 # Numba would compile a function again for each of Python's `True` and `False`.
 UPLINK: Any = np.bool_(True)
@@ -99,7 +110,7 @@ def ordered_set(cell: Cell, requests: Requests, uplink: bool, strong: bool) -> I
         else:
             caused = request.threshold  # Ω
             keys[action] = scale * (own / caused)
-    return compiled.ranked(compiled.ranked(actions, powers), keys)
+    return ranked(ranked(actions, powers), keys)
 
 
 @allocating
@@ -116,7 +127,7 @@ def algorithm_1(cell: Cell, requests: Requests, uplink: bool) -> Integers:
     left_w = cell.power_left_w
     for host in hosts:  # line 3
         for index, guest in enumerate(guests):  # line 4
-            if guest == NONE or not compiled.may_share(requests[host], requests[guest]):  # line 5
+            if guest == NONE or not may_share(requests[host], requests[guest]):  # line 5
                 continue
             power_w = downlink_power_w(requests, host) + downlink_power_w(requests, guest)
             if power_w <= left_w:  # lines 6, 7 and 15
@@ -231,7 +242,7 @@ def add_single_devices(cell: Cell, requests: Requests, subcarriers: Integers) ->
             powers[action] = downlink_power_w(requests, action)
             keys[action] = -request.weight / (1 if request.other == NONE else 2)
     group = np.full((2, 2), NONE)
-    for action in compiled.ranked(compiled.ranked(actions[:count], powers), keys):
+    for action in ranked(ranked(actions[:count], powers), keys):
         group[0, 0] = requests[action].other
         group[1, 0] = action
         add_if_it_fits(cell, requests, group, subcarriers)

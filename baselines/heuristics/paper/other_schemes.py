@@ -8,10 +8,20 @@ import numpy as np
 from baselines.bundles import OrthogonalProblem, Plan, servable_devices
 from baselines.heuristics.paper import as_bep
 from baselines.heuristics.randomised import generator_for
-from nomagym import TTI, Allocation, compiled
+from nomagym import TTI, Allocation
 from nomagym.basics.arrays import Integers
 from nomagym.basics.checks import NotApplicableError
-from nomagym.compiled import NONE, Cell, Records, Requests, TTIBatch, allocating, kernel
+from nomagym.compiled import (
+    NONE,
+    Cell,
+    Records,
+    Requests,
+    TTIBatch,
+    allocating,
+    kernel,
+    may_share,
+    ranked,
+)
 
 
 @allocating
@@ -24,13 +34,13 @@ def near_far_pairs(cell: Cell, requests: Requests, uplink: bool, refined: bool) 
     keys = np.empty(len(requests))
     for action, request in enumerate(requests):
         keys[action] = -request.gain if request.strong else request.gain
-    hosts = compiled.ranked(as_bep.eligible(requests, uplink, uplink), keys)
-    guests = compiled.ranked(as_bep.eligible(requests, uplink, not uplink), keys)
+    hosts = ranked(as_bep.eligible(requests, uplink, uplink), keys)
+    guests = ranked(as_bep.eligible(requests, uplink, not uplink), keys)
     pairs = np.empty((len(hosts), 2), np.int64)
     count = 0
     left_w = cell.power_left_w
     for host, guest in zip(hosts, guests):  # noqa: B905 (Numba knows no `strict`)
-        if not compiled.may_share(requests[host], requests[guest]):
+        if not may_share(requests[host], requests[guest]):
             continue
         power_w = as_bep.downlink_power_w(requests, host) + as_bep.downlink_power_w(requests, guest)
         if power_w <= left_w:

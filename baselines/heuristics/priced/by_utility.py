@@ -20,9 +20,19 @@ from baselines.heuristics.priced.knapsack import (
     take_or_put_back,
 )
 from baselines.heuristics.priced.prices import price_of, set_prices
-from nomagym import compiled
 from nomagym.basics.arrays import Floats, Integers
-from nomagym.compiled import NONE, Cell, Queue, Records, Requests, allocating, inlined, kernel
+from nomagym.compiled import (
+    NONE,
+    Cell,
+    Queue,
+    Records,
+    Requests,
+    allocating,
+    inlined,
+    kernel,
+    ranked,
+    uniform,
+)
 
 # These were tuned on validation TTIs.
 _PRICING_ROUNDS: Any = np.int64(40)
@@ -40,7 +50,7 @@ def _add_up(items: Items, slices: Integers, costs: Floats) -> Integers:
     prices = np.empty(len(items))
     for index, item in enumerate(items):
         prices[index] = item.price
-    order = compiled.ranked(np.arange(len(items)), prices)
+    order = ranked(np.arange(len(items)), prices)
     counts = np.zeros(3, np.int64)
     for index in order:
         own = slices[index]
@@ -77,7 +87,7 @@ def _swap_until_it_fits(
         if room(sack) >= 0 and spare_w(sack) >= 0:
             break
         per_watt *= _POWER_STEP ** (int(spare_w(sack) < 0) - int(room(sack) < 0))
-        own = slices[int(len(items) * compiled.uniform(key, turn, 0))]
+        own = slices[int(len(items) * uniform(key, turn, 0))]
         last = NONE
         for taking in range(2):
             _weigh_cuts(sack, load, below)
@@ -86,7 +96,7 @@ def _swap_until_it_fits(
             for index, item in enumerate(items):
                 if slices[index] == own and item.taken != taking:
                     burden = price_of(item, below, per_watt)
-                    burden += _NOISE * compiled.uniform(key, turn, 2 * index + taking + 1)
+                    burden += _NOISE * uniform(key, turn, 2 * index + taking + 1)
                     if (burden if taking else -burden) < least:
                         best = index
                         least = burden if taking else -burden

@@ -13,9 +13,19 @@ from typing import Annotated, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from nomagym import compiled
 from nomagym.basics.arrays import Flags, Floats, Integers, Integers32
-from nomagym.compiled import NONE, Cell, Int32, Queue, Records, Requests, allocating, inlined
+from nomagym.compiled import (
+    NONE,
+    Cell,
+    Int32,
+    Queue,
+    Records,
+    Requests,
+    allocating,
+    dtype_of,
+    inlined,
+    ranked,
+)
 
 HOSTS, GUESTS = range(2)
 _MOST_POWER_LEVELS = 100  # that pricing tells apart among the downlink's guests
@@ -71,8 +81,8 @@ class Load(NamedTuple):
     tolerated_w: Floats
 
 
-ITEM = compiled.dtype_of(Item)
-SACK = compiled.dtype_of(Sack)
+ITEM = dtype_of(Item)
+SACK = dtype_of(Sack)
 Items: TypeAlias = Records[Item]
 
 
@@ -102,8 +112,8 @@ def _pair_cheaply(cell: Cell, queue: Queue, subcarriers: Integers, used: int) ->
         factors[place] = (
             np.inf if subcarriers[queue[place].action] == NONE else queue[place].coupling
         )
-    hosts = compiled.ranked(np.arange(cell.starts[2], cell.starts[3]), factors)
-    guests = compiled.ranked(np.arange(cell.starts[3], cell.starts[4]), factors)
+    hosts = ranked(np.arange(cell.starts[2], cell.starts[3]), factors)
+    guests = ranked(np.arange(cell.starts[3], cell.starts[4]), factors)
     pairs = used - cell.subcarriers
     for place in range(cell.starts[2], cell.starts[4]):
         pairs += factors[place] < np.inf

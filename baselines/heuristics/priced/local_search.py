@@ -9,8 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.heuristics.priced import knapsack
-from baselines.heuristics.priced.knapsack import Items, Load, Sack
+from baselines.heuristics.priced.knapsack import (
+    Items,
+    Load,
+    Sack,
+    crowding,
+    fits,
+    room,
+    spare_w,
+    take_or_put_back,
+)
 from baselines.heuristics.priced.prices import FINAL_SOFTNESS, set_prices
 from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.compiled import NONE, Records, allocating, inlined, uniform
@@ -89,7 +97,7 @@ def _force(sack: Sack, load: Load, items: Items, work: _Work, turn: int) -> None
                 int(len(work.marginal) * chance * (_EVENLY + (1 - _EVENLY) * chance))
             ]
             if items[index].taken != taking and not work.forced[index]:
-                knapsack.take_or_put_back(sack, load, items[index])
+                take_or_put_back(sack, load, items[index])
                 work.forced[index] = True
                 wanted = wanted - 1
 
@@ -101,16 +109,16 @@ def _evict(sack: Sack, load: Load, items: Items, work: _Work, shift: int) -> boo
     for index in work.marginal:
         work.listed[size] = index
         size += items[index].taken & (not work.forced[index])
-    while knapsack.spare_w(sack) < 0 or knapsack.room(sack) < 0:
-        per_subcarrier = (sack.per_subcarrier + _TINY) * (knapsack.room(sack) < 0)
-        per_watt = (sack.per_watt + _TINY) * (knapsack.spare_w(sack) < 0)
+    while spare_w(sack) < 0 or room(sack) < 0:
+        per_subcarrier = (sack.per_subcarrier + _TINY) * (room(sack) < 0)
+        per_watt = (sack.per_watt + _TINY) * (spare_w(sack) < 0)
         # Under minimal power even an uplink frees power, since the downlink needs fewer pairs.
-        anyone_helps = sack.minimal & (knapsack.spare_w(sack) < 0)
+        anyone_helps = sack.minimal & (spare_w(sack) < 0)
         best = NONE
         most = 0.0
         for index in work.listed[:size]:
             item = items[index]
-            relief = per_subcarrier * knapsack.crowding(sack, item) + per_watt * item.cost_w
+            relief = per_subcarrier * crowding(sack, item) + per_watt * item.cost_w
             relief += _PRICE_IN_RELIEF * item.price * ((relief > 0) | anyone_helps)
             relief *= item.taken * _NOISE[(index + shift) & (_NOISES - 1)] / (item.weight + _TINY)
             if relief > most:
@@ -118,7 +126,7 @@ def _evict(sack: Sack, load: Load, items: Items, work: _Work, shift: int) -> boo
                 most = relief
         if best == NONE:
             return False
-        knapsack.take_or_put_back(sack, load, items[best])
+        take_or_put_back(sack, load, items[best])
     return True
 
 
@@ -128,29 +136,24 @@ def _refill(sack: Sack, load: Load, items: Items, work: _Work, shift: int, trust
     size = 0
     for index in work.marginal:
         work.listed[size] = index
-        size += (not (items[index].taken | work.forced[index])) & knapsack.fits(
-            sack, load, items[index]
-        )
+        size += (not (items[index].taken | work.forced[index])) & fits(sack, load, items[index])
     while size:
         best = work.listed[0]
         most = 0.0
         for index in work.listed[:size]:
             item = items[index]
-            added = (
-                sack.per_subcarrier * (knapsack.crowding(sack, item) + 1)
-                + sack.per_watt * item.cost_w
-            )
+            added = sack.per_subcarrier * (crowding(sack, item) + 1) + sack.per_watt * item.cost_w
             cost = trust * item.price + (1 - trust) * added + _TINY
             worth = item.weight * _NOISE[(index + shift) & (_NOISES - 1)] / cost
             if worth > most:
                 best = index
                 most = worth
-        knapsack.take_or_put_back(sack, load, items[best])
+        take_or_put_back(sack, load, items[best])
         before = size
         size = 0
         for index in work.listed[:before]:
             work.listed[size] = index
-            size += (index != best) & knapsack.fits(sack, load, items[index])
+            size += (index != best) & fits(sack, load, items[index])
 
 
 @inlined
@@ -186,8 +189,8 @@ def _admit(sack: Sack, load: Load, items: Items) -> Floats:
         keys[index] += FINAL_SOFTNESS * uniform(np.uint64(_ADMITTING), index, 0)
     for index in np.argsort(keys):
         item = items[index]
-        if knapsack.fits(sack, load, item):
-            knapsack.take_or_put_back(sack, load, item)
+        if fits(sack, load, item):
+            take_or_put_back(sack, load, item)
         keys[index] = abs(item.weight - item.price) / (item.weight + _TINY)
         if item.taken == (item.price > item.weight):
             keys[index] *= _AGAINST_PRICE

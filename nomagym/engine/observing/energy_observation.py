@@ -7,14 +7,28 @@ adds what power costs and how easily each link pairs. None depends on an actual 
 import math
 
 from nomagym.basics.arrays import Floats32
-from nomagym.engine import columns, records
-from nomagym.engine.columns import IN_BACKLOG, IN_DEVICE, IN_ENERGY_CELL
+from nomagym.engine.columns import (
+    IN_BACKLOG,
+    IN_DEVICE,
+    IN_ENERGY_CELL,
+    PACKET_COLUMNS,
+    SUBCARRIER_SCALE,
+)
 from nomagym.engine.compiling import inlined
 from nomagym.engine.observing.scales import squash, squash_db
-from nomagym.engine.records import NONE, Cell, Packets, Queue, RequestRecord, Requests
+from nomagym.engine.records import (
+    DOWNLINK_HOSTS,
+    GROUPS,
+    NONE,
+    Cell,
+    Packets,
+    Queue,
+    RequestRecord,
+    Requests,
+)
 from nomagym.engine.rules import opposite
 
-_PACKET_SIZE = len(columns.PACKET_COLUMNS)
+_PACKET_SIZE = len(PACKET_COLUMNS)
 
 
 @inlined
@@ -27,7 +41,7 @@ def _pairing_factor(request: RequestRecord) -> float:
 def _write_group(cell: Cell, requests: Requests, queue: Queue, group: int, rows: Floats32) -> None:
     """For each request of a group: what its power costs, and how easily it pairs."""
     first, end = cell.starts[opposite(group)], cell.starts[opposite(group) + 1]
-    up, at = group < records.DOWNLINK_HOSTS, IN_DEVICE
+    up, at = group < DOWNLINK_HOSTS, IN_DEVICE
     least_factor = math.inf
     for place in range(first, end):
         least_factor = min(least_factor, _pairing_factor(requests[queue[place].action]))
@@ -59,12 +73,12 @@ def observe(
             for column in range(_PACKET_SIZE):
                 rows[request.device, column] = packets[index].columns[column]
             rows[request.device, IN_DEVICE.strong] = request.strong
-    for group in range(records.GROUPS):
+    for group in range(GROUPS):
         _write_group(cell, requests, queue, group, rows)
     for column in range(IN_BACKLOG.fading_depth + 1):
         out[column] = cell.backlog[column]
     even_w, at = cell.bs_power_w / cell.subcarriers, IN_ENERGY_CELL
-    out[at.subcarriers] = squash(cell.subcarriers, columns.SUBCARRIER_SCALE)
+    out[at.subcarriers] = squash(cell.subcarriers, SUBCARRIER_SCALE)
     out[at.report_error] = squash(cell.error_db, 3.0)
     out[at.energy_price] = squash(min(cell.energy_price * even_w / cell.top_weight, 1e30), 0.2)
     out[at.power_ratio] = squash_db(cell.device_power_w / even_w, 10.0)

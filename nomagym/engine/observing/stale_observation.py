@@ -10,13 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from nomagym.basics.arrays import Floats32, Integers
-from nomagym.engine import fast_math, records
+from nomagym.engine import fast_math
 from nomagym.engine.columns import IN_BACKLOG, IN_CELL, IN_PACKET, IN_ROW
 from nomagym.engine.compiling import inlined
 from nomagym.engine.observing import link_margins
 from nomagym.engine.observing.link_margins import ZERO, Conditions, Single, alone, claim
 from nomagym.engine.observing.scales import squash
-from nomagym.engine.records import NONE, Cell, Margins, Packets, Queue, Requests
+from nomagym.engine.records import (
+    DOWNLINK_GUESTS,
+    DOWNLINK_HOSTS,
+    GROUPS,
+    NONE,
+    Cell,
+    Margins,
+    Packets,
+    Queue,
+    Requests,
+)
 from nomagym.engine.rules import candidates, holds_guests, opposite
 from nomagym.engine.transmission import is_host
 
@@ -45,7 +55,7 @@ def prepare(cell: Cell, requests: Requests, queue: Queue, packets: Packets, link
     """Fill in the `LINK_MARGIN` record of each request in the queue, as a TTI starts."""
     cell.backlog[IN_BACKLOG.report_error] = squash(cell.error_db, _ERROR_SCALE_DB)
     even_w, per_bps = cell.bs_power_w / cell.subcarriers, 0.5 * math.log(2.0) / cell.bandwidth_hz
-    for place in range(np.uintp(cell.starts[records.GROUPS])):
+    for place in range(np.uintp(cell.starts[GROUPS])):
         link, request = links[place], requests[queue[place].action]
         columns = packets[np.uintp(request.packet)].columns
         headroom = (cell.device_power_w if request.uplink else even_w) / request.least_w
@@ -70,10 +80,10 @@ def _write_conditions(cell: Cell, step: _Step, granted: Integers) -> Conditions:
     claimed = _EMPTY_CLAIM * (cell.subcarriers - cell.subcarrier)
     for place in granted:
         partner = step.queue[np.uintp(place)].partner
-        hosted = (place >= cell.starts[records.DOWNLINK_GUESTS]) & (partner != NONE)
+        hosted = (place >= cell.starts[DOWNLINK_GUESTS]) & (partner != NONE)
         host_sinr = step.links[np.uintp(max(partner, 0))].sinr * Single(hosted)
         own_claim = claim(step.links[np.uintp(place)], host_sinr)
-        claimed += float(own_claim) * (place >= cell.starts[records.DOWNLINK_HOSTS])
+        claimed += float(own_claim) * (place >= cell.starts[DOWNLINK_HOSTS])
     step.out[IN_CELL.report_error] = squash(cell.error_db, _ERROR_SCALE_DB)
     step.out[IN_CELL.claimed] = squash(claimed, cell.subcarriers)
     return Conditions(fast_math.single_log(Single(claimed / cell.subcarriers)), _variance(cell))
@@ -82,7 +92,7 @@ def _write_conditions(cell: Cell, step: _Step, granted: Integers) -> Conditions:
 @inlined
 def _write_group(cell: Cell, step: _Step, conditions: Conditions, group: int) -> None:
     """Write a group's rows: each link alone, and beside the easiest partner that still waits."""
-    queue, rows, downlink = step.queue, step.rows, group >= records.DOWNLINK_HOSTS
+    queue, rows, downlink = step.queue, step.rows, group >= DOWNLINK_HOSTS
     easiest, end = cell.starts[opposite(group)], cell.starts[opposite(group) + 1]
     while easiest < end and not rows[queue[easiest].action, IN_ROW.waiting]:
         easiest += 1
@@ -166,7 +176,7 @@ def observe(
     step = _Step(queue, links, rows, out)
     conditions = _write_conditions(cell, step, granted)
     # Four calls and no loop, so that each is compiled for its own group.
-    for group in range(records.GROUPS):
+    for group in range(GROUPS):
         _write_group(cell, step, conditions, group)
     for place in granted:  # a started device's first link may have a partner by now
         other = queue[np.uintp(max(queue[place].other, 0))]

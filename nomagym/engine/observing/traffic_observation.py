@@ -9,17 +9,33 @@ import math
 import numpy as np
 
 from nomagym.basics.arrays import Floats32, Integers
-from nomagym.engine import columns, fast_math, records
-from nomagym.engine.columns import IN_BACKLOG, IN_CELL, IN_PACKET, IN_ROW
+from nomagym.engine import fast_math
+from nomagym.engine.columns import (
+    BACKLOG_COLUMNS,
+    IN_BACKLOG,
+    IN_CELL,
+    IN_PACKET,
+    IN_ROW,
+    PACKET_COLUMNS,
+)
 from nomagym.engine.compiling import allocating, inlined
 from nomagym.engine.observing.fixed_columns import TYPICAL_SINR
 from nomagym.engine.observing.scales import copy_eight, squash, squash_db
-from nomagym.engine.records import NONE, Cell, Packets, Queue, RequestRecord, Requests
+from nomagym.engine.records import (
+    GROUPS,
+    NO_GAIN,
+    NONE,
+    Cell,
+    Packets,
+    Queue,
+    RequestRecord,
+    Requests,
+)
 
 # A request's four levels in decibels have a table of their own, so that the logarithms of all
 # requests run as one vector loop.
 _SET_MARGIN, _FADE, _MARGIN, _TARGET, _LEVELS = range(5)
-_PACKET_SIZE, _BACKLOG_SIZE = len(columns.PACKET_COLUMNS), len(columns.BACKLOG_COLUMNS)
+_PACKET_SIZE, _BACKLOG_SIZE = len(PACKET_COLUMNS), len(BACKLOG_COLUMNS)
 
 
 @inlined
@@ -34,7 +50,7 @@ def _set_boundaries(cell: Cell, requests: Requests) -> tuple[float, float, float
     high_a = high_b = high_c = 0.0
     for i in range(np.uintp(cell.requests)):
         request = requests[i]
-        strong = request.strong & (request.gain > records.NO_GAIN)
+        strong = request.strong & (request.gain > NO_GAIN)
         low, high = (request.gain, 0.0) if strong else (math.inf, request.gain)
         if request.slice == 0 and request.uplink:
             low_a, high_a = min(low_a, low), max(high_a, high)
@@ -144,7 +160,7 @@ def observe(
         for half in range(2):  # the two halves overlap
             copy_eight(packets[index].columns, target, half * (_PACKET_SIZE - 8))
     count = 0
-    for place in range(np.uintp(cell.starts[records.GROUPS])):  # listed without a branch
+    for place in range(np.uintp(cell.starts[GROUPS])):  # listed without a branch
         granted[np.uintp(count)] = place
         count += queue[place].subcarrier != NONE
     for index in range(np.uintp(count)):

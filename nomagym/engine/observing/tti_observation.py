@@ -9,11 +9,22 @@ import math
 import numpy as np
 
 from nomagym.basics.arrays import Floats32, Integers, Mask
-from nomagym.engine import records
 from nomagym.engine.columns import IN_CELL, IN_ROW, IN_UTILITY_CELL, SUBCARRIER_SCALE
 from nomagym.engine.compiling import inlined
 from nomagym.engine.observing.scales import copy_eight, squash
-from nomagym.engine.records import NONE, Cell, Queue
+from nomagym.engine.records import (
+    DOWNLINK_GUESTS,
+    DOWNLINK_HOSTS,
+    GROUPS,
+    NONE,
+    ONE_OF_A,
+    ONE_STARTED,
+    TALLY_BITS,
+    UPLINK_GUESTS,
+    UPLINK_HOSTS,
+    Cell,
+    Queue,
+)
 from nomagym.engine.rules import available, candidates, cost_here_w, opposite
 
 Counts = tuple[int, int, int]  # all requests, those of slice A, and those of started devices
@@ -39,9 +50,8 @@ def _span(first: int, end: int) -> range:
 
 @inlined
 def _unpack(tally: int) -> Counts:
-    field = records.ONE_OF_A - 1
-    bits = records.TALLY_BITS
-    return tally & field, (tally >> bits) & field, (tally >> 2 * bits) & field
+    field = ONE_OF_A - 1
+    return tally & field, (tally >> TALLY_BITS) & field, (tally >> 2 * TALLY_BITS) & field
 
 
 @inlined
@@ -56,20 +66,20 @@ def _tally(cell: Cell, queue: Queue, tallies: Integers, waiting: Integers) -> fl
     The list starts at `waiting[GROUPS]`, and `waiting[group]` gets the end of that group's part.
     Return the power that started devices still need.
     """
-    tally, end, owed_w, left_w = 0, records.GROUPS, 0.0, cell.power_left_w
-    for group in range(records.GROUPS):
+    tally, end, owed_w, left_w = 0, GROUPS, 0.0, cell.power_left_w
+    for group in range(GROUPS):
         for place in _span(cell.starts[group], cell.starts[group + 1]):
             entry = queue[place]
             # Its tally if it is viable, or else 0. A product would compile to a slow branch.
             counted = min(entry.tally, int(np.int64(entry.needed_w <= left_w) << 62))
-            if group >= records.DOWNLINK_HOSTS:
-                owed_w += entry.cost_w * (counted >= records.ONE_STARTED)
+            if group >= DOWNLINK_HOSTS:
+                owed_w += entry.cost_w * (counted >= ONE_STARTED)
             tallies[place] = tally
             tally += counted
             waiting[np.uintp(end)] = place
             end += (entry.subcarrier == NONE) & (entry.cost_w <= left_w)
         waiting[group] = end
-    tallies[cell.starts[records.GROUPS]] = tally
+    tallies[cell.starts[GROUPS]] = tally
     return owed_w
 
 
@@ -83,7 +93,7 @@ def _write_rows(
     own_base, opposite_base = tallies[cell.starts[group]], tallies[cell.starts[opposite(group)]]
     pairs, a_pairs, started_pairs = _counts_in(cell, tallies, group)
     half_left, left_w = np.float32(0.5 * left), cell.power_left_w
-    for k in _span(waiting[group - 1] if group else records.GROUPS, waiting[group]):
+    for k in _span(waiting[group - 1] if group else GROUPS, waiting[group]):
         place = np.uintp(waiting[k])
         entry = queue[place]
         row = rows[entry.action]
@@ -97,7 +107,7 @@ def _write_rows(
         copy_eight(entry.fixed_columns, row, 0)
         row[IN_ROW.waiting] = 1.0
         row[IN_ROW.viable] = entry.needed_w <= left_w
-        row[IN_ROW.started] = entry.tally >= records.ONE_STARTED
+        row[IN_ROW.started] = entry.tally >= ONE_STARTED
         row[IN_ROW.power_needed] = squash(entry.needed_w, each_left_w)
         row[IN_ROW.partners] = _squash_count(_BY_THREE, partners)
         row[IN_ROW.a_partners] = _squash_count(_BY_THREE, a_partners)
@@ -123,13 +133,11 @@ def _show_other_link(other: Floats32, row: Floats32) -> None:
 @inlined
 def _exchange_partner_counts(queue: Queue, waiting: Integers, rows: Floats32) -> None:
     """Show each request of slice A the counts of its other one. This overwrites `waiting`."""
-    end = records.GROUPS
-    for k in _span(
-        records.GROUPS, waiting[records.UPLINK_GUESTS]
-    ):  # keep the uplinks of slice A, without a branch
+    end = GROUPS
+    for k in _span(GROUPS, waiting[UPLINK_GUESTS]):  # keep the uplinks of slice A, without a branch
         waiting[np.uintp(end)] = place = waiting[k]
         end += queue[np.uintp(place)].other != NONE
-    for k in _span(records.GROUPS, end):
+    for k in _span(GROUPS, end):
         entry = queue[np.uintp(waiting[k])]
         up, down = rows[entry.action], rows[queue[np.uintp(entry.other)].action]
         _show_other_link(down, up)
@@ -176,14 +184,14 @@ def _loads(cell: Cell, counts: Counts) -> tuple[np.float32, np.float32, np.float
 def _write_loads(cell: Cell, tallies: Integers, up: Counts, down: Counts, out: Floats32) -> None:
     """`up` and `down` are the most pairs on each link."""
     at = IN_CELL
-    loads = _loads(cell, _counts_in(cell, tallies, records.UPLINK_HOSTS))
+    loads = _loads(cell, _counts_in(cell, tallies, UPLINK_HOSTS))
     out[at.load_uplink_hosts], out[at.a_load_uplink_hosts], out[at.started_uplink_hosts] = loads
-    loads = _loads(cell, _counts_in(cell, tallies, records.UPLINK_GUESTS))
+    loads = _loads(cell, _counts_in(cell, tallies, UPLINK_GUESTS))
     out[at.load_uplink_guests], out[at.a_load_uplink_guests], out[at.started_uplink_guests] = loads
-    loads = _loads(cell, _counts_in(cell, tallies, records.DOWNLINK_HOSTS))
+    loads = _loads(cell, _counts_in(cell, tallies, DOWNLINK_HOSTS))
     out[at.load_downlink_hosts], out[at.a_load_downlink_hosts] = loads[:2]
     out[at.started_downlink_hosts] = loads[2]
-    loads = _loads(cell, _counts_in(cell, tallies, records.DOWNLINK_GUESTS))
+    loads = _loads(cell, _counts_in(cell, tallies, DOWNLINK_GUESTS))
     out[at.load_downlink_guests], out[at.a_load_downlink_guests] = loads[:2]
     out[at.started_downlink_guests] = loads[2]
     out[at.uplink_pairs], out[at.uplink_a_pairs], _ = _loads(cell, up)
@@ -194,7 +202,7 @@ def _write_loads(cell: Cell, tallies: Integers, up: Counts, down: Counts, out: F
 def _write_mask(cell: Cell, queue: Queue, rows: Floats32, mask: Mask) -> None:
     first, end = candidates(cell, queue)
     per_watt_left = 1.0 / (cell.power_left_w + 1e-30)
-    downlink = cell.starts[records.DOWNLINK_HOSTS]
+    downlink = cell.starts[DOWNLINK_HOSTS]
     for place in _span(first, min(end, downlink)):
         mask[queue[place].action] = available(cell, queue, place)
     for place in _span(max(first, downlink), end):
@@ -225,13 +233,13 @@ def observe(
     tallies, waiting = scratch[0], scratch[1]
     owed_w = _tally(cell, queue, tallies, waiting)
     up = down = (0, 0, 0)
-    for group in range(records.GROUPS):
+    for group in range(GROUPS):
         pairs = _write_rows(cell, queue, group, tallies, waiting, rows)
-        up = pairs if group == records.UPLINK_HOSTS else up
-        down = pairs if group == records.DOWNLINK_HOSTS else down
+        up = pairs if group == UPLINK_HOSTS else up
+        down = pairs if group == DOWNLINK_HOSTS else down
     _exchange_partner_counts(queue, waiting, rows)
     _write_loads(cell, tallies, up, down, out)
-    started = _unpack(tallies[cell.starts[records.GROUPS]])[2]
+    started = _unpack(tallies[cell.starts[GROUPS]])[2]
     _write_resources(cell, started - up[2] - down[2], owed_w, out)
     if cell.occupant != NONE:
         _write_occupant(queue[cell.occupant].fixed_columns, out)
