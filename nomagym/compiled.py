@@ -31,11 +31,12 @@ from nomagym.engine.compiling import (
     inlined,
     kernel,
     seconds_compiling,
+    spliced,
     with_fast_sums,
     with_fixed_types,
 )
 from nomagym.engine.delivery_chances import chances_of_grants, expected_weight
-from nomagym.engine.fast_math import ranked
+from nomagym.engine.fast_math import argsort, ranked
 from nomagym.engine.observing.tti_observation import observe as observe_tti
 from nomagym.engine.packing import MIDDLE_MARGIN_DB, allocate
 from nomagym.engine.power_rule import may_share

@@ -1,7 +1,7 @@
 """The shared network in compiled code, and playing whole TTIs with it in one call."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,12 @@ from nomagym.compiled import (
     observe_tti,
     play,
     scramble,
+    spliced,
     uniform,
     with_fast_sums,
 )
+
+_ZERO: Any = np.int64(0)  # not a literal, for which a function is compiled again
 
 # A batch's state for the columns of traffic and of stale reports.
 OverTime = tuple[Records[Packets], Records[Margins]]
@@ -104,7 +107,7 @@ def _score(
 ) -> int:
     """Write the legal actions and their scores into `work`, and return their number."""
     inputs, first, second, vectors, actions, scores = work[:6]
-    width, count = layers.key.shape[1], 0
+    width, count = layers.key.shape[1], _ZERO
     bias, pooled, hidden, context = vectors[0], vectors[1], vectors[2], vectors[3]
     for action in range(len(rows)):
         if rows[action, IN_ROW.waiting]:
@@ -117,7 +120,7 @@ def _score(
     relu_layer(second, first, layers.encode[:width], layers.encode[width], count)
     for j in range(width):
         pooled[j] = 0
-    legal = 0
+    legal = _ZERO
     for i in range(count):
         for j in range(width):
             pooled[j] += second[i, j]
@@ -142,7 +145,7 @@ def _score(
     return legal + 1
 
 
-@allocating
+@spliced
 def score_actions(
     cell: Cell, queue: Queue, over_time: OverTime | None, n: int, layers: Layers, work: Work
 ) -> int:
@@ -199,7 +202,7 @@ def roll_out(
     work, returns = workspace(layers, requests.shape[1], scratch), np.zeros(len(cells))
     key = scramble(np.uint64(seed))
     for n in range(len(cells)):
-        cell, step = cells[n], 0
+        cell, step = cells[n], _ZERO
         while not cell.done:
             count = score_actions(cell, queue[n], over_time, n, layers, work)
             chosen = choose(work.scores, count, temperatures[n], uniform(key, step, n))

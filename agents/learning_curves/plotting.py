@@ -65,8 +65,10 @@ class Curves(FigureResult):
             lines = curves.draw_learning(axes, drawn, levels)
             axes.set(xlabel="training steps", ylabel=figures.literal(self._axis()))
             curves.legend(figure, lines)
-            bands = ["A band of two seeds spans both; others are 95% intervals."]
-            curves.footnotes(figure, self._explained_marks() + bands * (2 in self.seeds.values()))
+            notes = self._explained_marks()
+            if 2 in self.seeds.values():
+                notes.append("A band of two seeds spans both; others are 95% intervals.")
+            curves.footnotes(figure, notes)
         return figure
 
     def _line(self, label: str) -> tuple[list[int], Any]:

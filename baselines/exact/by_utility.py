@@ -28,11 +28,10 @@ _SURE_GAP = 1e-2  # in those units; a solver may overlook a goal that is better 
 _SLACK = 1e-3  # of a relaxation's limit, in devices
 
 
-def optimum(
-    model_class: type[Model], problem: Problem, solver: Any, rule: Allocation
-) -> Allocation:
-    """With a proof; or else the best of the solver and the heuristic `rule`, and a bound."""
+def optimum(model_class: type[Model], problem: Problem, solver: Any) -> Allocation:
+    """With a proof; or else the best of the solver and the heuristics, and a bound."""
     tti = problem.tti
+    rule = fallback.check_of_a_proof(problem, solver)
     goals, values = utility.goals(str(tti.utility), device_counts(tti), tti.subcarriers)
     servable = Counter(requests[0].device.slice for requests in servable_devices(problem))
     possible = (goals <= [servable[name] for name in SLICES]).all(1)
@@ -68,7 +67,8 @@ def optimum(
     if not is_open.any() and fallback.beats(rule.objective, best.objective):
         is_open |= possible  # the solver is wrong, so none of its verdicts counts
     if is_open.any():
-        best = _best_part([best, rule, *fallback.other_rules(problem)], problem, goals)
+        rules = fallback.strongest_rule(problem), *fallback.other_rules(problem)
+        best = _best_part([best, *rules, rule], problem, goals)
     bound = float(values[is_open].max(initial=best.objective))
     return dataclasses.replace(best, proven=bound <= best.objective, bound=bound)
 

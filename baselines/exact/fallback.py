@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from baselines.bundles import Plan, pack, servable_devices
 from baselines.heuristics.greedy import greedy
 from baselines.heuristics.paper.as_bep import as_bep
 from baselines.heuristics.paper.other_schemes import select
-from baselines.heuristics.priced.scheduler import priced, priced_minimal
+from baselines.heuristics.priced.scheduler import is_compiled, priced, priced_minimal
 from nomagym import Allocation, Problem, Request
 
 
@@ -37,14 +38,30 @@ def strongest_rule(problem: Problem) -> Allocation:
     return answer if type(problem) is Problem else under_its_rules(problem, answer)
 
 
+def check_of_a_proof(problem: Problem, solver: Any) -> Allocation:
+    """A feasible answer that a solver's optimum must not fall short of.
+
+    That is the strongest rule's. But compiling it takes long, so our own settings of HiGHS, which
+    the tests check against exhaustive search, get a plain rule until something else has done that.
+    """
+    if solver is not None or is_compiled(problem.tti):
+        return strongest_rule(problem)
+    servable = [request for request in problem.requests if request.servable]
+    return max(_unpaired(problem), trimmed(problem, servable), key=lambda each: each.objective)
+
+
 def other_rules(problem: Problem) -> Iterator[Allocation]:
     """The answers of the other heuristics, under the problem's own rules."""
-    tti, unpaired = problem.tti, Plan(problem)
-    devices = servable_devices(problem)
-    unpaired.add_singly(sorted(devices, key=lambda d: (-_worth(d[0]), d[-1].cost_w)))
-    yield problem.allocation(unpaired.bundles)
+    tti = problem.tti
+    yield _unpaired(problem)
     for allocation in (greedy(tti, problem.power), as_bep(tti), select(tti, "as-nfp")):
         yield under_its_rules(problem, allocation)
+
+
+def _unpaired(problem: Problem) -> Allocation:
+    plan = Plan(problem)
+    plan.add_singly(sorted(servable_devices(problem), key=lambda d: (-_worth(d[0]), d[-1].cost_w)))
+    return problem.allocation(plan.bundles)
 
 
 def beats(rival: float, objective: float) -> bool:

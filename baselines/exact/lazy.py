@@ -126,6 +126,8 @@ class MinimalPowerOfAnySize(MinimalPower):
     would change the later TTIs, and so the decisions of released baselines such as `urgency`.
     """
 
+    starts_from_the_strongest_rule = True
+
     @classmethod
     def to_solve(cls, problem: Problem, known: Allocation | None = None) -> Model:
         lazy_above = LAZY_ABOVE

@@ -33,6 +33,8 @@ class Model:
     Variables are named by action, never by the user's ids, which LP files could not hold.
     """
 
+    starts_from_the_strongest_rule = False  # whether `to_solve` uses the answer that it is given
+
     def __init__(self, name: str, problem: Problem, within: Any = None) -> None:
         """`within` is a larger program to add to. Variables and rows then begin with `name`."""
         self.problem = problem

@@ -62,9 +62,12 @@ def solve_with(
         problem = model_class.problem_of(tti)
         if not any(request.servable for request in problem.requests):
             return Allocation(0.0, (), (), proven=True, bound=0.0)
-        rule = fallback.strongest_rule(problem)
         if tti.utility is not None:
-            return by_utility.optimum(model_class, problem, solver, rule)
+            return by_utility.optimum(model_class, problem, solver)
+        if model_class.starts_from_the_strongest_rule:
+            rule = fallback.strongest_rule(problem)
+        else:
+            rule = fallback.check_of_a_proof(problem, solver)
         return _weighted_optimum(model_class, problem, solver, rule)
 
 
@@ -84,7 +87,8 @@ def _weighted_optimum(
         found, proven, bound = _optimum(model, solver)
     if proven and not fallback.beats(rule.objective, found[0].objective):
         return dataclasses.replace(found[0], proven=True, bound=found[0].objective)
-    best = max(*found, rule, *fallback.other_rules(problem), key=lambda a: a.objective)
+    rules = fallback.strongest_rule(problem), *fallback.other_rules(problem)
+    best = max(*found, *rules, rule, key=lambda a: a.objective)
     if fallback.beats(best.objective, bound):  # the solver is wrong
         bound = math.inf
     bound = max(min(bound, fallback.plain_bound(problem)), best.objective)

@@ -7,8 +7,20 @@ import numpy as np
 from nomagym.basics.arrays import Flags, Floats, Integers, Observation, RecordArray
 from nomagym.engine import grants, timeline_kernels, tti_kernels
 from nomagym.engine.compiling import with_fixed_types
-from nomagym.engine.records import CELL, ENTRY, GROUPS, LINK_MARGIN, NONE, PACKET, REQUEST
+from nomagym.engine.records import (
+    CELL,
+    ENTRY,
+    GROUPS,
+    LINK_MARGIN,
+    NONE,
+    PACKET,
+    POPULATION,
+    REQUEST,
+)
 
+_NO_REQUESTS, _NO_POPULATION = np.zeros(0, REQUEST), np.zeros(0, POPULATION)
+
+_start = with_fixed_types(tti_kernels.start_episode)
 _step = with_fixed_types(tti_kernels.play_and_observe)
 _step_traffic = with_fixed_types(timeline_kernels.play_and_observe)
 _observe = with_fixed_types(tti_kernels.observe)
@@ -54,9 +66,13 @@ class Batch:
     def start(self, n: int, cell: Any, requests: RecordArray) -> None:
         """Start episode `n` on a cell's fields and at most `rows` requests."""
         self.cells[n] = cell
-        tti_kernels.start_given(self.state, n, requests)
+        tti_kernels.start_episode(self.state, n, requests, _NO_POPULATION, 0)
         if self.kind.over_time:
             timeline_kernels.prepare_columns(self.state, n, self.kind.has_margins)
+
+    def start_sampled(self, n: int, population: RecordArray, seed: int) -> None:
+        """Start episode `n`, whose cell is in place, on the TTI that `Scenario.sample` gives."""
+        _start(self.state, n, _NO_REQUESTS, population, seed)
 
     def play(self, actions: Integers) -> tuple[Floats, Flags]:
         """Take an action from 0 to `rows` in each episode. Return rewards and illegal flags."""
@@ -96,7 +112,7 @@ class Batch:
         batch = self.copies(np.arange(self.size))
         batch.requests["sinr"] *= np.where(batch.requests["uplink"], margins[:, None], 1.0)
         for n in range(self.size):
-            tti_kernels.start_given(batch.state, n, batch.requests[n, :0])
+            tti_kernels.start_episode(batch.state, n, _NO_REQUESTS, _NO_POPULATION, 0)
         return batch
 
     def done(self) -> Flags:

@@ -6,6 +6,7 @@ some folder is writable.
 
 import contextlib
 import functools
+import gc
 import os
 import sys
 import threading
@@ -73,8 +74,12 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
         return None  # so it is compiled again
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):  # a full disk, or damage that could not be cleared
+        try:
             super().save_overload(signature, compiled)
+        except Exception:  # a full disk, or damage that could not be cleared
+            if _NOTICE.has_a_cache:
+                warn("compiled code cannot be kept in %s; set NUMBA_CACHE_DIR", self.cache_path)
+            _NOTICE.has_a_cache = False
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -82,6 +87,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
     def __init__(self) -> None:
         self.kernels: set[Any] = set()
+        self.has_a_cache = True
         self._timer: threading.Timer | None = None
 
     def on_start(self, compiling: Any) -> None:
@@ -106,7 +112,11 @@ def _say_that_it_compiles() -> None:
         from tqdm import tqdm
 
         os.environ[QUIET] = "1"  # which also silences any workers that start later
-        text = "nomagym: compiling, which takes up to a minute. This happens once: it is cached."
+        text = "nomagym: compiling, which takes up to a minute. "
+        if _NOTICE.has_a_cache:
+            text += "This happens once: it is cached."
+        else:
+            text += "No folder can keep the result, so every run must do this; set NUMBA_CACHE_DIR."
         with contextlib.suppress(OSError, ValueError):  # stderr may be closed
             tqdm.write(f"{text} ({QUIET}=1 hides this line.)", sys.stderr)
 
@@ -134,6 +144,27 @@ _CLOCK = _CompilingClock()
 event.register("numba:compiler_lock", _CLOCK)
 
 
+class _PausedCollector(event.Listener):  # type: ignore[misc]
+    """Holds Python's garbage collector back while Numba compiles, which saves it a tenth."""
+
+    _depth = 0
+    _was_enabled = True
+
+    def on_start(self, _: Any) -> None:
+        if self._depth == 0:
+            self._was_enabled = gc.isenabled()
+            gc.disable()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0 and self._was_enabled:
+            gc.enable()
+
+
+event.register("numba:compile", _PausedCollector())  # only one thread compiles at a time
+
+
 def seconds_compiling() -> float:
     """The time that this thread has spent in Numba's compiler so far."""
     return float(getattr(_CLOCK.of_thread, "seconds", 0.0))
@@ -145,8 +176,10 @@ def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
         compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         if cached:
             _NOTICE.kernels.add(compiled)
-            with contextlib.suppress(RuntimeError):  # no writable folder: compile in each process
+            try:
                 compiled._cache = _QuickCache(function)
+            except RuntimeError:  # no writable folder: compile in each process
+                _NOTICE.has_a_cache = False
         return cast(Function, compiled)
 
     return decorate
@@ -176,5 +209,8 @@ kernel = _compiler(cached=True, nogil=True)
 inlined = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 # The same, for those that make arrays.
 allocating = _compiler(cached=False, _nrt=True, no_cpython_wrapper=True)
+# For a large function with one caller, or a thin one around large ones. Its code is put into its
+# caller before it is compiled. Otherwise all that it calls is optimised once more, for itself.
+spliced = _compiler(cached=False, inline="always")
 # As `inlined`, but its sums may be reordered, which changes their last digits. Never for the rules.
 with_fast_sums = _compiler(cached=False, _nrt=False, fastmath=True, no_cpython_wrapper=True)

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from nomagym.basics.arrays import Floats, Integers
-from nomagym.engine.compiling import allocating, inlined
+from nomagym.engine.compiling import allocating, inlined, spliced
 
-_FEW_KEYS = 64
+_FEW_KEYS, _SHORT_STRETCH = 64, 15
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 _ARTANH = tuple(1 / (2 * k + 1) for k in range(8, -1, -1))
 _ROOT_OF_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
@@ -54,19 +54,75 @@ def single_log(number: np.float32) -> np.float32:
     return np.float32(np.float32(exponent) * np.float32(math.log(2.0)) + rest)
 
 
+@inlined
+def _swap_if_less(keys: Floats, order: Integers, later: int, earlier: int) -> None:
+    if keys[order[later]] < keys[order[earlier]]:
+        order[later], order[earlier] = order[earlier], order[later]
+
+
+@spliced
+def _partition(keys: Floats, order: Integers, low: int, high: int) -> int:
+    """Split a stretch of `order` at the median of three keys, and return where that one ends up."""
+    middle = (low + high) >> 1
+    _swap_if_less(keys, order, middle, low)
+    _swap_if_less(keys, order, high, middle)
+    _swap_if_less(keys, order, middle, low)
+    pivot = keys[order[middle]]
+    order[high], order[middle] = order[middle], order[high]
+    left, right = low, high - 1
+    while True:
+        while left < high and keys[order[left]] < pivot:
+            left += 1
+        while right >= low and pivot < keys[order[right]]:
+            right -= 1
+        if left >= right:
+            break
+        order[left], order[right] = order[right], order[left]
+        left += 1
+        right -= 1
+    order[left], order[high] = order[high], order[left]
+    return left
+
+
+@spliced
+def _quicksort(keys: Floats, order: Integers) -> None:
+    for index in range(len(keys)):
+        order[index] = index
+    ends = np.empty(len(keys) + 1, np.int64)  # of the stretches that wait; the next one is on top
+    ends[0], waiting, low = len(keys) - 1, np.int64(1), np.int64(0)
+    while waiting:
+        high = ends[waiting - 1]
+        if high - low >= _SHORT_STRETCH:
+            ends[waiting] = _partition(keys, order, low, high) - 1
+            waiting += 1
+            continue
+        for place in range(low + 1, high + 1):  # by insertion
+            index = order[place]
+            while place > low and keys[index] < keys[order[place - 1]]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = index
+        low = high + 2  # past the pivot
+        waiting -= 1
+
+
 @allocating
 def argsort(keys: Floats, order: Integers) -> None:
-    """Write `np.argsort(keys)` into `order`. A few keys are ranked by counting, with no branch."""
+    """Write the indices of the keys into `order`, by rising key.
+
+    Seeded episodes depend on how it orders equal keys, which is as Numba's `np.argsort` does. That
+    one takes far longer to compile.
+    """
     count, ranks = len(keys), 0
-    if count <= _FEW_KEYS:
+    if count <= _FEW_KEYS:  # rank by counting, with no branch
         for i in range(count):
             rank = 0
             for j in range(np.uintp(count)):
                 rank += keys[j] < keys[i]
             order[rank], ranks = i, ranks + rank
-    if ranks != count * (count - 1) // 2:  # too many, or with ties
-        for rank, index in enumerate(np.argsort(keys)):
-            order[rank] = index
+        if ranks == count * (count - 1) // 2:  # so no keys are equal
+            return
+    _quicksort(keys, order)
 
 
 @allocating

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from nomagym.engine.compiling import allocating, inlined
+from nomagym.engine.compiling import inlined, spliced
 from nomagym.engine.fast_math import argsort
 from nomagym.engine.power_rule import TOLERANCE, may_share, set_powers
 from nomagym.engine.records import (
@@ -40,7 +40,7 @@ def holds_guests(group: int) -> bool:
     return group % 2 == 1
 
 
-@allocating
+@spliced
 def _sort_queue(cell: Cell, requests: Requests, queue: Queue) -> None:
     """Put the servable requests into the queue: by group, and in each the easiest to pair first."""
     members = np.empty((GROUPS, cell.requests), np.int64)
@@ -81,7 +81,7 @@ def _find_partners(cell: Cell, requests: Requests, queue: Queue, group: int) -> 
         queue[place].reach = reach
 
 
-@allocating
+@spliced
 def begin(cell: Cell, requests: Requests, queue: Queue) -> None:
     """Start an episode on the cell's parameters and its requests' gains and rates."""
     set_powers(cell, requests)

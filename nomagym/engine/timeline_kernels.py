@@ -65,7 +65,7 @@ def start_tti(
 
 @kernel
 def prepare_columns(state: State, n: int, shows_margins: bool) -> None:
-    """Give the columns for timelines to a TTI that `tti_kernels.start_given` has started."""
+    """Give the columns for timelines to a TTI that `tti_kernels.start_episode` has started."""
     cells, requests, queue, packets, margins = state
     cells[n].shows_packets, cells[n].shows_margins = True, shows_margins
     _prepare_columns(cells[n], requests[n], queue[n], packets[n], margins[n])

@@ -5,12 +5,12 @@ Each takes the arrays of a whole batch, and works on episode `n` or on all of th
 
 from nomagym.basics.arrays import Flags, Floats, Floats32, Integers, Mask
 from nomagym.engine import rules, tti_sampling
-from nomagym.engine.compiling import allocating, kernel
+from nomagym.engine.compiling import kernel, spliced
 from nomagym.engine.observing import fixed_columns, tti_observation
 from nomagym.engine.records import Cell, Population, Queue, Records, Requests, State
 
 
-@allocating
+@spliced
 def start(cell: Cell, requests: Requests, queue: Queue) -> None:
     """Start a TTI whose cell and requests are in place."""
     rules.begin(cell, requests, queue)
@@ -18,22 +18,20 @@ def start(cell: Cell, requests: Requests, queue: Queue) -> None:
 
 
 @kernel
-def start_given(state: State, n: int, given: Requests) -> None:
-    """Start episode `n` on the given requests."""
+def start_episode(
+    state: State, n: int, given: Requests, populations: Records[Population], seed: int
+) -> None:
+    """Start episode `n` on the given requests; or with a population, on its TTI of this seed.
+
+    One kernel does both, since each would take long to compile.
+    """
     cells, requests, queue = state[:3]
     for action in range(len(given)):
         requests[n, action] = given[action]
-    start(cells[n], requests[n], queue[n])
-
-
-@kernel
-def start_sampled(state: State, n: int, populations: Records[Population], seed: int) -> None:
-    """Start episode `n` on the TTI that `Scenario.sample(seed)` gives."""
-    cells, requests, queue = state[:3]
-    population = populations[0]
-    distances_m = tti_sampling.place_devices(population, seed)
-    gains = tti_sampling.log_distance_gains(population, distances_m)
-    tti_sampling.draw_requests(population, seed, gains, requests[n])
+    if len(populations):
+        distances_m = tti_sampling.place_devices(populations[0], seed)
+        gains = tti_sampling.log_distance_gains(populations[0], distances_m)
+        tti_sampling.draw_requests(populations[0], seed, gains, requests[n])
     start(cells[n], requests[n], queue[n])
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from nomagym.basics.arrays import Floats
-from nomagym.engine.compiling import allocating, inlined, kernel
+from nomagym.engine.compiling import allocating, inlined, kernel, spliced
 from nomagym.engine.fast_math import argsort
 from nomagym.engine.records import NONE, Population, Records, Requests
 
@@ -66,7 +66,7 @@ def log_distance_gains(population: Population, distance_m: Floats) -> Floats:
     return gains
 
 
-@allocating
+@spliced
 def _mark_strong(requests: Requests, first: int, count: int, share: float) -> None:
     """Make the best `share` of one slice strong. Its first links are `count` from `first` on."""
     loss, order = np.empty(count), np.empty(count, np.int64)
@@ -81,7 +81,7 @@ def _mark_strong(requests: Requests, first: int, count: int, share: float) -> No
             requests[request.other].strong = rank < strong
 
 
-@allocating
+@spliced
 def mark_strong(population: Population, requests: Requests) -> None:
     """Split each slice into its strong and weak sets, by the gain of its first link."""
     a, b, c = population.devices[0], population.devices[1], population.devices[2]

@@ -20,8 +20,6 @@ from nomagym.basics import checks, seeds
 from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
-from nomagym.engine import tti_kernels
-from nomagym.engine.compiling import with_fixed_types
 from nomagym.engine.records import NONE
 from nomagym.kinds import ENERGY, ONE_TTI, PRICE
 from nomagym.problem import Problem
@@ -36,7 +34,6 @@ UTILITY_MARK = "nomagym_shows_utility"
 # While a learner's trial runs, its counter is here. It is told of the steps of every environment.
 STEP_COUNTERS: list[Callable[[int], None]] = []
 
-_start_sampled = with_fixed_types(tti_kernels.start_sampled)
 _MEASURING_SINCE = ContextVar("measuring_since", default=0)
 
 
@@ -259,7 +256,7 @@ class TTIEpisodes(Episodes):
             return False
         if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
             self.cells[n] = self._cell
-        _start_sampled(self.state, n, self._population, seed)
+        self.start_sampled(n, self._population, seed)
         self._pay_by(n, self._table)
         return True
 

@@ -38,7 +38,7 @@ _SHARED = (*WRAPPER_ARGUMENTS, "spec", "_episodes", "_viewer")
 def _library_name(wrapper: Any) -> str:
     """A wrapper's class name, if Gymnasium or Stable-Baselines3 made it."""
     library = type(wrapper).__module__.partition(".")[0] in ("gymnasium", "stable_baselines3")
-    return type(wrapper).__name__ * library
+    return type(wrapper).__name__ if library else ""
 
 
 def _ends_each_tti(env: Any) -> bool:

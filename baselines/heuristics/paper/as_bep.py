@@ -31,6 +31,7 @@ from nomagym.compiled import (
     kernel,
     may_share,
     ranked,
+    spliced,
 )
 
 # Numba would compile a function again for each of Python's `True` and `False`.
@@ -166,7 +167,7 @@ def add_if_it_fits(cell: Cell, requests: Requests, group: Integers, subcarriers:
         cell.subcarrier += pair[0] != NONE or pair[1] != NONE
 
 
-@allocating
+@spliced
 def remove_with_tied_pairs(
     requests: Requests, pairs: Integers, pair_of: Integers, removed: Flags, first: int
 ) -> Integers:
@@ -197,7 +198,7 @@ def remove_with_tied_pairs(
     return group[:length]
 
 
-@allocating
+@spliced
 def select_alternately(
     cell: Cell, requests: Requests, uplinks: Integers, downlinks: Integers, subcarriers: Integers
 ) -> None:
@@ -222,7 +223,7 @@ def select_alternately(
             add_if_it_fits(cell, requests, group, subcarriers)
 
 
-@allocating
+@spliced
 def add_single_devices(cell: Cell, requests: Requests, subcarriers: Integers) -> None:
     """Footnote 7: serve devices alone on the sub-carriers that are left.
 

@@ -25,6 +25,7 @@ from nomagym.compiled import (
     dtype_of,
     inlined,
     ranked,
+    spliced,
 )
 
 HOSTS, GUESTS = range(2)
@@ -104,7 +105,7 @@ def lemma_3_order(cell: Cell, queue: Queue, link: int) -> Integers:
     return order
 
 
-@allocating
+@spliced
 def _pair_cheaply(cell: Cell, queue: Queue, subcarriers: Integers, used: int) -> None:
     """Under minimal power, seat the downlinks anew from sub-carrier `used` on, at least power."""
     factors = np.empty(len(queue))

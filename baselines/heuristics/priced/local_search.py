@@ -21,7 +21,7 @@ from baselines.heuristics.priced.knapsack import (
 )
 from baselines.heuristics.priced.prices import FINAL_SOFTNESS, set_prices
 from nomagym.basics.arrays import Flags, Floats, Integers
-from nomagym.compiled import NONE, Records, allocating, inlined, uniform
+from nomagym.compiled import NONE, Records, argsort, inlined, spliced, uniform
 
 _CORE = 1024  # the devices nearest the margin, which alone may change
 _TINY = 1e-300
@@ -174,7 +174,7 @@ def unbeatable(sack: Sack, items: Items) -> float:
     return float(sack.bound * (1 + 1e-9) - _grain(items))
 
 
-@allocating
+@spliced
 def _admit(sack: Sack, load: Load, items: Items) -> Floats:
     """Take devices by weight over price. Return how far each one is from the margin."""
     keys = np.empty(len(items))
@@ -187,7 +187,9 @@ def _admit(sack: Sack, load: Load, items: Items) -> Floats:
         )
         keys[index] = price / (item.weight + _TINY)
         keys[index] += FINAL_SOFTNESS * uniform(np.uint64(_ADMITTING), index, 0)
-    for index in np.argsort(keys):
+    order = np.empty(len(items), np.int64)
+    argsort(keys, order)
+    for index in order:
         item = items[index]
         if fits(sack, load, item):
             take_or_put_back(sack, load, item)
@@ -197,7 +199,7 @@ def _admit(sack: Sack, load: Load, items: Items) -> Floats:
     return keys
 
 
-@allocating
+@spliced
 def fill(
     sacks: Records[Sack], load: Load, items: Items, chosen: Flags, changes: int, enough: float
 ) -> float:
@@ -208,7 +210,9 @@ def fill(
     sack = sacks[0]
     sack.bound = set_prices(sack, load, items, min(_FEWEST_ROUNDS + len(items) // 2, _MOST_ROUNDS))
     enough = min(enough, unbeatable(sack, items))
-    marginal = np.argsort(_admit(sack, load, items))[:_CORE]
+    order = np.empty(len(items), np.int64)
+    argsort(_admit(sack, load, items), order)
+    marginal = order[:_CORE]
     flags = np.zeros((2, len(items)), np.bool_)
     work = _Work(marginal, flags[0], flags[1], np.empty(len(marginal), np.int64))
     now = _State(sacks, load)

@@ -43,6 +43,12 @@ def _search(tti: TTI, batch: TTIBatch) -> tuple[Integers, bool]:
     return by_utility.schedule(*state, goals), False
 
 
+def is_compiled(tti: TTI) -> bool:
+    """Whether this process can run `priced` on a TTI at once."""
+    search: Any = schedule if tti.utility is None else by_utility.schedule
+    return bool(search.signatures)
+
+
 def priced(tti: TTI) -> Allocation:
     """The baseline `priced`, for given power."""
     batch = TTIBatch.of(tti, "given")

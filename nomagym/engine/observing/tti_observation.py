@@ -5,12 +5,13 @@ since a request's partners and its rivals are both unbroken stretches of the que
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from nomagym.basics.arrays import Floats32, Integers, Mask
 from nomagym.engine.columns import IN_CELL, IN_ROW, IN_UTILITY_CELL, SUBCARRIER_SCALE
-from nomagym.engine.compiling import inlined
+from nomagym.engine.compiling import inlined, spliced
 from nomagym.engine.observing.scales import copy_eight, squash
 from nomagym.engine.records import (
     DOWNLINK_GUESTS,
@@ -28,6 +29,8 @@ from nomagym.engine.records import (
 from nomagym.engine.rules import available, candidates, cost_here_w, opposite
 
 Counts = tuple[int, int, int]  # all requests, those of slice A, and those of started devices
+
+_NO_COUNTS: Any = (np.int64(0),) * 3  # not literals, for which a function is compiled again
 
 # `squash` of small counts by 3 and by 1, as tables, since division is slow. Larger ones are
 # clipped.
@@ -54,7 +57,7 @@ def _unpack(tally: int) -> Counts:
     return tally & field, (tally >> TALLY_BITS) & field, (tally >> 2 * TALLY_BITS) & field
 
 
-@inlined
+@spliced
 def _counts_in(cell: Cell, tallies: Integers, group: int) -> Counts:
     return _unpack(tallies[cell.starts[group + 1]] - tallies[cell.starts[group]])
 
@@ -232,7 +235,7 @@ def observe(
         return
     tallies, waiting = scratch[0], scratch[1]
     owed_w = _tally(cell, queue, tallies, waiting)
-    up = down = (0, 0, 0)
+    up = down = _NO_COUNTS
     for group in range(GROUPS):
         pairs = _write_rows(cell, queue, group, tallies, waiting, rows)
         up = pairs if group == UPLINK_HOSTS else up
