@@ -68,7 +68,7 @@ COMMON: Values = {
 FINE_TUNING: Values = {"first_exploration": 0.0, "value_ratio": 3}
 
 _TUNING = _run("adam", 300_000, 1e-3, checkpoint_every=100_000)
-_PPO_ON_ONE_TTI = _run("soap", 500_000, 3e-3, gae_lambda=0.65, entropy=0.003)
+_PPO_ON_ONE_TTI = _run("soap", 380_000, 7e-3, gae_lambda=0.65, entropy=0.003)
 _PPO_WITH_ADAM = _run("adam", 1_200_000, 2e-3, batch_size=256)
 _DQN_WITH_ADAM = _run("adam", 1_200_000, 1e-3)
 _SOAP = {"n_steps": 16, "vf_coef": 0.25, "max_grad_norm": 100.0}  # it does best all but unclipped
@@ -87,7 +87,7 @@ ALGORITHMS = {
         },
         defaults={
             # Also with `init`: a new objective takes far more learning than a new cell does.
-            "utility": {**_PPO_ON_ONE_TTI, "steps": 1_000_000},
+            "utility": {**_PPO_ON_ONE_TTI, "steps": 1_000_000, "learning_rate": 3e-3},
             "device fine-tuning": {**_TUNING, "optimizer": "soap", "width": 48},
             "fine-tuning": {**_TUNING, "batch_size": 256},
             "device critic": _run("soap", 300_000, 3e-3, width=48, checkpoint_every=32_768),

@@ -57,12 +57,12 @@ class Settings:
         policy: shared, our network for any cell size; or mlp, the stock one (shared).
         scenario: a name, a mixture, a scenario file or a table (paper).
         power: the power rule, given or minimal (the scenario's own).
-        steps: environment steps, rounded up to a whole rollout (500,000*).
+        steps: environment steps, rounded up to a whole rollout (380,000*).
         seed: on one machine, the same seed gives the same run (0).
         envs: environments in the batch (128; fewer in a very short run).
         width: of the shared network, a multiple of 16 (32*).
         optimizer: soap or adam (soap*).
-        learning_rate: at the start; it falls linearly to 0 (0.003*).
+        learning_rate: at the start; it falls linearly to 0 (0.007*).
         batch_size: steps in one gradient update (128*).
         entropy: PPO's entropy coefficient, for discrete actions (0.003*).
         gae_lambda: the λ of PPO's advantage estimate (0.65*).

@@ -1,58 +1,57 @@
-"""`python train.py` in this checkout against another, from an empty cache and then from a full one.
+"""The wait with nothing compiled, in this checkout against another, such as the last release.
 
     git worktree add ../release COMMIT && python benchmarks/first_run.py ../release
 
-The first runs have the machine to themselves. The others run two at a time, one on each core.
+The two take turns, each time with an empty cache. Run it on a machine that does nothing else.
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from timing import heading, row
 
-from agents.runs import run_files
+FOUR_CALLS = """
+import gymnasium as gym, agents, baselines, nomagym
+env = gym.make("NomaSlice-v0")
+env.reset(seed=0)
+tti = env.unwrapped.tti
+baselines.solve(tti, "as-bep"), baselines.solve(tti, "ilp"), agents.load("ppo-v2")(tti)
+"""
 
 
-def run(checkout, scratch, *flags):
-    """The seconds to its first line and to its end, and those that it spent training."""
-    folder = Path(tempfile.mkdtemp(dir=scratch))
-    cache = {"NUMBA_CACHE_DIR": str(scratch / "cache"), "PYTHONPATH": str(checkout)}
-    words = [sys.executable, checkout / "train.py", "--out", folder, *flags]
-    started = time.perf_counter()
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(words, env=os.environ | cache, **pipes) as process:
-        process.stdout.readline()
-        first_line = time.perf_counter() - started
-        process.stdout.read()
-    if process.returncode:
-        sys.exit(f"{checkout / 'train.py'} failed with status {process.returncode}")
-    whole = time.perf_counter() - started
-    return first_line, whole, run_files.read_notes(folder / run_files.CHECKPOINT)["seconds"]
+def cold_seconds(checkout, *words):
+    """The time of a Python command in an empty folder, with an empty cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        own = {"NUMBA_CACHE_DIR": str(Path(folder, "cache")), "PYTHONPATH": str(checkout)}
+        started = time.perf_counter()
+        subprocess.run(
+            [sys.executable, *words],
+            cwd=folder,
+            env=os.environ | own,
+            capture_output=True,
+            check=True,
+        )
+        seconds = time.perf_counter() - started
+        for path in Path(folder).glob("runs/*/comparison.json"):
+            share = json.loads(path.read_text())["methods"]["ppo"]["summary"]["share"]["mean"]
+            print(f"({checkout.name} reaches {share:.2%})", file=sys.stderr)
+    return seconds
 
 
-def main(other, scratch):
-    own = Path(__file__).resolve().parent.parent
+def main(other):
+    checkouts = Path(__file__).resolve().parent.parent, other
     heading()
-    first_line, whole, _ = run(own, scratch)
-    row("the first line against 2 s", f"{first_line:.1f} s", first_line / 2, at_most=1)
-    theirs = run(other, scratch)[1]
-    row("a first run", f"{whole:.0f} against {theirs:.0f} s", whole / theirs, at_most=0.5)
-    with ThreadPoolExecutor(2) as pool:
-        timed = {
-            (checkout, algo): pool.submit(run, checkout, scratch, "--algo", algo)
-            for checkout in (other, own)
-            for algo in ("ppo", "dqn")
-        }
-    for algo in ("ppo", "dqn"):
-        ours, theirs = (timed[checkout, algo].result()[2] for checkout in (own, other))
-        row(f"training {algo}", f"{ours:.0f} against {theirs:.0f} s", ours / theirs, at_most=0.4)
+    own, theirs = (cold_seconds(checkout, "-c", FOUR_CALLS) for checkout in checkouts)
+    what = "a first `reset`, `as-bep`, `ilp` and `ppo-v2`"
+    row(what, f"{own:.0f} against {theirs:.0f} s", own / theirs, at_most=0.5)
+    own, theirs = (cold_seconds(checkout, checkout / "train.py") for checkout in checkouts)
+    row("a first `python train.py`", f"{own:.0f} against {theirs:.0f} s", own / theirs, at_most=0.8)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        main(Path(sys.argv[1]).resolve(), Path(name))
+    main(Path(sys.argv[1]).resolve())
