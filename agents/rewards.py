@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from agents.acting.values import PacketValues
 
 _DRAWS = 128  # of the channel, for the chance that a grant is delivered
+_AT_A_START = {"illegal_action": False, "timeline_over": False}  # in the info of a later TTI
 
 
 def load_values(which: Any, kind: Kind) -> "PacketValues":
@@ -123,7 +124,7 @@ class PacketValueReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     """Pays packet values in place of the environment's reward, as our trainer does.
 
     Each TTI becomes an episode, so learn with a discount of 1. After a TTI, a `reset()` without
-    arguments goes on with the same timeline, and `info["timeline_over"]` tells when that has ended.
+    a seed goes on with the same timeline, and `info["timeline_over"]` tells when that has ended.
     `nomagym.from_policy` still plays whole timelines. On `NomaSlice-v0` it changes nothing, since a
     packet that cannot wait is worth its weight.
 
@@ -139,6 +140,7 @@ class PacketValueReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     """
 
     ends_each_tti = True
+    _has_warned = False
 
     def __init__(self, env: gym.Env[Any, Any], values: str | os.PathLike[str] = "values") -> None:
         gym.utils.RecordConstructorArgs.__init__(self, values=run_files.as_text(values))
@@ -161,15 +163,23 @@ class PacketValueReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
 
         Args:
             seed: starts the timeline of this seed.
-            options: for the environment. Any also start a new timeline.
+            options: for the environment. A `timeline` among them is started too.
         """
         waiting, self._next_tti = self._next_tti, None
-        if waiting is not None and seed is None and not options:
-            return waiting
-        first = self.env.reset(seed=seed, options=options)
-        if self._payer:
-            self._payer.reset(seed)
-        return first
+        if waiting is not None and (options or {}).get("timeline") is None:
+            if seed is None:
+                return waiting
+            if not self._has_warned:
+                self._has_warned = True
+                checks.warn(
+                    "reset: a seed starts a new timeline, so only the first TTIs of the last one "
+                    "were played. Under Minari, pass options={'minari_autoseed': False}"
+                )
+        observation, info = self.env.reset(seed=seed, options=options)
+        if not self._payer:
+            return observation, info
+        self._payer.reset(seed)
+        return observation, info | {"timeline_over": False}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Take an action. The episode is terminated when its TTI ends.
@@ -184,7 +194,7 @@ class PacketValueReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         paid, ended = self._payer.pay([action], np.array([reward]), np.array([terminated]))
         self._next_tti = None
         if ended[0] and not over:
-            self._next_tti = copy.deepcopy((observation, info | {"illegal_action": False}))
+            self._next_tti = copy.deepcopy((observation, info | _AT_A_START))
         info = info | {"timeline_over": over}
         return observation, float(paid[0]), bool(ended[0]), truncated, info
 

@@ -1,14 +1,16 @@
 """`to_actions`: the environment's actions that play a baseline's answer, for imitation learning."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from nomagym import TTI, Allocation, InputError, Problem, Schedule, Timeline, verify
+from nomagym import TTI, Allocation, InputError, Problem, Schedule, Timeline, allocate, verify
 from nomagym.basics import checks, files
+from nomagym.basics.arrays import Floats
 from nomagym.comparison.assignments import under_rule
-from nomagym.kinds import PRICE, STALE_REPORTS
+from nomagym.kinds import ENERGY, PRICE, STALE_REPORTS
 from nomagym.tti import POWER_RULES
 
 
@@ -24,7 +26,9 @@ def to_actions(
         tti: a TTI, for `NomaSlice-v0`; or a timeline, for the environment that plays it.
         allocation: the TTI's allocation, or the timeline's schedule.
         power: the environment's power rule. A timeline under minimal power, or with a price on
-            energy, gets actions of `NomaEnergy-v0` with no margins.
+            energy, gets actions of `NomaEnergy-v0`. On stale reports those have the schedule's own
+            margins. That environment chooses the pairs itself, so a schedule with other pairs, as
+            `forecast` can have, is refused if that changes who is delivered.
         move_on: the environment's last action, if its spaces are larger than the problem.
 
     Returns:
@@ -66,15 +70,44 @@ def _timeline_actions(
 
 
 def _energy_actions(timeline: Timeline, schedule: Schedule) -> list[Any]:
-    """For `NomaEnergy-v0`: each TTI's devices with no margin, as `hindsight` sends them."""
-    if STALE_REPORTS in timeline.features:
-        raise InputError(
-            "schedule: on stale reports, a schedule's own margins cannot become actions"
+    """For `NomaEnergy-v0`: each TTI's devices. With fresh reports they need no margin."""
+    stale = STALE_REPORTS in timeline.features
+    actions, cursor = [], timeline.cursor()
+    for allocation, through in zip(schedule.allocations, schedule.through, strict=True):
+        tti, index = cursor.tti, cursor.index
+        action = np.full((len(tti.devices), 3), -1.0)
+        action[:, 0] += [device.id in allocation.admitted for device in tti.devices]
+        if stale:
+            _set_margins(action, tti, allocation)
+            if set(cursor.finish(allocate(tti, action))) != set(through):
+                raise InputError(
+                    f"schedule: TTI {index}: with its margins, {ENERGY.id} forms other pairs or "
+                    "sends other powers, and other devices would be delivered"
+                )
+        actions.append(action.astype(np.float32))
+    return actions
+
+
+def _set_margins(action: Floats, tti: TTI, allocation: Allocation) -> None:
+    """Give an action the margins at which `allocate` sends these powers in these pairs."""
+    from nomagym.compiled import MIDDLE_MARGIN_DB
+
+    by_name = {(r.device.id, r.uplink): r for r in Problem(tti, "minimal").requests}
+    rows = {device.id: row for row, device in enumerate(tti.devices)}
+    for grant in allocation.grants:
+        request, alone_w = by_name[grant.device, grant.link == "uplink"], grant.power_w
+        for guest in allocation.grants:
+            if request.host and guest.subcarrier == grant.subcarrier and guest != grant:
+                if request.uplink:
+                    gain = by_name[guest.device, True].device.gain("uplink")
+                    alone_w /= 1 + guest.power_w * gain / tti.noise_w
+                else:
+                    alone_w -= request.sinr * guest.power_w
+        least_w = request.sinr * tti.noise_w / request.device.gain(grant.link)
+        margin_db = 10 * math.log10(max(alone_w / least_w, 1.0))
+        action[rows[grant.device], 1 if request.uplink else 2] = min(
+            margin_db / MIDDLE_MARGIN_DB - 1, 1.0
         )
-    actions = np.full((len(timeline.ttis), len(timeline.ttis[0].devices), 3), -1, np.float32)
-    for action, allocation in zip(actions, schedule.allocations, strict=True):
-        action[:, 0] += [device.id in allocation.admitted for device in timeline.ttis[0].devices]
-    return list(actions)
 
 
 def _tti_actions(tti: TTI, allocation: Allocation, power: str, move_on: int | None) -> list[int]:

@@ -6,7 +6,7 @@ The names in `__all__` are the public ones.
 import gymnasium
 
 from nomagym.allocation import Allocation, Grant, Scheduler
-from nomagym.basics import old_pickles, version
+from nomagym.basics import notebooks, old_pickles, version
 from nomagym.basics.checks import InputError
 from nomagym.comparison.evaluation import evaluate
 from nomagym.comparison.results import Comparison
@@ -71,6 +71,7 @@ __all__ = [
 ]
 
 old_pickles.register()
+notebooks.drop_missing_backend()
 
 for _id, _single, _batch in (
     ("NomaSlice-v0", "nomagym.env:NomaSliceEnv", "nomagym.vector:NomaSliceVectorEnv"),

@@ -19,6 +19,7 @@ from nomagym.traffic.pattern import PATTERN, Traffic
 from nomagym.tti import MAX_DEVICES
 
 SCALE = "scale"  # no field, but a factor on the devices, the sub-carriers and the power budget
+SCALED = ("devices", "subcarriers", "bs_power_dbm")
 _BETWEEN_PARTS = re.compile(r"[,:/\s]+|\.\.|(?<=\d)[-\u2013](?=[\d.])")
 
 

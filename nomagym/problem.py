@@ -8,11 +8,13 @@ import numpy as np
 
 from nomagym.allocation import Allocation
 from nomagym.basics import checks
-from nomagym.basics.arrays import Floats
+from nomagym.basics.arrays import Array, Floats
 from nomagym.basics.checks import InputError
 from nomagym.device import Device
 from nomagym.engine.records import NONE
 from nomagym.tti import TTI
+
+TUPLE_ADVICE = "; if this is an action and a state, return the action alone"
 
 
 class Request(NamedTuple):
@@ -151,18 +153,27 @@ class Problem:
         return self._batch.allocation_of(0, self.tti, subcarriers)
 
 
+def as_array(action: Any) -> Array:
+    """An action as a NumPy array. A tensor may be of a type that NumPy lacks, such as bfloat16."""
+    if hasattr(action, "detach"):
+        tensor = action.detach().cpu()
+        action = (tensor.double() if tensor.is_floating_point() else tensor).numpy()
+    return np.asarray(action)
+
+
 def checked_action(action: Any, shape: tuple[int, ...]) -> Floats:
     """A new array with an action of power control, clipped to its range."""
     try:
-        values = np.array(action.detach().cpu().numpy() if hasattr(action, "detach") else action)
-    except ValueError:  # its rows differ in length
+        values = as_array(action)
+    except (ValueError, TypeError, RuntimeError):  # its rows differ in length, or are tensors
         values = np.array(None)
     if values.dtype.kind not in "fiu" or values.shape != shape:
         found = f"shape {values.shape}" if values.dtype.kind in "fiu" else checks.shown(action)
-        raise InputError(f"action must be numbers of shape {shape}, not {found}")
+        advice = TUPLE_ADVICE if isinstance(action, tuple) and values.dtype == object else ""
+        raise InputError(f"action must be numbers of shape {shape}, not {found}{advice}")
     if np.isnan(values).any():
         raise InputError(f"action has NaN at {tuple(np.argwhere(np.isnan(values))[0].tolist())}")
-    return np.minimum(np.maximum(values, -1.0, dtype=np.float64, order="C"), 1.0)  # type: ignore[no-any-return]
+    return np.minimum(np.maximum(values, -1.0, dtype=np.float64, order="C"), 1.0)
 
 
 def allocate(tti: TTI, action: Any) -> Allocation:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.learning import launching, starting
+from agents.runs.run_files import SETTINGS
 from agents.settings import FIELDS, Settings, help_of, read_settings
 from nomagym import TASKS, InputError
 from nomagym.basics import checks, shell
@@ -14,7 +15,7 @@ from nomagym_cli import options, table_flags
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: a new one under runs/")
-    text = "continue this run, or the run in --out"
+    text = "continue this run; with no folder, continue the run in --out, or start it"
     parser.add_argument("--resume", nargs="?", const="", metavar="FOLDER", help=text)
     parser.add_argument("--task", help="a task of the suite; it sets the scenario and the power")
     options.add_changes(parser)
@@ -35,7 +36,7 @@ def run(arguments: Namespace) -> None:
         print(f"run folder: {folder}", flush=True)
 
     try:
-        if arguments.resume is None:
+        if arguments.resume is None or _is_to_begin(arguments):
             settings = Settings(**given)
             name = f"{arguments.task}-seed{settings.seed}" if arguments.task else None
             comparison = launching.train(settings, arguments.out, True, name, announce)
@@ -52,7 +53,9 @@ def run(arguments: Namespace) -> None:
             raise
         command = f"nomagym train --resume {shell.quoted(folders[0])}"
         raise KeyboardInterrupt(f"continue with: {command}") from None
-    print(f"\n{comparison}\n\nThe weights, learning curve and report are in {folders[0]}")
+    is_whole = all((folders[0] / name).exists() for name in ("curve.png", "comparison.html"))
+    written = "weights, learning curve and report" if is_whole else "weights"
+    print(f"\n{comparison}\n\nThe {written} are in {folders[0]}")
 
 
 def _settings_given(arguments: Namespace) -> dict[str, Any]:
@@ -63,8 +66,15 @@ def _settings_given(arguments: Namespace) -> dict[str, Any]:
         if given.keys() & {"scenario", "changes"} or given.get("power", task.power) != task.power:
             raise InputError("--task fixes the problem, so leave out --scenario, --set and --power")
         given |= {"scenario": task.base, "power": task.power}
-        given |= {"changes": {"utility": task.utility}} if task.utility else {}
+        given["changes"] = {"utility": task.utility} if task.utility else {}
     return given
+
+
+def _is_to_begin(arguments: Namespace) -> bool:
+    """Whether `--out FOLDER --resume` finds no run there, as in a cluster job's first attempt."""
+    if arguments.resume or arguments.out is None:
+        return False
+    return not (arguments.out / SETTINGS).exists()
 
 
 def _folder_to_resume(arguments: Namespace) -> Path:
@@ -79,7 +89,7 @@ def _require_unchanged(given: dict[str, Any], saved: dict[str, Any]) -> None:
         if name == "changes":
             if parsed(value) != parsed(saved.get("changes")):
                 had = " ".join(saved.get("changes", ["none"]))
-                raise InputError(f"--set cannot change on --resume; the run has {had}")
+                raise InputError(f"--task or --set cannot change on --resume; the run has {had}")
         elif value != saved.get(name):
             flag = "--" + name.replace("_", "-")
             raise InputError(f"{flag} cannot change on --resume; the run has {saved.get(name)}")

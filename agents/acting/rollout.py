@@ -120,7 +120,7 @@ def _score(
     relu_layer(second, first, layers.encode[:width], layers.encode[width], count)
     for j in range(width):
         pooled[j] = 0
-    legal = _ZERO
+    legal: int = _ZERO
     for i in range(count):
         for j in range(width):
             pooled[j] += second[i, j]

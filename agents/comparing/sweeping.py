@@ -11,7 +11,7 @@ from agents.methods.options import Options
 from agents.runs import run_source
 from nomagym import InputError
 from nomagym.basics import checks, cluster, files, parallel
-from nomagym.changes import changed, field_named, plain, text_of
+from nomagym.changes import SCALE, SCALED, changed, field_named, plain, text_of
 from nomagym.comparison import effects, measures
 from nomagym.comparison.evaluation import PlannedComparison, progress_bar
 from nomagym.kinds import PRICE, features_of
@@ -43,7 +43,10 @@ def prepare(
         with files.naming(f"{field}={text_of(value)}"):
             if value in values[:index]:
                 raise InputError("it is listed twice")
-            sources.append(changed(source, {**changes, field: value}))
+            if SCALE in changes and field in SCALED:  # a point has the value that it is drawn at
+                sources.append(changed(changed(source, changes), {field: value}))
+            else:
+                sources.append(changed(source, {**changes, field: value}))
     if options.power is None and any(PRICE in features_of(each) for each in sources):
         options = dataclasses.replace(options, power="minimal")  # one ceiling, also at a price of 0
     metric = measures.named("metric", metric, frozenset().union(*map(features_of, sources)))

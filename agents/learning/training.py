@@ -1,6 +1,7 @@
 """A training run from start to end: any packet values, then learning, and the closing table."""
 
 import contextlib
+import dataclasses
 import math
 from pathlib import Path
 from statistics import fmean
@@ -13,6 +14,7 @@ from stable_baselines3.common.logger import Logger, configure
 from agents import vec_env
 from agents.comparing import planning
 from agents.learning import checkpoints, models, starting
+from agents.learning.context import remarks_on_the_baselines
 from agents.learning.run_callback import Bar, RunCallback
 from agents.learning.speed import training_speed
 from agents.learning_curves.merging import curves_of
@@ -76,6 +78,8 @@ def _compare(
     )
     with progress_bar("comparing", [plan], show) as advance:
         comparison = plan.run(1, None, advance)
+    remarks = remarks_on_the_baselines(comparison, settings.power, utility_of(source) is not None)
+    comparison = dataclasses.replace(comparison, remarks=(*comparison.remarks, *remarks))
     with files.only_warning(f"{folder} lacks some of its reports"):
         comparison.save(folder / "comparison.json")
         draw_reports(folder, comparison)

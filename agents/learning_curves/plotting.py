@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1  # of its JSON form
 _MOST_LINES = 2  # of the baselines, the best so many are drawn beside the ceiling
+_CLOSE = 95  # per cent of the ceiling
 _MARKS = "*†‡§¶"
 
 
@@ -52,18 +53,27 @@ class Curves(FigureResult):
         vars(self).update({"problems": {}, "cautions": {}, "ranges": {}, **state})
 
     def figure(self) -> "Figure":
-        """The Matplotlib figure, one journal column wide."""
+        """The Matplotlib figure, one journal column wide.
+
+        If a curve comes close to the ceiling, a second plot shows the gaps on a logarithmic axis.
+        """
         from nomagym.views import curves, figures
 
         best = sorted(self.baselines, key=self.baselines.__getitem__, reverse=True)[:_MOST_LINES]
-        with curves.journal_figure(curves.COLUMN_IN, curves.HEIGHT_IN) as figure:
-            axes = figure.subplots()
-            drawn = {self._marked(label): self._line(label) for label in self.methods}
-            papers = ["as-bep"] if "as-bep" in self.baselines else []
-            shown = [*best, *papers] if self.drawn is None else self.drawn
-            levels = {name: 100 * self.baselines.get(name, 1.0) for name in shown}
-            lines = curves.draw_learning(axes, drawn, levels)
-            axes.set(xlabel="training steps", ylabel=figures.literal(self._axis()))
+        drawn = {self._marked(label): self._line(label) for label in self.methods}
+        papers = ["as-bep"] if "as-bep" in self.baselines else []
+        shown = [*best, *papers] if self.drawn is None else self.drawn
+        levels = {name: 100 * self.baselines.get(name, 1.0) for name in shown}
+        shows_gaps = any(points[:, 0].max() > _CLOSE for _, points in drawn.values())
+        height_in = curves.HEIGHT_IN * (1.6 if shows_gaps else 1)
+        with curves.journal_figure(curves.COLUMN_IN, height_in) as figure:
+            plots = figure.subplots(2 if shows_gaps else 1, sharex=True, squeeze=False)[:, 0]
+            lines = curves.draw_learning(plots[0], drawn, levels)
+            plots[0].set_ylabel(figures.literal(self._axis()))
+            if shows_gaps:
+                curves.draw_learning_gaps(plots[1], drawn, levels)
+                plots[1].set_ylabel(figures.literal(f"gap to {self.ceiling} (%)"))
+            plots[-1].set_xlabel("training steps")
             curves.legend(figure, lines)
             notes = self._explained_marks()
             if 2 in self.seeds.values():

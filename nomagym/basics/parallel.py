@@ -31,6 +31,7 @@ Result = TypeVar("Result")
 MAX_WORKERS = 4096
 _MOST_ON_WINDOWS = 61  # processes that one process can wait for
 _STOPPING_S = 1.5
+_THREAD_LIMITS = {"OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"}  # the second is for macOS
 
 
 def cores() -> int:
@@ -59,7 +60,7 @@ def run(
         yield from _in_processes(function, tasks, min(workers, most, len(tasks)), names)
 
 
-def _init_worker(line: Connection, packed: Path, threads: int) -> None:
+def _init_worker(line: Connection, packed: Path) -> None:
     """Set up a worker process. It leaves Ctrl-C to its parent, and exits when the parent does."""
 
     def watch() -> None:
@@ -81,11 +82,21 @@ def _init_worker(line: Connection, packed: Path, threads: int) -> None:
     signal.signal(signal.SIGINT, interrupt)
     threading.Thread(target=watch, daemon=True).start()
     _WORKERS_FUNCTION.append(packed.read_bytes())
-    # If torch took every core in every worker, its threads would mostly wait for each other.
-    if "OMP_NUM_THREADS" not in os.environ:
-        os.environ["OMP_NUM_THREADS"] = str(threads)
-        if torch := sys.modules.get("torch"):  # the user's script has imported it already
-            torch.set_num_threads(threads)
+
+
+@contextlib.contextmanager
+def _threads_of_new_processes(count: int) -> Iterator[None]:
+    """If NumPy and torch took every core in every worker, their threads would wait for each other.
+
+    They read these variables as they load, which is before any code of ours runs in a worker.
+    """
+    ours = [] if "OMP_NUM_THREADS" in os.environ else _THREAD_LIMITS - os.environ.keys()
+    os.environ.update(dict.fromkeys(ours, str(count)))
+    try:
+        yield
+    finally:
+        for name in ours:
+            del os.environ[name]
 
 
 _BUSY, _STOPPING = threading.Event(), threading.Event()
@@ -151,11 +162,13 @@ def _in_a_pool(
     # Forking a process in which torch has started threads can hang.
     context = multiprocessing.get_context("spawn")
     line, own_end = context.Pipe(duplex=False)
-    arguments = (line, packed, max(cores() // workers, 1))
-    pool = ProcessPoolExecutor(workers, context, initializer=_init_worker, initargs=arguments)
+    pool = ProcessPoolExecutor(workers, context, initializer=_init_worker, initargs=(line, packed))
     processes = []
     try:
-        futures = {pool.submit(_work, packed.parent, i, task): i for i, task in enumerate(tasks)}
+        with _threads_of_new_processes(max(cores() // workers, 1)):  # submitting starts them
+            futures = {
+                pool.submit(_work, packed.parent, i, task): i for i, task in enumerate(tasks)
+            }
         processes = multiprocessing.active_children()
         for future in as_completed(futures):
             yield futures[future], future.result()

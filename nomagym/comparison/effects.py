@@ -10,7 +10,7 @@ from typing import Any
 
 from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
-from nomagym.changes import changed, text_of
+from nomagym.changes import SCALE, SCALED, changed, text_of
 from nomagym.sources import Source
 from nomagym.traffic.timeline import Timeline, ttis_of
 from nomagym.tti import TTI
@@ -81,6 +81,9 @@ def warn_of_idle_changes(
         return alike and _value(field, with_it) != _value(field, without)
 
     for field, value in changes.items():
+        if SCALE in changes and field in SCALED:
+            played = text_of(_value(field, changed(source, changes)))
+            checks.warn("scale applies to %s=%s too, so it is %s", field, text_of(value), played)
         if all(is_idle(field, {**changes, **each}) for each in varied):
             _warn(f"{field}={text_of(value)} changes nothing", field)
 

@@ -24,7 +24,7 @@ def fingerprint(problems: Iterable[TTI | Timeline]) -> float:
     """The fingerprint of these problems, in this order."""
     values = np.concatenate([part for problem in problems for part in _values(problem)])
     logarithms = np.log(values, out=np.zeros(len(values)), where=values > 0) + (values > 0)
-    places = np.arange(len(values))
+    places = np.arange(len(values), dtype=np.int64)  # on Windows, NumPy 1 would take 32 bits
     factors = (1 + places * 40_503 % 65_521 / 65_521) * (-1) ** (places * 0.6180339887 % 1 < 0.5)
     return math.fsum((factors * logarithms).tolist())
 

@@ -89,7 +89,9 @@ def _quicksort(keys: Floats, order: Integers) -> None:
     for index in range(len(keys)):
         order[index] = index
     ends = np.empty(len(keys) + 1, np.int64)  # of the stretches that wait; the next one is on top
-    ends[0], waiting, low = len(keys) - 1, np.int64(1), np.int64(0)
+    ends[0] = len(keys) - 1
+    waiting = 1
+    low = 0
     while waiting:
         high = ends[waiting - 1]
         if high - low >= _SHORT_STRETCH:

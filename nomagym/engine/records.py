@@ -33,7 +33,7 @@ from nomagym.engine.record_types import (
 UPLINK_HOSTS, UPLINK_GUESTS, DOWNLINK_HOSTS, DOWNLINK_GUESTS = range(4)
 GROUPS = 4
 NONE = -1  # in place of any index
-NO_GAIN = 1e-40  # of a log's node before its first sample
+NO_GAIN = 1e-40  # of a blocked link, and of a log's node before its first sample
 REPORTED, ACTUAL = range(2)  # a link's two gains under stale reports
 
 # A tally counts three kinds of request in one integer: all, those of slice A, and started ones,

@@ -8,6 +8,7 @@ from nomagym.basics.arrays import Array, Observation
 from nomagym.basics.checks import InputError
 from nomagym.envs.batched_env import BatchedEnv
 from nomagym.envs.episodes import Episodes, raises_on_illegal
+from nomagym.problem import as_array
 
 
 class MaskedBatch(BatchedEnv):
@@ -20,7 +21,7 @@ class MaskedBatch(BatchedEnv):
         super().__init__(episodes, render_mode, *others)
 
     def _play(self, actions: Any) -> tuple[Array, dict[str, Array]]:
-        episodes, actions = self.episodes, np.asarray(actions)
+        episodes, actions = self.episodes, as_array(actions)
         if (
             actions.shape != (self.num_envs,)
             or actions.dtype.kind not in "iu"

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import random
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,11 @@ class PolicyCaller:
             vars(self.policy).update(dict.fromkeys(unused))
             self.policy.action_space = copy.deepcopy(policy.action_space)
         signature = _signature(policy.predict if self._predicts else policy)
-        offered = {"info", "deterministic", "action_masks"} if self._predicts else {"info"}
+        offered = {"info", "deterministic"}
+        if self._predicts:
+            offered.add("action_masks")
+        if isinstance(policy, partial):  # what its author has fixed stays fixed
+            offered -= policy.keywords.keys()
         self._names = offered.intersection(signature.parameters if signature else ())
         # Stable-Baselines3's form: predict(observation, state, episode_start, deterministic).
         self._has_state = self._predicts and _accepts(signature, 3, "deterministic", *self._names)
@@ -65,8 +70,14 @@ class PolicyCaller:
         elif not _accepts(signature, 1, *self._names):
             raise InputError(
                 f"policy: it takes {signature}, and gets only an observation and, if it names "
-                f"that, `info`; {_ADVICE}"
+                f"them, `info` and `deterministic`; {_ADVICE}"
             )
+
+    def described(self) -> str:
+        """Whether the policy samples, for a comparison to print."""
+        if "deterministic" not in self._names:
+            return "It takes no argument deterministic from us, so any random choices are its own"
+        return "It takes its best actions" if self._deterministic else "It samples its actions"
 
     def reset(self) -> None:
         """Begin an episode."""

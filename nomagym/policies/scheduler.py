@@ -1,5 +1,7 @@
 """`from_policy`: any policy as a scheduler, so that it can be measured against the optimum."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import cloudpickle
@@ -8,10 +10,12 @@ import gymnasium as gym
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
+from nomagym.basics.failures import described
 from nomagym.comparison.outcome import OUR_PLAYERS
 from nomagym.kinds import KINDS, ONE_TTI, Training
-from nomagym.policies import private_names
+from nomagym.policies import private_names, torch_modes
 from nomagym.policies.calling import TEAM_ADVICE, PolicyCaller, TeamCaller
+from nomagym.problem import TUPLE_ADVICE
 from nomagym.traffic.timeline import Timeline, ttis_of
 from nomagym.tti import POWER_RULES, TTI
 
@@ -32,12 +36,15 @@ def from_policy(
     Args:
         policy: a Stable-Baselines3 model, which is given the mask if it takes one, or any function
             from an observation to an action. A function with an argument `info` gets that too.
+            Torch modules are played in evaluation mode, and left as they were.
         env: the environment that it was trained on, with its wrappers, or the environment's id.
             With a `parallel_env`, the policy is a function from its observations to its actions.
-            By default it is a model's own, or else what its spaces fit, or else `NomaSlice-v0`.
+            You can leave it out for a model that still has its environment, or that was trained
+            with no wrappers. A function without `env` is played in `NomaSlice-v0`.
         power: the power rule; by default that of `env`, or the one that a loaded model last saw.
             A function without `env` plays the rule of the comparison that it is in.
-        deterministic: whether a model takes its best action, and does not draw one.
+        deterministic: whether a model takes its best action, and does not draw one. A function or
+            a module gets this too, if it has an argument of that name.
 
     Returns:
         The scheduler, for `agents.compare`, `Recorder.record` or `Timeline.play`.
@@ -121,7 +128,7 @@ class PolicyScheduler:
         self.illegal_actions: Any = 0 if isinstance(actions, gym.spaces.Discrete) else None
         is_learned = not is_a_function or hasattr(policy, "parameters")  # as a torch module has
         self.trained_on = Training(kind, None if guessed else borrowed_env.source, is_learned)
-        self.remark = f"is played in {borrowed_env.described()}"
+        self.remark = f"is played in {borrowed_env.described()}. {caller.described()}"
         self.reset()
 
     def under_power(self, power: str) -> "PolicyScheduler":
@@ -179,8 +186,24 @@ class PolicyScheduler:
             episodes.show_utility(tti.utility is not None)
         episodes.fixed = problem
         with self._borrowed_env.borrowed() as env, refusing_older_episodes():
-            self._play(env, episodes)
+            with torch_modes.evaluating(self._caller.policy), self._advising_on_env(tti):
+                self._play(env, episodes)
             return env.unwrapped.schedule if whole else episodes.allocation_for(tti)
+
+    @contextlib.contextmanager
+    def _advising_on_env(self, tti: TTI) -> Iterator[None]:
+        """A function that fails on a timeline's TTI in `NomaSlice-v0` most likely wants another."""
+        try:
+            yield
+        except Exception as error:
+            is_of_a_timeline = any(device.ttis_left is not None for device in tti.devices)
+            if not (self._takes_the_problems_columns and is_of_a_timeline):
+                raise
+            cause = error if isinstance(error, InputError) else f"it raised {described(error)}"
+            raise InputError(
+                f"{cause}; it was played in {ONE_TTI.id}, so if it was trained in another "
+                "environment, pass that to from_policy as env"
+            ) from None
 
     def _play(self, env: Any, episodes: Any) -> None:
         caller = self._caller
@@ -225,7 +248,11 @@ def _index(action: Any, last: int) -> int:
     except (AttributeError, ValueError, RuntimeError):
         index = -1
     if not 0 <= index <= last:
-        advice = "; if these are scores, take their argmax" if getattr(action, "shape", ()) else ""
+        advice = ""
+        if isinstance(action, tuple):
+            advice = TUPLE_ADVICE
+        elif getattr(action, "shape", ()):
+            advice = "; if these are scores, take their argmax"
         raise InputError(
             f"policy must give an action from 0 to {last}, not {checks.shown(action)}{advice}"
         )

@@ -10,8 +10,10 @@ from nomagym.basics import files
 from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError
 from nomagym.tables.header import clean
-from nomagym.tables.numbers import NumberReader
+from nomagym.tables.numbers import NumberReader, infinities
 from nomagym.tables.sheet import Chunk
+
+_HUGE = 1e308  # a number that has overflowed is a mistake, and does not state an infinity
 
 
 def _text(cell: Any) -> str:
@@ -96,7 +98,12 @@ class Cells:
         return np.concatenate(parts), list(indices)
 
     def first_number(
-        self, columns: Sequence[str], rows: Flags, reader: NumberReader, advice: str = ""
+        self,
+        columns: Sequence[str],
+        rows: Flags,
+        reader: NumberReader,
+        advice: str = "",
+        may_be_infinite: bool = False,
     ) -> tuple[Floats, Integers]:
         """For each of these rows, the value in the first of the columns that has one.
 
@@ -109,7 +116,12 @@ class Cells:
                 continue
             own = np.concatenate([reader.read_all(c) for c in self.columns[name].chunks()])
             taken = rows & (origins < 0) & ~np.isnan(own)
-            for index in np.flatnonzero(taken & np.isinf(own))[:1].tolist():
+            is_no_number = taken & np.isinf(own)
+            if may_be_infinite and is_no_number.any():
+                stated = np.concatenate([infinities(c) for c in self.columns[name].chunks()])
+                own = np.where(np.isinf(stated), stated, own.clip(-_HUGE, _HUGE))
+                is_no_number &= ~np.isinf(stated)
+            for index in np.flatnonzero(is_no_number)[:1].tolist():
                 with files.naming(f"row {self.row_numbers[index]}, column {name}"):
                     reader.read(self.columns[name][index], advice)  # says why it is no number
             values[taken], origins[taken] = own[taken], origin

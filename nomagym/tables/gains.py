@@ -9,6 +9,7 @@ import numpy as np
 from nomagym.basics import checks
 from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.device import GAIN_RANGE
+from nomagym.engine.records import NO_GAIN
 from nomagym.scenario import Scenario
 from nomagym.tables.cells import Cells
 from nomagym.tables.numbers import NumberReader
@@ -25,6 +26,13 @@ _MOST_MARKERS = 3  # values for "no reading", at each end of a column's range
 def _from_db(levels_db: Floats) -> Floats:
     """By Python's power, since NumPy's last digit depends on the processor."""
     return np.array([10.0**exponent for exponent in (levels_db / 10.0).tolist()])
+
+
+def _no_path(column: str) -> float:
+    """What a ray tracer writes in a column where no signal arrives at all."""
+    if column.endswith("_gain"):
+        return 0.0
+    return math.inf if column.endswith("_loss_db") else -math.inf
 
 
 @dataclass
@@ -59,15 +67,19 @@ class GainReader:
         """
         measured = [name for name in columns if name != "distance_m"]
         gains, heard = np.full(len(rows), np.nan), np.zeros(len(rows), np.bool_)
-        with_fading = ~heard
+        with_fading, blocked = ~heard, heard.copy()
         first = ""
         for name in measured:
             if first and (first.endswith("_dbm") or name.endswith("_dbm")):
                 continue
             unheard = rows & ~np.isin(self.devices, np.unique(self.devices[heard]))
-            values, origins = self.cells.first_number([name], unheard, self.levels, _MISSING)
+            values, origins = self.cells.first_number(
+                [name], unheard, self.levels, _MISSING, may_be_infinite=True
+            )
             if (own := origins >= 0).any():
-                gains[own] = self._measured(name, values, own)
+                blocked |= values == _no_path(name)
+                if (in_reach := own & ~blocked).any():
+                    gains[in_reach] = self._measured(name, values, in_reach)
                 with_fading[own] = "_gain" not in name
                 heard |= own
                 if first:
@@ -78,15 +90,19 @@ class GainReader:
                 first = first or name
         unheard = rows & ~np.isin(self.devices, np.unique(self.devices[heard]))
         if "distance_m" in columns and unheard.any() and not (self.is_log and heard.any()):
-            distances, _ = self.cells.first_number(["distance_m"], unheard, self.numbers)
+            distances, _ = self.cells.first_number(
+                ["distance_m"], unheard, self.numbers, may_be_infinite=True
+            )
             own = ~np.isnan(distances)
-            gains[own] = self._modelled(distances, own)
+            blocked |= distances == math.inf
+            gains[own & ~blocked] = self._modelled(distances, own & ~blocked)
             if own.any() and (received := [name for name in measured if name.endswith("_dbm")]):
                 self._warn(
                     f"row {self.cells.row_numbers[own.argmax()]}: a device has no {received[0]}, "
                     "so its gain comes from distance_m; fill that in, or remove the device"
                 )
         gains[with_fading] *= self.cell.antennas if self.cell.fading else 1
+        gains[blocked], with_fading[blocked] = NO_GAIN, False
         advice = " as a linear gain; check the unit, and the scenario's losses and antennas"
         self.cells.require_within(columns[0], gains, rows, *GAIN_RANGE, advice)
         return gains, with_fading

@@ -19,6 +19,7 @@ LOG = "set tti_seconds (--tti-seconds) to put its samples into TTIs"
 _NUMBER = re.compile(r"[-+\u2212]?\d[-+\d.,:/ TZ]*")  # or a time
 _LEVEL = re.compile(r"[-\u2212]?([3-9]\d|1\d\d)([.,]\d*)?")  # in dB or dBm
 _UNIT = re.compile(r"(in )?(db.{0,4}|[km]?(m|w|bps|bits?/s|b/s)|met(re|er)s?|watts?|linear)", re.I)
+_DASHES = " -\u2013\u2014[]()"
 _MOST_TTIS = 500  # of a long trace, spread over it
 _MOST_BITS = 20  # a second and hertz; real links carry far fewer
 
@@ -55,9 +56,13 @@ def refuse_a_row_of_units(
     ours = [str(row[places[name]]).strip() for row in rows[:1] for name in places.keys() & NUMBERS]
     filled = [cell for cell in ours if cell not in ("", "-")]
     bracketed = [cell for cell in filled if cell[0] + cell[-1] in ("[]", "()")]
-    if filled and not _count(_NUMBER, filled) and (bracketed or _count(_UNIT, filled)):
+    has_units = not _count(_NUMBER, filled) and (bracketed or _count(_UNIT, filled))
+    # A row of units has a dash, or nothing, under each column that has none.
+    names = [str(row[places[key]]) for row in rows[:1] for key in places.keys() & {"id", "slice"}]
+    has_only_dashes = bool(names and ours) and not "".join([*names, *ours]).strip(_DASHES)
+    if has_units or has_only_dashes:
         raise InputError(
-            f"row {numbers[0]} holds units, such as {shown(min(filled))}, and no device; "
+            f"row {numbers[0]} holds units, such as {shown(min(filled or ['-']))}, and no device; "
             "delete it. A column's name tells its unit"
         )
 

@@ -14,6 +14,7 @@ _BLANKS = {"", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "non
 _PLAIN_MARKS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"}
 )
+_INFINITY = re.compile(r"([+-]?) ?(inf|infinity|∞|1\.#inf0*)", re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 could be a thousand times 1,234
 
 
@@ -34,6 +35,15 @@ def decimal_marks(text: str) -> list[str]:
     """The decimal marks with which a text would be a number."""
     plain = text.translate(_PLAIN_MARKS)
     return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(plain)]
+
+
+def infinities(cells: Sequence[Any]) -> Floats:
+    """For each cell, plus or minus infinity if it says so, and otherwise 0."""
+    values = dict.fromkeys(cells, 0.0)
+    for cell in values:
+        if found := _INFINITY.fullmatch(str(cell).translate(_PLAIN_MARKS)):
+            values[cell] = -math.inf if found[1] == "-" else math.inf
+    return np.array([values[cell] for cell in cells])
 
 
 def find_decimal_mark(chunks: Iterable[Sequence[Any]]) -> str | None:

@@ -101,7 +101,9 @@ class Rows:
         counting, unknown = np.full(len(ids), not is_log), self._slices < 0
         if unknown.any():
             given = sorted(self.cells.columns.keys() & EVERY_GAIN)
-            has_level = self.cells.first_number(given, unknown, levels)[1] >= 0
+            has_level = (
+                self.cells.first_number(given, unknown, levels, may_be_infinite=True)[1] >= 0
+            )
             self._refuse_unknown("slice", unknown & (counting | has_level), "A, B or C")
         for link, columns in self.gain_columns.items():
             entries[f"{link}_gain"], self.with_fading[link] = reader.read(

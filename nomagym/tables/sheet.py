@@ -48,17 +48,23 @@ def read(path: Path, encoding: str | None, renamed: Mapping[str, str], sheet: An
     text = files.read_text(path, encoding)
     if text.count("\n") > MAX_ROWS + _HEADER_SEARCH_ROWS:
         raise InputError(f"more than the limit of {MAX_ROWS:,} rows")
-    splits = [
-        (index, separator, line[:100_000].split(separator))
-        for index, line in enumerate(islice(_lines(text), _HEADER_SEARCH_ROWS))
-        for separator in _SEPARATORS
-    ]
+    top = [line[:100_000] for line in islice(_lines(text), _HEADER_SEARCH_ROWS)]
+    splits = [(i, mark, line.split(mark)) for i, line in enumerate(top) for mark in _SEPARATORS]
     scores = [likelihood(cells, renamed) for _, _, cells in splits]
+    if not any(scores) and _is_separated_by_spaces(top):
+        splits = [(index, " ", line.split()) for index, line in enumerate(top)]
+        scores = [likelihood(cells, renamed) for _, _, cells in splits]
     if not any(scores):
         first, separator, _ = max(splits, key=lambda split: len(split[2]), default=(0, ",", []))
         raise _no_header([cells for i, mark, cells in splits if i >= first and mark == separator])
     skipped, separator, _ = splits[scores.index(max(scores))]
     return _sheet(_csv_chunks(islice(_lines(text), skipped, None), skipped, separator), separator)
+
+
+def _is_separated_by_spaces(lines: Sequence[str]) -> bool:
+    """Whether the last of a table's first lines has several values, and no other separator."""
+    last = next((line for line in reversed(lines) if line.strip()), "")
+    return len(last.split()) > 1 and not any(mark in last for mark in _SEPARATORS)
 
 
 def _lines(text: str) -> Iterator[str]:

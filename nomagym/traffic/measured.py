@@ -109,7 +109,8 @@ def _check_delay(ttis: int, part: str, delay: int) -> None:
 
 def _error_db(gains: Floats, delay: int) -> float:
     _check_delay(len(gains), "training", delay)
-    errors_db = 10 * np.log10(gains[delay:] / gains[:-delay])[gains[:-delay] > NO_GAIN]
+    has_a_path = (gains[:-delay] > NO_GAIN) & (gains[delay:] > NO_GAIN)
+    errors_db = 10 * np.log10(gains[delay:] / gains[:-delay])[has_a_path]
     return round(float(np.sqrt(np.mean(errors_db**2))), 6) if errors_db.size else 0.0
 
 

@@ -125,6 +125,18 @@ def draw_learning(
     return lines
 
 
+def draw_learning_gaps(
+    axes: Axes, curves: Mapping[str, tuple[Sequence[int], Any]], levels: Mapping[str, float]
+) -> None:
+    """The same curves and levels, as what they lack of 100%. The axis is linear only below 0.1%."""
+    gaps = {name: (steps, 100 - points) for name, (steps, points) in curves.items()}
+    lines = draw_learning(axes, gaps, {name: 100 - level for name, level in levels.items()})
+    drawn = np.concatenate([line.get_ydata() for line in lines.values()])
+    axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+    axes.set_ylim(min(0.6 * drawn.min(), 1.5 * drawn.min()) - 0.01, 1.5 * drawn.max() + 0.01)
+    axes.yaxis.set_major_formatter("{x:g}")
+
+
 def legend(figure: Figure | SubFigure, lines: Mapping[str, Line2D]) -> None:
     """Name the curves above a figure, in as many columns as fit, and make room for that."""
     names = [

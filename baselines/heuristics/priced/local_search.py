@@ -189,7 +189,8 @@ def _admit(sack: Sack, load: Load, items: Items) -> Floats:
         keys[index] += FINAL_SOFTNESS * uniform(np.uint64(_ADMITTING), index, 0)
     order = np.empty(len(items), np.int64)
     argsort(keys, order)
-    for index in order:
+    for place in range(len(order)):
+        index = order[place]
         item = items[index]
         if fits(sack, load, item):
             take_or_put_back(sack, load, item)

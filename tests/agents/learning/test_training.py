@@ -85,7 +85,7 @@ def test_a_checkpoint_restores_optimiser_schedules_and_replay(algo, optimizer, t
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("algo", "stop"), [("ppo", signal.SIGINT), ("dqn", signal.SIGKILL)])
+@pytest.mark.parametrize(("algo", "stop"), [("ppo", "SIGINT"), ("dqn", "SIGKILL")])
 def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
     (tmp_path / "cell.toml").write_text("devices = [5, 4, 4]\nsubcarriers = 6")
     words = ["--algo", algo, "--scenario", "cell.toml", "--steps", "3072", "--out", "run", *FLAGS]
@@ -100,10 +100,10 @@ def test_an_interrupted_run_resumes(algo, stop, tmp_path, command):
     while not (folder / run_files.WEIGHTS).exists() or checkpoint(folder)[1]["steps"] < 1024:
         assert process.poll() is None
         time.sleep(0.02)
-    process.send_signal(stop)
+    process.send_signal(getattr(signal, stop))
     errors = process.communicate()[1]
     assert "Traceback" not in errors
-    assert stop == signal.SIGKILL or "--resume run" in errors
+    assert stop == "SIGKILL" or "--resume run" in errors
     early = checkpoint(folder)[1]["curve"]
     assert early[-1][0] < 3072
     (tmp_path / "cell.toml").unlink()  # the run holds its own copy

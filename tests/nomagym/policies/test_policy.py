@@ -414,10 +414,11 @@ def test_each_row_says_what_its_policy_was_played_in(tmp_path):
     comparison = agents.compare(methods | {"plain": from_policy(first_legal)}, CELL, ttis=1)
     assert comparison.remarks == (
         "whole is played in NomaSlice-v0, inside FlattenObservation, VecNormalize, on normalised "
-        "observations.",
+        "observations. It takes its best actions.",
         "stripped is played in NomaSlice-v0, inside FlattenObservation, with no normalising "
-        "statistics.",
-        "plain is played in NomaSlice-v0, with no wrappers, with no normalising statistics.",
+        "statistics. It takes its best actions.",
+        "plain is played in NomaSlice-v0, with no wrappers, with no normalising statistics. It "
+        "takes no argument deterministic from us, so any random choices are its own.",
     )
     comparison.save(tmp_path / "table.csv")
     rows = csv.DictReader((tmp_path / "table.csv").read_text(encoding="utf-8").splitlines())

@@ -54,7 +54,7 @@ def test_a_value_for_no_reading_is_a_gap_or_gets_a_warning(marker, tti_seconds, 
     assert f"--missing {value}" in caplog.text
 
 
-@pytest.mark.parametrize("marker", [127, -999, "NO_SIGNAL", "-inf"])
+@pytest.mark.parametrize("marker", [127, -999, "NO_SIGNAL", "inf"])
 def test_one_that_is_no_level_at_all_is_refused_with_the_flag(marker, load):
     with pytest.raises(InputError, match=r"row 12, column rssi_dbm: .*--missing"):
         load("tti;id;rssi_dbm", samples(marker), tti_seconds=1)
