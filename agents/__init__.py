@@ -13,7 +13,7 @@ from agents.rewards import PacketValueReward
 from agents.settings import Settings
 from nomagym import Comparison, InputError, Scheduler
 from nomagym.basics import name_clashes
-from nomagym.changes import changed, parsed
+from nomagym.changes import changed
 from nomagym.comparison import effects
 from nomagym.comparison.evaluation import progress_bar
 from nomagym.sources import SourceLike
@@ -91,8 +91,9 @@ def load(
 
     Args:
         name_or_run_folder: `"ppo-v2"` or `"dqn-v2"` for one TTI; `"ppo-traffic-v2"`, `"hybrid"` or
-            `"hybrid-priced"` for traffic; `"ppo-stale-v2"`; `"ppo-energy"`; or a run folder. The
-            earlier `"ppo"`, `"ppo-wide"`, `"dqn"`, `"ppo-traffic"` and `"ppo-stale"` still load.
+            `"hybrid-priced"` for traffic; `"ppo-stale-v2"`; `"ppo-energy"`; `"ppo-cluster"` for any
+            physics; or a run folder. The earlier `"ppo"`, `"ppo-wide"`, `"dqn"`, `"ppo-traffic"`
+            and `"ppo-stale"` still load.
         power: `"given"` or `"minimal"`; by default the rule that it was trained under.
         samples: play a TTI so many times and keep the best. The first time takes the best actions,
             and the others draw them. Agents for timelines take only 1.
@@ -134,6 +135,7 @@ def resume(
     *,
     steps: int | None = None,
     scenario: SourceLike | None = None,
+    physics: Any = None,
     progress: bool = True,
 ) -> Comparison:
     """Continue a run from its checkpoint.
@@ -142,6 +144,7 @@ def resume(
         folder: the run folder.
         steps: the total to train to, if that is to be more than the run's own.
         scenario: needed only if the run used a Python object, or its table has moved.
+        physics: needed only if the run used one of your own. No file of the run holds its code.
         progress: whether to show progress bars.
 
     Returns:
@@ -150,7 +153,7 @@ def resume(
     _require_our_baselines()
     from agents.learning import launching
 
-    return launching.resume(Path(folder), steps, scenario, progress)
+    return launching.resume(Path(folder), steps, scenario, physics, progress)
 
 
 def compare(
@@ -165,6 +168,7 @@ def compare(
     solver: Any = None,
     split: bool = False,
     changes: Mapping[str, Any] | Iterable[str] | None = None,
+    physics: Any = None,
     workers: int = 1,
     ray: str | None = None,
     progress: bool = False,
@@ -178,7 +182,8 @@ def compare(
             a run folder, `"file.py:function"`, or any function from a TTI to an allocation.
             `"NAME=method"` labels one. In a dict, a list holds the training seeds of one agent.
         scenario: a name, a scenario file or a table, or a `Scenario`, `Traffic` or `Trace`.
-        ttis: the number of test problems; by default 200 TTIs or 50 timelines.
+        ttis: the number of test problems; by default 200 TTIs, or 50 timelines, or 50 under a
+            physics.
         power: `"given"` or `"minimal"`. By default minimal if a method or the scenario needs that.
         samples: for the agents, as in `load`.
         seed: for every method that draws random numbers.
@@ -186,6 +191,8 @@ def compare(
         solver: a PuLP solver or its name, in place of HiGHS.
         split: for the agents, as in `load`.
         changes: new values for fields of the scenario, as a dict or as `"FIELD=VALUE"` words.
+        physics: your own, as a class, an instance or `"file.py:Name"`. A class gets the scenario's
+            `cluster_size`, `residual` and `selective`.
         workers: the number of processes. The results do not depend on it.
         ray: in place of those, a Ray cluster: `"HOST:PORT"`, `"auto"` or `"local"`.
         progress: whether to show a progress bar.
@@ -200,11 +207,12 @@ def compare(
     """
     _require_our_baselines()
     from agents.comparing import planning
-    from agents.methods import parsing
+    from agents.methods import parsing, user_physics
     from agents.methods.options import Options
     from agents.runs import run_source
 
-    here, changes = progress and workers == 1 and ray is None, parsed(changes)
+    changes = user_physics.changes_with(physics, changes)
+    here = progress and workers == 1 and ray is None
     options = Options(power, samples, seed, time_limit, solver, split, progress=here)
     unchanged = run_source.resolve(scenario)
     source = changed(unchanged, changes)
@@ -223,6 +231,7 @@ def sweep(
     metric: str = "objective",
     ttis: int | None = None,
     changes: Mapping[str, Any] | Iterable[str] | None = None,
+    physics: Any = None,
     workers: int = 1,
     ray: str | None = None,
     progress: bool = False,
@@ -239,6 +248,7 @@ def sweep(
         metric: the column of the comparison that the figure shows.
         ttis: the number of test problems at each value, as in `compare`.
         changes: as in `compare`; they hold at every value.
+        physics: as in `compare`. Its own fields can be varied too.
         workers: the number of processes. The results do not depend on it.
         ray: in place of those, a Ray cluster: `"HOST:PORT"`, `"auto"` or `"local"`.
         progress: whether to show a progress bar.
@@ -253,7 +263,7 @@ def sweep(
     """
     _require_our_baselines()
     from agents.comparing import sweeping
-    from agents.methods import parsing
+    from agents.methods import parsing, user_physics
     from agents.methods.options import Options
 
     built = Options(**options)
@@ -265,18 +275,20 @@ def sweep(
         metric,
         ttis,
         built,
-        parsed(changes),
+        user_physics.changes_with(physics, changes),
     )
     return sweeping.warn_of_gaps(sweeping.run(*prepared, workers, ray, progress))
 
 
-def score(methods: Any, tasks: Any = None, **running: Any) -> "Scores":
+def score(methods: Any, tasks: Any = None, *, validation: bool = False, **running: Any) -> "Scores":
     """Score methods on the suite, against its stored ceilings. Only their assignments count.
 
     Args:
         methods: as in `compare`. One may also be a result file, a folder of answers, or a pattern
             such as `"runs/{task}-seed*"`, whose matches on each task are training seeds.
-        tasks: names of tasks or of groups. By default all, or for files the groups that they hold.
+        tasks: names of tasks or of groups. By default `nomagym.TASKS`, or for files the groups that
+            they hold. The group `"cluster"` must be asked for.
+        validation: whether to score on the validation problems, for tuning. The result says so.
         **running: `workers`, `ray` and `progress`, as in `compare`.
 
     Returns:
@@ -286,11 +298,17 @@ def score(methods: Any, tasks: Any = None, **running: Any) -> "Scores":
     from agents.methods import parsing
     from agents.scoring import running as scoring
 
-    return scoring.score(parsing.parse(methods), tasks, **running)
+    return scoring.score(parsing.parse(methods), tasks, validation=validation, **running)
 
 
 def score_learners(
-    learners: Any, tasks: Any = None, *, steps: int = 65_536, seeds: Any = 5, **running: Any
+    learners: Any,
+    tasks: Any = None,
+    *,
+    steps: int = 65_536,
+    seeds: Any = 5,
+    validation: bool = False,
+    **running: Any,
 ) -> "Scores":
     """Train learning algorithms from nothing on a budget of steps, and score what they learn.
 
@@ -301,6 +319,7 @@ def score_learners(
         tasks: names of tasks; by default the six of the group `budget`.
         steps: the budget of each trial. Any other than the default is marked as not standard.
         seeds: the number of seeds, or a list of them. The same holds for it.
+        validation: as in `score`.
         **running: `workers`, `ray` and `progress`, as in `compare`.
 
     Returns:
@@ -310,7 +329,7 @@ def score_learners(
     from agents.scoring import learners as learning, running as scoring
 
     methods = learning.parse(learners, learning.budget_of(steps, seeds))
-    return scoring.score(methods, tasks, **running)
+    return scoring.score(methods, tasks, validation=validation, **running)
 
 
 def export_onnx(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from nomagym.kinds import DEADLINES, ENERGY, ONE_TTI, STALE, Kind
+from nomagym.kinds import CLUSTERS, DEADLINES, ENERGY, ONE_TTI, STALE, Kind
 
 Values = Mapping[str, Any]  # by field of `Settings`
 
@@ -69,6 +69,7 @@ FINE_TUNING: Values = {"first_exploration": 0.0, "value_ratio": 3}
 
 _TUNING = _run("adam", 300_000, 1e-3, checkpoint_every=100_000)
 _PPO_ON_ONE_TTI = _run("soap", 380_000, 7e-3, gae_lambda=0.65, entropy=0.003)
+_PPO_UNDER_A_PHYSICS = _run("soap", 250_000, 6e-3, envs=64, gae_lambda=0.7, entropy=0.003)
 _PPO_WITH_ADAM = _run("adam", 1_200_000, 2e-3, batch_size=256)
 _DQN_WITH_ADAM = _run("adam", 1_200_000, 1e-3)
 _SOAP = {"n_steps": 16, "vf_coef": 0.25, "max_grad_norm": 100.0}  # it does best all but unclipped
@@ -84,22 +85,31 @@ ALGORITHMS = {
             DEADLINES: ("learned", "priced"),
             STALE: ("learned", "rollout"),
             ENERGY: ("device",),
+            CLUSTERS: _LEARNED,
         },
         defaults={
             # Also with `init`: a new objective takes far more learning than a new cell does.
             "utility": {**_PPO_ON_ONE_TTI, "steps": 1_000_000, "learning_rate": 3e-3},
+            "physics fine-tuning": {
+                **_PPO_UNDER_A_PHYSICS,
+                "steps": 100_000,
+                "learning_rate": 1e-3,
+            },
             "device fine-tuning": {**_TUNING, "optimizer": "soap", "width": 48},
             "fine-tuning": {**_TUNING, "batch_size": 256},
             "device critic": _run("soap", 300_000, 3e-3, width=48, checkpoint_every=32_768),
             "stock network": _PPO_WITH_ADAM,
             "env reward": _PPO_WITH_ADAM,
             "computed critic": _run("soap", 1_200_000, 4e-3, envs=64, width=48, gae_lambda=0.5),
+            "physics": _PPO_UNDER_A_PHYSICS,
             "one TTI": _PPO_ON_ONE_TTI,
             "any": _run("soap", 500_000, 3e-3, batch_size=256, gae_lambda=0.85),
         },
         updates={
             "device critic": {**_COMPUTED_ADVANTAGES, "n_steps": 8},
             "computed critic": {**_COMPUTED_ADVANTAGES, "n_epochs": 3},
+            # Under a physics a step is dear, so each is learned from several times.
+            "physics": {**_SOAP, **_SMALL_UPDATES, "n_epochs": 3, "clip_range": 0.2, "vf_coef": 1.5},
             # On single TTIs, steps are so cheap that new ones beat a second epoch. Late in a run
             # most advantages are noise, which normalising would enlarge.
             "soap on one TTI": {**_SOAP, **_SMALL_UPDATES, "n_epochs": 1, "vf_coef": 1.5},
@@ -108,10 +118,16 @@ ALGORITHMS = {
     ),
     "dqn": Algorithm(
         "agents.learning.dqn:build_dqn",
-        critics={ONE_TTI: ("learned", "priced"), DEADLINES: _LEARNED, STALE: _LEARNED},
+        critics={
+            ONE_TTI: ("learned", "priced"),
+            DEADLINES: _LEARNED,
+            STALE: _LEARNED,
+            CLUSTERS: _LEARNED,
+        },
         defaults={
             "fine-tuning": _TUNING,
             "stock network": _DQN_WITH_ADAM,
+            "physics": _run("soap", 200_000, 2.5e-3, envs=64, temperature=0.02),
             "one TTI": _run("soap", 360_000, 2.5e-3, temperature=0.007, checkpoint_every=45_056),
             "any": _DQN_WITH_ADAM,
         },

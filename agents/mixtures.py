@@ -1,10 +1,11 @@
 """The mixtures: many kinds of cell to train on, so that one set of weights suits them all."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from agents.mixed_physics import MixedPhysics
 from nomagym import TTI, Scenario, Timeline, Traffic
 from nomagym.basics.units import to_db
 from nomagym.scenario import NAMED
@@ -49,7 +50,7 @@ class Mixture:
         weights: Any = scenario.weights
         if rng.random() < self.reweighted_share:
             weights = tuple(rng.multinomial(20, rng.dirichlet([1, 1, 1])) / 20)
-        tti = scenario.replace(
+        tti: TTI = scenario.replace(
             weights=weights,
             devices=[int(count * growth) for count in scenario.devices],
             subcarriers=max(round(scenario.subcarriers * growth), 1),
@@ -284,4 +285,5 @@ _ALL: tuple[Mixture | MixedTraffic, ...] = (
         usual_requests=320,
     ),
 )
-MIXTURES = {mixture.name: mixture for mixture in _ALL}
+AnyMixture: TypeAlias = Mixture | MixedTraffic | MixedPhysics
+MIXTURES: dict[str, AnyMixture] = {mixture.name: mixture for mixture in (*_ALL, MixedPhysics())}

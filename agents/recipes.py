@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from nomagym.kinds import DEADLINES, ENERGY, ONE_TTI, STALE, Kind
+from nomagym.kinds import CLUSTERS, DEADLINES, ENERGY, ONE_TTI, STALE, Kind
 
 
 class Recipe(NamedTuple):
@@ -50,6 +50,11 @@ RECIPES = {
         rivals=("forecast", "thrifty"),
         shipped_agent="ppo-energy",
         slow_rivals=("forecast",),
+    ),
+    CLUSTERS: Recipe(
+        rivals=("priced", "greedy", "as-bep", "random"),
+        shipped_agent="ppo-cluster",
+        typical_return=0.9,  # as a share of the observation's `ceiling`
     ),
 }
 

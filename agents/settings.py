@@ -11,17 +11,19 @@ from typing import Any
 
 from agents.algorithms import ALGORITHMS, COMMON, FINE_TUNING, Algorithm, Values
 from agents.recipes import RECIPES
-from agents.runs import folders, run_files, run_source
+from agents.runs import folders, run_files, run_source, solving_time
 from nomagym import InputError
 from nomagym.basics import checks, files
-from nomagym.changes import parsed, value_of, words_of
-from nomagym.kinds import Kind
+from nomagym.changes import parsed, require_known, text_of, value_of, words_of
+from nomagym.kinds import CLUSTERS, Kind
+from nomagym.scenario import NAMED
 from nomagym.sources import SourceLike
 from nomagym.tti import POWER_RULES
 
 WIDTH_STEP = 16
 
 _OF_WEIGHTS = ("algo", "policy", "power", "width")  # `init` decides these
+_OPTIONAL = ("changes", "physics", "init")
 _FEWEST_ENVS = 8
 _FEWEST_RECORDS = 8  # so that even a short run gets a curve
 _STEPS_BETWEEN_RECORDS = 32  # at least, for each environment
@@ -70,8 +72,10 @@ class Settings:
         exploration: DQN's final ε (0.01).
         checkpoint_every: steps between validations and checkpoints (an eighth of the run, and
             at most 65,536*).
-        validation_ttis: problems that choose the best weights (200 TTIs or 20 timelines).
-        test_ttis: problems in the closing comparison (200 TTIs or 50 timelines).
+        validation_ttis: problems that choose the best weights (200 TTIs or 20 timelines; under a
+            physics 100 if their optima are stored, and otherwise up to 16).
+        test_ttis: problems in the closing comparison (200 TTIs or 50 timelines; under a physics
+            200 if their optima are stored, and otherwise up to 16).
         critic: what judges the actions: learned; priced, for fresh reports and given power;
             rollout, for stale reports; or device, for a price on energy (device there, and
             otherwise learned).
@@ -79,6 +83,7 @@ class Settings:
             environment's own; or a hybrid or a run folder, for its values (values).
         discount: for each step; with the reward env, try 0.95 (1).
         changes: new values for fields of the scenario, as a dict or as FIELD=VALUE words (none).
+        physics: your own, as file.py:Name; in Python also a class or an instance (the scenario's).
         init: a shipped agent or a run folder whose weights to start from (none).
         n_steps: PPO's steps in each environment between two updates (16*).
         n_epochs: PPO's passes over those steps (1*).
@@ -121,6 +126,7 @@ class Settings:
     reward: str = _option(str, checks.text, default="values")
     discount: float = _number(default=1.0)
     changes: Any = _option(str, default=())
+    physics: Any = _option(str)
     init: Any = _option(str)
     n_steps: int = _whole(2, 65_536)
     n_epochs: int = _whole(1, 1000)
@@ -141,8 +147,12 @@ class Settings:
         own["reward"] = run_files.as_text(self.reward)
         if self.init is not None:
             own["init"] = checks.text("init", run_files.as_text(self.init))
-        if any(own[name] is None for name in FIELDS if name != "init"):
-            own |= _completed(own, *run_source.likely_kind(self.scenario, parsed(self.changes)))
+        changes = parsed(self.changes)
+        if self.physics is None and isinstance(self.scenario, str) and self.scenario in NAMED:
+            require_known(changes, None)
+        if any(own[name] is None for name in FIELDS if name not in _OPTIONAL):
+            kind, has_utility = run_source.likely_kind(self.scenario, changes)
+            own |= _completed(own, kind if self.physics is None else CLUSTERS, has_utility)
         for name, item in FIELDS.items():
             if check := item.metadata["check"]:
                 own[name] = check(name, own[name])
@@ -174,9 +184,14 @@ class Settings:
         return run_source.path_of(self.scenario) or "custom"
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, with the scenario by name, and `changes` and `init` only if they are set."""
+        """The fields, with the scenario and any physics by name.
+
+        Optional ones only if they are set.
+        """
         fields = {name: getattr(self, name) for name in FIELDS}
-        fields = {k: value for k, value in fields.items() if value or k not in ("changes", "init")}
+        fields = {name: value for name, value in fields.items() if value or name not in _OPTIONAL}
+        if self.physics is not None:
+            fields["physics"] = text_of(self.physics)
         return fields | {"scenario": self.scenario_name}
 
 
@@ -195,12 +210,14 @@ def _kinds_of_run(settings: Values, kind: Kind, has_utility: bool) -> dict[str, 
     is_soap = settings.get("optimizer") == "soap"
     return {
         "utility": has_utility and settings["policy"] == "shared",
+        "physics fine-tuning": kind is CLUSTERS and "init" in settings,
         "device fine-tuning": "init" in settings and settings["critic"] == "device",
         "fine-tuning": "init" in settings,
         "device critic": settings["critic"] == "device",
         "stock network": settings["policy"] == "mlp",
         "env reward": settings["reward"] == "env",
         "computed critic": settings["critic"] != "learned",
+        "physics": kind is CLUSTERS,
         "one TTI": not kind.over_time,
         "soap on one TTI": is_soap and not kind.over_time,
         "soap": is_soap,
@@ -241,6 +258,12 @@ def _completed(fields: Values, kind: Kind, has_utility: bool) -> dict[str, Any]:
     for name, most in (("checkpoint_every", every), ("envs", envs)):
         if name not in given:
             given[name] = min(most, layers[name])
+    if kind is CLUSTERS:
+        is_as_named = not given.get("changes") and "physics" not in given
+        counts = solving_time.problem_counts(
+            given["scenario"] if is_as_named else None, layers["steps"]
+        )
+        layers.maps.insert(1, dict(zip(("validation_ttis", "test_ttis"), counts, strict=True)))
     return dict(layers)
 
 

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from agents import rewards
 from agents.recipes import RECIPES
+from nomagym import ClusterTTI
 from nomagym.basics.arrays import Observation
 from nomagym.envs.batched_env import BatchedEnv
 from nomagym.kinds import Kind, features_of, with_features
@@ -23,6 +24,8 @@ _PER_ENVIRONMENT = ("tti", "allocation", "timeline", "schedule")
 def _kind(source: Any, arguments: dict[str, Any]) -> Kind:
     """The environment that can play both the source and any fixed timeline."""
     features = features_of(source)
+    if isinstance(arguments.get("tti"), ClusterTTI):
+        features |= arguments["tti"].features
     if (timeline := arguments.get("timeline")) is not None:
         features |= features_of(load_source(timeline))
     return with_features(features)
@@ -34,7 +37,8 @@ class NomaVecEnv(VecEnv):
     Further arguments are those of the environment that the scenario or timeline is played in.
     """
 
-    reward_unit = 1.0  # rewards are divided by this; the returns in `info` are not
+    # Rewards are divided by this, which may be an array by episode. Returns in `info` are not.
+    reward_unit: Any = 1.0
     reward_limit = np.inf  # and then cut off at plus and minus this
 
     def __init__(self, num_envs: int, scenario: SourceLike = "paper", **arguments: Any) -> None:
@@ -70,6 +74,7 @@ class NomaVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        unit = np.array(self.reward_unit)  # before any new episode changes it
         observation, earned, terminated, truncated, info = self._batch.step(self._actions)
         self._returns += earned
         self._lengths += 1
@@ -88,7 +93,7 @@ class NomaVecEnv(VecEnv):
                 "episode": {"r": float(self._returns[n]), "l": int(self._lengths[n])},
             }
             self._returns[n] = self._lengths[n] = 0
-        paid = (earned / self.reward_unit).clip(-self.reward_limit, self.reward_limit)
+        paid = (earned / unit).clip(-self.reward_limit, self.reward_limit)
         return observation, paid.astype(np.float32), dones, infos
 
     def env_method(

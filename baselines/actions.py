@@ -6,16 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from nomagym import TTI, Allocation, InputError, Problem, Schedule, Timeline, allocate, verify
+from nomagym import (
+    TTI,
+    Allocation,
+    ClusterTTI,
+    InputError,
+    Problem,
+    Schedule,
+    Timeline,
+    allocate,
+    verify,
+)
 from nomagym.basics import checks, files
 from nomagym.basics.arrays import Floats
 from nomagym.comparison.assignments import under_rule
 from nomagym.kinds import ENERGY, PRICE, STALE_REPORTS
+from nomagym.physics.game import Game
 from nomagym.tti import POWER_RULES
 
 
 def to_actions(
-    tti: TTI | Timeline,
+    tti: TTI | ClusterTTI | Timeline,
     allocation: Allocation | Schedule,
     power: str = "given",
     move_on: int | None = None,
@@ -23,7 +34,8 @@ def to_actions(
     """A whole episode of legal actions that plays an answer, for imitation learning.
 
     Args:
-        tti: a TTI, for `NomaSlice-v0`; or a timeline, for the environment that plays it.
+        tti: a TTI, for `NomaSlice-v0`; a `ClusterTTI`, for `NomaCluster-v0`, where each cluster
+            stays on its sub-carrier; or a timeline, for the environment that plays it.
         allocation: the TTI's allocation, or the timeline's schedule.
         power: the environment's power rule. A timeline under minimal power, or with a price on
             energy, gets actions of `NomaEnergy-v0`. On stale reports those have the schedule's own
@@ -41,9 +53,34 @@ def to_actions(
     checks.choice("power", power, POWER_RULES)
     if isinstance(tti, Timeline) and isinstance(allocation, Schedule):
         return _timeline_actions(tti, allocation, power, move_on)
+    if isinstance(tti, ClusterTTI) and isinstance(allocation, Allocation):
+        return _cluster_actions(tti, allocation, move_on)
     if not (isinstance(tti, TTI) and isinstance(allocation, Allocation)):
         raise InputError("to_actions takes a TTI and an Allocation, or a Timeline and a Schedule")
     return _tti_actions(tti, allocation, power, move_on)
+
+
+def _cluster_actions(problem: ClusterTTI, allocation: Allocation, move_on: int | None) -> list[int]:
+    if violations := verify(problem, allocation):
+        raise InputError(f"allocation: {violations[0]}")
+    table, game = problem.clusters, Game(problem.clusters)
+    last = (
+        len(table.other)
+        if move_on is None
+        else checks.integer("move_on", move_on, len(table.other))
+    )
+    actions = [last] if game.done else []
+    for row in problem.rows_of(allocation.grants):
+        while game.subcarrier < table.subcarrier[row]:
+            game.play(last)
+            actions.append(last)
+        for request in table.members_of(row):
+            game.play(request)
+            actions.append(request)
+    while not game.done:
+        game.play(last)
+        actions.append(last)
+    return actions
 
 
 def _timeline_actions(

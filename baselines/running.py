@@ -8,22 +8,31 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, overload
 
-from baselines.table import BASELINES, EXACT
-from nomagym import TTI, Allocation, InputError, Schedule, Scheduler, Timeline
+from baselines.table import BASELINES, EXACT, UNDER_A_PHYSICS
+from nomagym import TTI, Allocation, ClusterTTI, InputError, Schedule, Scheduler, Timeline
 from nomagym.basics import checks
 from nomagym.basics.checks import NotApplicableError
 from nomagym.comparison.outcome import OUR_BOUNDS
-from nomagym.kinds import ONE_TTI, PRICE, STALE_REPORTS, TRAFFIC, features_of, with_features
+from nomagym.kinds import (
+    CLUSTERS,
+    ONE_TTI,
+    PHYSICS,
+    PRICE,
+    STALE_REPORTS,
+    TRAFFIC,
+    features_of,
+    with_features,
+)
 from nomagym.traffic.timeline import answer_to, takes_timelines
 from nomagym.tti import POWER_RULES
 
 
 @overload
-def solve(tti: TTI, name: str, **options: Any) -> Allocation: ...
+def solve(tti: TTI | ClusterTTI, name: str, **options: Any) -> Allocation: ...
 @overload
 def solve(tti: Timeline, name: str, **options: Any) -> Schedule: ...
 def solve(  # type: ignore[misc]
-    tti: TTI | Timeline,
+    tti: TTI | ClusterTTI | Timeline,
     name: str,
     *,
     power: str | None = None,
@@ -35,7 +44,8 @@ def solve(  # type: ignore[misc]
     """Schedule a TTI or a timeline. A baseline ignores options that are not its own.
 
     Args:
-        tti: the problem: a TTI, which gives an `Allocation`, or a timeline, for a `Schedule`.
+        tti: the problem: a TTI or a `ClusterTTI`, which give an `Allocation`, or a timeline, for
+            a `Schedule`.
         name: one of `NAMES` or, for a timeline, of `TRAFFIC_NAMES`.
         power: `"given"` or `"minimal"`: the rule for the baselines that can play under either. It
             is minimal on a timeline with a price on energy, and otherwise given.
@@ -55,12 +65,14 @@ def solve(  # type: ignore[misc]
         >>> baselines.solve(tti, "ilp").proven
         True
     """
-    if not isinstance(tti, TTI | Timeline):
-        raise InputError(f"tti must be a TTI or a Timeline, not {checks.shown(tti)}")
+    if not isinstance(tti, TTI | ClusterTTI | Timeline):
+        raise InputError(f"tti must be a TTI, a ClusterTTI or a Timeline, not {checks.shown(tti)}")
     made = scheduler(name, features_of(tti), power, seed, time_limit, solver)
     if priorities is not None:
         from baselines.traffic.priorities import with_users_priorities
 
+        if isinstance(tti, ClusterTTI):
+            raise InputError("priorities do not work with a physics; override its worth instead")
         if BASELINES[name].needs_timeline:
             raise InputError(
                 f"priorities: {name} sets its own; use a method for one TTI, as priced"
@@ -87,9 +99,16 @@ def scheduler(
     if refused := features & entry.refuses.keys():
         feature = min(refused)
         raise NotApplicableError(f"{name} is not for {feature}, where {entry.refuses[feature]}")
+    if PHYSICS in features:
+        CLUSTERS.require_own_power(power)
+        if not entry.clusters:
+            raise NotApplicableError(
+                f"method {name} cannot play under a physics; these can: "
+                f"{', '.join(UNDER_A_PHYSICS)}"
+            )
     if entry.needs_timeline and TRAFFIC not in features:
         raise NotApplicableError(f"method {name} is for traffic: it needs a timeline, not one TTI")
-    code, declared = _loaded(entry.code)
+    code, declared = _loaded(entry.clusters if PHYSICS in features else entry.code)
     offered = {"name": name, "power": power, "seed": seed, "features": features}
     offered |= {"time_limit": time_limit, "solver": solver}
     if "solve" in declared:
@@ -106,9 +125,11 @@ def scheduler(
     return made
 
 
-def takes_option(name: str, option: str) -> bool:
+def takes_option(name: str, option: str, features: frozenset[str] = frozenset()) -> bool:
     """Whether `time_limit` or `solver` reaches a baseline, or the exact solver that it calls."""
-    return not _loaded(BASELINES[name].code)[1].isdisjoint((option, "solve"))
+    entry = BASELINES[name]
+    _, declared = _loaded(entry.clusters if PHYSICS in features and entry.clusters else entry.code)
+    return option in declared or "solve" in declared
 
 
 def _at_least_power(solve: Scheduler, tti: TTI) -> Allocation:
@@ -183,12 +204,16 @@ OUR_BOUNDS.append(bound)
 
 
 def export(
-    tti: TTI | Timeline, name: str, path: str | os.PathLike[str], *, power: str | None = None
+    tti: TTI | ClusterTTI | Timeline,
+    name: str,
+    path: str | os.PathLike[str],
+    *,
+    power: str | None = None,
 ) -> None:
     """Write an exact solver's integer program, for any other solver to read.
 
     Args:
-        tti: a TTI, or a timeline.
+        tti: a TTI, a `ClusterTTI` or a timeline.
         name: `"ilp"`, `"optimal"`, `"ilp-printed"`, `"optimal-printed"` or `"oma-optimal"`; for a
             timeline, `"hindsight"`.
         path: it ends in `.lp` or `.mps`. An MPS file minimises the negative of the objective, since
@@ -198,6 +223,14 @@ def export(
     from baselines.exact import solving
     from baselines.traffic import hindsight
 
+    if isinstance(tti, ClusterTTI):
+        from baselines.clusters import exact
+
+        checks.choice(
+            "exact method under a physics", name, [n for n in EXACT if n in UNDER_A_PHYSICS]
+        )
+        exact.export(tti, name, Path(path))
+        return
     if isinstance(tti, Timeline):
         checks.choice("exact method for a timeline", name, ["hindsight"])
         parts = hindsight.Program(tti, _power(power, tti.features)).parts

@@ -24,6 +24,7 @@ class Baseline(NamedTuple):
         pairs: whether it ever lets two devices share a sub-carrier.
         knows_utility: whether it aims at a utility. The exact solvers all do.
         brings_its_ceiling: whether a comparison that has it takes its power rule by default.
+        clusters: its code under a physics, which is a function of a `ClusterTTI`, if it has any.
         refuses: for each feature of a problem that it cannot play, the reason.
     """
 
@@ -34,6 +35,7 @@ class Baseline(NamedTuple):
     pairs: bool = True
     knows_utility: bool = False
     brings_its_ceiling: bool = False
+    clusters: str = ""
     refuses: Mapping[str, str] = MappingProxyType({})
 
 
@@ -41,22 +43,44 @@ _KNOWS_FAILURES = "it would know which attempts fail; compare with the method bo
 _SOLVER = "baselines.exact.solving:solve"
 _PRICED = "baselines.heuristics.priced.scheduler"
 _OTHER_SCHEME = "baselines.heuristics.paper.other_schemes:select"
+_BEST_CLUSTERS = "baselines.clusters.exact:optimal"
+_PLACED = "baselines.clusters.exact:placed"
 
 BASELINES = {
-    "ilp": Baseline(_SOLVER, "given", "baselines.exact.compact:GivenPower"),
-    "optimal": Baseline(_SOLVER, "minimal", "baselines.exact.lazy:MinimalPowerOfAnySize"),
+    "ilp": Baseline(
+        _SOLVER, "given", "baselines.exact.compact:GivenPower", clusters=_BEST_CLUSTERS
+    ),
+    "optimal": Baseline(
+        _SOLVER, "minimal", "baselines.exact.lazy:MinimalPowerOfAnySize", clusters=_BEST_CLUSTERS
+    ),
     "ilp-printed": Baseline(_SOLVER, "given", "baselines.exact.printed:PrintedP3"),
     "optimal-printed": Baseline(_SOLVER, "minimal", "baselines.exact.printed:PrintedP2"),
-    "oma-optimal": Baseline(_SOLVER, "minimal", "baselines.exact.compact:Orthogonal", pairs=False),
-    "as-bep": Baseline("baselines.heuristics.paper.as_bep:as_bep", "given"),
+    "oma-optimal": Baseline(
+        _SOLVER,
+        "minimal",
+        "baselines.exact.compact:Orthogonal",
+        pairs=False,
+        clusters=_BEST_CLUSTERS,
+    ),
+    "as-bep": Baseline("baselines.heuristics.paper.as_bep:as_bep", "given", clusters=_PLACED),
     "bep": Baseline(_OTHER_SCHEME, "given"),
-    "as-nfp": Baseline(_OTHER_SCHEME, "given"),
+    "as-nfp": Baseline(_OTHER_SCHEME, "given", clusters=_PLACED),
     "nfp": Baseline(_OTHER_SCHEME, "given"),
     "r-nfp": Baseline(_OTHER_SCHEME, "given"),
     "oma": Baseline("baselines.heuristics.paper.other_schemes:oma", "minimal", pairs=False),
-    "greedy": Baseline("baselines.heuristics.greedy:greedy"),
-    "random": Baseline("baselines.heuristics.randomised:random_play"),
-    "priced": Baseline(f"{_PRICED}:priced", "given", knows_utility=True),
+    "greedy": Baseline(
+        "baselines.heuristics.greedy:greedy", clusters="baselines.clusters.simple:greedy"
+    ),
+    "random": Baseline(
+        "baselines.heuristics.randomised:random_play",
+        clusters="baselines.clusters.simple:random_play",
+    ),
+    "priced": Baseline(
+        f"{_PRICED}:priced",
+        "given",
+        knows_utility=True,
+        clusters="baselines.clusters.priced:priced",
+    ),
     "priced-minimal": Baseline(
         f"{_PRICED}:priced_minimal", "minimal", knows_utility=True, brings_its_ceiling=True
     ),
@@ -81,3 +105,4 @@ BASELINES = {
 NAMES = tuple(name for name, entry in BASELINES.items() if not entry.needs_timeline)
 TRAFFIC_NAMES = tuple(name for name, entry in BASELINES.items() if entry.needs_timeline)
 EXACT = tuple(name for name, entry in BASELINES.items() if entry.model)
+UNDER_A_PHYSICS = tuple(name for name, entry in BASELINES.items() if entry.clusters)

@@ -25,6 +25,7 @@ ROWS = {
         "agent": {"traffic": "ppo-traffic-v2", "stale": "ppo-stale-v2", "energy": "ppo-energy"},
         "paper": "as-bep",
     },
+    "cluster": {"rule": "priced", "agent": "ppo-cluster", "paper": "as-bep"},
     "budget": {name: name for name in ("ppo", "dqn", "reinforce", "stock")},
 }
 LEARNERS = {"reinforce": "examples/reinforce.py:learn"}

@@ -10,6 +10,9 @@ function greedy_method(root)
 tasks = dir(fullfile(root, '*', 'cells.csv'));
 for k = 1:numel(tasks)
     folder = tasks(k).folder;
+    if exist(fullfile(folder, 'gains.csv'), 'file')
+        continue                                 % cluster_method.m is for those tasks
+    end
     cells = dlmread(fullfile(folder, 'cells.csv'), ',', 1, 0);
     devices = dlmread(fullfile(folder, 'devices.csv'), ',', 1, 0);
     minimal = ~isempty(regexp(folder, '-minimal$', 'once'));

@@ -24,8 +24,13 @@ def learn(trial):
     updates = trial.steps // (ENVS * ROLLOUT)
     falling_rate = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, updates)
 
+    def best_action(observation):
+        return network(observation)[0].argmax()
+
     observation = env.reset()
-    for _ in range(updates):
+    for update in range(updates):
+        if update % max(updates // 8, 1) == 0:
+            trial.report(best_action)  # a point of the learning curve, which costs no steps
         seen, actions, returns, observation = play(env, network, observation, discount)
         scores, values = network(seen)
         policy = Categorical(logits=scores, validate_args=False)
@@ -36,7 +41,8 @@ def learn(trial):
         loss.mean().backward()
         optimizer.step()
         falling_rate.step()
-    return lambda observation: network(observation)[0].argmax()
+    trial.report(best_action)
+    return best_action
 
 
 @torch.no_grad()

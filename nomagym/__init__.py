@@ -13,6 +13,8 @@ from nomagym.comparison.results import Comparison
 from nomagym.device import Device
 from nomagym.engine.columns import (
     CELL_COLUMNS,
+    CLUSTER_CELL_COLUMNS,
+    CLUSTER_REQUEST_COLUMNS,
     ENERGY_CELL_COLUMNS,
     ENERGY_DEVICE_COLUMNS,
     REQUEST_COLUMNS,
@@ -23,10 +25,12 @@ from nomagym.engine.columns import (
     UTILITY_CELL_COLUMNS,
 )
 from nomagym.envs.parallel_entry import parallel_env
+from nomagym.physics.equations import Physics
+from nomagym.physics.problem import ClusterTTI
 from nomagym.policies.scheduler import from_policy
 from nomagym.problem import Problem, Request, allocate
 from nomagym.scenario import Scenario
-from nomagym.suite.tasks import TASKS, Task
+from nomagym.suite.tasks import CLUSTER_TASKS, TASKS, Task
 from nomagym.trace import Trace
 from nomagym.traffic.pattern import Traffic
 from nomagym.traffic.schedule import Schedule
@@ -38,6 +42,9 @@ __version__ = version.VERSION
 
 __all__ = [
     "CELL_COLUMNS",
+    "CLUSTER_CELL_COLUMNS",
+    "CLUSTER_REQUEST_COLUMNS",
+    "CLUSTER_TASKS",
     "ENERGY_CELL_COLUMNS",
     "ENERGY_DEVICE_COLUMNS",
     "REQUEST_COLUMNS",
@@ -49,11 +56,13 @@ __all__ = [
     "TTI",
     "UTILITY_CELL_COLUMNS",
     "Allocation",
+    "ClusterTTI",
     "Comparison",
     "Device",
     "Grant",
     "InputError",
     "Packet",
+    "Physics",
     "Problem",
     "Request",
     "Scenario",
@@ -78,5 +87,6 @@ for _id, _single, _batch in (
     ("NomaTraffic-v0", "nomagym.env:NomaTrafficEnv", "nomagym.vector:NomaTrafficVectorEnv"),
     ("NomaStale-v0", "nomagym.env:NomaStaleEnv", "nomagym.vector:NomaStaleVectorEnv"),
     ("NomaEnergy-v0", "nomagym.env:NomaEnergyEnv", "nomagym.vector:NomaEnergyVectorEnv"),
+    ("NomaCluster-v0", "nomagym.env:NomaClusterEnv", "nomagym.vector:NomaClusterVectorEnv"),
 ):
     gymnasium.register(_id, entry_point=_single, vector_entry_point=_batch)

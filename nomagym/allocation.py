@@ -58,8 +58,8 @@ class Allocation:
 
     @property
     def pairs(self) -> int:
-        """The number of sub-carriers that two devices share."""
-        return sum(n == 2 for n in Counter(grant.subcarrier for grant in self.grants).values())
+        """The number of sub-carriers that two or more devices share."""
+        return sum(n > 1 for n in Counter(grant.subcarrier for grant in self.grants).values())
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""

@@ -11,6 +11,9 @@ import numpy as np
 
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
+from nomagym.measured_cell import MeasuredCell, under_its_physics
+from nomagym.physics import by_name
+from nomagym.physics.equations import Physics
 from nomagym.scenario import FIELDS, Scenario
 from nomagym.sources import OneTimeline, Source
 from nomagym.tables.overriding import overridden
@@ -20,13 +23,33 @@ from nomagym.tti import MAX_DEVICES
 
 SCALE = "scale"  # no field, but a factor on the devices, the sub-carriers and the power budget
 SCALED = ("devices", "subcarriers", "bs_power_dbm")
+_OF_THE_PHYSICS = "physics."  # needed only where a user's field has the name of one of ours
 _BETWEEN_PARTS = re.compile(r"[,:/\s]+|\.\.|(?<=\d)[-\u2013](?=[\d.])")
 
 
 def field_named(name: Any) -> str:
-    """A field of a scenario or of its traffic, also when written as a flag or a TOML key."""
+    """The name of a field, also when it is written as a flag or a TOML key."""
     plain = checks.text("field", name).strip().removeprefix("traffic.").replace("-", "_")
-    return checks.choice("field", plain, (*FIELDS, *PATTERN, SCALE))
+    short = plain.removeprefix(_OF_THE_PHYSICS)
+    return plain if short in (*FIELDS, SCALE) else short
+
+
+def physics_of(source: Any) -> Physics | None:
+    """The physics of a scenario, of a trace or of a measured cell."""
+    return getattr(source.cell if isinstance(source, Trace) else source, "physics", None)
+
+
+def require_known(fields: Iterable[str], physics: Physics | None) -> None:
+    """Refuse a field that neither a scenario, nor traffic, nor this physics has."""
+    own = by_name.fields_of(physics or Physics())
+    for field in fields:
+        if field.startswith(_OF_THE_PHYSICS):
+            checks.choice("field of the physics", field.removeprefix(_OF_THE_PHYSICS), own)
+        elif field not in (*FIELDS, *own) and hasattr(physics, field):
+            name = type(physics).__name__
+            raise InputError(f"{field} is no field of {name}; put @dataclass(frozen=True) above it")
+        else:
+            checks.choice("field", field, dict.fromkeys((*FIELDS, *PATTERN, SCALE, *own)))
 
 
 def _single(text: str) -> Any:
@@ -46,7 +69,9 @@ def value_of(text: str) -> Any:
 
 def _value_for(field: str, text: str) -> Any:
     """A formula stays text, and `none` removes it."""
-    if field != "utility":
+    if field == "physics" and text.strip().lower() != "none":
+        raise InputError("physics can be set only to none; give your own as --physics FILE:NAME")
+    if field not in ("utility", "physics"):
         return value_of(text)
     formula = text.strip().strip("\"'")
     return None if formula.lower() == "none" else formula
@@ -108,6 +133,11 @@ def changed(source: Source, changes: Mapping[str, Any]) -> Source:
     """The source with these values. One number for `devices` is a total, in its proportions."""
     if not changes:
         return source
+    physics = physics_of(source)
+    if "physics" in changes:
+        physics = by_name.in_place_of(physics, changes["physics"])
+    require_known(changes, physics)
+    changes = _with_one_physics(changes, physics)
     if SCALE in changes:
         others = {field: changes[field] for field in changes if field != SCALE}
         return _grown(changed(source, others), checks.number(SCALE, changes[SCALE], 1e-6, 1e6))
@@ -125,14 +155,29 @@ def changed(source: Source, changes: Mapping[str, Any]) -> Source:
         raise InputError(f"{odd[0]} can be set only in a scenario of traffic, such as `traffic`")
     if isinstance(source, Scenario):
         return source.replace(**changes)
-    if isinstance(source, Trace):
-        return source.replace(source.cell, source.cell.replace(**changes), changes)
+    if isinstance(source, Trace | MeasuredCell):
+        trace = source if isinstance(source, Trace) else source.trace
+        after = trace.cell.replace(**changes)
+        return under_its_physics(trace.replace(trace.cell, after, changes))  # type: ignore[no-any-return]
     if isinstance(source, OneTimeline):
+        if changes.get("physics") is not None:
+            raise InputError("physics is for single TTIs, and does not work with a timeline")
         recorded = overridden(
             source.timeline.ttis, Scenario(), Scenario().replace(**changes), changes
         )
         return OneTimeline(dataclasses.replace(source.timeline, ttis=tuple(recorded)))
     raise InputError(f"{next(iter(changes))} cannot be set: this scenario is a mixture of others")
+
+
+def _with_one_physics(changes: Mapping[str, Any], physics: Physics | None) -> dict[str, Any]:
+    """The same changes, with all those to the `physics` made, and its new value in their place."""
+    own = by_name.fields_of(physics or Physics()).keys() - {*FIELDS, SCALE}
+    theirs = {field for field in changes if field in own or field.startswith(_OF_THE_PHYSICS)}
+    others = {field: changes[field] for field in changes if field not in theirs}
+    if theirs:
+        values = {field.removeprefix(_OF_THE_PHYSICS): changes[field] for field in theirs}
+        return others | {"physics": by_name.replaced(physics or Physics(), values)}
+    return others | {"physics": physics} if "physics" in changes else others
 
 
 def _grown(source: Source, factor: float) -> Source:

@@ -12,13 +12,14 @@ import numpy as np
 from nomagym.allocation import Allocation, Grant, rounded
 from nomagym.basics import checks
 from nomagym.basics.arrays import Floats, Integers, Observation
-from nomagym.basics.checks import InputError
+from nomagym.basics.checks import InputError, NotApplicableError
 from nomagym.device import LINKS
 from nomagym.engine import energy_kernels, grants
 from nomagym.engine.batch import Batch
 from nomagym.engine.columns import (
     BACKLOG_COLUMNS,
     IN_CELL,
+    IN_CLUSTER_CELL,
     IN_DEVICE,
     IN_ENERGY_CELL,
     IN_ROW,
@@ -56,6 +57,7 @@ from nomagym.engine.rules import play
 from nomagym.engine.timeline_kernels import observe_one
 from nomagym.engine.tti_sampling import scramble, uniform
 from nomagym.kinds import ONE_TTI, Kind
+from nomagym.physics.problem import ClusterTTI
 from nomagym.tti import POWER_RULES, TTI, cell_fields, objective_of, records_of
 
 _observe_devices = with_fixed_types(energy_kernels.observe)
@@ -74,6 +76,10 @@ class TTIBatch(Batch):
         cls, tti: TTI, power: str, size: int = 1, rows: int | None = None, kind: Kind = ONE_TTI
     ) -> Self:
         """A batch whose episodes all start on one TTI, by default with no spare rows."""
+        if isinstance(tti, ClusterTTI):
+            raise NotApplicableError(
+                "this method knows only the paper's model, and tti has a physics"
+            )
         batch = cls(size, len(records_of(tti)) if rows is None else rows, power, kind)
         for n in range(size):
             batch.load(n, tti)

@@ -3,11 +3,14 @@
 from typing import Any
 
 from nomagym.basics.arrays import Observation
+from nomagym.envs.cluster_episodes import ClusterEpisodes
 from nomagym.envs.energy_episodes import EnergyEpisodes
-from nomagym.envs.episodes import STEP_COUNTERS, TTIEpisodes
+from nomagym.envs.episodes import STEP_COUNTERS
 from nomagym.envs.single_env import MaskedEnv, OverTime, SingleEnv
 from nomagym.envs.timeline_episodes import TimelineEpisodes
+from nomagym.envs.tti_episodes import TTIEpisodes
 from nomagym.kinds import DEADLINES, STALE
+from nomagym.physics.problem import ClusterTTI
 from nomagym.problem import checked_action
 from nomagym.sources import SourceLike
 from nomagym.traffic.timeline import Timeline
@@ -57,6 +60,44 @@ class NomaSliceEnv(MaskedEnv):
         super().__init__(
             TTIEpisodes(1, scenario, power, tti), render_mode, on_illegal, observe_mask
         )
+
+
+class NomaClusterEnv(MaskedEnv):
+    """`NomaCluster-v0`: fill the sub-carriers of one TTI in order, under any `Physics`.
+
+    - **Action:** as in `NomaSlice-v0`. A request is legal if it has no grant, if it forms a
+      feasible cluster with those on the current sub-carrier, and if the budget allows that cluster.
+      The game moves on by itself while no request is legal.
+    - **Observation:** `requests`, `cell` and `action_mask`, with the columns of
+      `nomagym.CLUSTER_REQUEST_COLUMNS` and `nomagym.CLUSTER_CELL_COLUMNS`. They come from the table
+      of clusters alone, so one policy can play any physics.
+    - **Reward:** the change in the allocation's objective. An A device with one link is left out of
+      that, and its cluster shrinks.
+    - **End:** terminated when the sub-carriers run out.
+    - **Info:** `action_mask`, as int8, and `illegal_action`.
+
+    Args:
+        scenario: one with a physics: a name, a file or an object. By default `"selective"`.
+        tti: play this `ClusterTTI` at every reset, and size the spaces for it.
+        render_mode: `"ansi"`, `"rgb_array"` or `"human"`; by default nothing is drawn.
+        on_illegal: `"skip"`, the default, or `"raise"`, as in `NomaSlice-v0`.
+        observe_mask: whether the observation has the mask, as it does by default.
+
+    Example:
+        >>> env = gym.make("NomaCluster-v0", scenario="triples")
+        >>> observation, info = env.reset(seed=0)
+        >>> step = env.step(env.action_space.sample(mask=info["action_mask"]))
+    """
+
+    def __init__(
+        self,
+        scenario: SourceLike = "selective",
+        tti: ClusterTTI | None = None,
+        render_mode: str | None = None,
+        on_illegal: str = "skip",
+        observe_mask: bool = True,
+    ) -> None:
+        super().__init__(ClusterEpisodes(1, scenario, tti), render_mode, on_illegal, observe_mask)
 
 
 class NomaTrafficEnv(OverTime, MaskedEnv):

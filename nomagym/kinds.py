@@ -17,6 +17,7 @@ from nomagym.engine import columns
 # The features. An error may say that something "needs a scenario with" one of them.
 TRAFFIC, STALE_REPORTS = "traffic", "stale reports"
 SPREADING, PRICE = "spread power", "a price on energy"
+PHYSICS, OWN_POWERS = "a physics", "powers that its physics fixes"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,7 +88,7 @@ class Kind:
                 "set spread_power to false"
             )
         if extra:
-            named = next(each for each in (PRICE, STALE_REPORTS, TRAFFIC) if each in extra)
+            named = next(each for each in (PHYSICS, PRICE, STALE_REPORTS, TRAFFIC) if each in extra)
             raise InputError(f"{field} has {named}; play it in {kind_of(problem_or_source).id}")
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -156,8 +157,21 @@ ENERGY = replace(
     words={**DEADLINES.words, "no_other_power": "in NomaEnergy-v0 a policy chooses the powers"},
 )
 
+CLUSTERS = Kind(
+    id="NomaCluster-v0",
+    features=frozenset({PHYSICS}),
+    playable=frozenset({PHYSICS, OWN_POWERS}),
+    scenario="selective",
+    request_columns=columns.CLUSTER_REQUEST_COLUMNS,
+    cell_columns=columns.CLUSTER_CELL_COLUMNS,
+    over_time=False,
+    power="minimal",
+    words={**ONE_TTI.words, "no_other_power": "a physics sets the powers itself"},
+    yardsticks={"given": "optimal", "minimal": "optimal"},
+)
+
 # Where a problem has the features of several, the last of those is its kind.
-KINDS = (ONE_TTI, DEADLINES, STALE, ENERGY)
+KINDS = (ONE_TTI, DEADLINES, STALE, ENERGY, CLUSTERS)
 
 
 class Training(NamedTuple):
@@ -195,7 +209,7 @@ def with_features(features: Collection[str]) -> Kind:
 
 
 def features_of(problem_or_source: Any) -> frozenset[str]:
-    """The features of a problem or of a source of problems. One of single TTIs has none."""
+    """The features of a problem or of a source of problems. One of flat TTIs has none."""
     if hasattr(problem_or_source, "traffic_of"):  # a mixture, whose parts are all of one kind
         problem_or_source = problem_or_source.traffic_of(0)
     features = getattr(problem_or_source, "features", None)

@@ -16,6 +16,9 @@ from nomagym.basics.scenario_files import resolve
 from nomagym.basics.units import dbm_to_w, from_db
 from nomagym.device import SLICES, Device, sampled_devices
 from nomagym.engine import records
+from nomagym.physics import by_name
+from nomagym.physics.equations import Physics
+from nomagym.physics.problem import ClusterTTI, features_under, refuse_other_objectives
 from nomagym.tti import (
     MAX_DEVICES,
     MAX_SUBCARRIERS,
@@ -25,8 +28,9 @@ from nomagym.tti import (
     unchecked_tti,
 )
 
-# Format 2 adds `utility`, and 3 `device_weights`. A scenario is written in the first that holds it.
-FORMAT = 3
+# Format 2 adds `utility`, 3 `device_weights`, and 4 `physics`. A scenario is written in the first
+# that holds it.
+FORMAT = 4
 
 _RANGES = {
     "bandwidth_hz": (1, 1e10),
@@ -88,6 +92,8 @@ class Scenario:
             is taken off. It is for up to 600 devices.
         device_weights: whether each device draws a weight of its own, uniformly from 0 to 1, in
             place of its slice's weight (false). It is for single TTIs.
+        physics: a `Physics`, under which `sample` gives a `ClusterTTI` (none). A class or a dict of
+            fields stands for an instance. It does not work with a utility or with traffic.
 
     Example:
         >>> tti = nomagym.Scenario.load("tight").replace(subcarriers=10).sample(0)
@@ -119,6 +125,7 @@ class Scenario:
     channel: str | channels.Channel = "paper"
     utility: str | None = None
     device_weights: bool = False
+    physics: Physics | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -128,6 +135,7 @@ class Scenario:
             "antennas": checks.integer("antennas", self.antennas, 1, 4096),
             "fading": checks.flag("fading", self.fading),
             "device_weights": checks.flag("device_weights", self.device_weights),
+            "physics": by_name.in_place_of(None, self.physics),
         }
         for name, span in _RANGES.items():
             checked[name] = checks.number(name, getattr(self, name), *span)
@@ -139,6 +147,8 @@ class Scenario:
             raise InputError(f"min_distance_m must not exceed radius_m, {self.radius_m:g}")
         if not callable(self.channel):
             checks.choice("channel", self.channel, ["paper", *channels.NAMED])
+        if self.physics is not None:
+            refuse_other_objectives(self.utility)
         if self.utility is not None:
             utility.require_valid(self.utility, self.devices)
 
@@ -148,7 +158,8 @@ class Scenario:
 
         Args:
             name_or_path: `"paper"`, `"paper-two-slice"`, `"tight"`, `"dense"`, `"factory"` or
-                `"device-weights"`; or the path of a TOML or JSON file; or a dict of what it holds.
+                `"device-weights"`; with a physics, `"selective"`, `"triples"` or `"residual"`; or
+                the path of a TOML or JSON file; or a dict of what it holds.
         """
         if isinstance(name_or_path, Scenario):
             return name_or_path
@@ -173,13 +184,32 @@ class Scenario:
             name = getattr(self.channel, "__qualname__", type(self.channel).__name__)
             data["channel"] = f"function {name}"
         plain = {key: list(v) if isinstance(v, tuple) else v for key, v in data.items()}
-        version = 3 if self.device_weights else 1 if self.utility is None else 2
-        later = [name for name in ("utility", "device_weights") if not plain[name]]
-        return {"format": version} | {key: plain[key] for key in plain if key not in later}
+        version = 1
+        for added_in, name in enumerate(("utility", "device_weights", "physics"), 2):
+            if plain[name]:
+                version = added_in
+            else:
+                del plain[name]
+        if self.physics is not None:
+            plain["physics"] = by_name.form_of(self.physics)
+        return {"format": version} | plain
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with the `changes`, which are new values by field."""
-        return dataclasses.replace(self, **checks.record("scenario", changes, (), FIELDS))
+        """A copy with the `changes`, which are new values by field, also of its physics.
+
+        A class given as `physics` keeps the present `cluster_size`, `residual` and `selective`.
+        """
+        physics = by_name.in_place_of(self.physics, changes.pop("physics", self.physics))
+        physics_fields = by_name.fields_of(physics or Physics()).keys() - FIELDS
+        checks.record("scenario", changes, (), [*FIELDS, *sorted(physics_fields)])
+        if of_physics := {name: changes.pop(name) for name in physics_fields & changes.keys()}:
+            physics = by_name.replaced(physics or Physics(), of_physics)
+        return dataclasses.replace(self, **changes, physics=physics)
+
+    @property
+    def features(self) -> frozenset[str]:
+        """What makes its problems those of one kind or another."""
+        return frozenset() if self.physics is None else features_under(self.physics)
 
     @property
     def max_requests(self) -> int:
@@ -207,8 +237,8 @@ class Scenario:
             utility=self.utility,
         )
 
-    def sample(self, seed: int) -> TTI:
-        """Draw the devices and their channels.
+    def sample(self, seed: int) -> Any:
+        """Draw the devices and their channels, as a `TTI`; or under a physics, a `ClusterTTI`.
 
         Args:
             seed: the same seed always gives the same TTI. Keep it below 2⁴⁰, where the test seeds
@@ -221,10 +251,10 @@ class Scenario:
         tti_sampling.draw(population, seed, path_gains(self, population, seed), requests)
         tti = unchecked_tti(self.cell(), sampled_devices(requests, self.devices), requests)
         if self.device_weights:
-            return reweighted(tti, np.random.default_rng([seed, 1]).random(len(tti.devices)))
-        return tti
+            tti = reweighted(tti, np.random.default_rng([seed, 1]).random(len(tti.devices)))
+        return tti if self.physics is None else ClusterTTI.drawn(tti, self.physics, seed)
 
-    def held_out(self, part: range, count: int) -> list[TTI]:
+    def held_out(self, part: range, count: int) -> list[Any]:
         """Internal: the first `count` TTIs of a `part` of the seeds, for tests or validation."""
         return [self.sample(seed) for seed in part[:count]]
 
@@ -304,3 +334,31 @@ NAMED = {
     ),
 }
 NAMED["device-weights"] = NAMED["tight"].replace(device_weights=True)
+
+# Under these physics the sub-carriers bring the fading.
+NAMED["selective"] = Scenario(
+    subcarriers=20,
+    downlink_rate_kbps=(38, 60),
+    bs_power_dbm=24,
+    weights=(0.6, 0.25, 0.15),
+    fading=False,
+    physics=Physics(selective=True),
+)
+NAMED["triples"] = NAMED["selective"].replace(
+    devices=(10, 10, 10),
+    subcarriers=8,
+    uplink_rate_kbps=(6, 22),
+    downlink_rate_kbps=(6, 22),
+    device_power_dbm=5,
+    bs_power_dbm=7,
+    physics=Physics(cluster_size=3, residual=0.02, selective=True),
+)
+NAMED["residual"] = Scenario(
+    subcarriers=20,
+    uplink_rate_kbps=(12, 28),
+    downlink_rate_kbps=(12, 28),
+    device_power_dbm=5,
+    bs_power_dbm=7,
+    weights=(0.6, 0.25, 0.15),
+    physics=Physics(residual=0.02),
+)

@@ -14,6 +14,8 @@ from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import file_of, holds_a_table, read_fields
 from nomagym.kinds import features_of
+from nomagym.measured_cell import under_its_physics
+from nomagym.physics.problem import ClusterTTI
 from nomagym.scenario import NAMED, Scenario
 from nomagym.trace import Trace, named_trace
 from nomagym.traffic.pattern import NAMED as NAMED_TRAFFIC, Traffic, has_traffic
@@ -117,6 +119,11 @@ def utility_of(source: Any) -> str | None:
 
 def load_source(scenario: SourceLike) -> Source:
     """Resolve a scenario's name, its file or stored form, or a file of TTIs."""
+    source = _as_given(scenario)
+    return under_its_physics(source) if isinstance(source, Trace) else source
+
+
+def _as_given(scenario: SourceLike) -> Source:
     if isinstance(scenario, Source):
         return scenario
     if isinstance(scenario, Timeline):
@@ -135,6 +142,8 @@ def load_source(scenario: SourceLike) -> Source:
 def _stored(fields: Mapping[str, Any], folder: Path) -> Source:
     if "noise_w" in fields:
         return Trace([TTI.from_dict(fields)])
+    if "gains" in fields:
+        return Trace([ClusterTTI.from_dict(fields)])
     if "packets" in fields:
         return OneTimeline(Timeline.from_dict(fields))
     if "labels" in fields:

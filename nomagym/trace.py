@@ -12,7 +12,8 @@ from nomagym.basics import checks, files, seeds
 from nomagym.basics.checks import InputError
 from nomagym.basics.scenario_files import file_of, read_fields
 from nomagym.device import Device
-from nomagym.scenario import NAMED, Scenario, ScenarioLike
+from nomagym.physics.problem import ClusterTTI, flat
+from nomagym.scenario import FIELDS, NAMED, Scenario, ScenarioLike
 from nomagym.tables.entries import LongTrace
 from nomagym.tables.mistakes import log_advice
 from nomagym.tables.options import TableOptions
@@ -20,7 +21,8 @@ from nomagym.tables.overriding import overridden
 from nomagym.tables.streams import Stream
 from nomagym.tti import TTI, records_of, ttis_from, utility_table
 
-FORMAT = 3  # 2 adds `streams`, and 3 a utility; the first that holds a trace is written
+# Format 2 adds `streams`, 3 a utility, and 4 a physics. The first that holds a trace is written.
+FORMAT = 4
 # How to read a table, as a scenario file may say it.
 READING = TableOptions._fields
 
@@ -33,7 +35,7 @@ class Trace:
     trained on. Under traffic, a single TTI is a site survey.
 
     Args:
-        ttis: the TTIs.
+        ttis: the TTIs; or `ClusterTTI` problems, such as those with a ray tracer's gains.
         labels: a name for each; by default its index.
 
     Example:
@@ -45,22 +47,31 @@ class Trace:
     # What a table said beside its TTIs; `tables.devices.Table` explains them.
     streams: Mapping[str, Stream] = MappingProxyType({})
     cell = Scenario()
+    features: frozenset[str] = frozenset()
     _arrayed: Collection[tuple[str, str]] = ()
     _problem = ""
     _remarks: Sequence[str] = ()
     far_rows = ""
     _unused_fields: Mapping[str, str] = MappingProxyType({})
 
-    def __init__(self, ttis: Sequence[TTI], labels: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, ttis: Sequence[TTI] | Sequence[ClusterTTI], labels: Sequence[str] | None = None
+    ) -> None:
         if isinstance(ttis, LongTrace):
-            self.ttis: Sequence[TTI] = ttis
+            self.ttis: Sequence[Any] = ttis
             self.max_requests = ttis.max_requests
         else:
             self.ttis = tuple(ttis)
-            if not self.ttis or not all(isinstance(tti, TTI) for tti in self.ttis):
-                raise InputError("ttis must hold at least one TTI, and nothing else")
-            self.max_requests = max(len(records_of(tti)) for tti in self.ttis)
-        if self.ttis[0].utility is not None:  # a table's TTIs have not been checked against it
+            kind = ClusterTTI if self.ttis and isinstance(self.ttis[0], ClusterTTI) else TTI
+            if not self.ttis or not all(isinstance(tti, kind) for tti in self.ttis):
+                raise InputError(f"ttis must hold at least one {kind.__name__}, and nothing else")
+            self.max_requests = max(len(records_of(flat(tti))) for tti in self.ttis)
+            if kind is ClusterTTI:
+                self.cell = self.cell.replace(physics=self.ttis[0].physics)
+                self.features = frozenset().union(*(tti.features for tti in self.ttis))
+        if (
+            flat(self.ttis[0]).utility is not None
+        ):  # a table's TTIs have not been checked against it
             for tti in ttis.one_of_each_size() if isinstance(ttis, LongTrace) else self.ttis:
                 utility_table(tti)
         count = len(self.ttis)
@@ -148,6 +159,8 @@ class Trace:
             data |= {"format": 2, "streams": streams}
         if any("utility" in tti for tti in data["ttis"]):
             data["format"] = 3
+        if self.features:
+            data["format"] = 4
         return data
 
     @classmethod
@@ -155,16 +168,16 @@ class Trace:
         """Read `data` that `to_dict` gave."""
         fields = checks.versioned("trace", data, FORMAT)
         checks.record("trace", fields, ["labels", "ttis"], ["streams"])
-        ttis = ttis_from(checks.listed("ttis", fields["ttis"]))
-        trace = cls(list(ttis), checks.listed("labels", fields["labels"]))
-        ids = {device.id for tti in trace.ttis for device in tti.devices}
+        ttis = _problems_from(checks.listed("ttis", fields["ttis"]))
+        trace = cls(ttis, checks.listed("labels", fields["labels"]))
+        ids = {device.id for tti in trace.ttis for device in flat(tti).devices}
         stored = checks.record("streams", fields.get("streams", {}), (), ids)
         trace.streams = {
             name: Stream.from_dict(f"streams.{name}", each) for name, each in stored.items()
         }
         return trace
 
-    def sample(self, seed: int) -> TTI:
+    def sample(self, seed: int) -> Any:
         """The training TTI of a `seed`; or a held-out TTI, if the seed lies in a held-out range."""
         checks.integer("seed", seed, 0)
         for part in (seeds.TEST, seeds.VALIDATION):
@@ -173,7 +186,7 @@ class Trace:
                 return ttis[(seed - part.start) % len(ttis)]
         return self.training[seed % len(self.training)]
 
-    def held_out(self, part: range, count: int) -> list[TTI]:
+    def held_out(self, part: range, count: int) -> list[Any]:
         """Internal: up to `count` TTIs for a `part` of the seeds, for tests or validation."""
         return list(self.held_out_part(part)[:count])
 
@@ -190,7 +203,20 @@ class Trace:
         """Internal: a copy in which these `fields` have gone from the cell `before` to `after`."""
         if not fields:
             return self
-        changed = self._with(overridden(self.ttis, before, after, fields))
+        of_the_cell = [name for name in fields if name in FIELDS and name != "physics"]
+        ttis: Sequence[Any]
+        if not self.features:
+            ttis = overridden(self.ttis, before, after, of_the_cell)
+        else:  # each problem keeps its gains, and any physics of its own unless that is changed
+            ttis = overridden([problem.tti for problem in self.ttis], before, after, of_the_cell)
+            if after.physics is None:
+                raise InputError("physics cannot be removed from a trace of ClusterTTI problems")
+            is_new = len(of_the_cell) < len(fields)
+            ttis = [
+                ClusterTTI(tti, after.physics if is_new else problem.physics, problem.gains)
+                for tti, problem in zip(ttis, self.ttis, strict=True)
+            ]
+        changed = self._with(ttis)
         changed.cell = after
         return changed
 
@@ -210,6 +236,16 @@ class Trace:
         vars(self).setdefault("_said", set())
         Trace.__init__(other := copy.copy(self), ttis, self.labels)
         return other
+
+
+def _problems_from(rows: list[Any]) -> list[Any]:
+    if not (rows and isinstance(rows[0], Mapping) and "gains" in rows[0]):
+        return list(ttis_from(rows))
+    problems = []
+    for index, row in enumerate(rows):
+        with files.naming(f"ttis[{index}]"):
+            problems.append(ClusterTTI.from_dict(row))
+    return problems
 
 
 def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
@@ -235,7 +271,12 @@ def refuse_a_scenario(path: Path, encoding: str | None) -> None:
     """Refuse a scenario file, where the devices of a table or of a TTI are needed."""
     suffix = path.suffix.lower()
     data = files.read_json(path, encoding) if suffix == ".json" else {}
-    has_devices = not isinstance(data, Mapping) or data.keys() & {"noise_w", "ttis", "packets"}
+    has_devices = not isinstance(data, Mapping) or data.keys() & {
+        "noise_w",
+        "ttis",
+        "packets",
+        "gains",
+    }
     names_fields = not has_devices and data.keys() & {"base", "traffic", "trace", "radius_m"}
     if suffix == ".toml" or names_fields:
         raise InputError(

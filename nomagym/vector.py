@@ -8,11 +8,13 @@ from gymnasium.vector import AutoresetMode
 from nomagym.basics import checks
 from nomagym.basics.arrays import Array, Observation
 from nomagym.envs.batched_env import BatchedEnv
+from nomagym.envs.cluster_episodes import ClusterEpisodes
 from nomagym.envs.energy_episodes import EnergyEpisodes
-from nomagym.envs.episodes import TTIEpisodes
 from nomagym.envs.masked_batch import MaskedBatch
 from nomagym.envs.timeline_episodes import TimelineEpisodes
+from nomagym.envs.tti_episodes import TTIEpisodes
 from nomagym.kinds import DEADLINES, STALE
+from nomagym.physics.problem import ClusterTTI
 from nomagym.problem import checked_action
 from nomagym.sources import SourceLike
 from nomagym.traffic.schedule import Schedule
@@ -36,6 +38,25 @@ class NomaSliceVectorEnv(MaskedBatch):
         observe_mask: bool = True,
     ) -> None:
         episodes = TTIEpisodes(checks.integer("num_envs", num_envs, 1), scenario, power, tti)
+        options = render_mode, on_illegal, observe_mask, autoreset_mode, max_episode_steps
+        super().__init__(episodes, *options)
+
+
+class NomaClusterVectorEnv(MaskedBatch):
+    """`num_envs` copies of `NomaCluster-v0`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: SourceLike = "selective",
+        tti: ClusterTTI | None = None,
+        render_mode: str | None = None,
+        on_illegal: str = "skip",
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        observe_mask: bool = True,
+    ) -> None:
+        episodes = ClusterEpisodes(checks.integer("num_envs", num_envs, 1), scenario, tti)
         options = render_mode, on_illegal, observe_mask, autoreset_mode, max_episode_steps
         super().__init__(episodes, *options)
 

@@ -11,6 +11,8 @@ from numbers import Integral, Real
 from nomagym.allocation import Allocation, Grant
 from nomagym.basics.checks import InputError
 from nomagym.device import Device
+from nomagym.physics.problem import ClusterTTI
+from nomagym.physics.verifying import GrantedClusters
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Packet, Timeline
 from nomagym.tti import TTI, objective_of
@@ -20,11 +22,11 @@ TOLERANCE = 1e-9
 _ROUNDING = 5e-3  # the most that a number changes when it is written with three digits
 
 
-def verify(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[str]:
+def verify(tti: TTI | ClusterTTI | Timeline, allocation: Allocation | Schedule) -> list[str]:
     """Check an answer against the paper's equations, with code that no scheduler shares.
 
     Args:
-        tti: a TTI, or a timeline.
+        tti: a TTI, or a timeline. A `ClusterTTI` is checked against its own physics.
         allocation: the TTI's allocation, or the timeline's schedule.
 
     Returns:
@@ -38,22 +40,40 @@ def verify(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[str]:
     return [str(violation) for violation in violations(tti, allocation)]
 
 
-def violations(tti: TTI | Timeline, allocation: Allocation | Schedule) -> list[Violation]:
+def violations(
+    tti: TTI | ClusterTTI | Timeline, allocation: Allocation | Schedule
+) -> list[Violation]:
     """What `verify` finds, before it is put into sentences."""
     if isinstance(tti, Timeline) and isinstance(allocation, Schedule):
         return list(_over_time(tti, allocation))
     if isinstance(tti, Timeline) or isinstance(allocation, Schedule):
         raise InputError("verify takes a TTI and an Allocation, or a Timeline and a Schedule")
+    if isinstance(tti, ClusterTTI):
+        return _under_a_physics(tti, allocation)
     devices = {device.id: device for device in tti.devices}
     malformed = list(_malformed(tti, allocation, devices))
     if malformed:
         return malformed
     return [
-        *_admission(tti, allocation, devices),
+        *_admission(allocation, devices),
+        *_stated(allocation.objective, _earned(tti, allocation, devices)),
         *_sharing(allocation, devices),
         *_power(tti, allocation),
         *_rates(tti, allocation, devices),
     ]
+
+
+def _under_a_physics(problem: ClusterTTI, allocation: Allocation) -> list[Violation]:
+    devices = {device.id: device for device in problem.tti.devices}
+    if malformed := list(_malformed(problem.tti, allocation, devices)):
+        return malformed
+    granted = GrantedClusters(problem, allocation)
+    found = [*_admission(allocation, devices), *granted.misplaced()]
+    if found:
+        return found
+    found = [*_power(problem.tti, allocation), *granted.broken_links()]
+    # A physics need not say what a cluster is worth that does not work.
+    return found or list(_stated(allocation.objective, granted.worths()))
 
 
 def deliveries(timeline: Timeline, schedule: Schedule) -> dict[Packet, list[int]]:
@@ -185,7 +205,7 @@ def _malformed(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> 
             yield Violation(f"has the impossible power {power_w!r} (13), (14)", name)
 
 
-def _admission(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> Iterator[Violation]:
+def _admission(allocation: Allocation, devices: dict[str, Device]) -> Iterator[Violation]:
     admitted = Counter(allocation.admitted)
     granted = Counter((grant.device, grant.link) for grant in allocation.grants)
     for name, times in admitted.items():
@@ -201,10 +221,14 @@ def _admission(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> 
             yield Violation(f"has {times} {link} grants (10)", name)
         if name not in admitted:
             yield Violation(f"has a {link} grant but is not admitted", name)
-    earned = [tti.weight_of(devices[name]) for name in admitted]
+
+
+def _earned(tti: TTI, allocation: Allocation, devices: dict[str, Device]) -> list[float]:
+    """The terms of the objective."""
+    admitted = dict.fromkeys(allocation.admitted)
     if tti.utility is not None:
-        earned = [objective_of(tti, admitted)]
-    yield from _stated(allocation.objective, earned)
+        return [objective_of(tti, admitted)]
+    return [tti.weight_of(devices[name]) for name in admitted]
 
 
 def _sharing(allocation: Allocation, devices: dict[str, Device]) -> Iterator[Violation]:

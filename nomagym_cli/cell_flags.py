@@ -2,9 +2,14 @@
 
 import dataclasses
 from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
+from typing import Any
 
-from nomagym import TTI, InputError, Timeline, Trace
+from nomagym import TTI, ClusterTTI, InputError, Timeline, Trace
 from nomagym.basics import checks, files
+from nomagym.changes import changed
+from nomagym.measured_cell import MeasuredCell
+from nomagym.sources import OneTimeline, load_source
 from nomagym.tables.mistakes import warn_if_none_is_in_reach
 from nomagym.tables.overriding import overridden
 from nomagym.trace import cell_and_reading, refuse_a_scenario
@@ -44,8 +49,24 @@ def _weights(words: list[str]) -> list[float]:
         raise InputError(f"weights must be 3 numbers, not {' '.join(words)!r}") from None
 
 
-def load(arguments: Namespace) -> Trace | Timeline:
-    """The file's TTIs, or its timeline, with the flags applied."""
+def load(arguments: Namespace, changes: Mapping[str, Any]) -> Trace | Timeline:
+    """The file's TTIs, or its timeline, with the flags and then the `changes` applied.
+
+    Under a physics, flat TTIs get gains that are drawn from `--seed`.
+    """
+    loaded = _with_flags(arguments)
+    source = changed(load_source(loaded), changes)
+    if isinstance(source, OneTimeline):
+        return source.timeline
+    if not isinstance(source, MeasuredCell):
+        return source  # type: ignore[return-value]
+    seed = checks.integer("seed", arguments.seed, 0)
+    ttis = enumerate(source.trace.ttis, seed)
+    drawn = [ClusterTTI.drawn(tti, source.physics, own_seed) for own_seed, tti in ttis]
+    return Trace(drawn, source.trace.labels)
+
+
+def _with_flags(arguments: Namespace) -> Trace | Timeline:
     given = {name: value for name in _FLAGS if (value := getattr(arguments, name)) is not None}
     if "weights" in given:
         given["weights"] = _weights(given["weights"])
@@ -66,6 +87,9 @@ def load(arguments: Namespace) -> Trace | Timeline:
                 timeline = Timeline.from_dict(data)
                 ttis = tuple(overridden(timeline.ttis, before, scenario, fields))
                 return dataclasses.replace(timeline, ttis=ttis)
+            if "gains" in data:
+                trace = Trace([ClusterTTI.from_dict(data)])
+                return trace.replace(before, trace.cell.replace(**given), fields)
             trace = Trace([TTI.from_dict(data)]).replace(before, scenario, fields)
         warn_if_none_is_in_reach(arguments.file, trace.ttis)
     else:

@@ -10,7 +10,7 @@ from nomagym.views import report
 from nomagym.views.output import SUFFIXES
 from nomagym_cli import options, outputs, table_flags
 
-_PASSED_ON = (*options.METHOD_OPTIONS, "ttis", "changes", "workers", "ray")
+_PASSED_ON = (*options.METHOD_OPTIONS, "ttis", "workers", "ray")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,7 +31,8 @@ def run(arguments: Namespace) -> None:
         report.chosen_columns(columns)  # refuses a misspelt one before any work
     methods: Any = parsing.parse(arguments.methods, arguments.seed)
     out.protect([*files_behind(scenario), *inputs_of(methods)])
-    comparison = agents.compare(methods, scenario, progress=True, **passed)
+    changes = options.changes(arguments, out)
+    comparison = agents.compare(methods, scenario, changes=changes, progress=True, **passed)
     text = json.dumps(comparison.to_dict()) if arguments.json else report.text(comparison, columns)
     out.deliver(text, lambda path: comparison.save(path, columns))
     options.require_scores(comparison)

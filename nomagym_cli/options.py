@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from nomagym import Allocation, Comparison, Schedule, Scheduler
 from nomagym.basics import checks, generators
 from nomagym.comparison.outcome import Outcome, attempt
-from nomagym.kinds import features_of, kind_of
+from nomagym.kinds import TRAFFIC, features_of, kind_of
 from nomagym_cli import outputs, table_flags
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def method_options(arguments: Namespace, features: frozenset[str] = frozenset())
     from agents.methods.options import Options
 
     given = {name: getattr(arguments, name) for name in METHOD_OPTIONS}
-    return Options(**given, features=features, progress=bool(features))
+    return Options(**given, features=features, progress=TRAFFIC in features)
 
 
 def scheduler(method: str, arguments: Namespace, problem: Any, out: outputs.Outputs) -> Scheduler:
@@ -69,8 +69,22 @@ def with_column_of(used: Sequence[str], rows: list[Any]) -> list[Any]:
 
 
 def add_changes(parser: ArgumentParser) -> None:
-    text = "change a field of the scenario or of its traffic, as in subcarriers=20; may be repeated"
+    text = "change a field of the scenario, traffic or physics, as in subcarriers=20; repeatable"
     parser.add_argument("--set", dest="changes", action="append", metavar="FIELD=VALUE", help=text)
+
+
+def add_physics(parser: ArgumentParser) -> None:
+    text = "your own equations: a subclass of nomagym.Physics, or an instance"
+    parser.add_argument("--physics", metavar="FILE:NAME", help=text)
+
+
+def changes(arguments: Namespace, out: outputs.Outputs) -> dict[str, Any]:
+    """`--physics` and `--set`, as values by field. No output may replace the physics' files."""
+    from agents.methods import user_physics
+
+    physics, own_files = user_physics.load(arguments.physics)
+    out.protect(own_files)
+    return user_physics.changes_with(physics, arguments.changes)
 
 
 def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
@@ -81,7 +95,8 @@ def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
     text = "a name, a TOML file, a trace or a timeline"
     parser.add_argument("--scenario", default="paper", help=text)
     add_changes(parser)
-    text = "how many test TTIs (default: 200), or timelines (50)"
+    add_physics(parser)
+    text = "how many test TTIs (default: 200, or 50 under a physics), or timelines (50)"
     parser.add_argument("--ttis", "--timelines", type=int, help=text)
     add_method_options(parser)
     add_parallel_options(parser, workers=1)
@@ -90,7 +105,7 @@ def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:
 
 
 def add_tasks(parser: ArgumentParser) -> None:
-    text = "tasks of the suite, or the groups given, minimal, utility and timeline (default: all)"
+    text = "tasks, or the groups given, minimal, utility, timeline (by default all) and cluster"
     parser.add_argument("--tasks", action="extend", nargs="+", metavar="NAME", help=text)
 
 

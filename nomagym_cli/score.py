@@ -8,7 +8,7 @@ from nomagym.basics import checks, shell
 from nomagym.suite import tasks
 from nomagym.suite.results import STANDARD
 from nomagym.views import score_tables
-from nomagym.views.scores import SUFFIXES
+from nomagym.views.scores import CURVE_SUFFIXES, SUFFIXES
 from nomagym_cli import options, outputs
 
 
@@ -22,6 +22,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     text = "a learner's number of seeds, or a list such as 0,3 or 0-4 (5)"
     parser.add_argument("--seeds", help=text)
     parser.add_argument("--metric", default="share", help="share (the default), gap, exact or time")
+    text = "score on the validation problems, for tuning; the result is marked"
+    parser.add_argument("--validation", action="store_true", help=text)
+    text = "write the learners' curves beside the references', as .pdf, .png, .svg or .csv"
+    parser.add_argument(
+        "--curves", type=Path, action="append", default=[], metavar="FILE", help=text
+    )
     options.add_parallel_options(parser, workers=1)
     outputs.add_arguments(parser, SUFFIXES)
     text = "go on from the finished tasks, which are kept beside the first --out"
@@ -35,6 +41,7 @@ def run(arguments: Namespace) -> None:
     from agents.scoring.journal import Journal
 
     out = outputs.Outputs(arguments.out, SUFFIXES)
+    curves_out = outputs.Outputs(arguments.curves, CURVE_SUFFIXES)
     checks.choice("metric", arguments.metric, score_tables.METRICS)
     chosen = tasks.chosen(arguments.tasks) if arguments.tasks else None
     if not arguments.learner and (arguments.steps, arguments.seeds) != (None, None):
@@ -46,12 +53,15 @@ def run(arguments: Namespace) -> None:
     methods = learners.parse(arguments.learner, learners.budget_of(steps, seeds))
     methods += parsing.parse(arguments.methods)
     chosen = running.tasks_for(methods, chosen)
-    out.protect(inputs_of(methods, chosen))
+    for each in (out, curves_out):
+        each.protect(inputs_of(methods, chosen))
     journal = None
     if arguments.out and methods:
         journal = Journal(Path(f"{arguments.out[0]}.unfinished"), arguments.resume)
     try:
-        scores = running.score(methods, chosen, arguments.workers, arguments.ray, True, journal)
+        scores = running.score(
+            methods, chosen, arguments.workers, arguments.ray, True, journal, arguments.validation
+        )
     except KeyboardInterrupt:
         if journal:
             raise KeyboardInterrupt("to go on, repeat the command with --resume") from None
@@ -61,6 +71,7 @@ def run(arguments: Namespace) -> None:
     out.deliver_result(scores, arguments.json)
     if journal:
         journal.finish()
+    curves_out.save(scores.save_curves)
     for row in scores.rows:
         if problems := score_tables.problems_of(row, scores.tasks):
             raise options.NoScoreError(problems[0])

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from nomagym import InputError
 from nomagym.basics import files
 from nomagym.basics.scenario_files import files_behind
-from nomagym.changes import parsed, varied
+from nomagym.changes import varied
 from nomagym.views.sweep import SUFFIXES
 from nomagym_cli import options, outputs, table_flags
 
@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> None:
     scenario, (field, values) = table_flags.scenario(arguments) or "", varied(arguments.vary[0])
     methods = parsing.parse(arguments.methods, arguments.seed)
     out.protect([*files_behind(scenario), *inputs_of(methods)])
-    others = arguments.ttis, options.method_options(arguments), parsed(arguments.changes)
+    others = arguments.ttis, options.method_options(arguments), options.changes(arguments, out)
     sweep, plans = sweeping.prepare(methods, scenario, field, values, arguments.metric, *others)
 
     def save() -> None:  # after each value, so that not even a kill loses the finished ones

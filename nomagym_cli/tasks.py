@@ -23,25 +23,29 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    chosen = [TASKS[name] for name in tasks.chosen(arguments.tasks or TASKS)]
+    chosen = [tasks.ALL_TASKS[name] for name in tasks.chosen(arguments.tasks or TASKS)]
     count = checks.integer("--training", arguments.training, 0, 100_000)
     if arguments.out is None:
         if count:
             raise InputError("--training needs --out FOLDER")
         rows = [[task.name, task.group, task.difficulty] for task in chosen]
         print(text.table([["task", "group", "what makes it hard"], *rows], left=3))
+        if not arguments.tasks:
+            print("\nFor the tasks under another physics, add --tasks cluster.")
         return
     if not (chosen := [task for task in chosen if task.group != "timeline"]):
         raise InputError("--out is for the tasks of one TTI; a timeline is played in Python")
     for task in chosen:
-        problem_tables.require_ours(arguments.out / task.name)
+        problem_tables.require_ours(arguments.out / task.name, task)
         if count:
-            problem_tables.require_ours(arguments.out / task.name / "training")
+            problem_tables.require_ours(arguments.out / task.name / "training", task)
     for task in chosen:
         folder = arguments.out / task.name
         problem_tables.write_task(folder, task)
         if count:
-            problem_tables.write_problems(folder / "training", _training_problems(task, count))
+            problem_tables.write_problems(
+                folder / "training", task, _training_problems(task, count)
+            )
         print(text.printable(f"wrote {folder}"), flush=True)
 
 

@@ -7,9 +7,10 @@ from typing import Any
 from agents.learning import launching, starting
 from agents.runs.run_files import SETTINGS
 from agents.settings import FIELDS, Settings, help_of, read_settings
-from nomagym import TASKS, InputError
+from nomagym import InputError
 from nomagym.basics import checks, shell
 from nomagym.changes import parsed
+from nomagym.suite.tasks import ALL_TASKS
 from nomagym_cli import options, table_flags
 
 
@@ -21,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_changes(parser)
     for name, item in FIELDS.items():
         if name != "changes":
-            shown = "NAME_OR_FOLDER" if name == "init" else None
+            shown = {"init": "NAME_OR_FOLDER", "physics": "FILE:NAME"}.get(name)
             flag = "--" + name.replace("_", "-")
             parser.add_argument(flag, type=item.metadata["type"], metavar=shown, help=help_of(name))
     table_flags.add_arguments(parser, rates=True)
@@ -43,8 +44,9 @@ def run(arguments: Namespace) -> None:
         else:
             folder = _folder_to_resume(arguments)
             steps, scenario = given.pop("steps", None), given.pop("scenario", None)
+            physics = given.pop("physics", None)
             _require_unchanged(given, read_settings(folder)[0].to_dict())
-            comparison = launching.resume(folder, steps, scenario, True, announce)
+            comparison = launching.resume(folder, steps, scenario, physics, True, announce)
     except starting.UnsavedRunError as error:
         print(f"\n{error.comparison}", flush=True)
         raise
@@ -52,6 +54,8 @@ def run(arguments: Namespace) -> None:
         if not folders:
             raise
         command = f"nomagym train --resume {shell.quoted(folders[0])}"
+        if arguments.physics:
+            command += f" --physics {shell.quoted(arguments.physics)}"
         raise KeyboardInterrupt(f"continue with: {command}") from None
     is_whole = all((folders[0] / name).exists() for name in ("curve.png", "comparison.html"))
     written = "weights, learning curve and report" if is_whole else "weights"
@@ -62,9 +66,14 @@ def _settings_given(arguments: Namespace) -> dict[str, Any]:
     arguments.scenario = table_flags.scenario(arguments)
     given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
     if arguments.task is not None:
-        task = TASKS[checks.choice("task", arguments.task, TASKS)]
-        if given.keys() & {"scenario", "changes"} or given.get("power", task.power) != task.power:
-            raise InputError("--task fixes the problem, so leave out --scenario, --set and --power")
+        task = ALL_TASKS[checks.choice("task", arguments.task, ALL_TASKS)]
+        if (
+            given.keys() & {"scenario", "changes", "physics"}
+            or given.get("power", task.power) != task.power
+        ):
+            raise InputError(
+                "--task fixes the problem, so leave out --scenario, --set, --physics and --power"
+            )
         given |= {"scenario": task.base, "power": task.power}
         given["changes"] = {"utility": task.utility} if task.utility else {}
     return given

@@ -33,3 +33,5 @@ def environments_and_agents():
     draws = episodes.channel_draws(2)
     draws.draw(np.arange(1), np.random.default_rng(0))
     agents.load("ppo-stale")._policy.explore(episodes, draws, 0)
+    baselines.solve(Scenario.load("residual").sample(0), "priced")
+    gym.make("NomaCluster-v0").reset(seed=0)

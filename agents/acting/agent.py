@@ -9,12 +9,12 @@ from agents.acting import observations, splitting
 from agents.acting.networks import CompiledNetwork, StockNetwork
 from agents.runs import run_files
 from agents.settings import Settings
-from nomagym import TTI, Allocation, InputError
-from nomagym.basics import checks
+from nomagym import TTI, Allocation, ClusterTTI, InputError
+from nomagym.basics import checks, searching
 from nomagym.basics.arrays import Floats
 from nomagym.basics.checks import NotApplicableError
 from nomagym.compiled import Batch, TTIBatch
-from nomagym.kinds import ONE_TTI, Kind, Training
+from nomagym.kinds import CLUSTERS, ONE_TTI, Kind, Training
 from nomagym.tti import POWER_RULES, utility_table
 
 MAX_SAMPLES = 4096
@@ -79,6 +79,7 @@ class Agent:
         return self.cell_columns != self.kind.cell_width(with_utility=False)
 
     def __call__(self, tti: TTI) -> Allocation:
+        require_physics_as_trained(self.kind, isinstance(tti, ClusterTTI))
         rows = self.rows
         if rows is not None and len(tti.requests) > rows:
             raise NotApplicableError(
@@ -123,11 +124,24 @@ class Agent:
 
     def _best(self, batch: Batch, utilities: Floats | None = None) -> int:
         """Play the batch's copies of a TTI, and return the index of the best."""
+        searching.COUNTS.searches += self.samples > 1
         batch.show_utility(self.sees_utility)
         returns = self._policy.play(batch, self._temperatures, self._seed)
         if utilities is not None:
             return int(utilities[*batch.cells["admitted"].T].argmax())
         return int((returns >= returns.max() * (1 - 1e-12)).argmax())  # ties, but for rounding
+
+
+def require_physics_as_trained(kind: Kind, has_physics: bool) -> None:
+    """An agent of `NomaCluster-v0` plays only under a physics, and every other only without."""
+    if has_physics and kind is not CLUSTERS:
+        raise NotApplicableError(
+            f"it was trained in {kind.id}, so it cannot play under a physics; ppo-cluster can"
+        )
+    if kind is CLUSTERS and not has_physics:
+        raise NotApplicableError(
+            f"it was trained in {kind.id}, so it needs a physics, as in the scenario selective"
+        )
 
 
 def refuse_to_split(utility: str | None) -> None:

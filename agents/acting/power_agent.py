@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.acting.agent import Agent
+from agents.acting.agent import Agent, require_physics_as_trained
 from agents.acting.networks import DeviceNetwork, StockDeviceNetwork
-from agents.runs import run_files
-from nomagym import TTI, Allocation, InputError
+from nomagym import TTI, Allocation, ClusterTTI, InputError
 from nomagym.basics.checks import NotApplicableError
 from nomagym.compiled import TTIBatch
-from nomagym.kinds import ENERGY
 
 _EXPLORING = 0.15  # the standard deviation of an entry that is drawn
 
@@ -28,6 +26,7 @@ class PowerAgent(Agent):
             raise InputError("split is for discrete agents; this one's time is already linear")
 
     def __call__(self, tti: TTI) -> Allocation:
+        require_physics_as_trained(self.kind, isinstance(tti, ClusterTTI))
         count = len(tti.devices)
         rows = self.rows
         if rows is not None and count > rows:
@@ -40,9 +39,3 @@ class PowerAgent(Agent):
         if not deterministic:
             scores = scores + self._exploring.normal(0, _EXPLORING, scores.shape)
         return np.clip(scores, -1, 1).astype(np.float32)
-
-
-def agent_for(settings: Any, weights: run_files.Arrays, *others: Any, **named: Any) -> Agent:
-    """An `Agent`, of the class that its `kind` needs."""
-    of_class = PowerAgent if named["kind"] is ENERGY else Agent
-    return of_class(settings, weights, *others, **named)

@@ -15,7 +15,7 @@ from nomagym import Scheduler
 from nomagym.basics import checks, seeds
 from nomagym.comparison.evaluation import PlannedComparison
 from nomagym.comparison.outcome import is_our_bound
-from nomagym.kinds import Kind, features_of, kind_of
+from nomagym.kinds import CLUSTERS, Kind, features_of, kind_of
 from nomagym.sources import Source, SourceLike, held_out, utility_of
 from nomagym.tti import POWER_RULES
 
@@ -40,13 +40,15 @@ def plan(
     if options.power is not None:
         checks.choice("power", options.power, POWER_RULES)
     options, kind = dataclasses.replace(options, features=features_of(source)), kind_of(source)
+    if kind is CLUSTERS:
+        kind.require_own_power(options.power or kind.power)
     if options.split:
         refuse_to_split(utility_of(source))
 
     built = {player: player.build(options) for m in methods for player in m.players_on(None)}
     power = options.power or power_of_ceiling(built.values(), kind)
     options = dataclasses.replace(options, power=power)
-    ceiling = _ceiling_among(methods, kind.yardsticks[power])
+    ceiling = _ceiling_among(methods, _yardsticks(kind, power))
     if ceiling not in methods:
         methods = [*methods, ceiling]
         built[ceiling.players[0]] = ceiling.players[0].build(options)
@@ -57,10 +59,13 @@ def plan(
     warn_of_unused(options, list(built))
 
     problems = held_out(source, seeds.TEST, ttis or RECIPES[kind].test_count)
-    title = f"{run_source.name_of(scenario, changes)}, {power} power"
+    named_power = None if kind is CLUSTERS else power  # a physics has only its own
+    title = run_source.name_of(scenario, changes)
+    if named_power:
+        title += f", {named_power} power"
     made = PlannedComparison(schedulers, problems, ceiling.label, title, options.seed)
     made.baselines = {method.label: method.baseline for method in methods if method.baseline}
-    made.options = (*run_source.options_of(scenario, changes, power), *options.words())
+    made.options = (*run_source.options_of(scenario, changes, named_power), *options.words())
     made.identity |= {"scenario": run_source.fields_for_files(source), "power": power}
     made.identity["problem_seeds"] = [seeds.TEST[0], seeds.TEST[len(problems) - 1]]
     for method in methods:
@@ -69,17 +74,24 @@ def plan(
     blind = [m.label for m in methods if m.players[0].ignores_a_utility(built[m.players[0]])]
     if utility_of(source) is not None and blind:
         made.remarks.append(f"These know nothing of that objective: {', '.join(blind)}.")
-    is_ours = ceiling.baseline == kind.yardsticks[power] or is_our_bound(built[ceiling.players[0]])
+    is_ours = ceiling.baseline in _yardsticks(kind, power) or is_our_bound(
+        built[ceiling.players[0]]
+    )
     if not is_ours:
         made.remarks.append(f"{ceiling.label} is your own method, and stands in for the yardstick.")
     return made
 
 
-def _ceiling_among(methods: Sequence[Method], yardstick: str) -> Method:
+def _yardsticks(kind: Kind, power: str) -> tuple[str, ...]:
+    """The names of the ceiling. Under a physics it has two."""
+    return ("optimal", "ilp") if kind is CLUSTERS else (kind.yardsticks[power],)
+
+
+def _ceiling_among(methods: Sequence[Method], yardsticks: tuple[str, ...]) -> Method:
     """The method with the yardstick's name, or the yardstick under a label, or else a new one."""
-    named = [method for method in methods if method.label == yardstick]
-    labelled = [method for method in methods if method.baseline == yardstick]
-    return [*named, *labelled, *parsing.parse([yardstick])][0]
+    named = [method for method in methods if method.label == yardsticks[0]]
+    labelled = [method for method in methods if method.baseline in yardsticks]
+    return [*named, *labelled, *parsing.parse(yardsticks[:1])][0]
 
 
 def power_of_ceiling(schedulers: Iterable[Scheduler], kind: Kind) -> str:

@@ -11,10 +11,20 @@ from agents.methods.options import Options
 from agents.runs import run_source
 from nomagym import InputError
 from nomagym.basics import checks, cluster, files, parallel
-from nomagym.changes import SCALE, SCALED, changed, field_named, plain, text_of
+from nomagym.changes import (
+    SCALE,
+    SCALED,
+    changed,
+    field_named,
+    physics_of,
+    plain,
+    require_known,
+    text_of,
+)
 from nomagym.comparison import effects, measures
 from nomagym.comparison.evaluation import PlannedComparison, progress_bar
 from nomagym.kinds import PRICE, features_of
+from nomagym.physics.by_name import in_place_of
 from nomagym.sources import SourceLike
 from nomagym.views.sweep import Sweep
 
@@ -38,6 +48,9 @@ def prepare(
     several = isinstance(values, Iterable) and not isinstance(values, str)
     if not (values := [plain(value) for value in values] if several else []):
         raise InputError(f"values must list at least one value of {field}")
+    require_known(
+        [field], in_place_of(physics_of(source), changes.get("physics", physics_of(source)))
+    )
     sources = []
     for index, value in enumerate(values):
         with files.naming(f"{field}={text_of(value)}"):

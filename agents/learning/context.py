@@ -1,13 +1,14 @@
 """What a reader of a run's closing table must know before quoting its shares."""
 
 from nomagym import Comparison
+from nomagym.kinds import CLUSTERS
 
 
 def remarks_on_the_baselines(comparison: Comparison, power: str, has_utility: bool) -> list[str]:
     """A gap to AS-BEP is easily taken for more than it is."""
     greedy, paper = (comparison.summaries.get(name) for name in ("greedy", "as-bep"))
     best = comparison.summaries[comparison.optimum]
-    if not (greedy and paper and best):
+    if comparison.kind is CLUSTERS or not (greedy and paper and best):
         return []
     objective = "your objective" if has_utility else "the weighted objective"
     powers = "the paper's fixed powers" if power == "given" else "free powers"

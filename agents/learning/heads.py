@@ -10,7 +10,16 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import relu
 
-from nomagym.compiled import IN_CELL, IN_DEVICE, IN_ENERGY_CELL, IN_ROW, SUBCARRIER_SCALE
+from nomagym.compiled import (
+    IN_CELL,
+    IN_CLUSTER_CELL,
+    IN_DEVICE,
+    IN_ENERGY_CELL,
+    IN_ROW,
+    SUBCARRIER_SCALE,
+)
+from nomagym.kinds import CLUSTERS, ENERGY, Kind
+from nomagym.physics.observation import WORTH_SCALE
 
 # Finite, because an infinite score turns losses into NaN.
 ILLEGAL = -1e8
@@ -83,14 +92,19 @@ class RequestHead:
         scores = cell.new_full((size, rows), ILLEGAL)
         scores[asking, row[legal]] = matched.relu_() @ network.score.weight[0]
 
-        # Crediting half of each started device is potential-based shaping, kept inside the critic.
-        halves = waiting[:, IN_ROW.started] * waiting[:, IN_ROW.weight] / 2
-        started = cell.new_zeros(size).index_add_(0, state, halves)[:, None]
-        each, rest = network.critic(context).split(1, 1)
+        # Crediting each started device is potential-based shaping, kept inside the critic.
+        weights = waiting[:, IN_ROW.started] * waiting[:, IN_ROW.weight]
+        started = cell.new_zeros(size).index_add_(0, state, weights)[:, None]
+        values = self.values(cell, left, started, *network.critic(context).split(1, 1))
+        return torch.cat([scores, network.move_on(context)], 1), values[:, 0]
+
+    def values(
+        self, cell: Tensor, left: Tensor, started: Tensor, each: Tensor, rest: Tensor
+    ) -> Tensor:
+        """A rough value, which the critic corrects for `each` sub-carrier and by a `rest`."""
         top_weight = cell[:, IN_CELL.weight_a : IN_CELL.weight_c + 1].amax(1, keepdim=True)
         typical = self.typical_return
-        values = top_weight * (started * (typical / 0.7) + left * (typical + 0.1 * each) + rest)
-        return torch.cat([scores, network.move_on(context)], 1), values[:, 0]
+        return top_weight * (started / 2 * (typical / 0.7) + left * (typical + 0.1 * each) + rest)
 
     def exported(self, network: Any, requests: Tensor, cell: Tensor, mask: Tensor) -> Any:
         """The best action and the scores, with no shape that depends on the data."""
@@ -100,6 +114,18 @@ class RequestHead:
         scores = torch.cat([network.score(matched)[:, :, 0], network.move_on(context)], 1)
         scores = torch.where(mask.float() > 0, scores, ILLEGAL)
         return scores.argmax(1), scores
+
+
+@dataclass
+class ClusterHead(RequestHead):
+    """Under a physics. Its values are in the table's unit, and start from the outlook's guess."""
+
+    def values(
+        self, cell: Tensor, left: Tensor, started: Tensor, each: Tensor, rest: Tensor
+    ) -> Tensor:
+        squashed = cell[:, IN_CLUSTER_CELL.ceiling, None]
+        expected = WORTH_SCALE * squashed / (1 - squashed.abs())
+        return left * (self.typical_return * expected + 0.1 * each) + rest
 
 
 @dataclass
@@ -167,5 +193,8 @@ def _two_rounds(network: Any, hidden: Tensor, cell: Tensor, pool: Any, share: An
     return network.act(hidden), context, left
 
 
-# By the key of the observation's rows.
-HEADS: dict[str, type[RequestHead | DeviceHead]] = {"requests": RequestHead, "devices": DeviceHead}
+def head_for(kind: Kind, typical_return: float) -> RequestHead | DeviceHead:
+    """The head of an environment's network."""
+    if kind is ENERGY:
+        return DeviceHead(typical_return)
+    return ClusterHead(typical_return) if kind is CLUSTERS else RequestHead(typical_return)

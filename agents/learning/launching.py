@@ -4,6 +4,7 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from agents.learning import starting
 from agents.settings import Settings
@@ -32,12 +33,13 @@ def resume(
     folder: Path,
     steps: int | None,
     scenario: SourceLike | None,
+    physics: Any,
     progress: bool,
     announce: Announcer | None = None,
 ) -> Comparison:
     """Continue a run from its checkpoint."""
     with _only_training():
-        settings, source = starting.reopen(folder, steps, scenario)
+        settings, source = starting.reopen(folder, steps, scenario, physics)
         return _run(folder, settings, source, progress, announce)
 
 

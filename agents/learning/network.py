@@ -9,18 +9,18 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from agents.learning.heads import HEADS, subcarriers_left
+from agents.learning.heads import head_for, subcarriers_left
 from agents.recipes import RECIPES
 from nomagym import InputError
 from nomagym.basics import checks
-from nomagym.kinds import KINDS, Kind
+from nomagym.kinds import CLUSTERS, DEADLINES, ENERGY, ONE_TTI, STALE, Kind
 
 
 def kind_and_widths(space: Any) -> tuple[Kind, int, int]:
     """The environment whose columns a space begins with, and its columns for a row and the cell."""
     parts = getattr(space, "spaces", None)
     shapes = {key: part.shape for key, part in parts.items()} if isinstance(parts, dict) else {}
-    for kind in reversed(KINDS):
+    for kind in (ENERGY, STALE, DEADLINES, ONE_TTI, CLUSTERS):  # the widest `cell` first
         rows: Any = shapes.get(kind.rows) or ()
         cell: Any = shapes.get("cell") or ()
         has_the_axes = (len(rows), len(cell)) in ((2, 1), (3, 2))
@@ -58,7 +58,7 @@ class SharedNetwork(nn.Module):
         kind, row_columns, cell_columns = kind_and_widths(observation_space)
         width = checks.integer("width", width, 1)
         wide = 2 * width
-        self.head = HEADS[kind.rows](RECIPES[kind].typical_return)
+        self.head = head_for(kind, RECIPES[kind].typical_return)
         # `agents.acting` computes the same results from these layers, without torch.
         self.request_in = nn.Linear(row_columns, width, bias=False)
         self.cell_in = nn.Linear(cell_columns, width)
@@ -77,7 +77,7 @@ class SharedNetwork(nn.Module):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)  # type: ignore[no-untyped-call]
         if "head" not in state:  # as release 0.4.0 pickled it
-            self.head = HEADS["devices" if hasattr(self, "act") else "requests"](state["_typical"])
+            self.head = head_for(ENERGY if hasattr(self, "act") else ONE_TTI, state["_typical"])
 
     def forward(self, observation: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
         """Score the actions of a batch of observations, and value their states.

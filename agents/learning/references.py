@@ -39,4 +39,4 @@ def _trained(trial: Any, name: str, algorithm: Any, policy: Any, **others: Any) 
         options["policy_kwargs"] = {"optimizer_class": Soap}
     model = algorithm(policy, env, device="cpu", **options, **others)
     rollout = env.num_envs * model.n_steps
-    return model.learn(trial.steps - trial.steps % rollout)
+    return model.learn(trial.steps - trial.steps % rollout, trial.callback())

@@ -18,11 +18,12 @@ from agents.learning_curves import curve_files
 from agents.learning_curves.callback import RecordingCallback
 from agents.learning_curves.validation import Validation
 from agents.loading import Hybrid
-from agents.runs import folders, run_files
+from agents.runs import folders, run_files, solving_time
 from agents.settings import Settings
 from baselines.traffic.link_adaptation import priced_with_margin
 from nomagym import InputError, Scheduler
 from nomagym.basics import files
+from nomagym.kinds import CLUSTERS, kind_of
 from nomagym.sources import Source
 
 
@@ -48,6 +49,13 @@ class Bar:
             self._bar.close()
 
 
+def time_limit_of(settings: Settings, source: Source) -> float | None:
+    """The seconds that a run gives the solver for each ceiling. Only a physics needs a limit."""
+    if kind_of(source) is not CLUSTERS:
+        return None
+    return solving_time.time_limit(settings.steps, settings.validation_ttis + settings.test_ttis)
+
+
 class RunCallback(RecordingCallback):
     """At each record it also keeps the best weights and writes a checkpoint. It shows progress."""
 
@@ -62,7 +70,9 @@ class RunCallback(RecordingCallback):
         self.unsaved: dict[str, OSError] = {}  # by file, why it is not up to date
         self._folder = folder
         self._settings = settings
-        self._validation = Validation(source, settings.power, settings.validation_ttis)
+        self._validation = Validation(
+            source, settings.power, settings.validation_ttis, time_limit_of(settings, source)
+        )
         self.bar = Bar(f"training {settings.algo}", settings.steps, " steps", show)
         self._kind = folders.read_kind(folder)
 
@@ -152,5 +162,7 @@ class RunCallback(RecordingCallback):
             curve = curve_files.of_run(self._folder)
             curve.points = self.progress.curve
             curve.levels = self._validation.levels
+            for caution in self._validation.cautions:
+                curve.caution(caution)
             curve.problems = len(self._validation.problems)
             curve.write(self._folder, self._settings.algo)

@@ -11,6 +11,7 @@ from typing import Any
 import gymnasium as gym
 
 from agents import rewards
+from agents.methods import user_physics
 from agents.recipes import RECIPES
 from agents.runs import folders, run_files, run_source
 from agents.settings import Settings, read_settings
@@ -18,7 +19,7 @@ from nomagym import Comparison, InputError, Scenario
 from nomagym.basics import checks, files, run_folders, seeds, shell
 from nomagym.changes import changed, parsed
 from nomagym.comparison import effects
-from nomagym.kinds import Kind, kind_of
+from nomagym.kinds import CLUSTERS, Kind, kind_of
 from nomagym.sources import Source, SourceLike, utility_of
 
 
@@ -31,13 +32,15 @@ class UnsavedRunError(OSError):
 def start(settings: Settings, out: Path | None, name: str | None = None) -> tuple[Path, Source]:
     """Check everything, and only then make the run's folder: `out`, or `name` under `runs`."""
     unchanged = run_source.resolve(settings.scenario)
-    changes = parsed(settings.changes)
+    changes = user_physics.changes_with(settings.physics, settings.changes)
     source = changed(unchanged, changes)
     # A plain scenario cannot fail here, and drawing from it would delay a first run's first line.
     if type(source) is not Scenario or callable(source.channel):
         for part in (seeds.VALIDATION, seeds.TEST):
             source.held_out(part, 1)
     kind = kind_of(source)
+    if kind is CLUSTERS:
+        len(source.sample(0).clusters)  # this shows most faults of a physics
     kind.require_playable("scenario", source)
     copies = {}  # so that the run can go on if their folders move
     if settings.init is not None:
@@ -124,10 +127,14 @@ def _first_weights(settings: Settings, source: Source) -> run_files.Arrays:
     return weights
 
 
-def reopen(folder: Path, steps: int | None, scenario: SourceLike | None) -> tuple[Settings, Source]:
+def reopen(
+    folder: Path, steps: int | None, scenario: SourceLike | None, physics: Any = None
+) -> tuple[Settings, Source]:
     """The settings and source of a run that is to go on, to `steps` in all if given."""
     settings, record = read_settings(folder)
-    source = run_source.recover(record, scenario, parsed(settings.changes))
+    source = run_source.recover(
+        record, scenario, user_physics.changes_with(physics, settings.changes)
+    )
     longer = settings if steps is None else dataclasses.replace(settings, steps=steps)
     if longer.steps < settings.steps:
         raise InputError(f"steps can only be raised, and this run has {settings.steps}")

@@ -15,22 +15,26 @@ from agents import vec_env
 from agents.comparing import planning
 from agents.learning import checkpoints, models, starting
 from agents.learning.context import remarks_on_the_baselines
-from agents.learning.run_callback import Bar, RunCallback
+from agents.learning.run_callback import Bar, RunCallback, time_limit_of
 from agents.learning.speed import training_speed
 from agents.learning_curves.merging import curves_of
 from agents.loading import load_any
 from agents.methods import parsing
+from agents.methods.method import Method
 from agents.methods.options import Options
+from agents.methods.players import StoredOptimum
 from agents.recipes import rivals_of
 from agents.runs import run_files
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
 from nomagym import Comparison, utility
 from nomagym.basics import files, generators, run_folders, seeds
-from nomagym.changes import parsed
+from nomagym.changes import parsed, physics_of
 from nomagym.comparison.evaluation import progress_bar
-from nomagym.kinds import kind_of
+from nomagym.kinds import CLUSTERS, kind_of
+from nomagym.physics import by_name
 from nomagym.sources import Source, utility_of
+from nomagym.suite import optima
 from nomagym.tti import device_counts
 
 _MOST_VALUE_STEPS = 400_000
@@ -61,6 +65,8 @@ def _compare(
     folder: Path, settings: Settings, source: Source, weights: run_files.Arrays, show: bool
 ) -> Comparison:
     changes = parsed(settings.changes)
+    if settings.physics is not None:
+        changes = {"physics": by_name.name_of(physics_of(source)), **changes}  # type: ignore[arg-type]
     methods: dict[str, Any] = {settings.algo: load_any(folder, None, 1, 0, weights=weights)}
     if settings.init is not None:
         first_weights, _ = run_files.read_arrays(folder / run_files.FIRST_WEIGHTS)
@@ -68,16 +74,24 @@ def _compare(
         start.trained_on = None  # the folder's record is of this run
         methods[f"{Path(settings.init).name} (start)"] = start
     methods |= {name: name for name in rivals_of(kind_of(source), settings.power)}
+    parsed_methods, options = parsing.parse(methods), Options(settings.power)
+    task = optima.task_with_optima(source, seeds.TEST, settings.test_ttis)
+    if task:
+        parsed_methods.append(Method("optimal", "optimal", (StoredOptimum(task),)))
+    else:
+        options = Options(settings.power, time_limit=time_limit_of(settings, source))
     plan = planning.plan(
-        parsing.parse(methods),
-        source,
-        settings.scenario,
-        changes,
-        settings.test_ttis,
-        Options(settings.power),
+        parsed_methods, source, settings.scenario, changes, settings.test_ttis, options
     )
     with progress_bar("comparing", [plan], show) as advance:
         comparison = plan.run(1, None, advance)
+    if task:
+        untimed = [
+            [outcome._replace(seconds=math.nan) for outcome in comparison.outcomes["optimal"][0]]
+        ]
+        comparison = dataclasses.replace(
+            comparison, outcomes=comparison.outcomes | {"optimal": untimed}
+        )
     remarks = remarks_on_the_baselines(comparison, settings.power, utility_of(source) is not None)
     comparison = dataclasses.replace(comparison, remarks=(*comparison.remarks, *remarks))
     with files.only_warning(f"{folder} lacks some of its reports"):
@@ -149,7 +163,7 @@ def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> RunC
     reward = folder if with_values else "env"
     power = {} if settings.power == kind_of(source).power else {"power": settings.power}
     env = vec_env.make(settings.envs, source, reward, **power)
-    env.reward_unit = _reward_unit(source)
+    env.reward_unit = env.episodes.units if kind_of(source) is CLUSTERS else _reward_unit(source)
     env.reward_limit = _LARGEST_REWARD if env.episodes.shows_utility else math.inf
     model = models.build(settings, env)
     callback = RunCallback(folder, settings, source, show)

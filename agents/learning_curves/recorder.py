@@ -18,7 +18,7 @@ from agents.runs import run_files, run_source
 from nomagym import InputError, from_policy
 from nomagym.basics import checks, files, generators, run_folders
 from nomagym.comparison.outcome import require_scheduler, under_power
-from nomagym.kinds import features_of, kind_of
+from nomagym.kinds import CLUSTERS, features_of, kind_of
 from nomagym.sources import SourceLike
 
 _LOCK_WAIT_S = 2.0  # another recorder holds the folder only while it writes
@@ -43,7 +43,8 @@ class Recorder:
             `callback` finds this out by itself.
         power: the power rule of the ceiling, `"given"` or `"minimal"`. By default it follows from
             the learner, as in `agents.compare`.
-        count: how many validation problems: by default 200 TTIs, or 20 timelines.
+        count: how many validation problems: by default 200 TTIs, or 20 timelines, or 20 under a
+            physics.
 
     Example:
         >>> recorder = agents.Recorder("runs/mine-seed0", "tight", count=5)
@@ -188,7 +189,10 @@ class Recorder:
         with contextlib.suppress(InputError):  # then only the `env` that was passed can tell
             scheduler = from_policy(model)
         kind = scheduler.trained_on.kind
-        if not features_of(self._source) <= kind.playable or kind.over_time != self._kind.over_time:
+        is_alike = kind.over_time == self._kind.over_time and (kind is CLUSTERS) == (
+            self._kind is CLUSTERS
+        )
+        if not (is_alike and features_of(self._source) <= kind.playable):
             raise InputError(
                 f"scenario: the model trains in {kind.id}, and would be scored on "
                 f"{run_source.title_of(self.curve.source)}; give Recorder the model's scenario"
@@ -221,11 +225,15 @@ class Recorder:
         share = math.nan
         what = f"{self._folder}: step {steps:,} is not recorded"
         with contextlib.nullcontext() if may_refuse else files.only_warning(what):
-            learner = under_power(require_scheduler("scheduler", scheduler()), self.curve.power)
+            learner = under_power(
+                require_scheduler("scheduler", scheduler()),
+                self.curve.power,
+                self._kind is CLUSTERS,
+            )
             self._check_learner(learner, may_refuse)
             objective, cautions = self._validation.score(learner)
             share = self._share(objective)
-            for caution in cautions:
+            for caution in (*cautions, *self._validation.cautions):
                 self.curve.caution(caution)
             self.curve.levels = self._validation.levels
             earlier = [point for point in self.curve.points if point[0] < steps]

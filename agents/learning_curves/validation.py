@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 from agents.methods.options import Options
 from agents.methods.parsing import player_of
+from agents.methods.players import StoredOptimum
 from agents.recipes import RECIPES, rivals_of
 from nomagym import InputError
 from nomagym.basics import generators, seeds
 from nomagym.comparison.outcome import measure
 from nomagym.kinds import features_of, kind_of
 from nomagym.sources import Source, held_out
+from nomagym.suite import optima
 from nomagym.traffic.timeline import answer_to
 
 NOT_COVERED = "not made under given power, so the ceiling does not cover it"  # a caution
@@ -27,7 +29,13 @@ class Validated(NamedTuple):
 class Validation:
     """The first `count` validation problems of a source, under one power rule."""
 
-    def __init__(self, source: Source, power: str, count: int) -> None:
+    time_limit: float | None = None  # of the solver, on each problem
+    cautions: tuple[str, ...] = ()  # on the `levels`, once those are known
+
+    def __init__(
+        self, source: Source, power: str, count: int, time_limit: float | None = None
+    ) -> None:
+        self.time_limit = time_limit
         self.source = source
         self.power = power
         self.problems = held_out(source, seeds.VALIDATION, count)
@@ -38,15 +46,21 @@ class Validation:
     def levels(self) -> dict[str, float]:
         """The baselines' mean objectives, with the ceiling last."""
         kind = kind_of(self.source)
-        options = Options(self.power, features=features_of(self.source))
+        options = Options(self.power, time_limit=self.time_limit, features=features_of(self.source))
         ceiling = kind.yardsticks[self.power]
         left_out = (*RECIPES[kind].slow_rivals, ceiling)
         quick = [name for name in rivals_of(kind, self.power) if name not in left_out]
+        task = optima.task_with_optima(self.source, seeds.VALIDATION, len(self.problems))
         levels = {}
         for name in (*quick, ceiling):
-            scheduler = player_of(name).build(options)
-            answers = (answer_to(problem, scheduler) for problem in self.problems)
-            levels[name] = fmean(getattr(a, "objective", a) for a in answers)  # a bound is a number
+            player = StoredOptimum(task) if task and name == ceiling else player_of(name)
+            scheduler, objectives = player.build(options), []
+            for problem in self.problems:
+                answer = answer_to(problem, scheduler)
+                objectives.append(getattr(answer, "objective", answer))  # a bound is a number
+                if name == ceiling and getattr(answer, "proven", None) is False:
+                    self.cautions = ("the ceiling is unproven on some problems",)
+            levels[name] = fmean(objectives)
         return levels
 
     def share(self, objective: float) -> float:

@@ -24,6 +24,7 @@ class Method:
         is_stored: whether its answers are read from files.
         self_reported: whether those are result files, whose times cannot be checked.
         budget: only for a learner.
+        validation: if it is stored: whether its answers are to validation problems.
         remarks: by task, what a reader must know of how its players were chosen.
     """
 
@@ -35,6 +36,7 @@ class Method:
     is_stored: bool = False
     self_reported: bool = False
     budget: Budget | None = None
+    validation: bool = False
     remarks: Mapping[str, list[str]] = field(default_factory=dict)
 
     @property

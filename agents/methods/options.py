@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from nomagym.kinds import PHYSICS
+
 
 @dataclass(frozen=True)
 class Options:
@@ -16,6 +18,11 @@ class Options:
     split: bool = False
     features: frozenset[str] = frozenset()  # of the problems
     progress: bool = False  # of a long bound
+
+    @property
+    def has_physics(self) -> bool:
+        """Whether the problems are under a physics."""
+        return PHYSICS in self.features
 
     def is_set(self, name: str) -> bool:
         """Whether an option is not at its default."""

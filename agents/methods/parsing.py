@@ -21,10 +21,11 @@ from agents.methods.players import (
 )
 from agents.runs import run_files
 from baselines.table import BASELINES
-from nomagym import TASKS, InputError
+from nomagym import InputError
 from nomagym.basics import checks
 from nomagym.comparison.outcome import is_our_bound
 from nomagym.kinds import ONE_TTI
+from nomagym.suite.tasks import ALL_TASKS
 
 _YARDSTICKS = (BOUND, *ONE_TTI.yardsticks.values())
 
@@ -33,7 +34,7 @@ def parse(given: Any, seed: int = 0) -> list[Method]:
     """The methods of a list or a dict, in order. `seed` is for what users' files draw as they load.
 
     Whatever has one label is one method with several training seeds. So are runs that differ only
-    in their seeds.
+    in their seeds. Result files with one label are merged, unless they overlap.
     """
     groups: list[tuple[str | None, list[Any]]] = []  # of players, of patterns, or of stored methods
     for label, each in run_files.labelled(given):
@@ -49,7 +50,7 @@ def parse(given: Any, seed: int = 0) -> list[Method]:
         if isinstance(items[0], Player):
             methods += _of_players(label, items, keeps_any_label=isinstance(given, Mapping))
         elif isinstance(items[0], Method):
-            methods += items
+            methods.append(stored.merged(items))
         else:
             methods.append(_of_patterns(label or items[0], items, seed))
     return with_unique_labels(methods)
@@ -131,6 +132,8 @@ def _is_same(one: Any, other: Any) -> bool:
 
 def _joins(item: Any, group: list[Any], label: str | None) -> bool:
     """Whether an item belongs with earlier ones that have the same label, or likewise none."""
+    if isinstance(item, Method) and isinstance(group[0], Method):
+        return label is not None and all(stored.can_merge(item, other) for other in group)
     if isinstance(item, Method) or isinstance(group[0], Method):
         return False
     if isinstance(item, Player) != isinstance(group[0], Player):
@@ -171,7 +174,7 @@ def _of_patterns(label: str, patterns: list[str], seed: int) -> Method:
     parsed: dict[tuple[str, ...], list[Method]] = {}  # many tasks may have the same matches
     by_task: dict[str, Players | str] = {}
     remarks: dict[str, list[str]] = {}
-    for task in TASKS:
+    for task in ALL_TASKS:
         if not (names := _matches(patterns, task)):
             continue
         if names not in parsed:
@@ -184,11 +187,13 @@ def _of_patterns(label: str, patterns: list[str], seed: int) -> Method:
         if found.players or task in found.by_task:
             by_task[task] = found.players or found.by_task[task]
         remarks[task] = _remarks_on_matches(task, found, others)
-    kinds = {(each[0].is_stored, each[0].self_reported, each[0].budget) for each in parsed.values()}
+    firsts = [each[0] for each in parsed.values()]
+    kinds = {(m.is_stored, m.self_reported, m.budget, m.validation) for m in firsts}
     if len(kinds) > 1:
         raise InputError(f"{label} matches methods of different kinds or budgets; name them apart")
-    for is_stored, self_reported, budget in kinds:
-        whole = replace(whole, is_stored=is_stored, self_reported=self_reported, budget=budget)
+    for is_stored, self_reported, budget, validation in kinds:
+        whole = replace(whole, is_stored=is_stored, self_reported=self_reported)
+        whole = replace(whole, budget=budget, validation=validation)
     if by_task and not whole.is_stored and not any("{task}" in each for each in patterns):
         players: Any = next(iter(by_task.values()))  # the same on any problems
         return replace(whole, players=players, remarks=remarks)
@@ -199,7 +204,10 @@ def _of_matches(label: str, names: tuple[str, ...], seed: int) -> list[Method]:
     """The method whose seeds these are, and then any unfinished runs."""
     methods = parse({label: list(names)}, seed)
     if len(methods) > 1 and any(method.is_stored for method in methods):
-        raise InputError(f"a pattern must match one stored method; name {names[0]} itself")
+        raise InputError(
+            "a pattern must match one stored method, or jobs that do not overlap; name "
+            f"{names[0]} itself"
+        )
     return methods
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import baselines
 from agents.acting import Agent
+from agents.acting.agent import require_physics_as_trained
 from agents.loading import Hybrid, load_any
 from agents.methods.options import Options
-from agents.methods.user_files import UserScheduler
+from agents.methods.user_scheduler import UserScheduler
 from agents.runs import folders, run_files, run_source
 from agents.settings import read_settings
 from baselines import running
@@ -20,8 +21,10 @@ from nomagym import InputError, Task
 from nomagym.basics import files
 from nomagym.comparison.assignments import StoredAnswers
 from nomagym.comparison.outcome import require_scheduler, under_power
-from nomagym.kinds import with_features
-from nomagym.suite import answer_tables
+from nomagym.kinds import CLUSTERS, with_features
+from nomagym.suite import answer_tables, optima
+from nomagym.suite.result_files import StoredTask
+from nomagym.suite.results import Learning
 
 BOUND = "bound"
 
@@ -32,11 +35,15 @@ class Player(ABC):
     Attributes:
         name: what the user called it.
         seed: for a learner, the seed of its trial.
+        learning: for a learner, once it is built: how its trial went.
+        needs_a_physics: whether it is an agent that can play nothing else.
         stopped: for a run that is unfinished, a sentence that says so.
     """
 
     name: str
     seed: int | None = None
+    learning: Learning | None = None
+    needs_a_physics = False
     stopped: str | None = None
 
     @abstractmethod
@@ -45,7 +52,7 @@ class Player(ABC):
 
     def under_ceiling(self, scheduler: Any, options: Options) -> Any:
         """What it has built, under the ceiling's power rule if it has no rule of its own."""
-        return under_power(scheduler, options.power)
+        return under_power(scheduler, options.power, options.has_physics)
 
     def needs_free_powers(self, scheduler: Any) -> bool:
         """Whether what it has built cannot keep to given power."""
@@ -79,10 +86,13 @@ class Player(ABC):
 class Baseline(Player):
     """One of `baselines.NAMES` or `baselines.TRAFFIC_NAMES`."""
 
+    _features: frozenset[str] = frozenset()  # of the problems that it was last built for
+
     def __init__(self, name: str) -> None:
         self.name = name
 
     def build(self, options: Options) -> Any:
+        self._features = options.features
         solving = options.seed, options.time_limit, options.solver
         return running.scheduler(self.name, options.features, options.power, *solving)
 
@@ -93,10 +103,26 @@ class Baseline(Player):
         return BASELINES[self.name].power == "minimal"
 
     def uses(self, option: str) -> bool:
-        return option in ("time_limit", "solver") and running.takes_option(self.name, option)
+        return option in ("time_limit", "solver") and running.takes_option(
+            self.name, option, self._features
+        )
 
     def ignores_a_utility(self, scheduler: Any) -> bool:
         return not (BASELINES[self.name].model or BASELINES[self.name].knows_utility)
+
+
+class StoredOptimum(Baseline):
+    """`optimal` on the problems of a task whose optima are stored."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__("optimal")
+        self._task = task
+
+    def build(self, options: Options) -> Any:
+        return optima.StoredOptima(self._task)
+
+    def remarks(self) -> list[str]:
+        return ["was proven for the suite and is read from there, so it has no time"]
 
 
 class Bound(Player):
@@ -130,9 +156,13 @@ class TrainedAgent(Player):
         self._is_hybrid = self.settings.algorithm.learns_values
         self._calls_a_solver = self._is_hybrid and self._to_load != run_files.HYBRID_PRICED
         # A policy for timelines plays under its own rule, whatever the comparison's ceiling is.
-        self._keeps_its_power = folders.read_kind(folder).over_time and not self._calls_a_solver
+        self._kind = folders.read_kind(folder)
+        self.needs_a_physics = self._kind is CLUSTERS
+        self._keeps_its_power = self._kind.over_time and not self._calls_a_solver
 
     def build(self, options: Options) -> Any:
+        with files.naming(f"method {self.name}"):
+            require_physics_as_trained(self._kind, options.has_physics)
         power = None if self._keeps_its_power else options.power
         samples = options.samples if self._samples is None else self._samples
         solving = {"time_limit": options.time_limit, "solver": options.solver}
@@ -171,7 +201,7 @@ class Function(Player):
             self.stopped = function.stopped
 
     def build(self, options: Options) -> Any:
-        return under_power(self.function, options.power)
+        return under_power(self.function, options.power, options.has_physics)
 
     def ignores_a_utility(self, scheduler: Any) -> bool:
         return _is_steered_by_weights(scheduler)
@@ -189,7 +219,7 @@ class FileFunction(Player):
         return UserScheduler(*self._loading)
 
     def build(self, options: Options) -> Any:
-        return under_power(self.loaded, options.power)
+        return under_power(self.loaded, options.power, options.has_physics)
 
     def sources(self) -> list[Path]:
         return self.loaded.sources()
@@ -199,12 +229,18 @@ class FileFunction(Player):
 
 
 class Recording(Player):
-    """Answers to one task from a result file, with the time that it states for them."""
+    """One seed's answers to one task from a result file, with what that states of them.
+
+    Attributes:
+        share: that of all the file's seeds together.
+    """
 
     def __init__(
-        self, path: Path, answers: StoredAnswers, time: float | None, seed: int | None
+        self, path: Path, held: StoredTask, index: int, seed: int | None, share: float | None
     ) -> None:
-        self.name, self._answers, self.time, self.seed = str(path), answers, time, seed
+        self.name, self.seed, self.share = str(path), seed, share
+        self._answers, self.time, self.searches = held.seeds[index], held.time, held.searches
+        self.learning = held.learning[index] if held.learning else None
 
     def build(self, options: Options) -> StoredAnswers:
         return self._answers

@@ -1,4 +1,4 @@
-"""Loading a user's `module:function` or `path/file.py:function` as a scheduler."""
+"""Loading a user's `module:name` or `path/file.py:name`."""
 
 import ast
 import contextlib
@@ -15,7 +15,6 @@ from typing import Any
 from nomagym import InputError
 from nomagym.basics import generators, name_clashes
 from nomagym.basics.failures import described
-from nomagym.comparison.outcome import Scoped, require_scheduler, under_power
 
 _OURS = ("nomagym", "nomagym_cli", *name_clashes.NAMES, "__main__")
 
@@ -122,17 +121,20 @@ def _texts_in(source: Path) -> Iterator[str]:
                     yield node.value
 
 
-class UserScheduler(Scoped):
-    """A user's function, run as `python file.py` would run it: its own imports, and no arguments.
+class UserCode:
+    """An object from a user's file, which is run as `python file.py` would run it.
 
-    It also has its own working folder, so if it changes that, no path of ours moves.
-    A copy in a worker loads the file again. What that draws at random follows from `seed`.
+    The file has its own imports and no arguments. It also has its own working folder, so if it
+    changes that, no path of ours moves. What it draws at random as it loads follows from `seed`.
+
+    Attributes:
+        found: the object that `spec` names. `what` is the word for it in errors.
     """
 
-    def __init__(self, spec: str, folder: str, seed: int, power: str | None = None) -> None:
+    def __init__(self, what: str, spec: str, folder: str, seed: int) -> None:
         self._arguments = spec, folder, seed
         self._main = _Main()
-        self._working_folder = [folder]  # in a list, which the results of `around` share
+        self._working_folder = [folder]  # in a list, which copies of this share
         module, _, name = spec.rpartition(":")
         path = Path(folder, module if module.endswith(".py") else f"{module}.py").absolute()
         by_path = module.endswith(".py") or ("." not in module and path.is_file())
@@ -143,31 +145,13 @@ class UserScheduler(Scoped):
         self._imports.require_no_clash()
         try:
             with self.scope(), generators.seeded(seed):
-                found = self._run(path) if by_path else importlib.import_module(module)
-                function = getattr(found, name)
-                self._module_file = getattr(found, "__file__", None)
+                loaded = self._run(path) if by_path else importlib.import_module(module)
+                self.found = getattr(loaded, name)
+                self._module_file = getattr(loaded, "__file__", None)
         except (Exception, SystemExit) as error:
-            raise InputError(f"method {spec!r}: {described(error)}") from error
+            raise InputError(f"{what} {spec!r}: {described(error)}") from error
         finally:  # loading may have added folders and modules
             self._imports.require_no_clash()
-        self.function = self._as_loaded = require_scheduler(spec, function)
-        self._power = power
-        with self.scope():
-            self.function = under_power(self.function, power)
-
-    def under_power(self, power: str | None) -> "UserScheduler":
-        """The same under this rule, if the function has no rule of its own."""
-        other = self.around(self._as_loaded)
-        other._power = power
-        with self.scope():
-            other.function = under_power(self._as_loaded, power)
-        return other
-
-    def around(self, function: Any) -> "UserScheduler":
-        """Another function that this file has made, to be run in the same surroundings."""
-        other = object.__new__(UserScheduler)
-        vars(other).update(vars(self), function=function, _as_loaded=function)
-        return other
 
     def sources(self) -> list[Path]:
         """Its file and the user's modules that it has imported, as relative as its own name."""
@@ -189,6 +173,7 @@ class UserScheduler(Scoped):
 
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
+        """The surroundings that its code needs."""
         ours = sys.argv, sys.modules["__main__"]
         sys.argv, sys.modules["__main__"] = [self._file], self._main
         try:
@@ -218,20 +203,3 @@ class UserScheduler(Scoped):
         self._main.module_name = name
         exec(code, vars(module))
         return module
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return UserScheduler, (*self._arguments, self._power)
-
-    def __getattr__(self, name: str) -> Any:
-        """The function's own `power`, `reset` and so on."""
-        if name.startswith("_"):
-            raise AttributeError(name)
-        value = getattr(self.function, name)
-        return (lambda *arguments: self._call(value, *arguments)) if callable(value) else value
-
-    def __call__(self, problem: Any) -> Any:
-        return self._call(self.function, problem)
-
-    def _call(self, function: Any, *arguments: Any) -> Any:
-        with self.scope():
-            return function(*arguments)

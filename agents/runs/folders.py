@@ -18,8 +18,8 @@ from nomagym import InputError
 from nomagym.basics import checks, files, run_folders
 from nomagym.kinds import ONE_TTI, Kind, with_id
 
-# Formats 2 to 6 each add settings; `settings.py` knows what earlier runs used in their place.
-SETTINGS_FORMAT = 6
+# Formats 2 to 7 each add settings; `settings.py` knows what earlier runs used in their place.
+SETTINGS_FORMAT = 7
 
 _LOGS = "tensorboard"
 _LEARNING = ("gymnasium", "torch", "stable-baselines3", "sb3-contrib", "pytorch-optimizer")

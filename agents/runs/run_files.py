@@ -40,6 +40,7 @@ _SHIPPED_FOLDERS = {
     "dqn-v2": {"given": "dqn-v2-given"},
     "ppo-traffic-v2": {"given": "ppo-traffic-v2-given"},
     "ppo-stale-v2": {"given": "ppo-stale-v2-given"},
+    "ppo-cluster": {"minimal": "ppo-cluster-minimal"},
 }
 SHIPPED_NAMES = tuple(_SHIPPED_FOLDERS)
 HYBRID_PRICED = "hybrid-priced"

@@ -8,14 +8,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.mixtures import MIXTURES, MixedTraffic, Mixture
+from agents.mixtures import MIXTURES, AnyMixture
 from nomagym import InputError, Scenario, Trace, Traffic, sources
 from nomagym.basics import checks, seeds
 from nomagym.basics.scenario_files import FileWithFlags, file_of, holds_a_table, read_fields
-from nomagym.changes import changed, text_of, words_of
+from nomagym.changes import changed, physics_of, text_of, words_of
 from nomagym.comparison.fingerprints import are_equal, fingerprint
 from nomagym.comparison.worst import fields_of, nearest_named
-from nomagym.kinds import ONE_TTI, Kind, Training, features_of, kind_of
+from nomagym.kinds import CLUSTERS, ONE_TTI, Kind, Training, kind_of
+from nomagym.measured_cell import MeasuredCell
+from nomagym.physics import by_name
 from nomagym.scenario import NAMED
 from nomagym.sources import OneTimeline, Source, SourceLike
 from nomagym.tables.entries import LongTrace
@@ -63,10 +65,15 @@ def _name_and_changes(scenario: SourceLike) -> tuple[str, dict[str, Any]]:
     if (path := path_of(scenario)) is not None:
         return path, {}
     source = resolve(scenario)
-    if isinstance(source, Mixture | MixedTraffic):
+    if isinstance(source, AnyMixture):
         return source.name, {}
     if not isinstance(source, Scenario | Traffic) or getattr(source, "trace", None):
-        ours = {Trace: "a trace", Traffic: "traffic on a trace", OneTimeline: "a timeline"}
+        ours = {
+            Trace: "a trace",
+            MeasuredCell: "a trace",
+            Traffic: "traffic on a trace",
+            OneTimeline: "a timeline",
+        }
         return ours.get(type(source), type(source).__name__), {}
     name, changes = nearest_named(source)
     if type(source) not in (Scenario, Traffic):
@@ -82,13 +89,15 @@ def reading_of(scenario: SourceLike) -> dict[str, Any]:
     return {"columns": columns} | {name: scenario[name] for name in _READING if name in scenario}
 
 
-def options_of(scenario: SourceLike, changes: Mapping[str, Any], power: str) -> tuple[str, ...]:
+def options_of(
+    scenario: SourceLike, changes: Mapping[str, Any], power: str | None
+) -> tuple[str, ...]:
     """How a scenario's table is read, its changes and its power rule, as the output names them."""
     reading = reading_of(scenario)
     columns = [f"column {ours}={theirs}" for ours, theirs in reading.pop("columns", {}).items()]
     fields = {**reading, **_name_and_changes(scenario)[1], **changes}
     words = (*columns, *words_of(fields))
-    return words if power == "given" else (*words, f"{power} power")
+    return words if power in (None, "given") else (*words, f"{power} power")
 
 
 def flags_of(scenario: SourceLike, changes: Mapping[str, Any]) -> list[tuple[str, Any]]:
@@ -119,6 +128,8 @@ def _is_plain(scenario: SourceLike, name: str) -> bool:
 def fields_for_files(source: Source) -> dict[str, Any]:
     """What identifies a source in a result's file: its fields, and any class of another kind."""
     fields = fields_of(source) if isinstance(source, Scenario | Traffic) else {}
+    if not fields and (physics := physics_of(source)) is not None:
+        fields = {"physics": by_name.form_of(physics)}
     own_class = {} if sources.samples_as_ours(source) else {"class": type(source).__name__}
     plain: dict[str, Any] = json.loads(json.dumps(own_class | fields, default=text_of))
     return plain
@@ -138,6 +149,10 @@ def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> tuple[Kind,
         source = resolve(scenario)
         if isinstance(source, Traffic):
             source = source.replace(**{k: changes[k] for k in changes.keys() & _DECIDING_THE_KIND})
+        if "physics" in changes:  # as a word it can only be none
+            return ONE_TTI, changes.get("utility") is not None
+        if changes.keys() & set(by_name.BUILT_IN):
+            return CLUSTERS, False
         return kind_of(source), changes.get("utility", sources.utility_of(source)) is not None
     except InputError:
         return ONE_TTI, False
@@ -145,6 +160,9 @@ def likely_kind(scenario: SourceLike, changes: Mapping[str, Any]) -> tuple[Kind,
 
 def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dict[str, Any]:
     """What the run folder records. A long trace is known by its arrays, unless `by_ttis`."""
+    if isinstance(source, MeasuredCell):
+        physics = {"physics": by_name.form_of(source.physics)}
+        return describe(scenario, source.trace, by_ttis) | physics | _draws(source)
     trace = source.trace if isinstance(source, Traffic) else source
     if (
         isinstance(source, Scenario | Traffic)
@@ -152,8 +170,8 @@ def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dic
         and not (isinstance(trace, Trace))
     ):
         record = {"kind": "scenario", "scenario": source.to_dict()}
-        is_function = callable(fields_of(source)["channel"])
-        return record | _draws(source) if is_function else record
+        has_code = callable(fields_of(source)["channel"]) or "physics" in fields_of(source)
+        return record | _draws(source) if has_code else record
     if isinstance(trace, Trace):
         path: Any = None
         if isinstance(scenario, str | os.PathLike):
@@ -167,15 +185,16 @@ def describe(scenario: SourceLike, source: Source, by_ttis: bool = False) -> dic
             source.to_dict() if isinstance(source, Traffic) else [t.to_dict() for t in trace.ttis]
         )
         digest = hashlib.sha256(repr(data).encode()).hexdigest()
-        return {"kind": "trace", "path": path, "sha256": digest}
-    if isinstance(source, Mixture | MixedTraffic):
+        record = {"kind": "trace", "path": path, "sha256": digest}
+        return record | _draws(source) if kind_of(source) is CLUSTERS else record
+    if isinstance(source, AnyMixture):
         return {"kind": source.name}
     return {"kind": "custom", "title": name_of(source), **_draws(source)}
 
 
 def _draws(source: Source) -> dict[str, float]:
     """Python code cannot be stored, so it is known by the first problems that it draws."""
-    count = _TIMELINES_DRAWN if features_of(source) else _TTIS_DRAWN
+    count = _TIMELINES_DRAWN if kind_of(source).over_time else _TTIS_DRAWN
     return {"draws": fingerprint(map(source.sample, seeds.VALIDATION[:count]))}
 
 
@@ -236,17 +255,26 @@ def other_training(scheduler: Any, source: Source) -> str:
 def recover(
     record: Mapping[str, Any], scenario: SourceLike | None, changes: Mapping[str, Any]
 ) -> Source:
-    """The recorded source; or `scenario`, if with the run's `changes` it is the same."""
+    """The recorded source; or `scenario`, if with the run's `changes` it is the same.
+
+    A user's own physics is not in the record, and must be among the `changes`.
+    """
     kind = record.get("kind")
+    if scenario is None and kind == "scenario":
+        stored = checks.record("source.scenario", record.get("scenario"), ["channel"])
+        if not str(stored["channel"]).startswith("function "):
+            scenario = sources.load_source(stored)
+            if "physics" not in stored and changes.get("physics") is None:
+                return scenario
+            changes = {"physics": changes["physics"]} if "physics" in changes else {}
     if scenario is None:
-        if kind == "scenario":
-            stored = checks.record("source.scenario", record.get("scenario"), ["channel"])
-            if not str(stored["channel"]).startswith("function "):
-                return sources.load_source(stored)
         scenario = kind if isinstance(kind, str) and kind in MIXTURES else record.get("path")
-        if scenario is None:
-            raise InputError("scenario: this run used a Python object; pass it to resume() again")
+    if scenario is None:
+        raise InputError("scenario: this run used a Python object; pass it to resume() again")
+    if "physics" in record and "physics" not in changes:
+        by_name.require_its_code(by_name.from_form(record["physics"]))
     source = changed(resolve(scenario), changes)
     if not are_same(describe(scenario, source, "sha256" in record), record):
-        raise InputError("scenario: it differs from the one that this run was trained on")
+        what = "physics" if "physics" in changes else "scenario"
+        raise InputError(f"{what}: it differs from the one that this run was trained on")
     return source

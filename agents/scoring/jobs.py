@@ -1,6 +1,7 @@
 """One job of a scoring: one method on one task. Whatever the method is, it is played here."""
 
 import statistics
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,13 +11,14 @@ from agents.methods.method import Method, Players
 from agents.methods.options import Options
 from agents.methods.players import Baseline, Player, Recording
 from agents.scoring.trials import FailedTrialError, OverBudgetError
-from nomagym import TASKS, InputError, Task
+from nomagym import InputError, Task
 from nomagym.basics.checks import NotApplicableError
 from nomagym.comparison.assignments import StoredAnswers
 from nomagym.comparison.evaluation import PlannedComparison, remarks_of
 from nomagym.comparison.outcome import sees_the_future
-from nomagym.kinds import TRAFFIC, features_of
-from nomagym.suite.results import Runs
+from nomagym.kinds import PHYSICS, TRAFFIC, features_of
+from nomagym.suite.results import Learning, Runs
+from nomagym.suite.tasks import task_named
 
 _UNIT_OF_TIME = "priced"
 
@@ -27,6 +29,7 @@ class Job(NamedTuple):
     label: str
     task: str
     seed: int | None = None
+    validation: bool = False
 
     def __str__(self) -> str:
         with_seed = "" if self.seed is None else f" with seed {self.seed}"
@@ -40,6 +43,8 @@ class JobResult:
     Attributes:
         time: the median time of a decision over that of `priced`, if that is known.
         sources: the method's files. By now they include the modules that it imports late.
+        learning: for a learner, how each trial went, if that is known.
+        searches: whether the method was seen to search.
     """
 
     runs: Runs = field(default_factory=list)
@@ -49,27 +54,30 @@ class JobResult:
     remarks: list[str] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
     is_over_budget: bool = False
+    learning: list[Learning] = field(default_factory=list)
+    searches: bool = False
 
 
-def of(method: Method, task: str) -> list[Job]:
+def of(method: Method, task: str, validation: bool) -> list[Job]:
     """A method's jobs on a task."""
     if method.budget and method.is_trained_here:
-        return [Job(method.label, task, seed) for seed in method.budget.seeds]
-    return [Job(method.label, task)]
+        return [Job(method.label, task, seed, validation) for seed in method.budget.seeds]
+    return [Job(method.label, task, None, validation)]
 
 
 def require_playable(method: Method) -> None:
     """Before any work, refuse a method that cannot be loaded, or that the suite cannot take."""
     for player in method.players:
         # Every baseline can be built for traffic, also those that the other tasks must refuse.
-        _refuse_foresight(player, player.build(Options(features=frozenset([TRAFFIC]))))
+        if not player.needs_a_physics:
+            _refuse_foresight(player, player.build(Options(features=frozenset([TRAFFIC]))))
 
 
 def play(
     methods: Mapping[str, Method], job: Job, workers: int = 1, ray: str | None = None
 ) -> JobResult:
     """Build a method's schedulers for a task, and play its problems."""
-    method, task = methods[job.label], TASKS[job.task]
+    method, task = methods[job.label], task_named(job.task, job.validation)
     problems = task.problems()
     result = JobResult(remarks=list(method.remarks.get(task.name, ())))
     try:
@@ -88,14 +96,20 @@ def play(
     is_timed = not isinstance(schedulers[0], StoredAnswers)
     unit = job.label if method.baseline == _UNIT_OF_TIME else f"{_UNIT_OF_TIME} (the unit of time)"
     if is_timed and unit not in playing:
-        playing[unit] = [Baseline(_UNIT_OF_TIME).build(Options())]
+        playing[unit] = [
+            Baseline(_UNIT_OF_TIME).build(Options(features=features_of(task.scenario) & {PHYSICS}))
+        ]
     outcomes = outcomes_on(task, playing, problems, workers, ray)
     result.runs = outcomes[job.label]
     if all(outcome.not_applicable for run in result.runs for outcome in run):
         return JobResult(no_score=result.runs[0][0].failure)
 
     result.time = _time(result.runs, outcomes[unit]) if is_timed else _stated_time(players)
-    result.remarks += remarks_of(schedulers)
+    result.remarks += [*remarks_of(schedulers), *_false_claims(players, result.runs, task)]
+    result.searches = any(outcome.searched for run in result.runs for outcome in run)
+    result.searches |= any(isinstance(each, Recording) and each.searches for each in players)
+    if all(player.learning for player in players):
+        result.learning = [player.learning for player in players if player.learning]
     for player in players:
         result.errors += player.errors()
         result.remarks += player.remarks()
@@ -147,3 +161,19 @@ def _time(own: Runs, unit: Runs) -> float | None:
 def _stated_time(players: Players) -> float | None:
     times = [player.time for player in players if isinstance(player, Recording) and player.time]
     return statistics.median(times) if times else None
+
+
+def _false_claims(players: Players, runs: Runs, task: Task) -> list[str]:
+    """A remark for each result file whose own share is not the one that its answers get."""
+    totals = defaultdict(list)
+    for player, run in zip(players, runs, strict=True):
+        if isinstance(player, Recording) and player.share is not None:
+            totals[player.name, player.share].append(sum(each.objective or 0.0 for each in run))
+    remarks = []
+    for (file, stated), own in totals.items():
+        replayed = statistics.fmean(own) / sum(task.ceilings)
+        if not abs(replayed - stated) <= 1e-6:
+            remarks.append(
+                f"has {stated:.2%} on {task.name} by {file}, whose answers give {replayed:.2%}"
+            )
+    return remarks

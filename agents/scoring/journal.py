@@ -13,9 +13,10 @@ from typing import Any
 from agents.methods.method import Method
 from agents.scoring import jobs
 from agents.scoring.jobs import Job, JobResult
-from nomagym import TASKS, InputError
+from nomagym import InputError
 from nomagym.basics import checks, files
 from nomagym.suite import result_files
+from nomagym.suite.tasks import ALL_TASKS, task_named
 
 FORMAT = 2  # format 1 had the files of all methods together, by their absolute paths
 
@@ -33,9 +34,12 @@ class Journal:
         self._digests: dict[str, dict[str, Any]] = {}  # by label and file
         self._jobs: dict[Job, dict[str, Any]] = {}
 
-    def begin(self, methods: Mapping[str, Method], planned: Sequence[Job]) -> dict[Job, JobResult]:
+    def begin(
+        self, methods: Mapping[str, Method], planned: Sequence[Job], validation: bool = False
+    ) -> dict[Job, JobResult]:
         """The results of those planned jobs that have ended already."""
         self._methods, self._planned = methods, set(planned)
+        self._validation = validation
         tasks = {job.task for job in planned}
         players = {label: method.all_players(tasks) for label, method in methods.items()}
         self._named = {
@@ -76,8 +80,15 @@ class Journal:
                 self._digests[job.label].pop(file.as_posix(), None)
         entry = {"method": job.label, "task": job.task, "seed": job.seed}
         notes = {"errors": result.errors, "remarks": result.remarks}
-        self._jobs[job] = entry | notes | result_files.form_of_task(result.runs, result.time)
-        data = result_files.heading(TASKS) | {"format": FORMAT, "methods": self._words}
+        self._jobs[job] = (
+            entry
+            | notes
+            | result_files.form_of_task(result.runs, result.time, result.learning, result.searches)
+        )
+        data = result_files.heading(ALL_TASKS, self._validation) | {
+            "format": FORMAT,
+            "methods": self._words,
+        }
         data |= {"files": self._digests, "jobs": list(self._jobs.values())}
         with files.only_warning("the finished tasks are not saved"):
             result_files.write(self._path, data)
@@ -85,7 +96,7 @@ class Journal:
     def finish(self) -> None:
         """Remove it once the result is saved, unless it has jobs that the result lacks."""
         if others := self._jobs.keys() - self._planned:
-            tasks = ", ".join(task for task in TASKS if any(job.task == task for job in others))
+            tasks = ", ".join(task for task in ALL_TASKS if any(job.task == task for job in others))
             checks.warn("%s is kept, since it has other finished work on %s", self._name, tasks)
         else:
             self._path.unlink(missing_ok=True)
@@ -99,6 +110,11 @@ class Journal:
     def _read(self, own_files: Mapping[str, set[Path]]) -> None:
         data = result_files.read(self._path, FORMAT)
         checks.record("the journal", data, ["files", "jobs"])
+        if data["validation"] != self._validation:
+            raise InputError(
+                f"it was begun {'with' if data['validation'] else 'without'} --validation; "
+                f"{_ADVICE}"
+            )
         self._words = checks.record("methods", data["methods"], ())
         digests = checks.record("files", data["files"], ())
         for label in self._words:
@@ -112,7 +128,9 @@ class Journal:
             seed = entry["seed"]
             if seed is not None:
                 seed = checks.integer("seed", seed, 0)
-            self._jobs[Job(label, checks.choice("task", entry["task"], TASKS), seed)] = entry
+            self._jobs[
+                Job(label, checks.choice("task", entry["task"], ALL_TASKS), seed, self._validation)
+            ] = entry
 
     def _require_unchanged(self, method: Method) -> None:
         # In format 1, a pattern's matches follow its words.
@@ -124,8 +142,12 @@ class Journal:
 
     def _checked_result(self, job: Job) -> JobResult:
         """A kept job's result, if its method still gives the first of those answers."""
-        entry, task, method = self._jobs[job], TASKS[job.task], self._methods[job.label]
-        kept = result_files.read_task(job.task, entry)
+        entry, task, method = (
+            self._jobs[job],
+            task_named(job.task, job.validation),
+            self._methods[job.label],
+        )
+        kept = result_files.read_task(task, entry)
         if isinstance(kept, str):
             raise InputError(f"{job}: a job must have answers")
         problems = task.problems()
@@ -143,6 +165,8 @@ class Journal:
         return JobResult(
             runs=jobs.outcomes_on(task, {"then": kept.seeds}, problems)["then"],
             time=kept.time,
+            learning=kept.learning,
+            searches=kept.searches,
             errors=list(map(str, checks.listed("errors", entry["errors"]))),
             remarks=list(map(str, checks.listed("remarks", entry["remarks"]))),
         )

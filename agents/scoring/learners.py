@@ -8,17 +8,18 @@ from typing import Any
 from agents.methods.method import Method
 from agents.methods.options import Options
 from agents.methods.players import FileFunction, Function, Player
-from agents.methods.user_files import UserScheduler
+from agents.methods.user_scheduler import UserScheduler
 from agents.runs import run_files
 from agents.scoring import trials
-from nomagym import TASKS, Allocation, InputError, Task, Timeline, from_policy
+from agents.scoring.products import as_scheduler
+from nomagym import InputError, Task
 from nomagym.basics import checks, generators
 from nomagym.basics.failures import described
 from nomagym.changes import value_of
-from nomagym.comparison.outcome import OUR_PLAYERS, sees_the_future, under_power
-from nomagym.comparison.timing import can_be_reset
+from nomagym.comparison.outcome import under_power
 from nomagym.suite.result_files import MAX_SEEDS
 from nomagym.suite.results import Budget
+from nomagym.suite.tasks import ALL_TASKS
 
 REFERENCES = ("ppo", "dqn", "stock")  # functions in `agents.learning.references`
 
@@ -51,7 +52,7 @@ def parse(learners: Any, budget: Budget) -> list[Method]:
         learner = _learner(given)
         by_task = {
             name: tuple(_Learning(learner, task, budget.steps, seed) for seed in budget.seeds)
-            for name, task in TASKS.items()
+            for name, task in ALL_TASKS.items()
         }
         words = f"{learner.name} {budget}"
         methods.append(Method(label or learner.name, words, by_task=by_task, budget=budget))
@@ -100,51 +101,14 @@ class _Learning(Player):
             raise trials.FailedTrialError(
                 f"its trial on {self._task.name} with seed {self.seed} raised {described(error)}"
             ) from None
-        return under_power(file.around(scheduler) if file else scheduler, options.power)
+        finally:
+            self.learning = trials.learning_of(trial)
+        return under_power(
+            file.around(scheduler) if file else scheduler, options.power, options.has_physics
+        )
 
     def sources(self) -> list[Path]:
         return self._learner.sources()
 
     def named_files(self) -> list[Path]:
         return self._learner.named_files()
-
-
-def as_scheduler(learned: Any, task: Task) -> Any:
-    """What a learner has returned, as the scheduler that a user would pass for it."""
-    if not (callable(learned) or hasattr(learned, "predict")) or sees_the_future(learned):
-        raise InputError(f"a learner must return a model or a policy, not {checks.shown(learned)}")
-    if type(learned) in OUR_PLAYERS:  # it is what `from_policy` gave
-        return learned
-    if not callable(learned) or hasattr(learned, "observation_space"):  # a model
-        has_env = callable(getattr(learned, "get_env", None)) and learned.get_env() is not None
-        return from_policy(learned, None if has_env else task.make_env())
-    return _function_as_scheduler(learned, task)
-
-
-def _function_as_scheduler(function: Any, task: Task) -> Any:
-    """A plain function does not say whether it takes a TTI or an observation, so it is given each.
-
-    The problem for that is no test problem. If neither works, the error tells of both.
-    """
-    problem = task.scenario.sample(0)
-    tti = problem.cursor().tti if isinstance(problem, Timeline) else problem
-    try:
-        if can_be_reset(function):
-            function.reset()
-        answer = function(tti)
-        if isinstance(answer, Allocation):
-            return function
-        as_a_scheduler = f"returned {type(answer).__name__}"
-    except checks.NotApplicableError:  # only a scheduler raises this
-        return function
-    except Exception as error:
-        as_a_scheduler = f"raised {described(error)}"
-    try:
-        policy: Any = from_policy(function, task.make_env())
-        policy(tti)
-    except Exception as error:
-        raise InputError(
-            f"what it returned fails as a scheduler, where it {as_a_scheduler}, and as a policy, "
-            f"where it raised {described(error)}"
-        ) from None
-    return policy

@@ -15,7 +15,7 @@ SAFE_RATIO = 1e7
 _LEAST_UNITS = 1e-3  # of the lightest weight, against a solver's gap of 1e-6
 
 
-def _denominator(weights: set[float]) -> int | None:
+def common_denominator(weights: set[float]) -> int | None:
     """A number that makes every weight whole, if there is a small one."""
     common = 1
     for weight in weights:
@@ -43,7 +43,7 @@ class Objective:
         least = min(weights - {0.0}, default=top)
         self.sharp = top <= SAFE_RATIO * least  # whether a solver's optimum is a proof
         unit = 1.0 if top == 0 or 0.01 <= top <= 1 else top
-        denominator = _denominator({weight / unit for weight in weights})
+        denominator = common_denominator({weight / unit for weight in weights})
         self.whole = denominator is not None and self.sharp and not self._costs
         self.scale = ((self.whole and denominator) or _REAL_UNITS) / unit
         if not self.whole:

@@ -11,7 +11,7 @@ from typing import Any
 import pulp
 
 from baselines.exact import by_utility, clock, fallback
-from baselines.exact.model import Model
+from baselines.exact.model import Model, Term
 from baselines.exact.objective import Objective
 from baselines.exact.search import Search, add_light_devices
 from baselines.table import BASELINES
@@ -96,14 +96,17 @@ def _weighted_optimum(
 
 
 def export(parts: Sequence[Model], path: Path) -> None:
-    """Write a program with the paper's objective, as LP or MPS by the file's suffix."""
+    """Write a program with the paper's objective."""
+    if not any(part.devices for part in parts):
+        raise InputError("there is no model to export: no device is servable")
+    write(parts[0].program, Objective(parts).plain(), path)
+
+
+def write(program: Any, objective: Term, path: Path) -> None:
+    """Write a program that maximises an objective, as LP or MPS by the file's suffix."""
     suffix = path.suffix.lower()
     if suffix not in (".lp", ".mps"):
         raise InputError(f"export path must end in .lp or .mps, not {path.name!r}")
-    if not any(part.devices for part in parts):
-        raise InputError("there is no model to export: no device is servable")
-    program = parts[0].program
-    objective = Objective(parts).plain()
     with files.replacing(path) as scratch:
         if suffix == ".lp":
             program.setObjective(objective)

@@ -4,6 +4,7 @@ import sys
 import sysconfig
 import traceback
 from pathlib import Path
+from typing import Any
 
 _ROOT = Path(__file__).parents[2]
 _NOT_THE_USERS = (
@@ -25,9 +26,21 @@ def place_of(error: BaseException) -> str:
     frames = [f for f in traceback.extract_tb(error.__traceback__) if is_the_users(f.filename)]
     if not frames:
         return ""
-    path = Path(frames[-1].filename)
+    return _place(frames[-1].filename, frames[-1].lineno)
+
+
+def place_of_function(function: Any) -> str:
+    """The same for the line at which a function is defined, if that is the user's own."""
+    code = getattr(function, "__code__", None)
+    if code is None or not is_the_users(code.co_filename):
+        return ""
+    return _place(code.co_filename, code.co_firstlineno)
+
+
+def _place(file: str, line: int | None) -> str:
+    path = Path(file)
     shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-    return f" ({shown}, line {frames[-1].lineno})"
+    return f" ({shown}, line {line})"
 
 
 def described(error: BaseException) -> str:

@@ -135,14 +135,14 @@ def _worker_died(index: int | None, names: Sequence[str]) -> InputError:
     )
 
 
-def _work(folder: Path, index: int, task: Any) -> Any:
+def _work(folder: Path, index: int, task: bytes) -> Any:
     """Run one task in a worker process. A file tells which, in case the process dies."""
     try:
         _BUSY.set()
         if _STOPPING.is_set():  # the pool hands out tasks ahead, and cannot take those back
             raise KeyboardInterrupt
         (folder / str(os.getpid())).write_text(str(index))
-        return _unpickled(_WORKERS_FUNCTION[0])(task)
+        return _unpickled(_WORKERS_FUNCTION[0])(cloudpickle.loads(task))
     finally:
         _BUSY.clear()
 
@@ -166,9 +166,9 @@ def _in_a_pool(
     processes = []
     try:
         with _threads_of_new_processes(max(cores() // workers, 1)):  # submitting starts them
-            futures = {
-                pool.submit(_work, packed.parent, i, task): i for i, task in enumerate(tasks)
-            }
+            futures = {}
+            for index, task in enumerate(tasks):  # it may hold a class from a user's file
+                futures[pool.submit(_work, packed.parent, index, cloudpickle.dumps(task))] = index
         processes = multiprocessing.active_children()
         for future in as_completed(futures):
             yield futures[future], future.result()

@@ -16,7 +16,9 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.device import LINKS
 from nomagym.engine.records import NONE
-from nomagym.traffic.timeline import Timeline, ttis_of
+from nomagym.physics.problem import ClusterTTI, flat
+from nomagym.physics.verifying import GrantedClusters
+from nomagym.traffic.timeline import AnyProblem, Timeline, ttis_of
 from nomagym.tti import TTI, request_names
 from nomagym.violation import Violation, ViolationError
 
@@ -26,13 +28,15 @@ _DEVICE, _SUBCARRIER = 1, 3  # their places in a row
 _MOST_LISTED = 4
 
 
-def under_rule(tti: TTI, grants: Iterable[Grant], power: str | None) -> Allocation:
+def under_rule(problem: TTI | ClusterTTI, grants: Iterable[Grant], power: str | None) -> Allocation:
     """The allocation of these grants, with the powers of a rule; or with `None`, with their own.
 
-    It refuses grants that make no allocation. Whether that is feasible is for `verify` to say.
+    A physics has its own powers. It refuses grants that make no allocation. Whether that is
+    feasible is for `verify` to say.
     """
     from nomagym.compiled import TTIBatch
 
+    tti, grants = flat(problem), tuple(grants)
     actions = {name: action for action, name in enumerate(request_names(tti))}
     subcarriers = np.full(len(actions), NONE)
     own_w = np.zeros(len(actions))
@@ -49,11 +53,15 @@ def under_rule(tti: TTI, grants: Iterable[Grant], power: str | None) -> Allocati
     for (device, link), action in actions.items():
         if device in granted and subcarriers[action] == NONE:
             raise ViolationError(Violation(f"is admitted without its {link} (11)", device))
+    if isinstance(problem, ClusterTTI):
+        if misplaced := list(GrantedClusters(problem, Allocation(0.0, (), grants)).misplaced()):
+            raise ViolationError(misplaced[0])
+        return problem.allocation(problem.rows_of(grants))
     batch = TTIBatch.of(tti, power or "minimal")
     return batch.allocation_of(0, tti, subcarriers, None if power else own_w)
 
 
-def assignment_of(problem: TTI | Timeline, allocations: Sequence[Allocation]) -> Assignment:
+def assignment_of(problem: AnyProblem, allocations: Sequence[Allocation]) -> Assignment:
     """The assignment of a problem's verified allocations, one for each TTI."""
     first = ttis_of(problem)[0]
     numbers = {device.id: number for number, device in enumerate(first.devices, 1)}
@@ -77,7 +85,7 @@ class StoredAnswers:
     answers: Sequence[Any]
     lines: Sequence[Sequence[int]] = ()
 
-    def replay(self, index: int, problem: TTI | Timeline) -> "Replay":
+    def replay(self, index: int, problem: AnyProblem) -> "Replay":
         """A scheduler for the problem with this index."""
         return Replay(problem, self.answers[index], self.lines[index] if self.lines else ())
 
@@ -85,7 +93,7 @@ class StoredAnswers:
 class Replay:
     """A scheduler that gives a stored assignment, TTI by TTI. The rows are not trusted."""
 
-    def __init__(self, problem: TTI | Timeline, rows: Any, lines: Sequence[int] = ()) -> None:
+    def __init__(self, problem: AnyProblem, rows: Any, lines: Sequence[int] = ()) -> None:
         self._ttis = ttis_of(problem)
         self._is_timeline = isinstance(problem, Timeline)
         self._rows = rows
@@ -93,7 +101,7 @@ class Replay:
         self._grants: dict[int, list[Grant]] = defaultdict(list)
         self._played = 0
 
-    def __call__(self, tti: TTI) -> Allocation:
+    def __call__(self, tti: TTI | ClusterTTI) -> Allocation:
         if not self._played:
             self._read_rows()
         self._played += 1

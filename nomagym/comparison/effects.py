@@ -10,9 +10,10 @@ from typing import Any
 
 from nomagym.basics import checks, seeds
 from nomagym.basics.checks import InputError
-from nomagym.changes import SCALE, SCALED, changed, text_of
+from nomagym.changes import SCALE, SCALED, changed, physics_of, text_of
+from nomagym.physics.problem import ClusterTTI
 from nomagym.sources import Source
-from nomagym.traffic.timeline import Timeline, ttis_of
+from nomagym.traffic.timeline import AnyProblem, ttis_of
 from nomagym.tti import TTI
 
 _PROBLEMS = 5  # a change that shows in none of so many test problems is taken to do nothing
@@ -25,6 +26,7 @@ _LIKELY_CAUSES = {
     "spread_power": "it counts only under stale reports; set report_delay too",
     "weights": "the devices have weights of their own; change or remove those",
     "correlation": "the channels do not fade; set fading=true",
+    "residual": "no two devices can share a sub-carrier; lower the rates",
     "ttis": "the trace is shorter than that; use a longer one",
 }
 
@@ -39,7 +41,17 @@ def _essence(tti: TTI, power: str) -> tuple[Any, ...]:
     return tti.subcarriers, tti.energy_price, tti.utility, limits_w, columns
 
 
-def _alike(one: TTI | Timeline, other: TTI | Timeline, power: str) -> bool:
+def _essence_under_a_physics(problem: AnyProblem) -> tuple[Any, ...]:
+    if not isinstance(problem, ClusterTTI):
+        return ()
+    table = problem.clusters
+    arrays = table.subcarrier, table.members, table.power_w, table.worth
+    return table.subcarriers, table.budget_w, *(array.tobytes() for array in arrays)
+
+
+def _alike(one: AnyProblem, other: AnyProblem, power: str) -> bool:
+    if isinstance(one, ClusterTTI) or isinstance(other, ClusterTTI):
+        return _essence_under_a_physics(one) == _essence_under_a_physics(other)
     ttis = ttis_of(one), ttis_of(other)
     facts = ([getattr(problem, name, None) for name in _OF_A_TIMELINE] for problem in (one, other))
     if len(ttis[0]) != len(ttis[1]) or next(facts) != next(facts):
@@ -90,7 +102,12 @@ def warn_of_idle_changes(
 
 def _value(field: str, source: Any) -> Any:
     """A field as a source holds it, or the source itself if it holds no such field."""
-    holders = (source, getattr(source, "scenario", None), getattr(source, "cell", None))
+    holders: tuple[Any, ...] = (
+        source,
+        getattr(source, "scenario", None),
+        getattr(source, "cell", None),
+    )
+    holders += (physics_of(source),)
     return next((getattr(holder, field) for holder in holders if hasattr(holder, field)), source)
 
 

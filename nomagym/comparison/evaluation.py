@@ -3,15 +3,13 @@
 import contextlib
 import math
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from nomagym.allocation import Allocation
 from nomagym.basics import checks, generators
-from nomagym.basics.arrays import Floats
 from nomagym.basics.checks import InputError
 from nomagym.basics.version import VERSION
 from nomagym.comparison import reach
@@ -20,16 +18,17 @@ from nomagym.comparison.lending import lent
 from nomagym.comparison.outcome import Outcome, attempt, require_scheduler
 from nomagym.comparison.results import Comparison
 from nomagym.comparison.worst import WorstProblem, code_for
-from nomagym.device import SLICES
-from nomagym.kinds import features_of, with_features
+from nomagym.kinds import OWN_POWERS, features_of, with_features
+from nomagym.physics.problem import ClusterTTI
 from nomagym.sources import LazyProblems
 from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI
 
 _TTIS_A_TASK = 5
 _MANY_PROBLEMS = 20  # one optimum on so many is no coincidence
+_AT_THESE_POWERS = "The ceiling is the optimum at these powers, which the physics fixes."
 
-Problems = Sequence[TTI] | Sequence[Timeline]
+Problems = Sequence[TTI] | Sequence[ClusterTTI] | Sequence[Timeline]
 
 
 def evaluate(
@@ -48,7 +47,7 @@ def evaluate(
     Args:
         schedulers: by name, a function from a TTI to an allocation. A list of them stands for the
             training seeds of one agent. For timelines, one may be `baselines.bound`.
-        ttis: the TTIs, or the timelines.
+        ttis: the TTIs, with or without a physics, or the timelines.
         optimum: the name of the scheduler that shares are measured against.
         title: the table's heading.
         seed: the global generators of Python, NumPy and torch follow from it on each problem.
@@ -85,8 +84,10 @@ class PlannedComparison:
         if not problems or not all(self._groups.values()):
             raise InputError("there must be at least one TTI, and one scheduler under each name")
         at_hand = [problems[0]] if isinstance(problems, LazyProblems) else problems
-        if not any(all(isinstance(p, one) for p in at_hand) for one in (TTI, Timeline)):
-            raise InputError("ttis must hold only TTIs, or only timelines")
+        if not any(all(isinstance(p, one) for p in at_hand) for one in (TTI, ClusterTTI, Timeline)):
+            raise InputError(
+                "ttis must hold only TTIs, only ClusterTTI problems, or only timelines"
+            )
         self.problems, self.features = problems, frozenset().union(*map(features_of, at_hand))
         self.kind = with_features(self.features)
         self.options: tuple[str, ...] = (f"seed={seed}",) if seed else ()
@@ -100,6 +101,8 @@ class PlannedComparison:
             self.remarks.insert(
                 0, f"The objective is {named}, less its value with nobody admitted."
             )
+        if OWN_POWERS in self.features:
+            self.remarks.insert(0, _AT_THESE_POWERS)
 
     def run(self, workers: int, ray: str | None, advance: Callable[[int], Any]) -> Comparison:
         """Run it. `advance` is called with the number of problems each time some are done."""
@@ -107,7 +110,7 @@ class PlannedComparison:
 
         groups, problems = self._groups, self.problems
         results = {}
-        counted = np.zeros((2, len(SLICES)))
+        counted: Counter[Any] = Counter()
         size, lazy = 1 if self.kind.over_time else _TTIS_A_TASK, isinstance(problems, LazyProblems)
         spans = [range(len(problems))[i : i + size] for i in range(0, len(problems), size)]
         # A source goes to each worker once, and a problem at hand only to the one that needs it.
@@ -124,7 +127,7 @@ class PlannedComparison:
         with contextlib.closing(running) as finished:
             for index, (result, own_counts, own_worst) in finished:
                 results[index] = result
-                counted += own_counts
+                counted.update(own_counts)
                 worst = _worst_of([*worst, *own_worst])
                 advance(len(result))
         columns = zip(*(row for index in sorted(results) for row in results[index]), strict=True)
@@ -203,7 +206,7 @@ def _measure_all(
     seed: int,
     rule: str | None,
     task: tuple[range, dict[int, Any]],
-) -> tuple[list[list[Outcome]], Floats, list[WorstProblem]]:
+) -> tuple[list[list[Outcome]], Counter[Any], list[WorstProblem]]:
     """The outcomes of a task's problems, the sum of their `reach.count`, and the worst of them.
 
     `compared` has the indices of the first method's schedulers, and that of the yardstick.
@@ -211,7 +214,7 @@ def _measure_all(
     span, given = task
     problems = given or {index: sampled[index] for index in span}
     rows: dict[int, list[tuple[Any, Outcome]]] = {index: [] for index in span}
-    ttis = [problem for problem in problems.values() if isinstance(problem, TTI)]
+    ttis = [problem for problem in problems.values() if not isinstance(problem, Timeline)]
     for scheduler in schedulers:
         with lent(ttis):  # it could keep one, and change that while it plays the next
             for index, problem in problems.items():
@@ -230,7 +233,7 @@ def _measure_all(
                 answers = (answer, best_answer) if answer and best_answer else ()
                 candidates.append(WorstProblem(gap, index, answers))
     outcomes = [[outcome for _, outcome in row] for row in rows.values()]
-    counts = np.sum([reach.count(each) for each in problems.values()], 0)
+    counts: Counter[Any] = sum(map(reach.count, problems.values()), Counter())
     worst = [
         each._replace(answers=tuple(map(_plain, each.answers))) for each in _worst_of(candidates)
     ]

@@ -12,15 +12,17 @@ from typing import Any
 import numpy as np
 
 from nomagym.device import SLICES
-from nomagym.traffic.timeline import Timeline, ttis_of
-from nomagym.tti import TTI, device_weights, records_of
+from nomagym.physics.equations import Physics
+from nomagym.physics.problem import ClusterTTI
+from nomagym.traffic.timeline import AnyProblem, Timeline, ttis_of
+from nomagym.tti import device_weights, records_of
 
 _TOLERANCE = 1e-7
 _OF_REQUESTS = ("gain", "rate_bps", "mean_gain", "ttis_left", "slice", "strong", "uplink")
 _OF_THE_CELL = ("subcarriers", "bandwidth_hz", "noise_w", "device_power_w", "bs_power_w")
 
 
-def fingerprint(problems: Iterable[TTI | Timeline]) -> float:
+def fingerprint(problems: Iterable[AnyProblem]) -> float:
     """The fingerprint of these problems, in this order."""
     values = np.concatenate([part for problem in problems for part in _values(problem)])
     logarithms = np.log(values, out=np.zeros(len(values)), where=values > 0) + (values > 0)
@@ -35,7 +37,7 @@ def are_equal(one: Any, other: Any) -> bool:
     return are_numbers and abs(one - other) <= _TOLERANCE
 
 
-def _values(problem: TTI | Timeline) -> Iterable[Any]:
+def _values(problem: AnyProblem) -> Iterable[Any]:
     """Arrays of all that defines a problem. No value is negative."""
     for tti in ttis_of(problem):
         yield [getattr(tti, name) for name in _OF_THE_CELL]
@@ -47,3 +49,14 @@ def _values(problem: TTI | Timeline) -> Iterable[Any]:
         yield problem._arrivals.ravel()
         yield [problem.spread_power]
         yield from problem.actual_gains or ()
+    if isinstance(problem, ClusterTTI):
+        yield problem.gains.ravel()
+        yield [problem.physics.cluster_size, problem.physics.residual]
+        if type(problem.physics) is not Physics:  # a user's equations show only in the table
+            table = problem.clusters
+            yield [
+                len(table),
+                table.power_w.sum(),
+                table.worth.clip(0).sum(),
+                abs(table.worth).sum(),
+            ]

@@ -6,7 +6,7 @@ from typing import Any
 FORMAT = 2  # adds timelines; a comparison on TTIs is written as format 1
 # These fields are left out of the JSON form where they have these values.
 _SPARSE: dict[str, Any] = dict.fromkeys(("service", "illegal", "assignment"))
-_SPARSE |= dict.fromkeys(("own_powers", "foresight"), False)
+_SPARSE |= dict.fromkeys(("own_powers", "foresight", "searched"), False)
 
 
 def of(comparison: Any) -> dict[str, Any]:

@@ -9,17 +9,25 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from nomagym.device import columns_of, set_columns
-from nomagym.traffic.timeline import Timeline
-from nomagym.tti import TTI, records_of
+from nomagym.physics.problem import ClusterTTI
+from nomagym.traffic.timeline import AnyProblem, Timeline
+from nomagym.tti import records_of
 
 
 @contextlib.contextmanager
-def lent(problems: Iterable[TTI | Timeline]) -> Iterator[None]:
+def lent(problems: Iterable[AnyProblem]) -> Iterator[None]:
     """On leaving, these problems are as they were on entering."""
     with contextlib.ExitStack() as undoing:
         for problem in problems:
+            if isinstance(problem, ClusterTTI):  # its arrays are read-only
+                _keep_dict(
+                    vars(problem.clusters), undoing
+                )  # that is made here, in no method's time
             _keep_dict(vars(problem), undoing)
-            if isinstance(problem, Timeline):
+            if isinstance(problem, ClusterTTI):
+                _keep_dict(vars(problem.physics), undoing)
+                undoing.enter_context(lent([problem.tti]))
+            elif isinstance(problem, Timeline):
                 _keep_array(problem._arrivals, undoing)
                 undoing.enter_context(lent(problem.ttis))
             else:

@@ -13,6 +13,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from nomagym.allocation import Allocation
+from nomagym.basics import searching
 from nomagym.basics.checks import InputError, NotApplicableError
 from nomagym.basics.failures import described, place_of
 from nomagym.comparison import measures
@@ -22,8 +23,9 @@ from nomagym.comparison.service import Solved
 from nomagym.comparison.timing import Stopwatch, can_be_reset
 from nomagym.device import SLICES
 from nomagym.kinds import SPREADING, features_of
+from nomagym.physics.problem import ClusterTTI, flat
 from nomagym.traffic.schedule import Schedule
-from nomagym.traffic.timeline import Timeline, answer_to, is_handed_timelines, ttis_of
+from nomagym.traffic.timeline import AnyProblem, Timeline, answer_to, is_handed_timelines, ttis_of
 from nomagym.tti import TTI
 from nomagym.verification import verify, violations
 from nomagym.violation import ViolationError
@@ -54,6 +56,7 @@ class Outcome(NamedTuple):
     foresight: bool = False  # the scheduler saw the whole timeline
     assignment: Assignment | None = None  # kept only where the power rule is imposed
     not_applicable: bool = False  # the failure was a `NotApplicableError`
+    searched: bool = False  # the scheduler was seen to try several ways through the problem
 
 
 class Scoped(ABC):
@@ -72,10 +75,12 @@ def function_of(scheduler: Any) -> Any:
     return function.func if type(function) is partial else function
 
 
-def under_power(scheduler: Any, power: str | None) -> Any:
+def under_power(scheduler: Any, power: str | None, has_physics: bool = False) -> Any:
     """A scheduler for a comparison under this rule. Only a policy with no rule is changed."""
     can_follow = isinstance(scheduler, Scoped) or type(scheduler) in OUR_PLAYERS
-    return scheduler.under_power(power) if power and can_follow else scheduler
+    if can_follow and (power or has_physics):
+        return scheduler.under_power(power, has_physics)
+    return scheduler
 
 
 def is_our_bound(scheduler: Any) -> bool:
@@ -100,7 +105,7 @@ def require_scheduler(name: object, method: Any) -> Any:
 class _TimedScheduler:
     """Wraps a scheduler to time it, to note its allocations, and to impose any power `rule`."""
 
-    def __init__(self, scheduler: Any, problem: TTI | Timeline, rule: str | None) -> None:
+    def __init__(self, scheduler: Any, problem: AnyProblem, rule: str | None) -> None:
         is_scoped = isinstance(scheduler, Scoped)
         self._function = scheduler.function if is_scoped else scheduler
         self._scope = scheduler.scope if is_scoped else contextlib.nullcontext
@@ -108,7 +113,7 @@ class _TimedScheduler:
         self.stopwatch = Stopwatch()
         self.allocations: list[Allocation] = []  # as they were before any power was spread
         self.takes_timelines = is_handed_timelines(scheduler)
-        self._checks_each_tti = isinstance(problem, TTI) or rule is not None
+        self._checks_each_tti = not isinstance(problem, Timeline) or rule is not None
 
     def reset(self) -> None:
         if can_be_reset(self._function):
@@ -120,12 +125,12 @@ class _TimedScheduler:
             with self._scope():
                 self.stopwatch.call(acknowledge, delivered)
 
-    def __call__(self, problem: TTI | Timeline) -> Any:
+    def __call__(self, problem: AnyProblem) -> Any:
         # The TTIs that a timeline hands out are copies, which `verify` never sees.
         is_shared = self._checks_each_tti or isinstance(problem, Timeline)
         with lent([problem] if is_shared else []), self._scope():
             answer = self.stopwatch.answer_of(self._function, problem)
-        if isinstance(answer, Allocation) and isinstance(problem, TTI):
+        if isinstance(answer, Allocation) and not isinstance(problem, Timeline):
             if self._rule is not None:
                 answer = _imposed(problem, answer, self._rule)
             self.allocations.append(answer)
@@ -134,9 +139,9 @@ class _TimedScheduler:
         return answer
 
 
-def _imposed(tti: TTI, allocation: Allocation, rule: str) -> Allocation:
+def _imposed(tti: TTI | ClusterTTI, allocation: Allocation, rule: str) -> Allocation:
     """The same assignment under a power rule. Where energy has a price, it keeps its powers."""
-    return under_rule(tti, allocation.grants, None if tti.energy_price else rule)
+    return under_rule(tti, allocation.grants, None if flat(tti).energy_price else rule)
 
 
 def _replayed(timeline: Timeline, schedule: Schedule, rule: str) -> Schedule:
@@ -152,12 +157,14 @@ def _have_one_power(one: Allocation, other: Allocation) -> bool:
 
 
 def _keeps_to_given_power(
-    problem: TTI | Timeline, answer: Any, allocations: Sequence[Allocation]
+    problem: AnyProblem, answer: Any, allocations: Sequence[Allocation]
 ) -> bool:
     """Whether a verified answer has the powers of the given-power rule, judged by its grants.
 
     `allocations` are those that the scheduler gave, if it gave them TTI by TTI.
     """
+    if isinstance(problem, ClusterTTI):
+        return False
     ttis = ttis_of(problem)
     granted = allocations or answer.allocations
     given = [under_rule(t, each.grants, "given") for t, each in zip(ttis, granted, strict=True)]
@@ -169,15 +176,16 @@ def _keeps_to_given_power(
     return all(map(_have_one_power, granted, given))
 
 
-def attempt(
-    scheduler: Any, problem: TTI | Timeline, rule: str | None = None
-) -> tuple[Any, Outcome]:
+def attempt(scheduler: Any, problem: AnyProblem, rule: str | None = None) -> tuple[Any, Outcome]:
     """A verified answer, which is `None` after a failure, and its outcome.
 
     The answer is an allocation, a schedule, or from one of our bounds a bare number. With a power
     `rule` only its assignment counts, and the outcome keeps that.
     """
+    if isinstance(problem, ClusterTTI):
+        len(problem.clusters)  # a fault in the physics is no failure of this scheduler
     timed = _TimedScheduler(scheduler, problem, rule)
+    has_searched = searching.watch(len(ttis_of(problem)))
     illegal = getattr(scheduler, "illegal_actions", None)
     is_bound = is_our_bound(scheduler) and isinstance(problem, Timeline)
     answer, failure, not_applicable = None, "", False
@@ -206,10 +214,11 @@ def attempt(
         illegal=scheduler.illegal_actions - illegal if isinstance(illegal, int) else None,
         foresight=isinstance(problem, Timeline) and sees_the_future(scheduler),
         assignment=assignment_of(problem, allocations) if rule else None,
+        searched=has_searched(),
     )
 
 
-def failed(problem: TTI | Timeline, failure: str, seconds: float = 0.0) -> Outcome:
+def failed(problem: AnyProblem, failure: str, seconds: float = 0.0) -> Outcome:
     """The outcome of a failure. Its measures are those of sending nothing."""
     nothing: Any = Allocation(0.0, (), ())
     if isinstance(problem, Timeline):
@@ -217,12 +226,12 @@ def failed(problem: TTI | Timeline, failure: str, seconds: float = 0.0) -> Outco
     return _counted(nothing, seconds, problem)._replace(objective=None, failure=failure)
 
 
-def measure(scheduler: Any, problem: TTI | Timeline) -> Outcome:
+def measure(scheduler: Any, problem: AnyProblem) -> Outcome:
     """The outcome alone."""
     return attempt(scheduler, problem)[1]
 
 
-def _verified(timed: _TimedScheduler, problem: TTI | Timeline, explain: Callable[..., str]) -> Any:
+def _verified(timed: _TimedScheduler, problem: AnyProblem, explain: Callable[..., str]) -> Any:
     """The scheduler's answer. If that is not feasible, `explain` words the first violation."""
     if not isinstance(problem, Timeline):
         timed.reset()  # here a TTI is a whole episode
@@ -240,7 +249,7 @@ def _verified(timed: _TimedScheduler, problem: TTI | Timeline, explain: Callable
     return answer
 
 
-def _counted(answer: Any, seconds: float, problem: TTI | Timeline) -> Outcome:
+def _counted(answer: Any, seconds: float, problem: AnyProblem) -> Outcome:
     ttis = ttis_of(problem)
     parts = answer.allocations if isinstance(answer, Schedule) else (answer,)
     slices = {device.id: device.slice for device in ttis[0].devices}

@@ -115,6 +115,31 @@ ENERGY_CELL_COLUMNS = (
     "power_ratio",
 )
 
+# `NomaCluster-v0` has columns of its own. Our network finds `waiting` and `subcarriers_left` at the
+# same places as in `NomaSlice-v0`.
+LATER_COLUMNS = (
+    "places",
+    "full_places",
+    "later_gap",
+    "later_net_gap",
+    "later_power",
+    "demand",
+    "price",
+)
+CLUSTER_REQUEST_COLUMNS = (
+    *("uplink", "legal", "two_links", "weight", "worth_here", "power_here", "best_here", "gap"),
+    *("waiting", "viable", "started", "net_gap", "best_power", "best_size", "completions"),
+    *("chance", "log_chance", "started_partners"),
+    *LATER_COLUMNS,
+    *(f"other_{name}" for name in LATER_COLUMNS),
+)
+CLUSTER_CELL_COLUMNS = (
+    *("subcarriers_left", "subcarrier_share", "power_share", "power_pace", "cluster_size"),
+    *("occupied", "occupant_uplink", "occupant_power", "best_here", "best_net_here", "stay_chance"),
+    *("uplink_load", "downlink_load", "a_load", "started_load"),
+    *("best_later", "expected_worth", "expected_power", "power_price", "ceiling"),
+)
+
 # `subcarriers_left` is n / (n + SUBCARRIER_SCALE).
 SUBCARRIER_SCALE = 16.0
 
@@ -134,3 +159,5 @@ IN_PACKET = _indices("IN_PACKET", PACKET_COLUMNS)
 IN_BACKLOG = _indices("IN_BACKLOG", (*BACKLOG_COLUMNS, "report_error"))
 IN_DEVICE = _indices("IN_DEVICE", ENERGY_DEVICE_COLUMNS)
 IN_ENERGY_CELL = _indices("IN_ENERGY_CELL", ENERGY_CELL_COLUMNS)
+IN_CLUSTER_ROW = _indices("IN_CLUSTER_ROW", CLUSTER_REQUEST_COLUMNS)
+IN_CLUSTER_CELL = _indices("IN_CLUSTER_CELL", CLUSTER_CELL_COLUMNS)

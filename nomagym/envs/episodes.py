@@ -1,7 +1,7 @@
 """The episodes behind an environment, single or batched: their problems, rewards and ends.
 
-`Episodes` is a compiled batch that also knows where its problems come from. `TTIEpisodes` is the
-one for `NomaSlice-v0`, and `timeline_episodes.py` has the one for timelines.
+`Episodes` says what an environment needs of them. `tti_episodes.py` has those of `NomaSlice-v0`,
+`timeline_episodes.py` those of timelines, and `cluster_episodes.py` those under a physics.
 """
 
 import contextlib
@@ -14,19 +14,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from nomagym import utility
 from nomagym.allocation import Allocation
-from nomagym.basics import checks, seeds
-from nomagym.basics.arrays import Flags, Floats, Integers
+from nomagym.basics import checks, searching, seeds
+from nomagym.basics.arrays import Flags, Floats, Integers, Observation
 from nomagym.basics.checks import InputError
-from nomagym.compiled import TTIBatch
 from nomagym.engine.records import NONE
-from nomagym.kinds import ENERGY, ONE_TTI, PRICE
-from nomagym.problem import Problem
-from nomagym.scenario import Scenario, population_record
-from nomagym.sources import Source, SourceLike, load_source, samples_as_ours, utility_of
-from nomagym.trace import Trace
-from nomagym.tti import TTI, cell_fields, records_of, utility_table
+from nomagym.kinds import Kind
+from nomagym.sources import Source
+from nomagym.tti import TTI, records_of
 
 # An attribute of our spaces, which a saved model keeps: whether `cell` ends in a utility's counts.
 UTILITY_MARK = "nomagym_shows_utility"
@@ -50,9 +45,15 @@ def refusing_older_episodes() -> Iterator[None]:
         _MEASURING_SINCE.reset(token)
 
 
-class Episodes(TTIBatch, ABC):
-    """Episodes on problems drawn from `source`, or all on one fixed problem."""
+class Episodes(ABC):
+    """`size` episodes on problems drawn from `source`, or all on one fixed problem."""
 
+    size: int
+    rows: int  # the requests that each has room for
+    kind: Kind
+    power: str
+    cell_columns: int
+    shows_utility = False
     source: Source
     fixed: Any
     earned: Floats  # under traffic, the weight that the TTIs last ended delivered
@@ -61,6 +62,33 @@ class Episodes(TTIBatch, ABC):
     _unknown_options: tuple[str, ...] = ()  # those that have had their warning
     began = 0  # the clock at the last restart
     _playing: list[Any]  # each episode's problem, or its seed until someone asks for the object
+
+    @abstractmethod
+    def play(self, actions: Integers) -> tuple[Floats, Flags]:
+        """Take an action from 0 to `rows` in each episode. Return rewards and illegal flags."""
+
+    @abstractmethod
+    def observe(self) -> Observation:
+        """Every episode's observation."""
+
+    @abstractmethod
+    def play_and_observe(self, action: int = NONE) -> tuple[Observation, float, bool, bool]:
+        """For a batch of one: take an action, or with `NONE` only look.
+
+        Return the observation, the reward, whether the TTI is over, and whether it was illegal.
+        """
+
+    @abstractmethod
+    def done(self) -> Flags:
+        """Which episodes have ended."""
+
+    @abstractmethod
+    def allocation(self, n: int) -> Allocation:
+        """The devices that episode `n` has completed so far."""
+
+    @abstractmethod
+    def why_illegal(self, n: int, action: int) -> str:
+        """Put into words why the mask forbids an action."""
 
     @abstractmethod
     def problem_in(self, options: Mapping[str, Any]) -> Any:
@@ -92,7 +120,7 @@ class Episodes(TTIBatch, ABC):
         """Start episode `n` on a problem."""
 
     @abstractmethod
-    def tti(self, n: int) -> TTI:
+    def tti(self, n: int) -> Any:
         """The TTI that episode `n` is in."""
 
     @abstractmethod
@@ -105,6 +133,7 @@ class Episodes(TTIBatch, ABC):
         """Start episode `n`: on `problem`, on that of `seed`, or on a training one from `rng`."""
         problem = problem or self.fixed
         self.began = time.perf_counter_ns()
+        searching.COUNTS.episodes += 1
         if problem is None:
             seed = seeds.training_seed(rng) if seed is None else int(seed) % seeds.LIMIT
             if self.refuses_test_seeds and seed in seeds.TEST:
@@ -144,9 +173,13 @@ class Episodes(TTIBatch, ABC):
 
     def allocation_for(self, tti: TTI) -> Allocation:
         """For `from_policy`: episode 0's allocation, when it has played just this TTI."""
-        return self.allocation_of(0, tti)
+        return self.allocation(0)
 
-    def finish_step(self) -> None:
+    def show_utility(self, shown: bool) -> None:
+        """Say whether `cell` ends in the counts that a utility needs. Only the engine has those."""
+        self.shows_utility = shown
+
+    def finish_step(self) -> None:  # noqa: B027
         """Whatever follows a step's actions. For one TTI that is nothing."""
 
     def reward(self, admitted: Any, delivered: Any) -> Any:
@@ -174,135 +207,9 @@ class Episodes(TTIBatch, ABC):
             self._playing[n] = self.source.sample(self._playing[n])
         return self._playing[n]
 
-    def allocation(self, n: int) -> Allocation:
-        """The devices that episode `n` has completed so far."""
-        return self.allocation_of(n, self.tti(n))
-
-    def why_illegal(self, n: int, action: int) -> str:
-        """Put into words why the mask forbids an action."""
-        problem = Problem(self.tti(n), self.power)
-        if self.cells["done"][n]:
-            return "the episode has ended"
-        if action >= len(problem.requests):
-            return "this TTI has no request in that row"
-        request = problem.requests[action]
-        name = f"the {'uplink' if request.uplink else 'downlink'} of {request.device.id!r}"
-        if self.subcarriers(n)[action] != NONE:
-            return f"{name} is already granted"
-        if request.device.ttis_left == 0:
-            return f"device {request.device.id!r} has nothing to send"
-        if not request.servable:
-            return f"device {request.device.id!r} is not servable, even alone"
-        place = self.cells["occupant"][n]
-        if place != NONE:
-            occupant = problem.requests[self.queue["action"][n, place]]
-            if occupant.uplink != request.uplink:
-                return f"{name} cannot join a sub-carrier that carries the other link"
-            if occupant.host == request.host:
-                return f"{name} is in the same set as {occupant.device.id!r}, who is there"
-            if not problem.may_share(request, occupant) and (
-                request.uplink or self.power == "given"
-            ):
-                return f"{name} cannot share with {occupant.device.id!r} by Lemma 3"
-        return f"{name} would exceed the power budget"
-
     def refuse(self, n: int, action: int) -> InputError:
         """The error for an illegal action."""
         return InputError(f"action {action} is illegal: {self.why_illegal(n, action)}")
-
-
-class TTIEpisodes(Episodes):
-    """An episode is one TTI."""
-
-    def __init__(
-        self, size: int, scenario: SourceLike, power: str, tti: Any = None, rows: int | None = None
-    ) -> None:
-        self._any_tti = rows is not None  # for `from_policy`, whose policies may play a priced one
-        self.source = load_source(scenario)
-        self.fixed = self.problem_in({"tti": tti})
-        ONE_TTI.require_playable("scenario", self.source)
-        if self.fixed is not None or isinstance(self.source, Trace):
-            self._refuse_a_price(self.fixed or self.source.sample(0))
-        if rows is None:
-            rows = self.source.max_requests if self.fixed is None else len(records_of(self.fixed))
-        super().__init__(size, rows, power)
-        self.show_utility(utility_of(self.fixed or self.source) is not None)
-        # For each episode with a utility: its table, and what its steps have earned so far.
-        self._tables: dict[int, Floats] = {}
-        self._earned = [0.0] * size
-        self._playing = [None] * size
-        self._population = None
-        source: Any = self.source
-        is_ours = isinstance(source, Scenario) and samples_as_ours(source)
-        if is_ours and source.channel == "paper" and not source.device_weights:
-            self._population = population_record(source)
-            self._cell = cell_fields(source.cell(), rows, power)
-            self._table = source.utility and utility.table(source.utility, source.devices)
-            self.cells[:] = self._cell
-
-    def problem_in(self, options: Mapping[str, Any]) -> TTI | None:
-        tti = options.get("tti")
-        return (
-            tti if tti is None or isinstance(tti, TTI) else TTI.from_dict(checks.stored("tti", tti))
-        )
-
-    def single_with(self, rows: int, power: str | None = None) -> "TTIEpisodes":
-        single = TTIEpisodes(1, "paper", power or self.power, rows=rows)
-        single.show_utility(self.shows_utility)
-        return single
-
-    def _start_sampled(self, n: int, seed: int) -> bool:
-        if self._population is None:
-            return False
-        if isinstance(self._playing[n], TTI):  # its parameters may be another cell's
-            self.cells[n] = self._cell
-        self.start_sampled(n, self._population, seed)
-        self._pay_by(n, self._table)
-        return True
-
-    def _begin(self, n: int, problem: TTI) -> None:
-        self._refuse_a_price(problem)
-        self.load(n, problem)
-        self._pay_by(n, utility_table(problem))
-
-    def _pay_by(self, n: int, table: Any) -> None:
-        if table is None:
-            self._tables.pop(n, None)
-        else:
-            self._tables[n] = table
-            self._earned[n] = 0.0
-
-    def _gain(self, n: int, admitted: list[int]) -> float:
-        """The change in episode `n`'s utility, now that it has `admitted` so many by slice."""
-        before = self._earned[n]
-        self._earned[n] = self._tables[n].item(*admitted)
-        return self._earned[n] - before
-
-    def reward(self, admitted: Any, delivered: Any) -> Any:
-        return self._gain(0, self.cells["admitted"][0].tolist()) if self._tables else admitted
-
-    def play(self, actions: Integers) -> tuple[Floats, Flags]:
-        if not self._tables:
-            return super().play(actions)
-        admitted = self.cells["admitted"]
-        before = admitted.sum(1)
-        rewards, illegal = super().play(actions)
-        (changed,) = (admitted.sum(1) != before).nonzero()
-        for n, counts in zip(changed.tolist(), admitted[changed].tolist(), strict=True):
-            if n in self._tables:
-                rewards[n] = self._gain(n, counts)
-        return rewards, illegal
-
-    def _refuse_a_price(self, tti: TTI) -> None:
-        if tti.energy_price and not self._any_tti:
-            raise InputError(f"tti has {PRICE}; play its timeline in {ENERGY.id}")
-
-    def tti(self, n: int) -> TTI:
-        tti: TTI = self.problem(n)
-        return tti
-
-    def view(self, n: int) -> tuple[TTI, Allocation]:
-        return self.tti(n), self.allocation(n)
 
 
 def raises_on_illegal(on_illegal: str) -> bool:

@@ -15,7 +15,6 @@ from nomagym.envs.episodes import STEP_COUNTERS, Episodes, raises_on_illegal
 from nomagym.envs.spec import SpecAttribute
 from nomagym.traffic.schedule import Schedule
 from nomagym.traffic.timeline import Timeline
-from nomagym.tti import TTI
 from nomagym.views.viewer import RENDER_FPS, RENDER_MODES, Viewer
 
 
@@ -55,8 +54,8 @@ class SingleEnv(gym.Env[Observation, Any]):
         raise NotImplementedError
 
     @property
-    def tti(self) -> TTI:
-        """The TTI being played."""
+    def tti(self) -> Any:
+        """The `TTI` being played, or under a physics the `ClusterTTI`."""
         return self._episodes.tti(0)
 
     @property

@@ -10,9 +10,10 @@ from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError
 from nomagym.compiled import TTIBatch
 from nomagym.engine.records import NONE
-from nomagym.envs.episodes import Episodes
+from nomagym.envs.engine_episodes import EngineEpisodes
 from nomagym.envs.sampled_timelines import ChannelDraws, SampledTimelines
 from nomagym.kinds import STALE_REPORTS, Kind
+from nomagym.measured_cell import MeasuredCell
 from nomagym.scenario import Scenario
 from nomagym.sources import SourceLike, TrafficMixture, load_source, samples_as_ours
 from nomagym.trace import Trace
@@ -23,7 +24,7 @@ from nomagym.traffic.timeline import Timeline
 from nomagym.tti import TTI, records_of, with_ttis_left
 
 
-class TimelineEpisodes(Episodes):
+class TimelineEpisodes(EngineEpisodes):
     """Episodes of `NomaTraffic-v0` or `NomaStale-v0`.
 
     A timeline that is sampled from a seed unfolds in compiled code, in `SampledTimelines`. One that
@@ -50,7 +51,7 @@ class TimelineEpisodes(Episodes):
         self.source, self.fixed = load_source(scenario), self.problem_in({"timeline": timeline})
         if self.fixed is not None:
             rows = len(records_of(self.fixed.ttis[0]))
-        elif isinstance(self.source, Scenario | Trace):
+        elif isinstance(self.source, Scenario | Trace | MeasuredCell):
             raise InputError(
                 f"scenario has no traffic: use {', '.join(NAMED)} or a file with a [traffic] table"
             )

@@ -12,11 +12,12 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.basics.failures import described
 from nomagym.comparison.outcome import OUR_PLAYERS
-from nomagym.kinds import KINDS, ONE_TTI, Training
+from nomagym.kinds import CLUSTERS, KINDS, ONE_TTI, Training
+from nomagym.physics.problem import ClusterTTI
 from nomagym.policies import private_names, torch_modes
 from nomagym.policies.calling import TEAM_ADVICE, PolicyCaller, TeamCaller
 from nomagym.problem import TUPLE_ADVICE
-from nomagym.traffic.timeline import Timeline, ttis_of
+from nomagym.traffic.timeline import AnyProblem, Timeline, ttis_of
 from nomagym.tti import POWER_RULES, TTI
 
 
@@ -40,7 +41,8 @@ def from_policy(
         env: the environment that it was trained on, with its wrappers, or the environment's id.
             With a `parallel_env`, the policy is a function from its observations to its actions.
             You can leave it out for a model that still has its environment, or that was trained
-            with no wrappers. A function without `env` is played in `NomaSlice-v0`.
+            with no wrappers. A function without `env` is played in `NomaSlice-v0`, or under a
+            physics in `NomaCluster-v0`.
         power: the power rule; by default that of `env`, or the one that a loaded model last saw.
             A function without `env` plays the rule of the comparison that it is in.
         deterministic: whether a model takes its best action, and does not draw one. A function or
@@ -82,7 +84,7 @@ class PolicyScheduler:
     `model` is given if `env` is that model's own.
     """
 
-    _has_no_rule = False
+    _has_no_rule = _has_no_env = False
 
     def __init__(
         self, caller: PolicyCaller, env: Any, power: str | None, model: Any = None
@@ -103,7 +105,7 @@ class PolicyScheduler:
         self._borrowed_env = borrowed_env = BorrowedEnv(env)
         kind, usual = borrowed_env.episodes.kind, borrowed_env.episodes.power
         if guessed:
-            usual = kind.power if kind.over_time else matching.power_of(policy)
+            usual = matching.power_of(policy) if kind is ONE_TTI else kind.power
         self._rows = rows if guessed else borrowed_env.episodes.observed_rows
         self.power = checks.choice("power", usual if power is None else power, POWER_RULES)
         borrowed_env.episodes = borrowed_env.episodes.single_with(self._rows, self.power)
@@ -115,6 +117,7 @@ class PolicyScheduler:
         self._any_size = borrowed_env.plain and not hasattr(policy, "observation_space")
         is_a_function = self._any_size and not hasattr(policy, "sees_utility")
         self._takes_the_problems_columns = guessed and is_a_function and kind is ONE_TTI
+        self._has_no_env = guessed and is_a_function and not given and not hasattr(policy, "kind")
         self._has_no_rule = self._takes_the_problems_columns and not (
             power or hasattr(policy, "power")
         )
@@ -131,9 +134,13 @@ class PolicyScheduler:
         self.remark = f"is played in {borrowed_env.described()}. {caller.described()}"
         self.reset()
 
-    def under_power(self, power: str) -> "PolicyScheduler":
+    def under_power(self, power: str | None, has_physics: bool = False) -> "PolicyScheduler":
         """The scheduler for a comparison under this rule. A policy with its own rule keeps that."""
-        if power == self.power or not self._has_no_rule:
+        if has_physics:
+            fitting = PolicyScheduler(self._caller, None, None) if self._has_no_env else self
+            fitting._match_environment(has_physics)
+            return fitting
+        if power in (None, self.power) or not self._has_no_rule:
             return self
         return PolicyScheduler(self._caller, None, power)
 
@@ -159,9 +166,21 @@ class PolicyScheduler:
         """Begin a timeline that is handed over TTI by TTI."""
         self._within_timeline = False
 
-    def __call__(self, problem: TTI | Timeline) -> Any:
+    def _match_environment(self, has_physics: bool) -> None:
+        """A function with no environment of its own follows the problem. Others must fit it."""
+        if has_physics == (self._kind is CLUSTERS):
+            return
+        if not self._has_no_env:
+            what = "has a physics" if has_physics else "has no physics"
+            raise checks.NotApplicableError(f"policy: it plays {self._kind.id}, and tti {what}")
+        illegal_actions, name = self.illegal_actions, (CLUSTERS if has_physics else ONE_TTI).id
+        PolicyScheduler.__init__(self, self._caller, name, None)
+        self.illegal_actions, self._has_no_env = illegal_actions, True
+
+    def __call__(self, problem: AnyProblem) -> Any:
         from nomagym.envs.episodes import refusing_older_episodes
 
+        self._match_environment(isinstance(problem, ClusterTTI))
         self._follow_training()
         whole = isinstance(problem, Timeline)
         tti = ttis_of(problem)[0]

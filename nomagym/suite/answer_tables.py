@@ -7,9 +7,10 @@ from nomagym.basics import checks
 from nomagym.basics.checks import InputError
 from nomagym.comparison.assignments import Assignment, StoredAnswers
 from nomagym.device import LINKS
+from nomagym.physics.problem import flat
 from nomagym.suite import answer_rows
 from nomagym.suite.problem_tables import CELLS
-from nomagym.suite.tasks import TASKS, Task
+from nomagym.suite.tasks import ALL_TASKS, Task
 from nomagym.tti import TTI
 
 ANSWERS = "answers.csv"
@@ -19,11 +20,11 @@ _FROM_ONE = "the numbers seem to count from 0, and must count from 1"
 def task_folders(path: Path) -> dict[str, Path]:
     """By task, the folders in one that `nomagym tasks --out` wrote; or that one task's own."""
     path = path.parent if path.name == ANSWERS and path.is_file() else path
-    folders = {name: path / name for name in TASKS} | {path.resolve().name: path}
+    folders = {name: path / name for name in ALL_TASKS} | {path.resolve().name: path}
     return {
         name: folder
         for name, folder in folders.items()
-        if name in TASKS and TASKS[name].group != "timeline"
+        if name in ALL_TASKS and ALL_TASKS[name].group != "timeline"
         if (folder / CELLS).exists() or (folder / ANSWERS).exists()
     }
 
@@ -33,7 +34,7 @@ def read(path: Path, task: Task) -> tuple[StoredAnswers, list[str]]:
 
     Whether an answer is feasible is seen when it is played.
     """
-    ttis, errors = task.problems(), []
+    ttis, errors = list(map(flat, task.problems())), []
     by_problem: list[answer_rows.Rows] = [{} for _ in ttis]
     for row, values in answer_rows.read(path).items():
         try:

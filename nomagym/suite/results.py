@@ -10,7 +10,7 @@ from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.outcome import Outcome
 from nomagym.comparison.results import Comparison
 from nomagym.kinds import features_of
-from nomagym.suite.tasks import BUDGET, GROUPS, TASKS, Task, stored
+from nomagym.suite.tasks import ALL_TASKS, BUDGET, GROUPS, Task, stored
 
 Runs = list[list[Outcome]]  # one method on one task, by training seed and problem
 
@@ -20,6 +20,18 @@ class Budget(NamedTuple):
 
     steps: int
     seeds: tuple[int, ...]
+
+
+class Learning(NamedTuple):
+    """How one trial went.
+
+    Attributes:
+        used: the steps that the learner really took.
+        curve: for each of its reports, the steps so far and its share of a few validation problems.
+    """
+
+    used: int
+    curve: list[tuple[int, float]]
 
 
 STANDARD = Budget(65_536, (0, 1, 2, 3, 4))
@@ -49,6 +61,8 @@ class Row:
         budget: only for a learner.
         self_reported: whether it is from a result file, whose times cannot be checked.
         methods: only for one of our references: by task, the name of its method.
+        learning: only for a learner: by task, how each seed's trial went, if that is known.
+        searches: the tasks on which it was seen to search.
     """
 
     name: str
@@ -60,6 +74,8 @@ class Row:
     budget: Budget | None = None
     self_reported: bool = False
     methods: dict[str, str] = field(default_factory=dict)
+    learning: dict[str, list[Learning]] = field(default_factory=dict)
+    searches: set[str] = field(default_factory=set)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A row of release 0.6.0 held its own objectives and answers, under `results`."""
@@ -86,7 +102,7 @@ class Row:
                     run[index] = Outcome(0.0, failure=answer)
                 else:
                     run[index] = run[index]._replace(assignment=answer)
-        self.comparisons[task] = against_the_ceilings(TASKS[task], {self.name: runs})
+        self.comparisons[task] = against_the_ceilings(ALL_TASKS[task], {self.name: runs})
         self.times[task] = time
 
     @property
@@ -149,3 +165,11 @@ def references(group: str) -> list[Row]:
             row.add(task, each["objectives"], each["time"])
         rows.append(row)
     return rows
+
+
+def reference_curves() -> dict[str, dict[str, list[Learning]]]:
+    """By reference learner and task, how its trials went."""
+    return {
+        name: {task: [Learning(**trial) for trial in trials] for task, trials in by_task.items()}
+        for name, by_task in stored("learning-curves.json").items()
+    }

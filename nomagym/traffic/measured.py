@@ -85,7 +85,7 @@ class Measured:
         return same_devices([self._first, *ttis], [labels[0], *labels[first:end]])[1:]
 
     def _with_late_nodes(self, index: int) -> TTI:
-        tti = self._trace.ttis[index]
+        tti: TTI = self._trace.ttis[index]
         absent = [device for device in self._late if index < self._starts[device.id]]
         return dataclasses.replace(tti, devices=(*tti.devices, *absent)) if absent else tti
 

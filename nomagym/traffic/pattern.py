@@ -88,6 +88,8 @@ class Traffic:
             energy_price=checked_price(self.energy_price),
         )
         limits.refuse_a_utility(self.scenario)
+        if self.scenario.physics is not None:
+            raise InputError("physics is for single TTIs, and does not work with traffic")
         if self.scenario.device_weights:
             raise InputError("device_weights is for single TTIs; under traffic, use a table")
         for name, period, deadline in zip(SLICES, self.period, self.deadline, strict=True):

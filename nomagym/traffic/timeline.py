@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from nomagym.basics.arrays import Integers
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
 from nomagym.kinds import timeline_features
+from nomagym.physics.problem import ClusterTTI, flat
 from nomagym.traffic.limits import check_size, checked_gains, same_devices
 from nomagym.traffic.schedule import Schedule
 from nomagym.tti import TTI, records_of, ttis_from
@@ -190,12 +191,15 @@ class Timeline:
         return cls(**fields | {"ttis": ttis})
 
 
-def ttis_of(problem: TTI | Timeline) -> tuple[TTI, ...]:
-    """A timeline's TTIs, or the one TTI."""
-    return problem.ttis if isinstance(problem, Timeline) else (problem,)
+AnyProblem: TypeAlias = TTI | ClusterTTI | Timeline
 
 
-def answer_to(problem: TTI | Timeline, scheduler: Scheduler) -> Any:
+def ttis_of(problem: AnyProblem) -> tuple[TTI, ...]:
+    """A timeline's TTIs, or the one TTI without any physics."""
+    return problem.ttis if isinstance(problem, Timeline) else (flat(problem),)
+
+
+def answer_to(problem: AnyProblem, scheduler: Any) -> Any:
     """A scheduler's allocation for a TTI, or its schedule for a timeline."""
     return problem.play(scheduler) if isinstance(problem, Timeline) else scheduler(problem)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
-from nomagym.allocation import Allocation
+from nomagym.allocation import Allocation, Grant
 from nomagym.basics.units import to_db
 from nomagym.device import LINKS
+from nomagym.physics.problem import ClusterTTI, flat
 from nomagym.tti import TTI
 from nomagym.views import text
 from nomagym.views.figures import Figure, plain_text
@@ -24,13 +26,18 @@ _LINK_STYLES = {"uplink": "-", "downlink": ":"}
 
 
 @plain_text()
-def draw(tti: TTI, allocation: Allocation, figure: Figure | None = None) -> Figure:
+def draw(problem: TTI | ClusterTTI, allocation: Allocation, figure: Figure | None = None) -> Figure:
     """Draw on a new figure, or over an old one."""
+    tti = flat(problem)
     figure = figure or Figure(**FIGURE)
     figure.clear()
     figure.suptitle(text.headline(tti, allocation))
     _cell(figure.add_axes((0.01, 0.12, 0.42, 0.76)), tti, allocation)
-    _grid(figure.add_axes((0.57, 0.44, 0.41, 0.40)), tti, allocation)
+    grid(
+        figure.add_axes((0.57, 0.44, 0.41, 0.40)),
+        problem,
+        list(map(Grant._make, allocation.grants)),
+    )
     _power(figure.add_axes((0.57, 0.21, 0.41, 0.06)), tti, allocation)
     styles: dict[str, dict[str, Any]] = {
         **{f"slice {s}": {"marker": "s", "color": c} for s, c in SLICE_COLOURS.items()},
@@ -55,7 +62,7 @@ def _cell(axes: Axes, tti: TTI, allocation: Allocation) -> None:
     for grant in allocation.grants:
         ends[grant.link, grant.subcarrier].append(place[grant.device])
     for link, style in _LINK_STYLES.items():
-        pairs = [pair for (kind, _), pair in ends.items() if kind == link and len(pair) == 2]
+        pairs = [pair for (kind, _), pair in ends.items() if kind == link and len(pair) > 1]
         axes.add_collection(LineCollection(pairs, colors="grey", linestyles=style, linewidths=1))
     admitted = set(allocation.admitted)
     for strong, marker in ((True, "^"), (False, "o")):
@@ -71,17 +78,40 @@ def _cell(axes: Axes, tti: TTI, allocation: Allocation) -> None:
     axes.axis("off")
 
 
-def _grid(axes: Axes, tti: TTI, allocation: Allocation) -> None:
-    devices = {device.id: device for device in tti.devices}
-    boxes, colours = [], []
-    for name, link, x, _ in allocation.grants:
-        y = 2 * LINKS.index(link) + (not devices[name].strong)
-        boxes.append([(x + dx, y + dy) for dx, dy in _BOX])
-        colours.append(SLICE_COLOURS[devices[name].slice])
+def seats(problem: TTI | ClusterTTI, grants: Sequence[Grant]) -> tuple[list[int], list[str]]:
+    """Each grant's row in a grid of sub-carriers, and the names of all the rows."""
+    if isinstance(problem, TTI):
+        is_weak = {device.id: not device.strong for device in problem.devices}
+        names = ["strong", "weak"]
+        places = [int(is_weak[grant.device]) for grant in grants]
+    else:
+        names = [str(seat + 1) for seat in range(problem.physics.cluster_size)]
+        subcarriers = [grant.subcarrier for grant in grants]
+        places = [subcarriers[:index].count(own) for index, own in enumerate(subcarriers)]
+    rows = [
+        len(names) * LINKS.index(g.link) + place for g, place in zip(grants, places, strict=True)
+    ]
+    return rows, [f"{link} {name}" for link in LINKS for name in names]
+
+
+def box(subcarrier: float, row: float) -> list[tuple[float, float]]:
+    """The corners of one seat in that grid."""
+    return [(subcarrier + dx, row + dy) for dx, dy in _BOX]
+
+
+def grid(axes: Axes, problem: TTI | ClusterTTI, grants: Sequence[Grant]) -> None:
+    """Draw grants on their sub-carriers, in the colours of their slices."""
+    tti = flat(problem)
+    slices = {device.id: device.slice for device in tti.devices}
+    rows, names = seats(problem, grants)
+    boxes = [box(grant.subcarrier, row) for grant, row in zip(grants, rows, strict=True)]
+    colours = [SLICE_COLOURS[slices[grant.device]] for grant in grants]
     axes.add_collection(PolyCollection(boxes, facecolors=colours))
-    axes.axhline(1.5, color="grey", linewidth=0.8)
-    axes.set_yticks(range(4), [f"{link} {kind}" for link in LINKS for kind in ("strong", "weak")])
-    axes.set(xlim=(-0.5, tti.subcarriers - 0.5), ylim=(3.5, -0.5), xlabel="sub-carrier")
+    axes.axhline(len(names) / 2 - 0.5, color="grey", linewidth=0.8)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(
+        xlim=(-0.5, tti.subcarriers - 0.5), ylim=(len(names) - 0.5, -0.5), xlabel="sub-carrier"
+    )
     axes.locator_params(axis="x", integer=True)
 
 

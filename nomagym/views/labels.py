@@ -7,6 +7,7 @@ from typing import NamedTuple
 from nomagym.comparison.intervals import Estimate
 from nomagym.comparison.measures import MEASURES
 from nomagym.comparison.results import Comparison
+from nomagym.kinds import CLUSTERS
 
 
 class Mark(NamedTuple):
@@ -45,10 +46,17 @@ _BASELINES = {
     "priced-minimal": "nomagym's strongest heuristic for one TTI under any powers, with no solver",
     "bound": "a ceiling that no schedule can pass",
 }
+_UNDER_A_PHYSICS = {
+    **dict.fromkeys(("ilp", "optimal"), "the proven optimum under this physics"),
+    "oma-optimal": "the proven optimum with one device on each sub-carrier",
+    "as-bep": "the paper's heuristic: its pairs ignore the physics, and get their best placing",
+    "priced": "nomagym's strongest heuristic, with no solver",
+}
 _UNITS = {"dbm_hz": "dBm/Hz", "dbm": "dBm", "db": "dB", "hz": "Hz", "kbps": "kbps", "m": "m"}
 _FIELDS = {
     "bs_power_dbm": "base station power (dBm)",
     "subcarriers": "sub-carriers",
+    "residual": "residual interference ε",
     "scale": "factor on the devices, the sub-carriers and the budget",
     "ftpc_tau": "power control exponent τ",
     "ftpc_rho": "power control factor ρ",
@@ -81,6 +89,8 @@ def explained_baselines(comparison: Comparison) -> list[str]:
     for method, runs in comparison.outcomes.items():
         baseline = comparison.baselines.get(method, "")
         words = _BASELINES.get(baseline)
+        if comparison.kind is CLUSTERS:
+            words = _UNDER_A_PHYSICS.get(baseline)
         if baseline in ("ilp", "optimal") and comparison.kind.over_time:
             words = "the optimum of each TTI alone, with no regard for later ones"
         elif any(outcome.proven is False for outcome in runs[0]):

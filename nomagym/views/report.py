@@ -34,7 +34,11 @@ def _objective_style(comparison: Comparison, places: int) -> str:
 def _cell(comparison: Comparison, name: str, method: str, write: Writer) -> str:
     measure, value = MEASURES[name], comparison.measured(name, method)
     # A method that the yardstick does not cover may pass it, which is not the same as being exact.
-    if value is None or (name == "exact" and comparison.uncovered(method)):
+    if (
+        value is None
+        or math.isnan(value.mean)
+        or (name == "exact" and comparison.uncovered(method))
+    ):
         return "-"
     if name in ("exact", "worst_gap") and comparison.is_passed:  # both need a true ceiling
         return "-"
@@ -129,6 +133,11 @@ def _notes_on(method: str, comparison: Comparison) -> list[str]:
         lines.append(f"{sign} {method} {note}")
     for index, reason in comparison.failures(method)[:1]:
         lines[0] += f" {name[0].upper()}{name[1:]} {index}: {reason}"
+    says_so = any(
+        each.startswith(f"{method} ") and "best of" in each for each in comparison.remarks
+    )
+    if not says_so and any(outcome.searched for run in runs for outcome in run):
+        lines.append(f"{method} searches: it forks its environment, or plays a problem again.")
     if comparison.keeps_to_given_power(method):
         lines.append(f"{method} keeps to given power, while {comparison.optimum} may use any.")
     if unproven := sum(outcome.proven is False for run in runs for outcome in run):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nomagym.comparison.intervals import Estimate
 from nomagym.suite.results import STANDARD, Row
-from nomagym.suite.tasks import TASKS
+from nomagym.suite.tasks import ALL_TASKS
 from nomagym.views import report
 from nomagym.views.labels import plus_minus
 from nomagym.views.report import Rows
@@ -20,8 +20,17 @@ METRICS = {
 _CEILINGS = {"timeline": "the bound", "budget": "the ceiling after a short training"}
 _METHOD = (
     "Each ± or bracket gives a 95% interval, over problems and training seeds. "
-    "The column time is the median time of a decision as a multiple of that of priced. "
-    "The references are stored results, with times from our machine."
+    "The column time is the median time of a decision as a multiple of that of priced."
+)
+_OF_REFERENCES = "The references are stored results, with times from our machine."
+_ON_VALIDATION = (
+    "These are validation problems, for tuning: report no score on them. The references are on "
+    "the test problems, and so are left out."
+)
+_MOST_OF_A_BUDGET = 0.95
+_SEARCH = (
+    "(search) tries several ways through a problem, and keeps the best. That can add points to "
+    "any policy, so say so beside its score."
 )
 _SELF_REPORTED = (
     "(s) is self-reported. The answers of a result file were checked, but that cannot show their "
@@ -37,6 +46,7 @@ class Section(NamedTuple):
     whole: Sequence[str]
     rows: list[Row]
     references: list[Row]
+    validation: bool = False
 
     @property
     def columns(self) -> dict[str, Sequence[str]]:
@@ -52,6 +62,8 @@ def label(row: Row, tasks: Sequence[str]) -> str:
         words.append("(!)")
     if row.budget not in (None, STANDARD):
         words.append("(not standard)")
+    if row.searches.intersection(tasks):
+        words.append("(search)")
     return " ".join(words)
 
 
@@ -77,7 +89,7 @@ def _cell(row: Row, tasks: Sequence[str], metric: str) -> str:
     else:
         value = gap(row, tasks) if metric == "gap" else row.share(tasks)
         text = report.cell(value, ".2f", _in_per_cent)
-    over_time = any(TASKS[task].group == "timeline" for task in tasks)
+    over_time = any(ALL_TASKS[task].group == "timeline" for task in tasks)
     cannot_be_checked = metric == "time" or over_time or row.budget
     return f"{text} (s)" if row.self_reported and cannot_be_checked and text != "-" else text
 
@@ -93,13 +105,14 @@ def table(section: Section, metric: str) -> tuple[str, Rows]:
 
     ranked = sorted(section.rows, key=lambda row: -row.share(tasks).mean if row.has(tasks) else 1e9)
     rows = [["method", *columns, "time"], *map(line, ranked)]
-    if ranked:
+    if ranked and section.references:
         rows.append(["references:", *blank])
     rows += map(line, section.references)
     if metric in ("share", "gap") and (differences := _differences(section)):
         rows += [["paired differences in share:", *blank], *differences]
     ceiling = _CEILINGS.get(section.group, "the optimum")
-    return f"{section.group}: {METRICS[metric].format(ceiling)}", rows
+    title = f"{section.group}, on validation problems" if section.validation else section.group
+    return f"{title}: {METRICS[metric].format(ceiling)}", rows
 
 
 def _differences(section: Section) -> Rows:
@@ -131,7 +144,7 @@ def problems_of(row: Row, tasks: Sequence[str]) -> list[str]:
     return lines
 
 
-def notes(rows: Sequence[Row], tasks: Sequence[str]) -> Iterator[str]:
+def notes(rows: Sequence[Row], tasks: Sequence[str], validation: bool = False) -> Iterator[str]:
     """All that is printed below the tables."""
     for row in rows:
         yield from (f"(!) {line}" for line in problems_of(row, tasks))
@@ -144,8 +157,18 @@ def notes(rows: Sequence[Row], tasks: Sequence[str]) -> Iterator[str]:
         if row.budget and row.budget != STANDARD:
             used = f"{row.budget.steps:,} steps and the seeds {list(row.budget.seeds)}"
             yield f"{row.name} had {used}. The standard is {STANDARD.steps:,} and 0 to 4."
+        steps = [trial.used for trials in row.learning.values() for trial in trials]
+        if row.budget and steps and min(steps) < _MOST_OF_A_BUDGET * row.budget.steps:
+            span = (
+                f"{min(steps):,}"
+                if min(steps) == max(steps)
+                else f"{min(steps):,} to {max(steps):,}"
+            )
+            yield f"{row.name} used {span} of its {row.budget.steps:,} steps."
+    if any(row.searches for row in rows):
+        yield _SEARCH
     if any(problems_of(row, tasks) for row in rows):
         yield "(!) A problem with no valid answer counts as 0."
     if any(row.self_reported for row in rows):
         yield _SELF_REPORTED
-    yield _METHOD
+    yield f"{_METHOD} {_ON_VALIDATION if validation else _OF_REFERENCES}"

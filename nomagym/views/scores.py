@@ -14,13 +14,14 @@ from nomagym.basics.version import VERSION
 from nomagym.suite import result_files
 from nomagym.suite.results import STANDARD, Row, references
 from nomagym.suite.tasks import BUDGET, GROUPS
-from nomagym.views import figure_result, latex, report, score_tables, text
+from nomagym.views import figure_result, latex, learner_curves, report, score_tables, text
 from nomagym.views.score_tables import METRICS, Section
 
 if TYPE_CHECKING:
     from nomagym.views.figures import Figure
 
 SUFFIXES = (*figure_result.SUFFIXES, ".md", ".tex")
+CURVE_SUFFIXES = (".pdf", ".png", ".svg", ".csv")
 
 
 @dataclass(repr=False)
@@ -32,6 +33,7 @@ class Scores(figure_result.FigureResult):
         tasks: the names of the tasks that were asked for.
         command: what made it. By default nothing.
         metric: what the tables show: `"share"` (the default), `"gap"`, `"exact"` or `"time"`.
+        validation: whether it is on the validation problems. By default false.
 
     Example:
         >>> scores = agents.score(["as-bep"], tasks=["tight"])
@@ -43,6 +45,7 @@ class Scores(figure_result.FigureResult):
     tasks: list[str]
     command: str = ""
     metric: str = "share"
+    validation: bool = False
     title = f"nomagym suite {suite.VERSION}"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -82,18 +85,52 @@ class Scores(figure_result.FigureResult):
             tasks = [task for task in self.tasks if task in (*whole, *extra)]
             is_whole = set(tasks) >= set(whole)
             if tasks and (rows or (not self.rows and (group in GROUPS or is_whole))):
-                sections.append(Section(group, tasks, whole, rows, references(group)))
+                ours = [] if self.validation else references(group)
+                sections.append(Section(group, tasks, whole, rows, ours, self.validation))
         return sections
 
+    @property
+    def curves(self) -> dict[str, dict[str, list[list[tuple[int, float]]]]]:
+        """By learner and task, each seed's points from `Trial.report`: its steps and its share."""
+        return {
+            row.name: {
+                task: [trial.curve for trial in trials] for task, trials in row.learning.items()
+            }
+            for row in self.rows
+            if row.learning
+        }
+
     def figure(self) -> "Figure":
-        """Draw each method's gap to the ceiling on each task, with its 95% interval."""
+        """Draw each method's gap to the ceiling on each task, with its 95% interval.
+
+        If a learner has curves, those are drawn below it.
+        """
         from nomagym.views import score_picture
 
-        return score_picture.draw(self._sections)
+        has_curves = learner_curves.has_curves(self.rows)
+        return score_picture.draw(self._sections, self._curves() if has_curves else None)
+
+    def save_curves(self, path: str | os.PathLike[str]) -> None:
+        """Write only the learners' curves, beside the stored ones of the reference learners.
+
+        Args:
+            path: it ends in `.pdf`, `.png`, `.svg` or `.csv`.
+        """
+        from nomagym.views import figures, score_picture
+
+        if checks.choice("file type", Path(path).suffix.lower(), CURVE_SUFFIXES) == ".csv":
+            files.write_records(Path(path), learner_curves.records(self._curves()))
+        else:
+            figures.save(score_picture.draw_curves(self._curves()), Path(path))
+
+    def _curves(self) -> learner_curves.ByTask:
+        if self.rows and not learner_curves.has_curves(self.rows):
+            checks.warn("no learner has a curve; in yours, call trial.report(policy) now and then")
+        return learner_curves.by_task(self.rows, self.tasks)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. It has the `rows` of the CSV, and under `methods` every answer."""
-        heading = result_files.heading(self.tasks) | {"command": self.command}
+        heading = result_files.heading(self.tasks, self.validation) | {"command": self.command}
         methods = result_files.form_of_methods(self.rows, self.tasks)
         return heading | {"rows": list(self._records()), "notes": self._notes(), "methods": methods}
 
@@ -132,7 +169,7 @@ class Scores(figure_result.FigureResult):
         return [score_tables.table(section, metric) for section in self._sections]
 
     def _notes(self) -> list[str]:
-        notes = score_tables.notes(self.rows, self.tasks)
+        notes = score_tables.notes(self.rows, self.tasks, self.validation)
         return [*notes, f"Suite {suite.VERSION}, nomagym {VERSION}."]
 
     def _records(self) -> Iterator[dict[str, Any]]:
@@ -148,6 +185,8 @@ def _figures(row: Row, tasks: Sequence[str], section: Section) -> dict[str, Any]
     found: dict[str, Any] = {"reference": bool(row.methods)}
     found |= {"self_reported": row.self_reported, "standard": row.budget in (None, STANDARD)}
     found |= {"suite": suite.VERSION, "nomagym": VERSION}
+    if section.validation:
+        found["validation"] = True
     if not row.has(tasks):
         reasons = [row.no_score[task] for task in tasks if task in row.no_score]
         return found | {"note": reasons[0] if reasons else None}
@@ -155,6 +194,10 @@ def _figures(row: Row, tasks: Sequence[str], section: Section) -> dict[str, Any]
     found |= report.estimate_columns("share", share)
     found |= {"gap": 1 - share.mean, "exact": row.exact(tasks), "time": row.time(tasks)}
     found["failures"] = sum(len(row.failures(task)) for task in tasks)
+    if row.searches.intersection(tasks):
+        found["searches"] = True
+    if used := [trial.used for task in tasks for trial in row.learning.get(task, ())]:
+        found["steps_used"] = max(used)
     if section.rows and (first := section.rows[0]).has(tasks) and first is not row:
         found |= report.difference_of(first.name, row.name)
         found |= report.estimate_columns("difference", first.lead(row, tasks))

@@ -60,8 +60,11 @@ def proof(answer: Allocation | Schedule) -> str:
     """What an exact solver adds to a headline."""
     if answer.proven is None:
         return ""
-    unproven = f"unproven, the optimum is at most {answer.bound or 0:.6g}"
-    return f"; {'proven optimal' if answer.proven else unproven}"
+    if answer.proven:
+        return "; proven optimal"
+    if answer.bound is None:
+        return "; unproven"
+    return f"; unproven, the optimum is at most {answer.bound:.6g}"
 
 
 def resources(tti: TTI, allocation: Allocation) -> str:
@@ -83,6 +86,17 @@ def allocation_grid(tti: TTI, allocation: Allocation) -> str:
         lines[subcarrier][2 - device.strong] = f"{name} [{device.slice}] {power_w * 1e3:.3g} mW"
     rows = [[str(subcarrier), *line] for subcarrier, line in sorted(lines.items())]
     grid = table([["sub-carrier", "link", "strong", "weak"], *rows], left=4)
+    return "\n".join([headline(tti, allocation), resources(tti, allocation), grid])
+
+
+def cluster_grid(tti: TTI, allocation: Allocation) -> str:
+    """The same under a physics, where a sub-carrier holds any devices."""
+    slices = {device.id: device.slice for device in tti.devices}
+    members = defaultdict(list)
+    for name, link, subcarrier, power_w in allocation.grants:
+        members[subcarrier, link].append(f"{name} [{slices[name]}] {power_w * 1e3:.3g} mW")
+    rows = [[str(place), link, ", ".join(own)] for (place, link), own in sorted(members.items())]
+    grid = table([["sub-carrier", "link", "in decoding order"], *rows], left=3)
     return "\n".join([headline(tti, allocation), resources(tti, allocation), grid])
 
 

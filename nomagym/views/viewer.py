@@ -6,7 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from nomagym.basics import checks
-from nomagym.traffic.timeline import Timeline
+from nomagym.physics.problem import ClusterTTI
+from nomagym.traffic.timeline import AnyProblem, Timeline
 from nomagym.tti import TTI
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -24,7 +25,7 @@ class Viewer:
         """A copy opens a window of its own."""
         return Viewer, (self._mode,)
 
-    def render(self, problem: TTI | Timeline, *answer: Any) -> Any:
+    def render(self, problem: AnyProblem, *answer: Any) -> Any:
         """Show a TTI and its allocation, or a timeline, its schedule and the TTIs played."""
         if self._mode is None:
             gym.logger.warn("render() draws nothing unless gym.make gets a render_mode")
@@ -32,12 +33,16 @@ class Viewer:
         if self._mode == "ansi":
             from nomagym.views import text
 
+            if isinstance(problem, ClusterTTI):
+                return text.cluster_grid(problem.tti, *answer)
             if isinstance(problem, TTI):
                 return text.allocation_grid(problem, *answer)
             return text.packet_grid(problem, *answer)
         from nomagym.views import allocation_picture, figures, schedule_picture
 
-        draw: Any = allocation_picture.draw if isinstance(problem, TTI) else schedule_picture.draw
+        draw: Any = (
+            schedule_picture.draw if isinstance(problem, Timeline) else allocation_picture.draw
+        )
         if self._mode == "rgb_array":
             return np.array(figures.pixels(draw(problem, *answer)))
         from matplotlib import pyplot

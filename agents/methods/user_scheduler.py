@@ -1,0 +1,51 @@
+"""A user's `module:function` or `path/file.py:function` as a scheduler."""
+
+from typing import Any
+
+from agents.methods.user_files import UserCode
+from nomagym.comparison.outcome import Scoped, require_scheduler, under_power
+
+
+class UserScheduler(UserCode, Scoped):
+    """A user's function, which is always called in its own surroundings.
+
+    A copy in a worker loads the file again.
+    """
+
+    def __init__(self, spec: str, folder: str, seed: int, power: str | None = None) -> None:
+        super().__init__("method", spec, folder, seed)
+        self._as_loaded = require_scheduler(spec, self.found)
+        self._power = power
+        with self.scope():
+            self.function = under_power(self._as_loaded, power)
+
+    def under_power(self, power: str | None, has_physics: bool = False) -> "UserScheduler":
+        """The same under this rule, if the function has no rule of its own."""
+        other = self.around(self._as_loaded)
+        other._power = None if has_physics else power  # a copy finds the physics in its problems
+        with self.scope():
+            other.function = under_power(self._as_loaded, power, has_physics)
+        return other
+
+    def around(self, function: Any) -> "UserScheduler":
+        """Another function that this file has made, to be run in the same surroundings."""
+        other = object.__new__(UserScheduler)
+        vars(other).update(vars(self), function=function, _as_loaded=function)
+        return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UserScheduler, (*self._arguments, self._power)
+
+    def __getattr__(self, name: str) -> Any:
+        """The function's own `power`, `reset` and so on."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        value = getattr(self.function, name)
+        return (lambda *arguments: self._call(value, *arguments)) if callable(value) else value
+
+    def __call__(self, problem: Any) -> Any:
+        return self._call(self.function, problem)
+
+    def _call(self, function: Any, *arguments: Any) -> Any:
+        with self.scope():
+            return function(*arguments)

@@ -1,0 +1,80 @@
+"""The proven optimum of a table of clusters.
+
+1. The rule `priced` gives a good answer.
+2. The relaxation gives ceilings. A row whose ceiling is no better than that answer is dropped.
+3. A solver searches the rows that are left, starting from that answer.
+"""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.clusters import priced, relaxation
+from baselines.clusters.program import Program, step_of
+from baselines.exact import backend, clock
+from baselines.exact.fallback import beats
+from nomagym.basics.arrays import Integers
+from nomagym.physics.table import ClusterTable
+
+_ROUNDING = 1e-9  # of a ceiling, in the table's unit
+_MOST_NEAR_MISSES = 50  # answers that keep to the budget only within the solver's tolerance
+
+
+class Best(NamedTuple):
+    """The best rows that were found, their worth, and a ceiling on any others' worth."""
+
+    rows: list[int]
+    worth: float
+    bound: float
+
+    @property
+    def proven(self) -> bool:
+        return self.bound <= self.worth
+
+
+def best_of(table: ClusterTable, solver: Any = None) -> Best:
+    """Search until the answer is proven, or until the time of `clock.limit` has run out."""
+    if not (table.worth > 0).any():
+        return Best([], 0.0, 0.0)
+    best_on_each = np.zeros(table.subcarriers)
+    np.maximum.at(best_on_each, table.subcarrier, table.worth)
+    best = _with_rows(table, priced.best_rows(table), float(best_on_each.sum()))
+    with contextlib.suppress(clock.OutOfTimeError):
+        ceilings = relaxation.ceilings(table)
+        best = best._replace(bound=min(best.bound, ceilings.overall))
+        to_improve = best.worth + max(step_of(table), 2 * _ROUNDING * table.unit)
+        is_promising = ceilings.with_row >= to_improve - _ROUNDING * table.unit
+        if not is_promising.any():
+            return best._replace(bound=best.worth)
+        return _searched(table, np.flatnonzero(is_promising), best, solver)
+    return best
+
+
+def _searched(table: ClusterTable, promising: Integers, known: Best, solver: Any) -> Best:
+    """The best of a `known` answer and the solver's."""
+    start = table.on_first_twins(np.array(known.rows, np.int64))
+    model = Program(table, np.union1d(table.on_first_twins(promising), start))
+    for _ in range(_MOST_NEAR_MISSES):
+        verdict = backend.run(
+            model.program, solver, presolve=True, start=model.start_at(start.tolist())
+        )
+        if not verdict.found:
+            break
+        rows = model.chosen_rows()
+        if math.fsum(table.downlink_w[rows]) > table.budget_w:
+            model.exclude([row for row in rows if table.downlink_w[row] > 0])
+            continue
+        found = _with_rows(table, table.spread_over_twins(rows), known.bound)
+        bound = found.worth if verdict.proven else verdict.bound / model.scale
+        best = max(known, found, key=lambda each: each.worth)
+        if beats(best.worth, bound):  # the solver is wrong
+            return best
+        return best._replace(bound=min(best.bound, bound))
+    return known
+
+
+def _with_rows(table: ClusterTable, rows: Sequence[int], bound: float) -> Best:
+    return Best(list(rows), math.fsum(table.worth[list(rows)]), bound)
