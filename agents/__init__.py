@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from agents.learning_curves.recorder import Recorder
     from agents.scoring.trials import Trial
     from agents.vec_env import NomaVecEnv
+    from nomagym.views.regrets import Explanation
     from nomagym.views.scores import Scores
     from nomagym.views.sweep import Sweep
 
@@ -39,6 +40,7 @@ __all__ = [
     "Trial",
     "compare",
     "curves",
+    "explain",
     "export_onnx",
     "load",
     "make_vec_env",
@@ -220,6 +222,57 @@ def compare(
     effects.warn_of_idle_changes(unchanged, changes, power or plan.kind.power)
     with progress_bar("comparing", [plan], progress) as advance:
         return plan.run(workers, ray, advance)
+
+
+def explain(
+    method: _Method,
+    scenario: SourceLike = "paper",
+    *,
+    ttis: int | None = None,
+    validation: bool = False,
+    power: str | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    changes: Mapping[str, Any] | Iterable[str] | None = None,
+    physics: Any = None,
+    workers: int = 1,
+    ray: str | None = None,
+    progress: bool = False,
+) -> "Explanation":
+    """Find the decisions on which a policy loses. Their regrets add up to its gap to the optimum.
+
+    Args:
+        method: a run folder, a shipped agent, what `nomagym.from_policy` gave, or `"file.py:name"`
+            for that. Any other scheduler is explained in the order of `baselines.to_actions`.
+        scenario: as in `compare`, but of single TTIs. A physics must not have its own `worth`.
+        ttis: how many of `compare`'s problems; by default 50, or 10 under a physics.
+        validation: whether to take the validation problems, so that you may tune by what you find.
+        power: `"given"` or `"minimal"`; by default the policy's own rule.
+        seed: for a policy that draws its actions.
+        time_limit: seconds of solving for each problem; by default none.
+        changes: as in `compare`.
+        physics: as in `compare`.
+        workers: the number of processes. The results do not depend on it.
+        ray: in place of those, a Ray cluster: `"HOST:PORT"`, `"auto"` or `"local"`.
+        progress: whether to show a progress bar.
+
+    Returns:
+        The explanation, with its `mistakes`. Print it, or `save` it.
+    """
+    _require_our_baselines()
+    from agents.explaining import running
+    from agents.methods import parsing, user_physics
+    from agents.methods.options import Options
+
+    return running.explain(
+        parsing.parse(method, seed),
+        scenario,
+        user_physics.changes_with(physics, changes),
+        ttis,
+        validation,
+        Options(power, seed=seed, time_limit=time_limit),
+        (workers, ray, progress),
+    )
 
 
 def sweep(

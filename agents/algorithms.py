@@ -109,7 +109,13 @@ ALGORITHMS = {
             "device critic": {**_COMPUTED_ADVANTAGES, "n_steps": 8},
             "computed critic": {**_COMPUTED_ADVANTAGES, "n_epochs": 3},
             # Under a physics a step is dear, so each is learned from several times.
-            "physics": {**_SOAP, **_SMALL_UPDATES, "n_epochs": 3, "clip_range": 0.2, "vf_coef": 1.5},
+            "physics": {
+                **_SOAP,
+                **_SMALL_UPDATES,
+                "n_epochs": 3,
+                "clip_range": 0.2,
+                "vf_coef": 1.5,
+            },
             # On single TTIs, steps are so cheap that new ones beat a second epoch. Late in a run
             # most advantages are noise, which normalising would enlarge.
             "soap on one TTI": {**_SOAP, **_SMALL_UPDATES, "n_epochs": 1, "vf_coef": 1.5},

@@ -137,7 +137,7 @@ class NomaTrafficEnv(OverTime, MaskedEnv):
         super().__init__(episodes, render_mode, on_illegal, observe_mask)
 
     def _look(self) -> tuple[Observation, bool]:
-        self._more_info["tti"] = self._episodes.index(0)
+        self._more_info = {"tti": self._episodes.index(0)}
         return super()._look()
 
 

@@ -65,13 +65,18 @@ def goals(utility: str, devices: Counts, subcarriers: int) -> tuple[Integers, Fl
     """
     seats = 2 * subcarriers
     values = table(utility, devices)[: subcarriers + 1, : seats + 1, : seats + 1]
+    found = undominated(values)
+    found = np.ascontiguousarray(found[found @ [2, 1, 1] <= seats])
+    return found, values[*found.T]
+
+
+def undominated(values: Floats) -> Integers:
+    """The counts whose value would fall if any of the three were lower, the best first."""
     best_so_far = values
     for axis in range(3):
         best_so_far = np.maximum.accumulate(best_so_far, axis)
-    a, b, c = np.ix_(*map(np.arange, values.shape))
-    is_goal = 2 * a + b + c <= seats
+    is_goal = np.ones(values.shape, np.bool_)
     is_goal[1:] &= values[1:] > best_so_far[:-1]
     is_goal[:, 1:] &= values[:, 1:] > best_so_far[:, :-1]
     is_goal[:, :, 1:] &= values[:, :, 1:] > best_so_far[:, :, :-1]
-    order = np.argsort(-values[is_goal], kind="stable")
-    return np.ascontiguousarray(np.argwhere(is_goal)[order]), values[is_goal][order]
+    return np.argwhere(is_goal)[np.argsort(-values[is_goal], kind="stable")]

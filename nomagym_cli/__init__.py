@@ -15,7 +15,8 @@ __all__ = ["main"]
 
 # Each is a module of this package.
 _OF_THE_SUITE = ("score", "tasks")
-_COMMANDS = ("train", *_OF_THE_SUITE, "compare", "sweep", "curves", "solve", "reproduce", "export")
+_MEASURING = ("compare", "explain", "sweep", "curves")
+_COMMANDS = ("train", *_OF_THE_SUITE, *_MEASURING, "solve", "reproduce", "export")
 _NEGATIVE = re.compile(r"-([\d.∞]|inf|nan)", re.IGNORECASE)
 
 

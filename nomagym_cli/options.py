@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from agents.methods.options import Options
 
 METHOD_OPTIONS = ("power", "samples", "seed", "time_limit", "solver", "split")
-METHOD = "a baseline, a shipped agent, a run folder or module:function; AGENT@N takes N samples"
+METHOD = "a baseline, a shipped agent, a run folder or module:function; METHOD@N is its best of N"
 
 
 def add_method_options(parser: ArgumentParser) -> None:

@@ -15,9 +15,8 @@ from nomagym.basics.arrays import Floats
 from nomagym.basics.checks import NotApplicableError
 from nomagym.compiled import Batch, TTIBatch
 from nomagym.kinds import CLUSTERS, ONE_TTI, Kind, Training
+from nomagym.policies.best_of import MAX_SAMPLES, ONLY_ONE_TTI
 from nomagym.tti import POWER_RULES, utility_table
-
-MAX_SAMPLES = 4096
 
 
 class Agent:
@@ -46,7 +45,7 @@ class Agent:
         self.kind = kind
         kind.require_own_power(power)
         if kind.over_time and samples != 1:
-            raise InputError("samples must be 1: the best TTI of several is not the best for later")
+            raise InputError(ONLY_ONE_TTI)
         self.power = checks.choice("power", power, POWER_RULES)
         self.samples = checks.integer("samples", samples, 1, MAX_SAMPLES)
         self._seed = checks.integer("seed", seed, 0, 2**63 - 1)

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import math
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from agents import vec_env
 from agents.comparing import planning
 from agents.learning import checkpoints, models, starting
 from agents.learning.context import remarks_on_the_baselines
+from agents.learning.reward_unit import reward_unit
 from agents.learning.run_callback import Bar, RunCallback, time_limit_of
 from agents.learning.speed import training_speed
 from agents.learning_curves.merging import curves_of
@@ -27,7 +27,7 @@ from agents.recipes import rivals_of
 from agents.runs import run_files
 from agents.settings import Settings
 from agents.vec_env import NomaVecEnv
-from nomagym import Comparison, utility
+from nomagym import Comparison
 from nomagym.basics import files, generators, run_folders, seeds
 from nomagym.changes import parsed, physics_of
 from nomagym.comparison.evaluation import progress_bar
@@ -35,13 +35,11 @@ from nomagym.kinds import CLUSTERS, kind_of
 from nomagym.physics import by_name
 from nomagym.sources import Source, utility_of
 from nomagym.suite import optima
-from nomagym.tti import device_counts
 
 _MOST_VALUE_STEPS = 400_000
 # The stage of packet values has these settings in every run, whatever a hybrid's defaults are.
 _OF_VALUES: Any = {"optimizer": "adam", "learning_rate": 3e-3, "batch_size": 1024, "width": 32}
-_TTIS_FOR_THE_UNIT = 8
-_LARGEST_REWARD = 100.0  # in that unit. A utility's penalty can be so large that gradients overflow
+_LARGEST_REWARD = 100.0  # in `reward_unit`. A utility's penalty could make gradients overflow
 
 
 def run(folder: Path, settings: Settings, source: Source, show: bool) -> Comparison:
@@ -137,19 +135,6 @@ def _learn_values(folder: Path, settings: Settings, source: Source, show: bool) 
     path.unlink(missing_ok=True)
 
 
-def _reward_unit(source: Source) -> float:
-    """What makes a utility's returns as large as the weights' would be, whatever its scale."""
-    if utility_of(source) is None:
-        return 1.0
-    units = []
-    for tti in map(source.sample, range(_TTIS_FOR_THE_UNIT)):
-        if tti.utility is not None:
-            best = utility.goals(tti.utility, device_counts(tti), tti.subcarriers)[1][0]
-            most = best or abs(utility.table(tti.utility, device_counts(tti))).max()
-            units.append(most / (tti.subcarriers * max(tti.weights.values())))
-    return fmean(units) or 1.0
-
-
 def _seed(model: models.Model, env: NomaVecEnv, rng: np.random.Generator) -> None:
     model.set_random_seed(int(rng.integers(2**32)))
     env.seed(seeds.training_seed(rng) - env.num_envs)
@@ -163,7 +148,7 @@ def _learn(folder: Path, settings: Settings, source: Source, show: bool) -> RunC
     reward = folder if with_values else "env"
     power = {} if settings.power == kind_of(source).power else {"power": settings.power}
     env = vec_env.make(settings.envs, source, reward, **power)
-    env.reward_unit = env.episodes.units if kind_of(source) is CLUSTERS else _reward_unit(source)
+    env.reward_unit = env.episodes.units if kind_of(source) is CLUSTERS else reward_unit(source)
     env.reward_limit = _LARGEST_REWARD if env.episodes.shows_utility else math.inf
     model = models.build(settings, env)
     callback = RunCallback(folder, settings, source, show)

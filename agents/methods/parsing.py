@@ -71,14 +71,13 @@ def player_of(given: Any, seed: int = 0) -> Player:
         return TrainedAgent(word, name, samples)
     if name not in (*BASELINES, BOUND) and ":" not in name:
         raise _unknown(name)
+    if name not in (*BASELINES, BOUND):
+        return FileFunction(name, seed, samples)
     if samples is not None:
         raise InputError(
-            f"method {word}: @N is for shipped agents and run folders, which can play a TTI N "
-            f"times; write {name}"
+            f"method {word}: @N is for agents, run folders and your own functions; write {name}"
         )
-    if name == BOUND:
-        return Bound()
-    return Baseline(name) if name in BASELINES else FileFunction(name, seed)
+    return Bound() if name == BOUND else Baseline(name)
 
 
 def _without_samples(word: str) -> tuple[str, int | None]:

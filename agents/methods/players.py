@@ -19,9 +19,11 @@ from baselines import running
 from baselines.table import BASELINES
 from nomagym import InputError, Task
 from nomagym.basics import files
+from nomagym.basics.checks import NotApplicableError
 from nomagym.comparison.assignments import StoredAnswers
 from nomagym.comparison.outcome import require_scheduler, under_power
-from nomagym.kinds import CLUSTERS, with_features
+from nomagym.kinds import CLUSTERS, TRAFFIC, with_features
+from nomagym.policies.best_of import ONLY_ONE_TTI
 from nomagym.suite import answer_tables, optima
 from nomagym.suite.result_files import StoredTask
 from nomagym.suite.results import Learning
@@ -208,17 +210,23 @@ class Function(Player):
 
 
 class FileFunction(Player):
-    """A user's `module:function` or `file.py:function`. It is loaded under `seed`."""
+    """A user's `module:function` or `file.py:function`. It is loaded under `seed`.
 
-    def __init__(self, name: str, seed: int) -> None:
-        self.name = name
-        self._loading = name, os.getcwd(), seed
+    `samples` is from `@N`.
+    """
+
+    def __init__(self, spec: str, seed: int, samples: int | None = None) -> None:
+        self.name = spec if samples is None else f"{spec}@{samples}"
+        self._samples = 1 if samples is None else samples
+        self._loading = spec, os.getcwd(), seed
 
     @cached_property
     def loaded(self) -> UserScheduler:
-        return UserScheduler(*self._loading)
+        return UserScheduler(*self._loading, samples=self._samples)
 
     def build(self, options: Options) -> Any:
+        if self._samples > 1 and TRAFFIC in options.features:
+            raise NotApplicableError(f"method {self.name}: {ONLY_ONE_TTI}")
         return under_power(self.loaded, options.power, options.has_physics)
 
     def sources(self) -> list[Path]:

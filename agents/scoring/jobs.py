@@ -1,5 +1,6 @@
 """One job of a scoring: one method on one task. Whatever the method is, it is played here."""
 
+import contextlib
 import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -69,7 +70,7 @@ def require_playable(method: Method) -> None:
     """Before any work, refuse a method that cannot be loaded, or that the suite cannot take."""
     for player in method.players:
         # Every baseline can be built for traffic, also those that the other tasks must refuse.
-        if not player.needs_a_physics:
+        with contextlib.suppress(NotApplicableError):  # each task says that for itself
             _refuse_foresight(player, player.build(Options(features=frozenset([TRAFFIC]))))
 
 

@@ -35,21 +35,37 @@ class Best(NamedTuple):
         return self.bound <= self.worth
 
 
-def best_of(table: ClusterTable, solver: Any = None) -> Best:
-    """Search until the answer is proven, or until the time of `clock.limit` has run out."""
+def best_of(
+    table: ClusterTable, solver: Any = None, at_least: float = -math.inf, at_most: float = math.inf
+) -> Best:
+    """Search until the answer is proven, or until the time of `clock.limit` has run out.
+
+    A caller may know that the optimum is `at_most` so much. It may also care only whether that is
+    `at_least` so much; if it is not, the answer has a bound below that, and no proof.
+    """
     if not (table.worth > 0).any():
         return Best([], 0.0, 0.0)
     best_on_each = np.zeros(table.subcarriers)
     np.maximum.at(best_on_each, table.subcarrier, table.worth)
-    best = _with_rows(table, priced.best_rows(table), float(best_on_each.sum()))
+    best = _with_rows(table, priced.best_rows(table), min(float(best_on_each.sum()), at_most))
+    rounding = _ROUNDING * table.unit
+    if best.worth >= best.bound - rounding:
+        return best._replace(bound=best.worth)
     with contextlib.suppress(clock.OutOfTimeError):
         ceilings = relaxation.ceilings(table)
         best = best._replace(bound=min(best.bound, ceilings.overall))
-        to_improve = best.worth + max(step_of(table), 2 * _ROUNDING * table.unit)
-        is_promising = ceilings.with_row >= to_improve - _ROUNDING * table.unit
-        if not is_promising.any():
-            return best._replace(bound=best.worth)
-        return _searched(table, np.flatnonzero(is_promising), best, solver)
+        step = max(step_of(table), 2 * rounding)
+        steps_short = (max(at_least, best.worth) - rounding - best.worth) / step
+        wanted = best.worth + step * max(math.ceil(steps_short), 1)
+        promising = np.flatnonzero(ceilings.with_row >= wanted - rounding)
+        found = (
+            _searched(table, promising, best, solver)
+            if len(promising)
+            else best._replace(bound=best.worth)
+        )
+        # The rows that were dropped might give anything that is less than was wanted.
+        bound = max(found.bound, wanted - step)
+        return found._replace(bound=found.worth if bound <= found.worth + rounding else bound)
     return best
 
 

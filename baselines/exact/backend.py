@@ -28,7 +28,7 @@ _FAILURES = (
 # Any other setting of another solver might end its search early, so it then proves nothing.
 _HARMLESS = {"threads", "logPath", "warmStart", "presolve", "cuts", "strong", "timeMode", "path"}
 # Tolerances stay at their defaults: at 1e-9, HiGHS loses optima when the budget is nearly tight.
-_NO_HEURISTICS = {
+NO_HEURISTICS = {
     # On one TTI the primal heuristics take longer than the search that they would shorten.
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
@@ -55,7 +55,7 @@ def configure(solver: Any, heuristics: bool = False) -> Any:
         return solver
     name = checks.choice("solver", "HiGHS" if solver is None else solver, pulp.listSolvers())
     if name == "HiGHS":
-        return pulp.HiGHS(msg=False, gapRel=0, threads=1, **({} if heuristics else _NO_HEURISTICS))
+        return pulp.HiGHS(msg=False, gapRel=0, threads=1, **({} if heuristics else NO_HEURISTICS))
     try:
         try:
             made = pulp.getSolver(name, msg=False, gapRel=0)

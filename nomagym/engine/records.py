@@ -175,6 +175,7 @@ class StreamRecord(Protocol):
     path_gain: float
     gains: Annotated[Floats, "f8", 2]  # `REPORTED` and `ACTUAL`
     next_arrival: int
+    last_arrival: int  # `NONE` before the first
     period: Int32
     deadline: Int32
     sporadic: bool

@@ -40,16 +40,22 @@ def _first_arrival(timeline: TimelineRecord, stream: StreamRecord, device: int) 
 
 
 @inlined
+def _random_wait(stream: StreamRecord, chance: float) -> int:
+    """The TTIs that a sporadic device stays silent after its deadline. It has no memory."""
+    return int(math.log(chance) / math.log1p(-1.0 / (stream.period - stream.deadline + 1)))
+
+
+@inlined
 def _arriving(timeline: TimelineRecord, stream: StreamRecord, device: int) -> int:
     """The deadline of a device's new packet in the current TTI, or 0. It plans the next one."""
     if stream.next_arrival != timeline.tti:
         return 0
     period, deadline = stream.period, stream.deadline
+    stream.last_arrival = timeline.tti
     stream.next_arrival += period
     if stream.sporadic and period != deadline:
         chance = uniform(_key(timeline, timeline.tti), device, _ARRIVAL)
-        gap = math.log(chance) / math.log1p(-1.0 / (period - deadline + 1))
-        stream.next_arrival = timeline.tti + deadline + int(gap)
+        stream.next_arrival = timeline.tti + deadline + _random_wait(stream, chance)
     return int(deadline) if timeline.tti + deadline <= timeline.ttis else 0
 
 
@@ -119,6 +125,7 @@ def first_tti(
         )
         stream.sporadic = timeline.sporadic[request.slice]
         stream.next_arrival = _first_arrival(timeline, stream, request.device)
+        stream.last_arrival = NONE
         request.ttis_left = _arriving(timeline, stream, request.device)
         stream.gains[REPORTED] = stream.gains[ACTUAL] = request.gain
     for tti in range(1, timeline.delay + 1):
@@ -177,3 +184,53 @@ def draw_arrivals(timelines: Records[TimelineRecord], seed: int, streams: Stream
             timeline.tti = stream.next_arrival
             arrivals[timeline.tti, device] = _arriving(timeline, stream, device)
     return arrivals
+
+
+@kernel
+def draw_anew(
+    timelines: Records[TimelineRecord],
+    populations: Records[Population],
+    requests: Requests,
+    streams: Streams,
+    seed: int,
+) -> None:
+    """Draw all that a scheduler has not seen of a timeline, given what it has. Delays are 0 or 1.
+
+    It reads only the current reports, the path gains, and each device's last arrival.
+    """
+    timeline = timelines[0]
+    timeline.key = scramble(scramble(np.uint64(seed)))  # not that of the timeline with this seed
+    following = timeline.tti + 1
+    for i in range(len(requests)):
+        stream = streams[i]
+        chance = uniform(_key(timeline, NONE), requests[i].device, _ARRIVAL)
+        if stream.last_arrival == NONE:  # its first packet comes in the rest of the first period
+            stream.next_arrival = following + int(chance * max(stream.period - following, 0))
+        elif stream.sporadic and stream.period != stream.deadline:
+            earliest = max(stream.last_arrival + stream.deadline, following)
+            stream.next_arrival = earliest + _random_wait(stream, chance)
+        else:
+            stream.next_arrival = stream.last_arrival + stream.period
+        stream.gains[REPORTED] = stream.gains[ACTUAL] = requests[i].gain
+    if timeline.delay:
+        _fade_to(timeline, populations[0].antennas, requests, streams, ACTUAL, following)
+
+
+@kernel
+def draw_rest(
+    timelines: Records[TimelineRecord],
+    populations: Records[Population],
+    streams: Streams,
+    ttis: Records[Requests],
+) -> Floats:
+    """Write the rows after the first, with new packets as `ttis_left`. Return the actual gains."""
+    actual = np.empty(ttis.shape)
+    for tti in range(len(ttis)):
+        if tti:
+            for i in range(ttis.shape[1]):
+                ttis[tti, i] = ttis[tti - 1, i]
+                ttis[tti, i].ttis_left = 0
+            next_tti(timelines[0], populations[0], ttis[tti], streams)
+        for i in range(ttis.shape[1]):
+            actual[tti, i] = streams[i].gains[ACTUAL]
+    return actual

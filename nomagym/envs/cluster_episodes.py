@@ -1,7 +1,7 @@
 """The episodes of `NomaCluster-v0`. Each is a `Game` on one problem's table of clusters."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from nomagym.basics import checks
 from nomagym.basics.arrays import Flags, Floats, Integers, Observation
 from nomagym.basics.checks import InputError
 from nomagym.engine.records import NONE
-from nomagym.envs.episodes import Episodes
+from nomagym.envs.episodes import Episodes, Position
 from nomagym.kinds import CLUSTERS, kind_of
 from nomagym.physics import observation
 from nomagym.physics.game import Game
@@ -61,6 +61,12 @@ class ClusterEpisodes(Episodes):
     def single_with(self, rows: int, power: str | None = None) -> "ClusterEpisodes":
         CLUSTERS.require_own_power(power or self.power)
         return ClusterEpisodes(1, CLUSTERS.scenario, rows=rows)
+
+    def copy(self) -> Self:
+        other = super().copy()
+        other.games, other.units = [game.copy() for game in self.games], self.units.copy()
+        other._tables, other._seen, other._restarted = self._tables.copy(), None, []
+        return other
 
     def _start_sampled(self, n: int, seed: int) -> bool:
         return False  # a physics is Python code
@@ -122,6 +128,13 @@ class ClusterEpisodes(Episodes):
 
     def view(self, n: int) -> tuple[ClusterTTI, Allocation]:
         return self.tti(n), self.allocation(n)
+
+    def position(self, n: int) -> Position:
+        game = self.games[n]
+        here_w = 0.0 if game.row == NONE else game.table.downlink_w[game.row]
+        return Position(
+            game.subcarrier, game.granted_on, (game.left_w - here_w) / game.table.budget_w
+        )
 
     def why_illegal(self, n: int, action: int) -> str:
         game, names = self.games[n], request_names(self.tti(n).tti)

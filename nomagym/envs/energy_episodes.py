@@ -1,7 +1,7 @@
 """The episodes of `NomaEnergy-v0`. They are timelines too, but a step plays a whole TTI."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -63,6 +63,11 @@ class EnergyEpisodes(TimelineEpisodes):
 
     def single_with(self, rows: int, power: str | None = None) -> "EnergyEpisodes":
         return EnergyEpisodes(1, ENERGY.scenario, devices=rows)
+
+    def copy(self) -> Self:
+        other = super().copy()
+        other._actions, other._replays = [own.copy() for own in self._actions], {}
+        return other
 
     def restart(self, n: int, *arguments: Any) -> None:
         super().restart(n, *arguments)

@@ -1,11 +1,13 @@
 """The episodes that the compiled engine plays: all but those under a physics."""
 
 from abc import ABC
+from typing import Self
 
 from nomagym.allocation import Allocation
+from nomagym.basics.copies import copy_of_records
 from nomagym.compiled import TTIBatch
 from nomagym.engine.records import NONE
-from nomagym.envs.episodes import Episodes
+from nomagym.envs.episodes import Episodes, Position
 from nomagym.problem import Problem
 from nomagym.tti import TTI
 
@@ -13,11 +15,24 @@ from nomagym.tti import TTI
 class EngineEpisodes(TTIBatch, Episodes, ABC):
     """A compiled batch that also knows where its problems come from."""
 
+    def copy(self) -> Self:
+        other = super().copy()
+        other.cells, other.requests = copy_of_records(self.cells), copy_of_records(self.requests)
+        other.queue, other.scratch = copy_of_records(self.queue), self.scratch.copy()
+        if self.kind.over_time:
+            other.packets, other.margins = self.packets.copy(), self.margins.copy()
+        return other
+
     def allocation(self, n: int) -> Allocation:
         return self.allocation_of(n, self.tti(n))
 
     def allocation_for(self, tti: TTI) -> Allocation:
         return self.allocation_of(0, tti)
+
+    def position(self, n: int) -> Position:
+        cell = self.cells[n]
+        power_left = float(cell["power_left_w"] / cell["bs_power_w"])
+        return Position(int(cell["subcarrier"]), self.subcarriers(n), power_left)
 
     def why_illegal(self, n: int, action: int) -> str:
         problem = Problem(self.tti(n), self.power)

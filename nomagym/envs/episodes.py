@@ -5,11 +5,12 @@
 """
 
 import contextlib
+import copy
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -18,6 +19,7 @@ from nomagym.allocation import Allocation
 from nomagym.basics import checks, searching, seeds
 from nomagym.basics.arrays import Flags, Floats, Integers, Observation
 from nomagym.basics.checks import InputError
+from nomagym.basics.copies import shallow_copy
 from nomagym.engine.records import NONE
 from nomagym.kinds import Kind
 from nomagym.sources import Source
@@ -45,6 +47,20 @@ def refusing_older_episodes() -> Iterator[None]:
         _MEASURING_SINCE.reset(token)
 
 
+class Position(NamedTuple):
+    """How far one TTI has been played.
+
+    Attributes:
+        subcarrier: the one that is being filled.
+        granted_on: for each request, its sub-carrier or `NONE`.
+        power_left: the share of the budget that is left.
+    """
+
+    subcarrier: int
+    granted_on: Integers
+    power_left: float
+
+
 class Episodes(ABC):
     """`size` episodes on problems drawn from `source`, or all on one fixed problem."""
 
@@ -60,6 +76,7 @@ class Episodes(ABC):
     pays_at_end_of_tti = False
     refuses_test_seeds = False
     _unknown_options: tuple[str, ...] = ()  # those that have had their warning
+    played: list[int] | None = None  # a single environment adds its actions, if there is a list
     began = 0  # the clock at the last restart
     _playing: list[Any]  # each episode's problem, or its seed until someone asks for the object
 
@@ -85,6 +102,10 @@ class Episodes(ABC):
     @abstractmethod
     def allocation(self, n: int) -> Allocation:
         """The devices that episode `n` has completed so far."""
+
+    @abstractmethod
+    def position(self, n: int) -> Position:
+        """How far episode `n`'s TTI has been played."""
 
     @abstractmethod
     def why_illegal(self, n: int, action: int) -> str:
@@ -126,6 +147,24 @@ class Episodes(ABC):
     @abstractmethod
     def view(self, n: int) -> tuple[Any, ...]:
         """What a viewer shows of episode `n`."""
+
+    def copy(self) -> Self:
+        """Independent episodes in the same state. A subclass copies what its steps change."""
+        other = shallow_copy(self)
+        other._playing, other.played = self._playing.copy(), None
+        return other
+
+    def fork(self, seed: int | None) -> Self:
+        """For a batch of one: a copy that knows no more than a scheduler could."""
+        self.require_started(0)
+        searching.COUNTS.searches += 1
+        return self.copy()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        searching.COUNTS.searches += 1
+        other = memo[id(self)] = object.__new__(type(self))
+        vars(other).update(copy.deepcopy(vars(self), memo), played=None)
+        return other
 
     def restart(
         self, n: int, rng: np.random.Generator, seed: int | None = None, problem: Any = None

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from nomagym.basics.arrays import Floats, Integers, RecordArray
+from nomagym.basics.copies import copy_of_records, shallow_copy
 from nomagym.compiled import TTIBatch
-from nomagym.engine import delivery_chances, timeline_kernels
+from nomagym.engine import delivery_chances, timeline_kernels, timeline_sampling
 from nomagym.engine.compiling import with_fixed_types
-from nomagym.engine.records import POPULATION, STREAM, TIMELINE
+from nomagym.engine.records import NONE, POPULATION, STREAM, TIMELINE
 from nomagym.scenario import path_gains, population_record
 from nomagym.traffic.pattern import Traffic, timeline_record
+from nomagym.traffic.timeline import Timeline
 from nomagym.tti import cell_fields
 
 _advance = with_fixed_types(timeline_kernels.advance)
@@ -39,6 +41,39 @@ class SampledTimelines:
         timeline_kernels.start_sampled(
             batch.state, self.state, n, seed, gains, batch.kind.has_margins
         )
+
+    def copy(self) -> "SampledTimelines":
+        """An independent one in the same state."""
+        other = shallow_copy(self)
+        other.state = tuple(map(copy_of_records, self.state))  # type: ignore[assignment]
+        other.timelines, other._populations, other._streams = other.state
+        other._history = self._history.copy()
+        return other
+
+    def take_over(self, requests: RecordArray, timeline: Timeline, index: int) -> None:
+        """Go on with a stored timeline from its TTI `index`, as episode 0.
+
+        Then call `draw_anew`.
+        """
+        traffic, path_gains = timeline.drawn_by  # type: ignore[misc]
+        self.timelines[0] = timeline_record(traffic)[0]
+        self.timelines["tti"][0] = index
+        self._populations[0] = population_record(traffic.scenario)[0]
+        streams = self._streams[0, : len(requests)]
+        streams["path_gain"] = path_gains[1 - requests["uplink"], requests["device"]]
+        for field in ("period", "deadline", "sporadic"):
+            streams[field] = self.timelines[field][0, requests["slice"]]
+        has_arrived = timeline._arrivals[: index + 1] > 0
+        last = np.where(has_arrived, np.arange(index + 1)[:, None], NONE).max(axis=0)
+        streams["last_arrival"] = last[requests["device"]]
+        self.remember(traffic.ttis)
+
+    def draw_anew(self, requests: RecordArray, seed: int) -> list[RecordArray]:
+        """Give episode 0 another future. Return copies of the records that it follows from."""
+        timeline_sampling.draw_anew(
+            self.timelines, self._populations, requests, self._streams[0], seed
+        )
+        return list(map(copy_of_records, self.state))
 
     def remember(self, ttis: int) -> None:
         """Make room for the sub-carriers of so many TTIs in each episode."""

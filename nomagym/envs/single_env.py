@@ -1,16 +1,20 @@
 """Gymnasium's interface to one episode. It checks the action, and the engine does the rest."""
 
 import operator
-from typing import Any
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils import seeding
 from numpy.typing import NDArray
 
 from nomagym.allocation import Allocation
-from nomagym.basics import checks
+from nomagym.basics import checks, seeds
 from nomagym.basics.arrays import Observation
 from nomagym.basics.checks import InputError
+from nomagym.basics.copies import shallow_copy
 from nomagym.envs.episodes import STEP_COUNTERS, Episodes, raises_on_illegal
 from nomagym.envs.spec import SpecAttribute
 from nomagym.traffic.schedule import Schedule
@@ -23,6 +27,7 @@ class SingleEnv(gym.Env[Observation, Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
     spec: Any = SpecAttribute()
+    _first_seed: int | None = None  # of a fork
 
     def __init__(self, episodes: Episodes, render_mode: str | None, observe_mask: bool) -> None:
         self._observe_mask = checks.flag("observe_mask", observe_mask)
@@ -52,6 +57,44 @@ class SingleEnv(gym.Env[Observation, Any]):
 
     def _first_step(self) -> tuple[Observation, dict[str, Any]]:
         raise NotImplementedError
+
+    def fork(self, seed: int | None = None) -> Self:
+        """An independent environment in the same state, for a search. It has no wrappers.
+
+        On a timeline it draws anew all that a scheduler has not seen: the actual gains, and later
+        channels and packets. That needs a timeline that a `Traffic` has drawn, with no trace and a
+        `report_delay` of at most 1.
+
+        Args:
+            seed: for those draws, and for its `np_random`. By default the draws follow from
+                Python's global generator, which a comparison seeds.
+
+        Example:
+            >>> env = gym.make("NomaSlice-v0")
+            >>> observation, info = env.reset(seed=0)
+            >>> step = env.unwrapped.fork().step(info["action_mask"].argmax())
+        """
+        if seed is not None:
+            seed = checks.integer("seed", seed, 0) % seeds.LIMIT
+        other = shallow_copy(self)
+        other._episodes = self._episodes.fork(seed)
+        other._viewer = Viewer(self.render_mode)
+        # Making a generator takes longer than all the rest, so each is made when it is first used.
+        other.action_space = shallow_copy(self.action_space)
+        other.action_space._np_random = None
+        other._np_random, other._np_random_seed, other._first_seed = None, None, seed
+        return other
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Gymnasium's generator, from which an episode without a seed takes its problem."""
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = seeding.np_random(self._first_seed)
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = value, -1
 
     @property
     def tti(self) -> Any:
@@ -97,13 +140,13 @@ class MaskedEnv(SingleEnv):
     """An environment whose steps fill one sub-carrier after another, with masks."""
 
     illegal_actions = 0  # since it was made
+    _more_info: Mapping[str, int] = MappingProxyType({})
 
     def __init__(
         self, episodes: Episodes, render_mode: str | None, on_illegal: str, observe_mask: bool
     ) -> None:
         self._strict = raises_on_illegal(on_illegal)
         self._mask: NDArray[np.int8] | None = None
-        self._more_info: dict[str, int] = {}
         super().__init__(episodes, render_mode, observe_mask)
 
     def _first_step(self) -> tuple[Observation, dict[str, Any]]:
@@ -133,6 +176,8 @@ class MaskedEnv(SingleEnv):
             raise episodes.refuse(0, index)
         for count in STEP_COUNTERS:
             count(1)
+        if episodes.played is not None:
+            episodes.played.append(index)
         observation, admitted, over, illegal = episodes.play_and_observe(index)
         if illegal:
             self.illegal_actions += 1

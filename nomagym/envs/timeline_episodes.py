@@ -1,16 +1,21 @@
 """The episodes of the environments with traffic. Each is a timeline, played TTI by TTI."""
 
+import random
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
+from nomagym.allocation import Allocation
 from nomagym.basics import checks
 from nomagym.basics.arrays import Flags, Floats, Integers
 from nomagym.basics.checks import InputError
+from nomagym.comparison.assignments import under_rule
 from nomagym.compiled import TTIBatch
 from nomagym.engine.records import NONE
 from nomagym.envs.engine_episodes import EngineEpisodes
+from nomagym.envs.forked_timeline import ForkedTimeline
 from nomagym.envs.sampled_timelines import ChannelDraws, SampledTimelines
 from nomagym.kinds import STALE_REPORTS, Kind
 from nomagym.measured_cell import MeasuredCell
@@ -32,6 +37,8 @@ class TimelineEpisodes(EngineEpisodes):
     """
 
     before_transmitting: Callable[[], None] | None = None  # a trainer's hook, called at each step
+    _inherited: tuple[Allocation, ...] = ()  # in a fork of a stored timeline, its earlier TTIs'
+    _has_warned = False
 
     def __init__(
         self,
@@ -81,7 +88,53 @@ class TimelineEpisodes(EngineEpisodes):
     def single_with(self, rows: int, power: str | None = None) -> "TimelineEpisodes":
         return TimelineEpisodes(self.kind, 1, "traffic", power or self.power, rows=rows)
 
+    def copy(self) -> Self:
+        other = super().copy()
+        other._sampled, other.earned = self._sampled.copy(), self.earned.copy()
+        other._cursors = {n: cursor.copy() for n, cursor in self._cursors.items()}
+        return other
+
+    def fork(self, seed: int | None) -> Self:
+        """The fork is always sampled in compiled code, also where its parent is stored."""
+        other, parent = super().fork(seed), self._playing[0]
+        cursor = self._cursors.get(0)
+        if cursor and parent.drawn_by is None:
+            raise InputError(
+                "fork needs the Traffic that drew the timeline, to draw its future anew; a "
+                "timeline "
+                "from a file, from measurements or of your own making has none"
+            )
+        delay = parent.drawn_by[0].report_delay if cursor else self._sampled.timelines["delay"][0]
+        if delay > 1:
+            raise InputError(f"fork needs a report_delay of 0 or 1, not {delay}")
+        if self.cells["done"][0]:  # nothing is left to draw
+            return other
+        requests = other.requests[0, : self.cells["requests"][0]]
+        if cursor:
+            other._sampled.take_over(requests, parent, cursor.index)
+            other._cursors, other._inherited = {}, tuple(cursor.allocations)
+        state = other._sampled.draw_anew(requests, random.getrandbits(62) if seed is None else seed)
+        if isinstance(parent, int):
+            parent = partial(self.source.sample, parent)
+        other._playing[0] = ForkedTimeline(parent, state)
+        return other
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        if self._playing[0] is not None and not self.done().all() and not self._has_warned:
+            self._has_warned = True
+            checks.warn(
+                "a deep copy of %s holds the true future, however it is seeded, so a search on it "
+                "scores too well; use env.unwrapped.fork()",
+                self.kind.id,
+            )
+        return super().__deepcopy__(memo)
+
+    def problem(self, n: int) -> Any:
+        problem = super().problem(n)
+        return problem() if isinstance(problem, ForkedTimeline) else problem
+
     def _start_sampled(self, n: int, seed: int) -> bool:
+        self._inherited = ()
         source = self.source
         traffic = source.traffic_of(seed) if isinstance(source, TrafficMixture) else source
         if not (isinstance(traffic, Traffic) and samples_as_ours(traffic)) or traffic.trace:
@@ -183,7 +236,10 @@ class TimelineEpisodes(EngineEpisodes):
         timeline, cursor = self.problem(n), self._cursors.get(n)
         if cursor is None:
             cursor = timeline.cursor()
-            for subcarriers in self._sampled.past(n, len(records_of(cursor.tti))):
+            for allocation in self._inherited:  # its powers may have been spread already
+                cursor.finish(under_rule(cursor.tti, allocation.grants, self.power))
+            past = self._sampled.past(n, len(records_of(cursor.tti)))
+            for subcarriers in past[len(self._inherited) :]:
                 batch = TTIBatch.of(cursor.tti, self.power)
                 cursor.finish(batch.allocation_of(0, cursor.tti, subcarriers))
         return cursor.schedule(self.allocation_of(n, cursor.tti))

@@ -1,7 +1,7 @@
 """The episodes of `NomaSlice-v0`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from nomagym import utility
 from nomagym.allocation import Allocation
@@ -58,6 +58,11 @@ class TTIEpisodes(EngineEpisodes):
         single = TTIEpisodes(1, "paper", power or self.power, rows=rows)
         single.show_utility(self.shows_utility)
         return single
+
+    def copy(self) -> Self:
+        other = super().copy()
+        other._tables, other._earned = self._tables.copy(), self._earned.copy()
+        return other
 
     def _start_sampled(self, n: int, seed: int) -> bool:
         if self._population is None:

@@ -1,9 +1,8 @@
 """The rules of `NomaCluster-v0`: fill one sub-carrier after another, one request at a time."""
 
-import copy
-
 import numpy as np
 
+from nomagym.basics.copies import shallow_copy
 from nomagym.engine.records import NONE
 from nomagym.physics.table import ClusterTable
 
@@ -65,7 +64,7 @@ class Game:
 
     def copy(self) -> "Game":
         """An independent game in the same state."""
-        other = copy.copy(self)
+        other = shallow_copy(self)
         other.granted_on = self.granted_on.copy()
         other.rows = self.rows.copy()
         other._earned = self._earned.copy()

@@ -1,8 +1,10 @@
 """Asking a model, a torch module or a plain function for an action, each in its own way."""
 
+import contextlib
 import copy
 import inspect
 import random
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -78,6 +80,15 @@ class PolicyCaller:
         if "deterministic" not in self._names:
             return "It takes no argument deterministic from us, so any random choices are its own"
         return "It takes its best actions" if self._deterministic else "It samples its actions"
+
+    @contextlib.contextmanager
+    def sampling(self) -> Iterator[None]:
+        """Inside, the policy is asked to draw its actions."""
+        usual, self._deterministic = self._deterministic, False
+        try:
+            yield
+        finally:
+            self._deterministic = usual
 
     def reset(self) -> None:
         """Begin an episode."""

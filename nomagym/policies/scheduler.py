@@ -1,8 +1,9 @@
 """`from_policy`: any policy as a scheduler, so that it can be measured against the optimum."""
 
 import contextlib
+import copy
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import gymnasium as gym
@@ -10,11 +11,13 @@ import gymnasium as gym
 from nomagym.allocation import Scheduler
 from nomagym.basics import checks
 from nomagym.basics.checks import InputError
+from nomagym.basics.copies import shallow_copy
 from nomagym.basics.failures import described
 from nomagym.comparison.outcome import OUR_PLAYERS
 from nomagym.kinds import CLUSTERS, KINDS, ONE_TTI, Training
 from nomagym.physics.problem import ClusterTTI
 from nomagym.policies import private_names, torch_modes
+from nomagym.policies.best_of import MAX_SAMPLES, ONLY_ONE_TTI
 from nomagym.policies.calling import TEAM_ADVICE, PolicyCaller, TeamCaller
 from nomagym.problem import TUPLE_ADVICE
 from nomagym.traffic.timeline import AnyProblem, Timeline, ttis_of
@@ -22,7 +25,12 @@ from nomagym.tti import POWER_RULES, TTI
 
 
 def from_policy(
-    policy: Any, env: Any = None, *, power: str | None = None, deterministic: bool = True
+    policy: Any,
+    env: Any = None,
+    *,
+    power: str | None = None,
+    deterministic: bool = True,
+    samples: int = 1,
 ) -> Scheduler:
     """A scheduler that decides as the policy does in its own environment.
 
@@ -47,6 +55,8 @@ def from_policy(
             A function without `env` plays the rule of the comparison that it is in.
         deterministic: whether a model takes its best action, and does not draw one. A function or
             a module gets this too, if it has an argument of that name.
+        samples: play one TTI so many times, and keep the best. All but the first draw their
+            actions.
 
     Returns:
         The scheduler, for `agents.compare`, `Recorder.record` or `Timeline.play`.
@@ -74,8 +84,22 @@ def from_policy(
         calling, env = TeamCaller, env.whole
     caller = calling(policy, checks.flag("deterministic", deterministic))
     if env is None and own is not None:
-        return PolicyScheduler(caller, own, power, model=policy)
-    return PolicyScheduler(caller, env, power)
+        return PolicyScheduler(caller, own, power, model=policy).best_of(samples)
+    return PolicyScheduler(caller, env, power).best_of(samples)
+
+
+class Play(NamedTuple):
+    """One episode on a TTI.
+
+    Attributes:
+        actions: as the environment got them, inside any wrappers.
+        move_on: its last action.
+        observations: as the policy saw them before each of its own steps.
+    """
+
+    actions: list[int]
+    move_on: int
+    observations: list[Any]
 
 
 class PolicyScheduler:
@@ -85,6 +109,9 @@ class PolicyScheduler:
     """
 
     _has_no_rule = _has_no_env = False
+    samples = 1
+    last_play: Play | None = None  # inside `keeping_its_play`: the one whose answer it gave
+    _keeps_its_play = False
 
     def __init__(
         self, caller: PolicyCaller, env: Any, power: str | None, model: Any = None
@@ -131,18 +158,52 @@ class PolicyScheduler:
         self.illegal_actions: Any = 0 if isinstance(actions, gym.spaces.Discrete) else None
         is_learned = not is_a_function or hasattr(policy, "parameters")  # as a torch module has
         self.trained_on = Training(kind, None if guessed else borrowed_env.source, is_learned)
-        self.remark = f"is played in {borrowed_env.described()}. {caller.described()}"
+        self._played_in = f"is played in {borrowed_env.described()}. {caller.described()}"
         self.reset()
+
+    @property
+    def remark(self) -> str:
+        """What a comparison prints of it."""
+        if self.samples == 1:
+            return self._played_in
+        return f"{self._played_in}, and keeps the best of {self.samples} plays"
+
+    @property
+    def policy(self) -> Any:
+        """The user's model or function."""
+        return self._caller.policy
+
+    @contextlib.contextmanager
+    def keeping_its_play(self) -> Iterator[None]:
+        """Inside, each answer sets `last_play`."""
+        self._keeps_its_play = True
+        try:
+            yield
+        finally:
+            self._keeps_its_play, self.last_play = False, None
+
+    def best_of(self, samples: int) -> "PolicyScheduler":
+        """The same policy, which plays each TTI so many times."""
+        if checks.integer("samples", samples, 1, MAX_SAMPLES) == self.samples:
+            return self
+        if self._kind.over_time:
+            raise InputError(ONLY_ONE_TTI)
+        other = shallow_copy(self)
+        other.samples = samples
+        return other
 
     def under_power(self, power: str | None, has_physics: bool = False) -> "PolicyScheduler":
         """The scheduler for a comparison under this rule. A policy with its own rule keeps that."""
         if has_physics:
-            fitting = PolicyScheduler(self._caller, None, None) if self._has_no_env else self
+            fitting = self._anew(None) if self._has_no_env else self
             fitting._match_environment(has_physics)
             return fitting
         if power in (None, self.power) or not self._has_no_rule:
             return self
-        return PolicyScheduler(self._caller, None, power)
+        return self._anew(power)
+
+    def _anew(self, power: str | None) -> "PolicyScheduler":
+        return PolicyScheduler(self._caller, None, power).best_of(self.samples)
 
     def _follow_training(self) -> None:
         """Take the wrappers as they are now, also if the model has been given other ones."""
@@ -178,6 +239,17 @@ class PolicyScheduler:
         self.illegal_actions, self._has_no_env = illegal_actions, True
 
     def __call__(self, problem: AnyProblem) -> Any:
+        best, best_play = self._answer(problem), self.last_play
+        if self.samples > 1:
+            with self._caller.sampling():
+                for _ in range(self.samples - 1):
+                    answer = self._answer(problem)
+                    if answer.objective > best.objective:
+                        best, best_play = answer, self.last_play
+            self.last_play = best_play
+        return best
+
+    def _answer(self, problem: AnyProblem) -> Any:
         from nomagym.envs.episodes import refusing_older_episodes
 
         self._match_environment(isinstance(problem, ClusterTTI))
@@ -228,7 +300,11 @@ class PolicyScheduler:
         caller = self._caller
         borrowed_env = self._borrowed_env
         caller.reset()
+        episodes.played = [] if self._keeps_its_play else None
         observation, info = borrowed_env.reset(episodes)
+        seen: list[Any] = []
+        if self._keeps_its_play:
+            self.last_play = Play(episodes.played, episodes.rows, seen)
         illegal_before = getattr(env.unwrapped, "illegal_actions", 0)
         began = episodes.began
         over = not episodes.offers_a_choice()
@@ -238,6 +314,8 @@ class PolicyScheduler:
             first = steps == 0
             if borrowed_env.ends_each_tti and info.get("tti") != tti_index:
                 first, caller.state, tti_index = True, None, info.get("tti")
+            if self._keeps_its_play:
+                seen.append(copy.deepcopy(observation))
             action = caller(env, observation, info, first)
             if type(env.action_space) is gym.spaces.Discrete:
                 last = episodes.rows if borrowed_env.plain else int(env.action_space.n) - 1

@@ -9,6 +9,7 @@ import numpy as np
 
 from nomagym.allocation import Allocation, Grant, rounded
 from nomagym.basics.arrays import Integers
+from nomagym.basics.copies import shallow_copy
 from nomagym.engine import timeline_kernels
 from nomagym.engine.records import CELL, NONE
 from nomagym.traffic.schedule import Schedule
@@ -33,12 +34,19 @@ class Cursor:
         self._ttis, self._arrivals, self._actual = ttis, arrivals, actual_gains
         self._spreading = spreading
         self._actions = {name: action for action, name in enumerate(request_names(ttis[0]))}
-        self._allocations: list[Allocation] = []
+        self.allocations: list[Allocation] = []  # of each TTI that is over
         self._delivered: list[tuple[str, ...]] = []
         self.earned: list[float] = []  # the weight delivered in each TTI that is over
         self._costs: list[float] = []  # the price of the power that each one sent
         self.index, self.over = 0, False
         self.tti = with_ttis_left(ttis[0], arrivals[0])  # as a scheduler is handed it
+
+    def copy(self) -> "Cursor":
+        """An independent cursor at the same position."""
+        other = shallow_copy(self)
+        other.allocations, other._delivered = self.allocations.copy(), self._delivered.copy()
+        other.earned, other._costs = self.earned.copy(), self._costs.copy()
+        return other
 
     def finish(self, allocation: Allocation) -> tuple[str, ...]:
         """End the current TTI and go on to the next, if there is one. Return who is delivered."""
@@ -63,7 +71,7 @@ class Cursor:
                 sent = zip(allocation.grants, power_w[actions].tolist(), strict=True)  # type: ignore[index]
                 grants = tuple(Grant(*grant[:3], power) for grant, power in sent)
                 allocation = dataclasses.replace(allocation, grants=grants)
-        self._allocations.append(allocation)
+        self.allocations.append(allocation)
         self._delivered.append(delivered)
         self.earned.append(earned)
         self._costs.append(tti.energy_price and tti.energy_price * math.fsum(power_w.tolist()))
@@ -84,12 +92,12 @@ class Cursor:
 
     def schedule(self, unfinished: Allocation = _NOTHING) -> Schedule:
         """The schedule so far. With fresh reports it counts the current TTI's `unfinished` part."""
-        to_come = len(self._ttis) - len(self._allocations)
+        to_come = len(self._ttis) - len(self.allocations)
         if self._actual is None:
-            allocations = self._allocations + [unfinished, *[_NOTHING] * to_come][:to_come]
+            allocations = self.allocations + [unfinished, *[_NOTHING] * to_come][:to_come]
             earned, delivered = [allocation.objective for allocation in allocations], None
         else:
-            allocations, earned = self._allocations + [_NOTHING] * to_come, self.earned
+            allocations, earned = self.allocations + [_NOTHING] * to_come, self.earned
             delivered = (*self._delivered, *[()] * to_come)
         objective = rounded(math.fsum([*earned, *(-cost for cost in self._costs)]))
         return Schedule(objective, tuple(allocations), delivered=delivered)

@@ -8,7 +8,7 @@ import numpy as np
 from nomagym.basics.arrays import Floats, RecordArray
 from nomagym.device import LINKS, SLICES, sampled_devices, unchecked_devices
 from nomagym.engine import records
-from nomagym.scenario import Scenario, path_gains, population_record
+from nomagym.scenario import Scenario, population_record
 from nomagym.tti import TTI, records_of, unchecked_tti
 
 # The reports, and by TTI and request the actual gains.
@@ -35,22 +35,23 @@ def report_error_db(antennas: int, correlation: float) -> float:
 
 
 def _faded(
-    scenario: Scenario, pattern: RecordArray, seed: int, gains: Floats | None = None
+    scenario: Scenario, pattern: RecordArray, seed: int, gains: Floats
 ) -> tuple[RecordArray, Floats]:
-    """By TTI, the requests and their actual gains. `gains` replace the scenario's path gains."""
+    """By TTI, the requests and their actual gains. `gains` are the path gains."""
     from nomagym.engine import timeline_sampling
 
     population = population_record(scenario)
     rows = np.zeros((int(pattern["ttis"][0]), scenario.max_requests), records.REQUEST)
-    gains = path_gains(scenario, population, seed) if gains is None else gains
     actual = timeline_sampling.draw_ttis(pattern, population, seed, gains, rows)
     rows["ttis_left"] = 1
     return rows, actual
 
 
-def sampled(scenario: Scenario, cell: TTI, pattern: RecordArray, seed: int) -> Channels:
-    """A seed's devices and channels, in TTIs like `cell`."""
-    rows, actual = _faded(scenario, pattern, seed)
+def sampled(
+    scenario: Scenario, cell: TTI, pattern: RecordArray, seed: int, gains: Floats
+) -> Channels:
+    """A seed's devices and their fading over these path gains, in TTIs like `cell`."""
+    rows, actual = _faded(scenario, pattern, seed, gains)
     return tuple(unchecked_tti(cell, sampled_devices(r, scenario.devices), r) for r in rows), actual
 
 

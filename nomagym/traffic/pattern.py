@@ -16,7 +16,7 @@ from nomagym.basics.scenario_files import resolve
 from nomagym.device import SLICES
 from nomagym.engine import records
 from nomagym.kinds import timeline_features
-from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario
+from nomagym.scenario import FIELDS, NAMED as CELLS, Scenario, path_gains, population_record
 from nomagym.tables.overriding import NOISE_FIELDS
 from nomagym.trace import Trace, named_trace
 from nomagym.traffic import arrivals, fading, limits
@@ -243,15 +243,27 @@ class Traffic:
             (ttis, actual), first = self._measured.window(seed)
             if any(tti.energy_price != self.energy_price for tti in ttis):
                 ttis = tuple(dataclasses.replace(t, energy_price=self.energy_price) for t in ttis)
+        elif self.trace is not None:
+            ttis, actual = fading.surveyed(self.scenario, self.cell(), timeline_record(self), seed)
         else:
-            draw = fading.sampled if self.trace is None else fading.surveyed
-            ttis, actual = draw(self.scenario, self.cell(), timeline_record(self), seed)
+            gains = path_gains(self.scenario, population_record(self.scenario), seed)
+            ttis, actual = fading.sampled(
+                self.scenario, self.cell(), timeline_record(self), seed, gains
+            )
         pattern, streams = timeline_record(self), {} if self.trace is None else self.trace.streams
         pattern["ttis"] = len(ttis)
         packets = arrivals.packets(pattern, seed, ttis[0].devices, streams, first)
-        return Timeline(
-            ttis, packets, actual.tolist() if self.report_delay else None, self.spread_power
-        )
+        actual_gains = actual.tolist() if self.report_delay else None
+        timeline = Timeline(ttis, packets, actual_gains, self.spread_power)
+        if self.trace is None:
+            vars(timeline)["drawn_by"] = self._without_code, gains
+        return timeline
+
+    @cached_property
+    def _without_code(self) -> "Traffic":
+        """The same with none of a user's classes or functions, so that a timeline still pickles."""
+        cell = {name: getattr(self.scenario, name) for name in FIELDS} | {"channel": "paper"}
+        return Traffic(scenario=Scenario(**cell), **{name: getattr(self, name) for name in PATTERN})
 
     def held_out(self, part: range, count: int) -> list[Timeline]:
         """Internal: the first `count` timelines of a held-out `part` of the seeds."""

@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from nomagym.allocation import Allocation, Scheduler
 from nomagym.basics import checks
-from nomagym.basics.arrays import Integers
+from nomagym.basics.arrays import Floats, Integers
 from nomagym.basics.checks import InputError, shown
 from nomagym.device import unchecked_devices
 from nomagym.kinds import timeline_features
@@ -80,6 +80,9 @@ class Timeline:
     packets: tuple[Packet, ...]
     actual_gains: tuple[tuple[float, ...], ...] | None = None
     spread_power: bool = True
+
+    # For a fork: the `Traffic` that drew it, and its path gains by link and device.
+    drawn_by: ClassVar[tuple[Any, Floats] | None] = None
 
     if TYPE_CHECKING:
         _index: dict[str, int] = dataclasses.field(init=False)  # of each device, by id

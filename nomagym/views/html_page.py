@@ -73,9 +73,10 @@ def whole(title: str, body: str) -> str:
 """
 
 
-def image(title: str, figure: Figure) -> str:
+def image(title: str, figure: Figure, wide: bool = False) -> str:
     encoded = base64.b64encode(png(figure)).decode()
-    return f'<img alt="{escape(title)}" src="data:image/png;base64,{encoded}">'
+    style = ' style="width: 60rem"' if wide else ""
+    return f'<img alt="{escape(title)}"{style} src="data:image/png;base64,{encoded}">'
 
 
 @plain_text()

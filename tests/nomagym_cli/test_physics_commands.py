@@ -127,7 +127,17 @@ def test_a_scenario_file_has_a_table_for_its_physics(tmp_path):
 
 def test_solve_takes_a_table_of_devices_or_a_stored_problem(command, tmp_path):
     status, out, _ = command(
-        "solve", "devices.csv", "--scenario", "triples", *MINE, "--out", "a.png", "--out", "a.lp"
+        "solve",
+        "devices.csv",
+        "--scenario",
+        "triples",
+        *MINE,
+        "--set",
+        "distortion=0.001",
+        "--out",
+        "a.png",
+        "--out",
+        "a.lp",
     )
     assert (status, "proven optimal" in out, (tmp_path / "a.lp").exists()) == (0, True, True)
     problem = SMALL.replace(physics=Impaired, distortion=0.2).sample(0)
