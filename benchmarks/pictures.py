@@ -1,6 +1,9 @@
 """The manual's pictures of results. Name some of the functions below, to draw only those."""
 
+import contextlib
+import re
 import sys
+import tempfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,10 +14,7 @@ import agents
 from agents.export import network_of
 from nomagym import Traffic
 from nomagym.basics import seeds
-from nomagym.suite.results import references
-from nomagym.suite.tasks import BUDGET
-from nomagym.views import curves, figures, schedule_picture, score_picture
-from nomagym.views.score_tables import Section
+from nomagym.views import curves, figures, schedule_picture
 
 FOLDER = Path(__file__).parent.parent / "docs" / "images"
 
@@ -60,9 +60,16 @@ def reference_curves():
 
 
 def learners():
-    tasks = BUDGET["budget"]
-    section = Section("budget", tasks, tasks, rows=[], references=references("budget"))
-    figures.save(score_picture.draw([section]), FOLDER / "learners.png")
+    agents.score([], "budget").save_curves(FOLDER / "learners.png")
+
+
+def mistakes():
+    """Those of the last policy on the manual's page about explaining."""
+    page = (FOLDER.parent / "explain.md").read_text(encoding="utf-8")
+    names = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    names["explanation"].save(FOLDER / "mistakes.png")
 
 
 def price():
@@ -84,6 +91,6 @@ def price():
 
 
 if __name__ == "__main__":
-    for picture in (episode, timeline, sweep, reference_curves, learners, price):
+    for picture in (episode, timeline, sweep, reference_curves, learners, mistakes, price):
         if picture.__name__ in (sys.argv[1:] or [picture.__name__]):
             picture()

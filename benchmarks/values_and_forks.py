@@ -21,7 +21,7 @@ def seconds(function, *arguments, **options):
 
 
 def all_values(scenario, episodes):
-    """In the states of a good policy and of a random one, against one `ilp` solve of those cells."""
+    """In the states of a good policy and of a random one, against the mean `ilp` solve."""
     cell, agent, rng = Scenario.load(scenario), agents.load("ppo-v2"), np.random.default_rng(0)
     solve_s = statistics.fmean(
         seconds(baselines.solve, cell.sample(s), "ilp") for s in seeds.VALIDATION[:30]

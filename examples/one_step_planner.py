@@ -1,4 +1,4 @@
-"""A planner on a timeline: try each of a few actions on several forks, and take the best on average.
+"""A planner on a timeline: try a few actions on several forks, and take the best on average.
 
 A fork draws the unseen channels anew, so the planner knows no more than any scheduler. Score it
 with: nomagym score examples/one_step_planner.py:planner --tasks energy

@@ -8,7 +8,6 @@ import shutil
 import sys
 
 import nbformat
-import numpy as np
 import pytest
 from cells import ROOT
 from nbclient import NotebookClient
@@ -19,8 +18,12 @@ import baselines
 from agents.learning import starting
 from agents.mixtures import MIXTURES
 from agents.runs.run_files import SHIPPED_NAMES
+from baselines.table import UNDER_A_PHYSICS
 from nomagym import (
     CELL_COLUMNS,
+    CLUSTER_CELL_COLUMNS,
+    CLUSTER_REQUEST_COLUMNS,
+    CLUSTER_TASKS,
     ENERGY_CELL_COLUMNS,
     ENERGY_DEVICE_COLUMNS,
     REQUEST_COLUMNS,
@@ -57,6 +60,10 @@ def blocks(page, language):
         ("stock_maskable_ppo", r"[1-9]\d\.\d% of the optimum"),
         ("torch_policy", r"\n9\d\.\d% of the optimum"),
         ("own_heuristic", r"\nfirst_fit +1\d\.\d\d"),
+        ("hardware_distortion", r"optimal is the proven optimum under this physics"),
+        ("short_packets", r"\npriced +\d\.\d\d"),
+        ("sum_rate", r"the optimum at these powers"),
+        ("paper_physics", r"tight: ([\d.]+) by the engine, \1 by the table"),
         ("own_channel", r"\nppo-v2 +\d+\.\d\d"),
     ],
 )
@@ -86,19 +93,48 @@ def test_the_notebook_runs_and_shows_tables_and_pictures(tmp_path, monkeypatch):
     shown = [
         output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
     ]
-    assert sum("image/png" in data for data in shown) == 3
-    assert sum("<table>" in data.get("text/html", "") for data in shown) == 4
+    assert sum("image/png" in data for data in shown) == 4
+    assert sum("<table>" in data.get("text/html", "") for data in shown) == 6
 
 
 @pytest.mark.slow
-def test_recorded_demonstrations_are_legal(tmp_path):
-    run_script(ROOT / "examples" / "ilp_demonstrations.py", tmp_path)
-    with np.load(tmp_path / "demonstrations.npz") as data:
-        assert np.take_along_axis(data["action_mask"], data["action"][:, None], 1).all()
-        assert data["reward"].sum() / 20 > 15
+def test_the_example_on_imitation_learns_in_both_ways(tmp_path):
+    printed = run_script(ROOT / "examples" / "imitation.py", tmp_path, 1)
+    assert len(re.findall(r"\n(all the best|plain) .*  [6-9]\d\.\d\d% \[", printed)) == 2
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.slow
+def test_the_search_improves_on_the_policy_that_it_wraps(tmp_path):
+    printed = run_script(ROOT / "examples" / "rollout_search.py", tmp_path, 3)
+    assert re.search(r"search - ppo-cluster +\+0\.(?!000)", printed)
+
+
+@pytest.mark.slow
+def test_the_planner_and_the_short_learner_are_scored():
+    planner = f"{ROOT}/examples/one_step_planner.py:planner"
+    comparison = agents.compare([planner], "energy", changes={"ttis": 8}, ttis=1)
+    assert (comparison.summaries[planner].share.mean > 0.5, "searches" in str(comparison)) == (
+        True,
+        True,
+    )
+    learner = f"{ROOT}/examples/short_learner.py:learn"
+    scores = agents.score_learners([learner], ["tight"], steps=2048, seeds=1, validation=True)
+    (curve,) = scores.curves[learner]["tight"]
+    assert (len(curve), curve[-1][1] > curve[0][1]) == (9, True)
+
+
+@pytest.mark.slow
+def test_the_page_on_explaining_shows_what_is_printed(tmp_path):
+    page = ROOT / "docs" / "explain.md"
+    (tmp_path / "snippets.py").write_text("\n".join(blocks(page, "python")))
+    printed = run_script(tmp_path / "snippets.py", tmp_path)
+    assert [each in printed for each in blocks(page, "text")] == [True, True]
+    assert re.search(r"That has (\S+%)", page.read_text(encoding="utf-8"))[1] in printed
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p.stem != "explain"], ids=lambda p: p.name
+)
 @pytest.mark.slow
 def test_python_snippets_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -129,8 +165,9 @@ def test_shell_snippets_parse_and_the_readmes_quick_ones_run(command, tmp_path):
             if line.startswith("nomagym "):
                 words = shlex.split(line, comments=True)[1:]
                 _parser().parse_args(words)
-                if words[0] in ("solve", "compare") and (
-                    page.name == "README.md" or "examples/plant.toml" in words
+                reads_an_example = any(word.startswith("examples/") for word in words)
+                if page.name == "README.md" or (
+                    words[0] in ("solve", "compare") and reads_an_example
                 ):
                     assert command(*words)[0] == 0
                     ran += 1
@@ -167,7 +204,8 @@ def test_links_lead_somewhere(page):
         ("stale", [*STALE_REQUEST_COLUMNS[38:], *STALE_CELL_COLUMNS[46:], *list(TRAFFIC)[3:6]]),
         ("energy", [ENERGY_DEVICE_COLUMNS[14], *ENERGY_CELL_COLUMNS[10:], *list(TRAFFIC)[6:]]),
         ("agents", SHIPPED_NAMES),
-        ("suite", TASKS),
+        ("suite", [*TASKS, *CLUSTER_TASKS]),
+        ("physics", [*CLUSTER_REQUEST_COLUMNS[:26], *CLUSTER_CELL_COLUMNS, *UNDER_A_PHYSICS]),
     ],
 )
 def test_reference_pages_are_complete(page, names):
@@ -181,7 +219,7 @@ def test_the_reference_lists_the_mixtures():
 
 
 def test_the_tables_of_the_suite_are_those_that_it_prints(tmp_path):
-    scores = agents.score([])
+    scores = agents.score([], [*TASKS, *CLUSTER_TASKS])
     scores.save(tmp_path / "table.md")
     printed = (tmp_path / "table.md").read_text(encoding="utf-8").partition("\nEach ±")[0]
     assert printed in (ROOT / "docs" / "results.md").read_text(encoding="utf-8")

@@ -1,3 +1,3 @@
 """The package's version, for the modules that write it into files."""
 
-VERSION = "0.6.0"
+VERSION = "0.7.0"
