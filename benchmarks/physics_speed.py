@@ -45,10 +45,10 @@ def tables(name):
         (large_s, usual_s), (large_mb, usual_mb) = (
             (measure(larger), measure(cell)) for measure in (table_s, table_mb)
         )
-        measured = f"{1e3 * large_s:.0f} against {1e3 * usual_s:.1f} ms; {large_mb:.0f} against {usual_mb:.1f} MB"
-        row(
-            f"the table of `{name}`, {what}, at ten times the clusters", measured, large_s / usual_s
-        )
+        times = f"{1e3 * large_s:.0f} against {1e3 * usual_s:.1f} ms"
+        memory = f"{large_mb:.0f} against {usual_mb:.1f} MB"
+        label = f"the table of `{name}`, {what}, at ten times the clusters"
+        row(label, f"{times}; {memory}", large_s / usual_s)
 
 
 def solving(name):
