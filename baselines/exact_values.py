@@ -19,8 +19,8 @@ def state_value(env: Any, *, time_limit: float | None = None) -> float:
     Example:
         >>> env = gym.make("NomaSlice-v0", scenario="tight")
         >>> observation, info = env.reset(seed=0)
-        >>> baselines.state_value(env)
-        7.5
+        >>> baselines.state_value(env), baselines.solve(env.unwrapped.tti, "ilp").objective
+        (7.25, 7.25)
     """
     from baselines.values import states
 

@@ -255,7 +255,13 @@ def _read(path: Path, cell: Scenario, options: Mapping[str, Any]) -> Trace:
         refuse_a_scenario(path, options.get("encoding"))
         if path.suffix.lower() == ".json":
             encoding = TableOptions(**options).checked().encoding
-            tti = TTI.from_dict(files.read_json(path, encoding))
+            data = files.read_json(path, encoding)
+            if isinstance(data, Mapping) and "labels" in data:
+                raise InputError(
+                    "this is a stored trace, which holds its own cell; give it as --scenario, or "
+                    "read it with Trace.from_dict"
+                )
+            tti = TTI.from_dict(data)
             table = devices.Table([dataclasses.replace(tti, utility=cell.utility or tti.utility)])
         else:
             table = devices.read(path, cell, TableOptions(**options))

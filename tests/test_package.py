@@ -69,9 +69,10 @@ def test_each_module_says_what_it_is_for():
 
 
 def test_a_search_for_any_columns_name_finds_the_line_that_computes_it():
+    compiled = (ROOT / "nomagym" / "engine" / "observing").glob("*.py")
     written = {
         node.attr
-        for path in (ROOT / "nomagym" / "engine" / "observing").glob("*.py")
+        for path in (*compiled, ROOT / "nomagym" / "physics" / "observation.py")
         for target in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(target, ast.Subscript) and isinstance(target.ctx, ast.Store)
         for node in ast.walk(target.slice)

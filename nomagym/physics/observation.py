@@ -11,7 +11,6 @@ from nomagym.engine.columns import (
     CLUSTER_REQUEST_COLUMNS,
     IN_CLUSTER_CELL as IN_CELL,
     IN_CLUSTER_ROW as IN_ROW,
-    LATER_COLUMNS,
     SUBCARRIER_SCALE,
 )
 from nomagym.engine.compiling import inlined, kernel, with_fixed_types
@@ -30,8 +29,6 @@ from nomagym.physics.outlook import (
 from nomagym.physics.table import ClusterTable
 
 WORTH_SCALE = 2.0  # the worth of a sub-carrier that is shown as one half
-
-_LATER = len(LATER_COLUMNS)
 
 
 def compiled_form(table: ClusterTable) -> Table:
@@ -91,6 +88,18 @@ def _write_later(own: Prospect, even_power: float, row: Floats32) -> None:
     row[IN_ROW.later_power] = squash(min(own.later_power / even_power, 1e9), 0.3)
     row[IN_ROW.demand] = squash(own.demand, 0.7)
     row[IN_ROW.price] = squash(own.price, 0.5)
+
+
+@inlined
+def _write_other_link(other: Floats32, row: Floats32) -> None:
+    """The same for the device's other link, from the row of that link."""
+    row[IN_ROW.other_places] = other[IN_ROW.places]
+    row[IN_ROW.other_full_places] = other[IN_ROW.full_places]
+    row[IN_ROW.other_later_gap] = other[IN_ROW.later_gap]
+    row[IN_ROW.other_later_net_gap] = other[IN_ROW.later_net_gap]
+    row[IN_ROW.other_later_power] = other[IN_ROW.later_power]
+    row[IN_ROW.other_demand] = other[IN_ROW.demand]
+    row[IN_ROW.other_price] = other[IN_ROW.price]
 
 
 @inlined
@@ -181,8 +190,7 @@ def _write_observation(
             _write_later(own, even_power, row)
     for request, other in enumerate(table.other):
         if other != NONE and outlook.requests[request].is_open:
-            for column in range(_LATER):
-                rows[request, IN_ROW.other_places + column] = rows[other, IN_ROW.places + column]
+            _write_other_link(rows[other], rows[request])
     for index in range(legal.shape[1]):
         request = legal[0, index]
         _write_here(table, at, outlook, request, legal[1, index], even_power, rows[request])

@@ -65,7 +65,7 @@ class Explanation:
         situations: internal: the states of the costliest mistakes, for their picture.
 
     Example:
-        >>> explanation = agents.explain("ppo", "tight", ttis=5)
+        >>> explanation = agents.explain("greedy", "tight", ttis=5)
         >>> regret = sum(mistake.regret for mistake in explanation.mistakes)
         >>> abs(regret - explanation.gap) < 1e-9
         True

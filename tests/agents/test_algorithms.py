@@ -36,7 +36,7 @@ def test_the_stored_command_outlives_a_change_of_defaults(algo, command, tmp_pat
     cell = ["--set", "devices=2,2,2"]
     assert command("train", "--algo", algo, *cell, *FLAGS, "--steps", 128, "--out", "a")[0] == 0
     record = json.loads((tmp_path / "a" / "settings.json").read_text(encoding="utf-8"))
-    assert set(record["settings"]) == set(FIELDS) - {"init"}
+    assert set(record["settings"]) == set(FIELDS) - {"init", "physics"}
 
     doubled = {name: 2 * algorithms.COMMON[name] for name in ("width", "n_steps", "warm_up")}
     monkeypatch.setattr("agents.settings.COMMON", {**algorithms.COMMON, **doubled})

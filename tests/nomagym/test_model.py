@@ -66,7 +66,8 @@ def test_the_better_half_of_each_slice_is_strong_rounded_up():
 @pytest.mark.parametrize("field", FIELDS)
 @pytest.mark.parametrize("value", [math.nan, -1e9, "x", None, [1]])
 def test_every_scenario_field_is_validated(field, value):
-    value = b"" if (field, value) == ("utility", None) else value  # None is its default
+    if field in ("utility", "physics") and value is None:  # that is their default
+        value = b""
     with pytest.raises(InputError, match=field):
         Scenario(**{field: value})
 
@@ -95,7 +96,7 @@ def test_scenario_files(tmp_path):
         ("bs_power_db = 3", "cell.toml.*did you mean 'bs_power_dbm'"),
         ('base = "tigth"', "did you mean 'tight'"),
         ("subcarriers = ", "not valid TOML"),
-        ("format = 4", "format 4"),
+        ("format = 5", "format 5"),
         ("", "sets no field"),
     ):
         path.write_text(content)

@@ -11,7 +11,7 @@ from own_physics import SMALL
 import agents
 import baselines
 from agents.runs import run_files
-from nomagym import ClusterTTI, Scenario, Trace
+from nomagym import ClusterTTI, InputError, Scenario, Trace
 
 STORED = DATA / "format-7"
 
@@ -29,6 +29,11 @@ def test_files_with_a_physics_load():
     assert Trace.from_dict(stored("trace.json")).sample(0) == problem
     assert pickle.loads((STORED / "problem.pickle").read_bytes()) == (SMALL, problem)
     assert baselines.solve(problem, "optimal").objective == pytest.approx(DECISIONS["optimum"])
+
+
+def test_a_stored_trace_that_is_taken_for_a_table_says_how_to_read_it():
+    with pytest.raises(InputError, match=r"trace\.json: this is a stored trace.*from_dict"):
+        Trace.load(STORED / "trace.json")
 
 
 def test_a_run_on_a_physics_of_ones_own_decides_as_it_did_and_resumes(command, refused, tmp_path):

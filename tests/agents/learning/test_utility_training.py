@@ -38,7 +38,7 @@ def test_a_short_run_learns_a_utility_and_its_table_explains_it(tmp_path):
     assert shares["ppo"] > 0.8 > max(shares["greedy"], shares["random"])
     assert f"The objective is {formula}" in str(comparison)
     assert "know nothing of that objective: as-bep, greedy, random." in str(comparison)
-    assert json.loads((tmp_path / "settings.json").read_text(encoding="utf-8"))["format"] == 6
+    assert json.loads((tmp_path / "settings.json").read_text(encoding="utf-8"))["format"] == 7
     agent, tti = agents.load(tmp_path), CELL.sample(0)
     assert from_policy(agent)(tti).admitted == agent(tti).admitted
     assert agents.load(tmp_path, samples=16)(tti).objective >= agent(tti).objective

@@ -192,7 +192,7 @@ def test_answers_on_timelines_are_replayed_with_their_powers(tmp_path):
     ("edit", "message"),
     [
         (lambda d: d.update(suite=2), "of suite 2"),
-        (lambda d: d.update(format=2), "upgrade"),
+        (lambda d: d.update(format=3), "upgrade"),
         (lambda d: d.pop("suite"), "lacks the field 'suite'"),
         (lambda d: d["fingerprints"].update(tight=d["fingerprints"]["tight"] + 1e-4), "other prob"),
         (lambda d: d["fingerprints"].pop("tight"), "lacks the field 'tight'"),

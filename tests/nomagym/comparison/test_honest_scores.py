@@ -169,8 +169,7 @@ def test_a_function_plays_the_comparisons_power_rule(tmp_path, monkeypatch):
 
 def test_an_option_is_used_refused_or_warned_of(command, refused, tmp_path, caplog):
     (tmp_path / "mine.py").write_text(LAST_LEGAL)
-    for method in ("mine.py:act@32", "priced@8"):
-        assert "@N is for shipped agents" in refused("compare", method)
+    assert "@N is for agents, run folders and your own" in refused("compare", "priced@8")
     out = command("compare", "mine.py:act", "--samples", 8, "--ttis", 1)[1]
     assert "samples has no effect" in caplog.text
     assert "mine.py:act is played without samples=8" in out

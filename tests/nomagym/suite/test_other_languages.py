@@ -197,7 +197,7 @@ def test_problems_are_written_as_they_are_drawn(tmp_path):
             counts.append(len(alive))
             yield tti, 1.0
 
-    problem_tables.write_problems(tmp_path, drawn())
+    problem_tables.write_problems(tmp_path, TASKS["tight"], drawn())
     assert (max(counts), len(table(tmp_path / "devices.csv"))) == (2, 300)
 
 

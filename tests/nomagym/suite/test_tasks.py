@@ -5,28 +5,32 @@ import oracle
 import pytest
 
 import baselines
-from nomagym import TASKS, InputError, Scenario, Traffic, channels
+from nomagym import CLUSTER_TASKS, TASKS, InputError, Scenario, Traffic, channels
 from nomagym.basics import seeds
 from nomagym.comparison.fingerprints import are_equal, fingerprint
 from nomagym.suite import tasks
-from nomagym.suite.tasks import GROUPS
+from nomagym.suite.tasks import ALL_TASKS, GROUPS
 
 TOTALS = {
     "given": 15880.455273734,
     "minimal": 13770.9,
     "utility": 5917.93413843,
     "timeline": 19606.308224074,
+    "cluster": 5173.4,
 }
 PRINTS = 10433.041919359805
+CLUSTER_PRINTS = -2194.4668976341745
 ONE_TTI = [name for name, task in TASKS.items() if task.group != "timeline"]
 
 
 def test_the_suite_is_frozen():
     """Its problems are guarded by their fingerprints, and these sums guard the stored numbers."""
-    assert [len(names) for names in GROUPS.values()] == [5, 4, 3, 3]
-    totals = {name: sum(sum(TASKS[task].ceilings) for task in GROUPS[name]) for name in GROUPS}
+    assert [len(names) for names in GROUPS.values()] == [5, 4, 3, 3, 3]
+    totals = {name: sum(sum(ALL_TASKS[task].ceilings) for task in GROUPS[name]) for name in GROUPS}
     assert totals == pytest.approx(TOTALS, rel=1e-12)
     assert sum(map(tasks.fingerprint_of, TASKS.values())) == pytest.approx(PRINTS, abs=1e-7)
+    under_a_physics = sum(map(tasks.fingerprint_of, CLUSTER_TASKS.values()))
+    assert under_a_physics == pytest.approx(CLUSTER_PRINTS, abs=1e-7)
 
 
 @pytest.mark.parametrize("name", TASKS)
