@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nomagym import ClusterTTI, Physics, Scenario
+from nomagym import TTI, ClusterTTI, Physics, Scenario
 from nomagym.basics.arrays import Floats
 from nomagym.basics.units import to_db
 from nomagym.kinds import CLUSTERS
@@ -15,7 +15,9 @@ from nomagym.tti import records_of
 
 _BASES = {"selective": 0.36, "triples": 0.44, "residual": 0.2}
 _VARIED_SHARE = 0.55
-_OTHER_WORTH_SHARE = 0.3  # of the varied problems
+_OTHER_WORTH_SHARE = 0.2  # of the varied problems
+_RATES_SHARE = 0.3  # likewise
+_GROWTH_OF_RATES = (0.35, 0.75)  # every cluster is feasible there, so the tables are large
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,30 @@ class _OtherWorth(Physics):
         fade = clusters.gain / records_of(clusters.tti)["gain"][clusters.request]
         each = clusters.weight * np.log2(1 + fade) ** self.of_fade
         worth: Floats = each.sum(axis=1) * power_w.shape[1] ** self.of_size
+        return worth
+
+
+@dataclass(frozen=True)
+class _Rates(Physics):
+    """Rates at fixed powers. A new member then takes from the others, and can lower the worth."""
+
+    of_gain: float = 0.0
+    of_rate: float = 1.0
+
+    def targets(self, tti: TTI) -> Floats:
+        return np.zeros(len(records_of(tti)))
+
+    def powers(self, clusters: Clusters) -> Floats:
+        tti = clusters.tti
+        if clusters.uplink:
+            return np.full(clusters.gain.shape, tti.device_power_w)
+        parts = clusters.gain**self.of_gain
+        shares: Floats = parts / parts.sum(axis=1, keepdims=True)
+        return shares * tti.bs_power_w / tti.subcarriers
+
+    def worth(self, clusters: Clusters, power_w: Floats) -> Floats:
+        rates = np.log2(1 + self.sinr(clusters, power_w))
+        worth: Floats = (clusters.weight * rates**self.of_rate).sum(axis=1)
         return worth
 
 
@@ -57,7 +83,9 @@ class MixedPhysics:
 
 def _varied(base: Scenario, rng: np.random.Generator) -> Scenario:
     """A smaller cell, with each group of parameters redrawn with probability one half."""
-    growth = rng.uniform(0.5, 1)
+    objective = rng.random()
+    has_rates = objective < _RATES_SHARE
+    growth = rng.uniform(*_GROWTH_OF_RATES) if has_rates else rng.uniform(0.5, 1)
     counts = rng.multinomial(round(growth * sum(base.devices)), rng.dirichlet([6, 6, 6]))
     counts[0] = min(counts[0], MixedPhysics.max_requests - counts.sum())
     base = base.replace(
@@ -82,7 +110,11 @@ def _varied(base: Scenario, rng: np.random.Generator) -> Scenario:
     for group in groups:
         if rng.random() < 0.5:
             base = base.replace(**group)
-    if rng.random() < _OTHER_WORTH_SHARE:
+    if has_rates:
+        return base.replace(
+            physics=_Rates, of_gain=rng.uniform(-1, 0), of_rate=rng.uniform(0.6, 1.3)
+        )
+    if objective < _RATES_SHARE + _OTHER_WORTH_SHARE:
         exponents = {"of_fade": rng.uniform(0, 1), "of_size": rng.uniform(-0.9, 0.2)}
         return base.replace(physics=_OtherWorth, **exponents)
     return base

@@ -30,8 +30,26 @@ class Bands(Physics):
         return gains * (rng.random(gains.shape) > 1 / 3)
 
 
+class PricedPower(Physics):
+    """Full power costs a member 0.3 of its worth."""
+
+    def worth(self, clusters, power_w):
+        tti = clusters.tti
+        full_w = tti.device_power_w if clusters.uplink else tti.bs_power_w / tti.subcarriers
+        return (clusters.weight - 0.3 * power_w / full_w).sum(axis=1)
+
+
+class CommonRate(example("sum_rate.py", "SumRate")):
+    """All the members of a cluster send at the rate of its worst one."""
+
+    def worth(self, clusters, power_w):
+        worst = self.sinr(clusters, power_w).min(axis=1)
+        return clusters.weight.sum(axis=1) * np.log2(1 + worst)
+
+
 SELECTIVE, TRIPLES = Scenario.load("selective"), Scenario.load("triples")
-# These were fixed before any result on them, and lie outside `mixed-physics`.
+# These were fixed before any result on them. All but the sum rate lie outside `mixed-physics`,
+# which has objectives like that one because an agent without them did badly on it.
 UNSEEN = {
     "`triples` with a distortion of 0.05": TRIPLES.replace(
         physics=example("hardware_distortion.py", "Impaired"), distortion=0.05
@@ -39,13 +57,15 @@ UNSEEN = {
     "`selective` with short packets": SELECTIVE.replace(
         physics=example("short_packets.py", "ShortPackets")
     ),
-    "`triples` with a weighted sum rate": TRIPLES.replace(
-        physics=example("sum_rate.py", "SumRate")
-    ),
     "four on each of 4 sub-carriers, 18 devices": TRIPLES.replace(
         cluster_size=4, devices=(6, 6, 6), subcarriers=4
     ),
     "`selective` in bands, a third closed": SELECTIVE.replace(physics=Bands),
+    "`triples` with a price on power": TRIPLES.replace(physics=PricedPower),
+    "`triples` with a common rate in each cluster": TRIPLES.replace(physics=CommonRate),
+    "`triples` with a weighted sum rate": TRIPLES.replace(
+        physics=example("sum_rate.py", "SumRate")
+    ),
 }
 
 
