@@ -211,6 +211,8 @@ inlined = _compiler(cached=False, _nrt=False, forceinline=True, no_cpython_wrapp
 allocating = _compiler(cached=False, _nrt=True, no_cpython_wrapper=True)
 # For a large function with one caller, or a thin one around large ones. Its code is put into its
 # caller before it is compiled. Otherwise all that it calls is optimised once more, for itself.
+# Never give it the last use of an array of records that its caller made. Numba frees an array after
+# its last use, even while a record of it is still read.
 spliced = _compiler(cached=False, inline="always")
 # As `inlined`, but its sums may be reordered, which changes their last digits. Never for the rules.
 with_fast_sums = _compiler(cached=False, _nrt=False, fastmath=True, no_cpython_wrapper=True)

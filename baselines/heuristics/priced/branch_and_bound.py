@@ -7,14 +7,14 @@ import numpy as np
 
 from baselines.heuristics.priced.knapsack import Items, Load, Sack, fits, take_or_put_back
 from nomagym.basics.arrays import Flags
-from nomagym.compiled import Records, ranked, spliced
+from nomagym.compiled import Records, allocating, ranked
 
 _NODES = 20_000
 _GOOD_ENOUGH = 0.005  # only an answer that is better by this share is worth looking for
 _LARGE_PART = 0.08  # of the weight found, in one device
 
 
-@spliced
+@allocating
 def branch(sacks: Records[Sack], load: Load, items: Items, chosen: Flags, best: float) -> None:
     """Improve on the `chosen` devices, of weight `best`, in a sack that has its prices.
 

@@ -21,7 +21,7 @@ from baselines.heuristics.priced.knapsack import (
 )
 from baselines.heuristics.priced.prices import FINAL_SOFTNESS, set_prices
 from nomagym.basics.arrays import Flags, Floats, Integers
-from nomagym.compiled import NONE, Records, argsort, inlined, spliced, uniform
+from nomagym.compiled import NONE, Records, allocating, argsort, inlined, spliced, uniform
 
 _CORE = 1024  # the devices nearest the margin, which alone may change
 _TINY = 1e-300
@@ -200,7 +200,7 @@ def _admit(sack: Sack, load: Load, items: Items) -> Floats:
     return keys
 
 
-@spliced
+@allocating
 def fill(
     sacks: Records[Sack], load: Load, items: Items, chosen: Flags, changes: int, enough: float
 ) -> float:

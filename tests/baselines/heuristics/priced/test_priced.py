@@ -135,6 +135,13 @@ def test_priced_finds_a_device_that_displaces_all_the_others():
     )
 
 
+def test_priced_finds_an_optimum_that_only_its_branch_and_bound_reaches():
+    """That search loses it if compiled code frees the sack while it is still in use."""
+    tti = TTI.from_dict(json.loads((DATA / "priced_branching.json").read_text(encoding="utf-8")))
+    optimum = baselines.solve(tti, "ilp").objective
+    assert baselines.solve(tti, "priced").objective == pytest.approx(optimum)
+
+
 @given(ttis(most=5), SEEDS)
 def test_priced_is_within_a_hundredth_on_small_cells_with_weights_far_apart(tti, seed):
     rng = np.random.default_rng(seed)
