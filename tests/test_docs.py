@@ -93,7 +93,7 @@ def test_the_notebook_runs_and_shows_tables_and_pictures(tmp_path, monkeypatch):
     shown = [
         output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
     ]
-    assert sum("image/png" in data for data in shown) == 4
+    assert sum("image/png" in data for data in shown) == 5
     assert sum("<table>" in data.get("text/html", "") for data in shown) == 6
 
 

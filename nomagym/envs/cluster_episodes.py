@@ -24,7 +24,7 @@ class ClusterEpisodes(Episodes):
 
     Attributes:
         games: each episode's state.
-        units: for each episode, the most that a cluster is worth for each member.
+        units: for each episode, its table's unit of worth.
     """
 
     kind, power, cell_columns = CLUSTERS, CLUSTERS.power, len(CLUSTERS.cell_columns)

@@ -184,7 +184,7 @@ def _write_observation(
             row[IN_ROW.waiting] = 1.0
             row[IN_ROW.uplink] = table.uplink[request]
             row[IN_ROW.two_links] = table.other[request] != NONE
-            row[IN_ROW.weight] = max(table.solo[request], -1.0)
+            row[IN_ROW.weight] = squash(table.solo[request], 1.0)
             row[IN_ROW.viable] = own.viable
             row[IN_ROW.started] = own.started
             _write_later(own, even_power, row)

@@ -73,9 +73,12 @@ class ClusterTable:
 
     @cached_property
     def unit(self) -> float:
-        """Internal: the most that a cluster is worth for each member. It is never 0."""
-        each = self.worth / self.size
-        return float(each.max(initial=0) or abs(each).max(initial=0) or 1)
+        """Internal: the best cluster's worth, for each seat of the largest. It is never 0.
+
+        In this unit a well filled sub-carrier is worth about the same under any objective.
+        """
+        best = self.worth.max(initial=0) or abs(self.worth).max(initial=0) or 1
+        return float(best / self.size.max(initial=1))
 
     @cached_property
     def twin(self) -> Integers:
