@@ -106,7 +106,9 @@ def share_against_time():
     styles = curves.styles(["ppo-cluster", *others], named(*others))
     with curves.journal_figure(curves.PAGE_IN, curves.HEIGHT_IN) as figure:
         lines = {}
-        for axes, name in zip(figure.subplots(1, 3, sharey=True), CLUSTER_TASKS, strict=True):
+        for axes, name in zip(
+            figure.subplots(1, 3, sharex=True, sharey=True), CLUSTER_TASKS, strict=True
+        ):
             found = agents.compare([*sampled, *others], name, ttis=20).summaries
             points = {
                 method: (each.median_ms, 100 * each.share.mean) for method, each in found.items()

@@ -1,8 +1,6 @@
 """Gymnasium's interface to one episode. It checks the action, and the engine does the rest."""
 
 import operator
-from collections.abc import Mapping
-from types import MappingProxyType
 from typing import Any, Self
 
 import gymnasium as gym
@@ -140,13 +138,13 @@ class MaskedEnv(SingleEnv):
     """An environment whose steps fill one sub-carrier after another, with masks."""
 
     illegal_actions = 0  # since it was made
-    _more_info: Mapping[str, int] = MappingProxyType({})
 
     def __init__(
         self, episodes: Episodes, render_mode: str | None, on_illegal: str, observe_mask: bool
     ) -> None:
         self._strict = raises_on_illegal(on_illegal)
         self._mask: NDArray[np.int8] | None = None
+        self._more_info: dict[str, int] = {}  # never changed in place, since forks share it
         super().__init__(episodes, render_mode, observe_mask)
 
     def _first_step(self) -> tuple[Observation, dict[str, Any]]:

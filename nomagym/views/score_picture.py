@@ -55,7 +55,7 @@ def _curves(figure: Figure | SubFigure, learning: ByTask) -> None:
             band = 100 * (1 - curve.high), 100 * (1 - curve.low)
             axes.fill_between(curve.steps, *band, color=style["color"], alpha=0.12, linewidth=0)
             (lines[name],) = axes.plot(curve.steps, 100 * (1 - curve.mean), **style)
-        axes.set_yscale("symlog", linthresh=1, linscale=0.3, subs=(2, 5))
+        axes.set_yscale("symlog", linthresh=1, linscale=0.3, subs=(2, 3, 5))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("{x:g}")
         axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1000:g}k" if steps else "0")
