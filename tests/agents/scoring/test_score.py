@@ -17,7 +17,7 @@ from agents.settings import read_settings
 from baselines.exact import backend
 from nomagym import TASKS, Allocation, InputError, from_policy
 from nomagym.suite.results import Row, references
-from nomagym.suite.tasks import BUDGET, GROUPS
+from nomagym.suite.tasks import ALL_TASKS, BUDGET, GROUPS
 from nomagym.views.scores import Scores
 
 
@@ -73,7 +73,7 @@ STORED = [
 @pytest.mark.slow
 @pytest.mark.parametrize(("row", "name"), STORED, ids=[f"{r.methods[t]}-{t}" for r, t in STORED])
 def test_the_stored_references_are_what_those_methods_score(row, name):
-    task = TASKS[name]
+    task = ALL_TASKS[name]
     problems = task.problems()[: 2 if task.kind.over_time else 20]
     schedulers = jobs.schedulers_for((player_of(row.methods[name]),), task)
     (played,) = jobs.outcomes_on(task, {"it": schedulers}, problems)["it"]
