@@ -12,9 +12,11 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from timing import heading, row
 
+ROUNDS = 3  # of the four calls, whose time varies by a tenth from one run to the next
 FOUR_CALLS = """
 import gymnasium as gym, agents, baselines, nomagym
 env = gym.make("NomaSlice-v0")
@@ -46,7 +48,8 @@ def cold_seconds(checkout, *words):
 def main(other):
     checkouts = Path(__file__).resolve().parent.parent, other
     heading()
-    own, theirs = (cold_seconds(checkout, "-c", FOUR_CALLS) for checkout in checkouts)
+    rounds = [[cold_seconds(each, "-c", FOUR_CALLS) for each in checkouts] for _ in range(ROUNDS)]
+    own, theirs = (median(seconds) for seconds in zip(*rounds, strict=True))
     what = "a first `reset`, `as-bep`, `ilp` and `ppo-v2`"
     row(what, f"{own:.0f} against {theirs:.0f} s", own / theirs, at_most=0.5)
     own, theirs = (cold_seconds(checkout, checkout / "train.py") for checkout in checkouts)

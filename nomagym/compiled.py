@@ -36,6 +36,7 @@ from nomagym.engine.compiling import (
     with_fast_sums,
     with_fixed_types,
 )
+from nomagym.engine.compiling_beside import compiled_beside
 from nomagym.engine.delivery_chances import chances_of_grants, expected_weight
 from nomagym.engine.fast_math import argsort, ranked
 from nomagym.engine.observing.tti_observation import observe as observe_tti

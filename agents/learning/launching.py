@@ -9,7 +9,8 @@ from typing import Any
 from agents.learning import starting
 from agents.settings import Settings
 from nomagym import Comparison, InputError
-from nomagym.sources import Source, SourceLike
+from nomagym.kinds import ONE_TTI, kind_of
+from nomagym.sources import Source, SourceLike, utility_of
 
 _TRAINING = threading.Lock()
 
@@ -48,9 +49,19 @@ def _run(
 ) -> Comparison:
     if announce:
         announce(folder)
-    from agents.learning import training
+    with _rival_compiling(source):
+        from agents.learning import training
 
-    return training.run(folder, settings, source, show=progress)
+        return training.run(folder, settings, source, show=progress)
+
+
+def _rival_compiling(source: Source) -> contextlib.AbstractContextManager[None]:
+    """A first run can compile `priced`, for its curve, while it loads torch and the engine."""
+    if kind_of(source) is not ONE_TTI or utility_of(source) is not None:
+        return contextlib.nullcontext()
+    from baselines.heuristics.priced.scheduler import compiled_on_a_spare_core
+
+    return compiled_on_a_spare_core()
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import gc
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -56,13 +57,23 @@ def _digest(folder: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in sources) + _processor().encode())
 
 
-class _QuickCache(FunctionCache):  # type: ignore[misc]
+class QuickCache(FunctionCache):  # type: ignore[misc]
     """Loads machine code without first importing all that Numba needs to compile it.
 
     That import, SciPy included, would double the time to a first step.
     """
 
+    helper: subprocess.Popen[bytes] | None = None  # a process that is filling this cache
+
+    def is_empty(self) -> bool:
+        try:
+            return not self._cache_file._load_index()
+        except Exception:  # another Numba, or damage. Loading deals with both
+            return False
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if self.helper is not None:
+            self.helper.wait()
         try:
             rtsys.initialize(context)
             return self._load_overload(signature, context)
@@ -177,7 +188,7 @@ def _compiler(cached: bool, **options: Any) -> Callable[[Function], Function]:
         if cached:
             _NOTICE.kernels.add(compiled)
             try:
-                compiled._cache = _QuickCache(function)
+                compiled._cache = QuickCache(function)
             except RuntimeError:  # no writable folder: compile in each process
                 _NOTICE.has_a_cache = False
         return cast(Function, compiled)

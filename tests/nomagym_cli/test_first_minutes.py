@@ -7,14 +7,17 @@ import subprocess
 import sys
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 from cells import ROOT, python
 from short_runs import FLAGS
 
 import agents
+import agents.learning.training  # so that conftest.py turns its pictures off
 import baselines
 from baselines.exact import backend, fallback
+from baselines.heuristics.priced import scheduler
 from nomagym import Scenario, Traffic
 from nomagym.basics import parallel
 from nomagym.engine import compiling
@@ -46,11 +49,60 @@ def test_without_a_cache_the_notice_says_what_to_set(monkeypatch, capsys):
     def nowhere(function):
         raise RuntimeError("no locator available")
 
-    monkeypatch.setattr(compiling, "_QuickCache", nowhere)
+    monkeypatch.setattr(compiling, "QuickCache", nowhere)
     compiling.kernel(lambda: 1)
     compiling._say_that_it_compiles()
     said = capsys.readouterr().err
     assert ("NUMBA_CACHE_DIR" in said, "happens once" in said) == (True, False)
+
+
+COMPILED_BESIDE = """
+from nomagym.basics import parallel
+from nomagym.compiled import compiled_beside
+from own import twice
+
+parallel.cores = lambda: {cores}
+with compiled_beside(twice, 1):
+    has_helper = twice._cache.helper is not None
+    print(twice(4), has_helper, "loaded" if twice.stats.cache_hits else "compiled")
+"""
+OWN_KERNEL = """
+import sys
+from nomagym.compiled import kernel
+
+if {helper_fails} and sys.argv[0] != "-c":
+    sys.exit(1)
+
+@kernel
+def twice(x):
+    return 2 * x
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cores", "helper_fails", "first_run"),
+    [
+        (2, False, "8 True loaded\n"),
+        (2, True, "8 True compiled\n"),
+        (1, False, "8 False compiled\n"),
+    ],
+)
+def test_only_a_first_run_compiles_on_a_spare_core(
+    cores, helper_fails, first_run, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    (tmp_path / "own.py").write_text(OWN_KERNEL.format(helper_fails=helper_fails))
+    script = COMPILED_BESIDE.format(cores=cores)
+    assert python("-c", script, cwd=tmp_path) == first_run
+    assert python("-c", script, cwd=tmp_path) == "8 False loaded\n"
+
+
+def test_the_spare_core_compiles_priced_for_the_types_that_it_is_called_with(monkeypatch):
+    monkeypatch.setattr(scheduler, "compiled_beside", lambda _, *arguments: arguments)
+    types = tuple(numba.typeof(argument) for argument in scheduler.compiled_on_a_spare_core())
+    baselines.solve(Scenario.load("tight").sample(0), "priced")
+    assert scheduler.schedule.signatures == [types]
 
 
 @pytest.mark.slow

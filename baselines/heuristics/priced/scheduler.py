@@ -1,6 +1,7 @@
 """`priced` and `priced-minimal`: our strongest schedulers with no solver and no learning."""
 
 import math
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from baselines.heuristics.priced.local_search import fill, unbeatable
 from baselines.heuristics.priced.prices import set_prices
 from nomagym import TTI, Allocation, utility
 from nomagym.basics.arrays import Floats, Integers
-from nomagym.compiled import Cell, Queue, Records, Requests, TTIBatch, kernel
+from nomagym.compiled import Cell, Queue, Records, Requests, TTIBatch, compiled_beside, kernel
 from nomagym.tti import device_counts
 
 _CHANGES = {"given": 200, "minimal": 120}  # that the local search tries
@@ -47,6 +48,12 @@ def is_compiled(tti: TTI) -> bool:
     """Whether this process can run `priced` on a TTI at once."""
     search: Any = schedule if tti.utility is None else by_utility.schedule
     return bool(search.signatures)
+
+
+def compiled_on_a_spare_core() -> AbstractContextManager[None]:
+    """For work that will need `priced` later, without a utility. It is our largest kernel."""
+    batch = TTIBatch(1, 1, "given")
+    return compiled_beside(schedule, batch.cells, batch.requests, batch.queue, _CHANGES["given"])
 
 
 def priced(tti: TTI) -> Allocation:
