@@ -21,6 +21,14 @@ from nomagym.physics.table import ClusterTable
 
 _ROUNDING = 1e-9  # of a ceiling, in the table's unit
 _MOST_NEAR_MISSES = 50  # answers that keep to the budget only within the solver's tolerance
+# The search starts near the optimum, so HiGHS does best to branch early. With these, and without
+# its presolve, it takes under half the time. They were tuned on training seeds.
+_TUNING = {
+    "mip_heuristic_effort": 0.0,
+    "mip_pool_soft_limit": 1,  # keep few cuts
+    "mip_pool_age_limit": 5,
+    "mip_pscost_minreliable": 2,  # try few branches before choosing one
+}
 
 
 class Best(NamedTuple):
@@ -75,7 +83,11 @@ def _searched(table: ClusterTable, promising: Integers, known: Best, solver: Any
     model = Program(table, np.union1d(table.on_first_twins(promising), start))
     for _ in range(_MOST_NEAR_MISSES):
         verdict = backend.run(
-            model.program, solver, presolve=True, start=model.start_at(start.tolist())
+            model.program,
+            solver,
+            presolve=False,
+            start=model.start_at(start.tolist()),
+            tuning=_TUNING,
         )
         if not verdict.found:
             break

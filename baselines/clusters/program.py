@@ -17,7 +17,7 @@ from nomagym.basics.arrays import Integers
 from nomagym.physics.table import ClusterTable
 
 _REAL_UNITS = 1e4  # for worths with no common step, so that gaps of 1e-10 count
-# A solver's presolve can lose an answer that only just fits the budget. So it gets a little more,
+# A solver can lose an answer that only just fits the budget. So it gets a little more,
 # and `optimum.py` checks the true sum.
 _GENEROUS = 1 + 1e-6
 

@@ -43,8 +43,13 @@ class Verdict(NamedTuple):
     bound: float  # on the program's objective; infinite if the solver gave none
 
 
-def configure(solver: Any, heuristics: bool = False) -> Any:
-    """A solver object of our own, at zero gap unless the user's sets one."""
+def configure(
+    solver: Any, heuristics: bool = False, tuning: Mapping[str, float] | None = None
+) -> Any:
+    """A solver object of our own, at zero gap unless the user's sets one.
+
+    `tuning` has options for HiGHS. A user's solver object keeps its own.
+    """
     if isinstance(solver, pulp.LpSolver):
         solver = copy.copy(solver)
         solver.optionsDict = dict(solver.optionsDict)
@@ -55,7 +60,8 @@ def configure(solver: Any, heuristics: bool = False) -> Any:
         return solver
     name = checks.choice("solver", "HiGHS" if solver is None else solver, pulp.listSolvers())
     if name == "HiGHS":
-        return pulp.HiGHS(msg=False, gapRel=0, threads=1, **({} if heuristics else NO_HEURISTICS))
+        options = {} if heuristics else NO_HEURISTICS
+        return pulp.HiGHS(msg=False, gapRel=0, threads=1, **options, **(tuning or {}))
     try:
         try:
             made = pulp.getSolver(name, msg=False, gapRel=0)
@@ -74,12 +80,13 @@ def run(
     presolve: bool,
     heuristics: bool = False,
     start: Mapping[str, bool] | None = None,
+    tuning: Mapping[str, float] | None = None,
 ) -> Verdict:
     """Solve with a PuLP solver, or the one of that name; `None` is HiGHS.
 
     `start` has some variables of a feasible answer, by name. Only HiGHS is given it.
     """
-    solver = configure(solver, heuristics)
+    solver = configure(solver, heuristics, tuning)
     try:
         if isinstance(solver, pulp.HiGHS):
             highs.isolate(solver, start)
