@@ -16,6 +16,8 @@ class Game:
         left_w: the budget, less the clusters on earlier sub-carriers as they were granted.
         granted_on: for each request, its sub-carrier or `NONE`.
         rows: for each sub-carrier, the row that it was granted, or `NONE`.
+        unpaid: for each sub-carrier, the part of its row's worth that waits for A devices' other
+            links.
         legal: for each request that may be granted now, the row that it would make.
     """
 
@@ -27,6 +29,7 @@ class Game:
         self.granted_on = np.full(len(table.other), NONE, np.int64)
         self.rows = [NONE] * table.subcarriers
         self._earned = [0.0] * table.subcarriers
+        self.unpaid = np.zeros(table.subcarriers)
         self.legal = self._legal_here()
         if not self.legal:
             self._move_on()
@@ -68,6 +71,7 @@ class Game:
         other.granted_on = self.granted_on.copy()
         other.rows = self.rows.copy()
         other._earned = self._earned.copy()
+        other.unpaid = self.unpaid.copy()
         return other
 
     def _move_on(self) -> None:
@@ -100,4 +104,5 @@ class Game:
             row = table.shrunk(row, whole)
         before = self._earned[subcarrier]
         self._earned[subcarrier] = 0.0 if row == NONE else table.worth.item(row)
+        self.unpaid[subcarrier] = table.worth.item(self.rows[subcarrier]) - self._earned[subcarrier]
         return self._earned[subcarrier] - before

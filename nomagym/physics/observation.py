@@ -50,7 +50,8 @@ def compiled_form(table: ClusterTable) -> Table:
         table.twin,
         np.zeros(count + 1),
     )
-    _open(compiled, Position(0, NONE, 1.0, np.full(count, NONE, np.int64)), OPENING_ROUNDS)
+    start = Position(0, NONE, 1.0, np.full(count, NONE, np.int64), np.zeros(table.subcarriers))
+    _open(compiled, start, OPENING_ROUNDS)
     return compiled
 
 
@@ -73,7 +74,8 @@ def observe(games: Sequence[Game], tables: Sequence[Table], rows: int) -> Observ
             legal = np.array([list(game.legal), list(game.legal.values())], np.int64)
             masks[n, legal[0]] = 1
             left = game.left_w / game.table.budget_w
-            position = Position(game.subcarrier, game.row, left, game.granted_on)
+            unpaid = game.unpaid / game.table.unit
+            position = Position(game.subcarrier, game.row, left, game.granted_on, unpaid)
             _write(table, position, legal, requests[n], cells[n])
     return {"action_mask": masks, "cell": cells, "requests": requests}
 

@@ -53,6 +53,7 @@ class Position(NamedTuple):
     row: int
     left: float
     granted_on: Integers
+    unpaid: Floats
 
 
 class Prospect(Protocol):
@@ -148,6 +149,23 @@ def _list_open_rows(
 
 
 @inlined
+def _unpaid_share(table: Table, at: Position, granted: int) -> float:
+    """What a granted link will earn once its device has the other link too.
+
+    That is its worth alone, unless members take from each other, as under a sum rate. The links
+    that wait on one sub-carrier then bear the loss in equal parts.
+    """
+    subcarrier = at.granted_on[granted]
+    waiting, worth_alone = 0, 0.0
+    for request, other in enumerate(table.other):
+        if at.granted_on[request] == subcarrier and other != NONE and at.granted_on[other] == NONE:
+            waiting += 1
+            worth_alone += table.solo[request]
+    share: float = table.solo[granted] - (worth_alone - at.unpaid[subcarrier]) / waiting
+    return share
+
+
+@inlined
 def _set_values(
     table: Table, at: Position, found: _OpenRows, requests: Records[Prospect], extra: Floats
 ) -> None:
@@ -157,7 +175,7 @@ def _set_values(
         own.started = own.is_open and other != NONE and at.granted_on[other] != NONE
         own.viable = own.is_open and (other == NONE or own.started or requests[other].is_open)
         if own.started:
-            extra[request] = table.solo[other]
+            extra[request] = _unpaid_share(table, at, other)
         elif own.is_open and not own.viable:
             extra[request] = -table.solo[request]
     so_far = 0.0 if at.row == NONE else table.worth[at.row]

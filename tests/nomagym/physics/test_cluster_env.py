@@ -127,6 +127,32 @@ def test_the_columns_tell_of_here_of_later_and_of_the_other_link():
     assert column["completions"] == pytest.approx([1 / 6, 2 / 7, 2 / 7])
 
 
+def test_links_that_take_from_each_other_are_not_promised_their_worth_alone():
+    class OneEach(Physics):
+        def worth(self, clusters, power_w):
+            return np.full(len(power_w), 1.5 if power_w.shape[1] == 2 else 1.0)
+
+    devices = [device(name, True, up=(1, 1), down=(1, 1)) for name in ("A0", "A1")]
+    tti = unit_cell(devices, 3)
+    uplinks = [n for n, (_, link) in enumerate(tti.requests) if link == "uplink"]
+    downlinks = [n for n, (_, link) in enumerate(tti.requests) if link == "downlink"]
+    gains = np.zeros((4, 3))
+    gains[downlinks, 0] = gains[uplinks, [1, 2]] = 1
+    env = gym.make(ID, tti=ClusterTTI(tti, OneEach(), gains), on_illegal="raise")
+    env.reset()
+    for action in downlinks:
+        observation, *_ = env.step(action)
+
+    promised, earned = [], []
+    for action in uplinks:
+        squashed = observation["requests"][action, CLUSTER_REQUEST_COLUMNS.index("best_here")]
+        promised.append(0.75 * 2 * squashed / (1 - squashed))  # the unit is half a pair's worth
+        observation, reward, *_ = env.step(action)
+        earned.append(reward)
+    assert earned == [1 + 1, 1 + 0.5]
+    assert promised == pytest.approx([1 + 0.75, 1 + 0.5])
+
+
 def test_the_observation_does_not_depend_on_the_scale_of_worth_or_on_merging_twins():
     class InBits(Physics):
         def worth(self, clusters, power_w):
