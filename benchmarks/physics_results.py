@@ -47,9 +47,17 @@ class CommonRate(example("sum_rate.py", "SumRate")):
         return clusters.weight.sum(axis=1) * np.log2(1 + worst)
 
 
+class SteppedRate(example("sum_rate.py", "SumRate")):
+    """Rates come in steps of half a bit, up to 6 bits, as from a table of modulations."""
+
+    def worth(self, clusters, power_w):
+        half_bits = np.floor(2 * np.log2(1 + self.sinr(clusters, power_w)))
+        return (clusters.weight * np.minimum(half_bits / 2, 6)).sum(axis=1)
+
+
 SELECTIVE, TRIPLES = Scenario.load("selective"), Scenario.load("triples")
-# These were fixed before any result on them. All but the sum rate lie outside `mixed-physics`,
-# which has objectives like that one because an agent without them did badly on it.
+# These were fixed before any result on them. The last two are no fair tests: the observation and
+# `mixed-physics` were changed because an agent did badly on them.
 UNSEEN = {
     "`triples` with a distortion of 0.05": TRIPLES.replace(
         physics=example("hardware_distortion.py", "Impaired"), distortion=0.05
@@ -62,6 +70,7 @@ UNSEEN = {
     ),
     "`selective` in bands, a third closed": SELECTIVE.replace(physics=Bands),
     "`triples` with a price on power": TRIPLES.replace(physics=PricedPower),
+    "`triples` with rates in steps": TRIPLES.replace(physics=SteppedRate),
     "`triples` with a common rate in each cluster": TRIPLES.replace(physics=CommonRate),
     "`triples` with a weighted sum rate": TRIPLES.replace(
         physics=example("sum_rate.py", "SumRate")
