@@ -1,4 +1,4 @@
-"""Add the curves that the reference learners lack, seed by seed. A seed takes about 20 minutes.
+"""Add the curves that the reference learners lack, seed by seed. A seed takes about 15 minutes.
 
 The learners are trained again, so their stored scores are left alone. Run it from the repository's
 root. It can be stopped at any time.
