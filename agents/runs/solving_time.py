@@ -1,7 +1,7 @@
 """Keeping a run under a physics from solving for longer than it trains.
 
-A proof takes about as long as 4,000 steps. So a run with no stored optima gets few problems, and a
-time limit for each.
+A proof can take as long as thousands of steps. So a run with no stored optima gets few problems,
+and a time limit for each.
 """
 
 from typing import Any

@@ -2,7 +2,7 @@
 
 A *dive* prices the free sub-carriers, fixes the likeliest cluster, drops those in conflict with it,
 and repeats. The first dive fills all the sub-carriers. Each later one frees a few at random, and
-its answer is kept unless it is much worse.
+its answer is kept unless it is much worse. The search ends early if dives keep tying with the best.
 """
 
 import math
@@ -16,7 +16,8 @@ from nomagym.compiled import NONE, allocating, inlined, kernel, uniform
 _KEY = np.uint64(0x5EED)  # of the random choices, which are the same on every run
 
 # These were tuned on training seeds. Worth and prices are in the table's unit.
-_DIVES = 100
+_DIVES = 100  # at most
+_MOST_TIES = 30  # after so many dives that only equal the best, a better one is rare
 _FREED = 7  # draws of a sub-carrier to fill again
 _FIRST_ROUNDS, _ROUNDS = 24, 3  # of pricing: at the start, and before each cluster is fixed
 _FIRST_SOFTNESS, _SOFTNESS = 0.4, 0.07
@@ -177,6 +178,7 @@ def search(table: Table) -> Integers:
     _find_first_prices(table, market, trial)
     first_prices, first_power_price = market.price.copy(), market.power[PRICE]
     kept_worth = best_worth = 0.0
+    ties = 0
     for turn in range(_DIVES):
         _copy(kept, trial)
         for draw in range(_FREED):
@@ -201,4 +203,9 @@ def search(table: Table) -> Integers:
         if worth > best_worth + 1e-12:
             _copy(trial, best)
             best_worth = worth
+            ties = 0
+        elif worth > best_worth - 1e-12:
+            ties += 1
+            if ties == _MOST_TIES:
+                break
     return best
