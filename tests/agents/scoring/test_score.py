@@ -83,6 +83,23 @@ def test_the_stored_references_are_what_those_methods_score(row, name):
     assert sum(outcome.objective for outcome in played) == pytest.approx(total, rel=2e-3)
 
 
+# One task of each row, and another one in each group of flat cells.
+WHOLE = [
+    (row.methods[task], task)
+    for index, (group, tasks) in enumerate(GROUPS.items())
+    for task in [tasks[index % len(tasks)]]
+    for row in references(group)
+    if task in TASKS and row.methods[task] != "default-ppo"
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "task"), WHOLE)
+def test_a_whole_task_gives_the_share_that_is_stored(method, task):
+    scores = agents.score([method], [task])
+    assert scores.shares[method][task] == pytest.approx(scores.references[method][task], abs=3e-4)
+
+
 def test_every_group_has_all_its_references():
     for group, tasks in (GROUPS | BUDGET).items():
         rows = references(group)
