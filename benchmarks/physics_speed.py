@@ -60,8 +60,8 @@ def solving(name):
     )
     measured = (
         f"{1e3 * statistics.fmean(rule):.1f} against {1e3 * statistics.fmean(solver):.0f} ms, "
-        "with a "
-        f"median of {1e3 * statistics.median(solver):.0f} and at most {1e3 * max(solver):.0f}"
+        f"with a median of {1e3 * statistics.median(solver):.0f} and at most "
+        f"{1e3 * max(solver):.0f}"
     )
     row(f"`priced` against `optimal` on `{name}`", measured, sum(rule) / sum(solver), at_most=0.1)
 

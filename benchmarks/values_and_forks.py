@@ -2,22 +2,16 @@
 
 import copy
 import statistics
-import time
 import timeit
 
 import gymnasium as gym
 import numpy as np
+from timing import seconds
 
 import agents
 import baselines
 from nomagym import Scenario
 from nomagym.basics import seeds
-
-
-def seconds(function, *arguments, **options):
-    started = time.perf_counter()
-    function(*arguments, **options)
-    return time.perf_counter() - started
 
 
 def all_values(scenario, episodes):

@@ -69,9 +69,8 @@ class Trace:
             if kind is ClusterTTI:
                 self.cell = self.cell.replace(physics=self.ttis[0].physics)
                 self.features = frozenset().union(*(tti.features for tti in self.ttis))
-        if (
-            flat(self.ttis[0]).utility is not None
-        ):  # a table's TTIs have not been checked against it
+        # A table's TTIs have not been checked against a utility.
+        if flat(self.ttis[0]).utility is not None:
             for tti in ttis.one_of_each_size() if isinstance(ttis, LongTrace) else self.ttis:
                 utility_table(tti)
         count = len(self.ttis)

@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import agents
-from nomagym import InputError
 from nomagym.basics import checks
 from nomagym.basics.scenario_files import files_behind
 from nomagym.suite.tasks import ALL_TASKS
@@ -45,12 +44,10 @@ def run(arguments: Namespace) -> None:
     changes = options.changes(arguments, out)
     if arguments.task is not None:
         task = ALL_TASKS[checks.choice("task", arguments.task, ALL_TASKS)]
-        if arguments.scenario or changes or arguments.power:
-            raise InputError(
-                "--task fixes the problem, so leave out --scenario, --set, --physics and --power"
-            )
-        scenario, passed["power"] = task.base, task.power
-        changes = {"utility": task.utility} if task.utility else {}
+        fixed = options.settings_of_task(
+            task, bool(arguments.scenario or changes or arguments.power)
+        )
+        scenario, changes, passed["power"] = fixed["scenario"], fixed["changes"], fixed["power"]
     methods: Any = parsing.parse([arguments.method], arguments.seed)
     out.protect([*files_behind(scenario), *inputs_of(methods)])
     out.deliver_result(

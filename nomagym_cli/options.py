@@ -5,10 +5,11 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from nomagym import Allocation, Comparison, Schedule, Scheduler
+from nomagym import Allocation, Comparison, InputError, Schedule, Scheduler
 from nomagym.basics import checks, generators
 from nomagym.comparison.outcome import Outcome, attempt
 from nomagym.kinds import TRAFFIC, features_of, kind_of
+from nomagym.suite.tasks import Task
 from nomagym_cli import outputs, table_flags
 
 if TYPE_CHECKING:
@@ -85,6 +86,16 @@ def changes(arguments: Namespace, out: outputs.Outputs) -> dict[str, Any]:
     physics, own_files = user_physics.load(arguments.physics)
     out.protect(own_files)
     return user_physics.changes_with(physics, arguments.changes)
+
+
+def settings_of_task(task: Task, has_other_flags: bool) -> dict[str, Any]:
+    """What `--task` stands for. No other flag may then say what the problem is."""
+    if has_other_flags:
+        raise InputError(
+            "--task fixes the problem, so leave out --scenario, --set, --physics and --power"
+        )
+    own_changes = {"utility": task.utility} if task.utility else {}
+    return {"scenario": task.base, "power": task.power, "changes": own_changes}
 
 
 def add_comparison(parser: ArgumentParser, suffixes: Iterable[str]) -> None:

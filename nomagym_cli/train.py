@@ -67,15 +67,9 @@ def _settings_given(arguments: Namespace) -> dict[str, Any]:
     given = {name: value for name in FIELDS if (value := getattr(arguments, name)) is not None}
     if arguments.task is not None:
         task = ALL_TASKS[checks.choice("task", arguments.task, ALL_TASKS)]
-        if (
-            given.keys() & {"scenario", "changes", "physics"}
-            or given.get("power", task.power) != task.power
-        ):
-            raise InputError(
-                "--task fixes the problem, so leave out --scenario, --set, --physics and --power"
-            )
-        given |= {"scenario": task.base, "power": task.power}
-        given["changes"] = {"utility": task.utility} if task.utility else {}
+        names_a_problem = bool(given.keys() & {"scenario", "changes", "physics"})
+        has_other_power = given.get("power", task.power) != task.power
+        given |= options.settings_of_task(task, names_a_problem or has_other_power)
     return given
 
 

@@ -23,7 +23,7 @@ from nomagym.basics import checks, generators, parallel, seeds
 from nomagym.basics.checks import NotApplicableError
 from nomagym.changes import changed
 from nomagym.comparison.evaluation import remarks_of
-from nomagym.comparison.mistakes import Mistake
+from nomagym.comparison.mistakes import Mistake, costliest_first
 from nomagym.comparison.outcome import attempt, function_of
 from nomagym.kinds import CLUSTERS, features_of, kind_of
 from nomagym.physics.problem import flat
@@ -82,7 +82,7 @@ def explain(
     all_mistakes = [mistake for each in found for mistake in each.mistakes]
     decisions = [mistake for mistake in all_mistakes if mistake.action is not None]
     situations = []
-    for mistake in sorted(decisions, key=lambda mistake: -round(mistake.regret, 9))[:_PICTURES]:
+    for mistake in costliest_first(decisions)[:_PICTURES]:
         played = found[mistake.problem]
         episode = Episode(problems[mistake.problem], power, played.actions, played.move_on)
         situations.append(episode.situation(mistake))

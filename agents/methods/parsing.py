@@ -67,11 +67,11 @@ def player_of(given: Any, seed: int = 0) -> Player:
         and Path(name, run_files.SETTINGS).exists()
     ):
         checks.warn("%s is our own; for your run, write ./%s", name, name)
-    if name not in (*BASELINES, BOUND) and (run_files.is_shipped(name) or os.path.isdir(name)):
-        return TrainedAgent(word, name, samples)
-    if name not in (*BASELINES, BOUND) and ":" not in name:
-        raise _unknown(name)
     if name not in (*BASELINES, BOUND):
+        if run_files.is_shipped(name) or os.path.isdir(name):
+            return TrainedAgent(word, name, samples)
+        if ":" not in name:
+            raise _unknown(name)
         return FileFunction(name, seed, samples)
     if samples is not None:
         raise InputError(

@@ -3,6 +3,7 @@
 from typing import Any
 
 from agents.methods.user_files import UserCode
+from nomagym.basics.copies import shallow_copy
 from nomagym.comparison.outcome import Scoped, require_scheduler, under_power
 from nomagym.policies.best_of import BestOf
 from nomagym.policies.scheduler import PolicyScheduler
@@ -40,8 +41,8 @@ class UserScheduler(UserCode, Scoped):
 
     def around(self, function: Any) -> "UserScheduler":
         """Another function that this file has made, to be run in the same surroundings."""
-        other = object.__new__(UserScheduler)
-        vars(other).update(vars(self), function=function, _as_loaded=function)
+        other = shallow_copy(self)
+        other.function = other._as_loaded = function
         return other
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -20,7 +20,6 @@ from nomagym.basics.arrays import Integers
 from nomagym.physics.table import ClusterTable
 
 _ROUNDING = 1e-9  # of a ceiling, in the table's unit
-_MOST_NEAR_MISSES = 50  # answers that keep to the budget only within the solver's tolerance
 # The search starts near the optimum, so HiGHS does best to branch early. With these, and without
 # its presolve, it takes under half the time. They were tuned on training seeds.
 _TUNING = {
@@ -81,7 +80,7 @@ def _searched(table: ClusterTable, promising: Integers, known: Best, solver: Any
     """The best of a `known` answer and the solver's."""
     start = table.on_first_twins(np.array(known.rows, np.int64))
     model = Program(table, np.union1d(table.on_first_twins(promising), start))
-    for _ in range(_MOST_NEAR_MISSES):
+    for _ in range(backend.MOST_NEAR_MISSES):
         verdict = backend.run(
             model.program,
             solver,

@@ -12,11 +12,10 @@ import pulp
 
 from baselines.exact import clock
 from baselines.exact.model import POWER_UNITS, Term, total
-from baselines.exact.objective import common_denominator
+from baselines.exact.objective import REAL_UNITS, common_denominator
 from nomagym.basics.arrays import Integers
 from nomagym.physics.table import ClusterTable
 
-_REAL_UNITS = 1e4  # for worths with no common step, so that gaps of 1e-10 count
 # A solver can lose an answer that only just fits the budget. So it gets a little more,
 # and `optimum.py` checks the true sum.
 _GENEROUS = 1 + 1e-6
@@ -75,7 +74,7 @@ class Program:
 
         self._terms = self._worth_terms()
         step = step_of(table)
-        self.scale = 1 / step if step else _REAL_UNITS / table.unit
+        self.scale = 1 / step if step else REAL_UNITS / table.unit
         digits = 0 if step else 12
         scaled = ((term, round(self.scale * worth, digits)) for term, worth in self._terms)
         self.program.setObjective(total(scaled))

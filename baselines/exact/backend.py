@@ -25,6 +25,7 @@ _FAILURES = (
     _STATUS.kSolveError,
     _STATUS.kPostsolveError,
 )
+MOST_NEAR_MISSES = 50  # answers that keep to the budget only within the solver's tolerance
 # Any other setting of another solver might end its search early, so it then proves nothing.
 _HARMLESS = {"threads", "logPath", "warmStart", "presolve", "cuts", "strong", "timeMode", "path"}
 # Tolerances stay at their defaults: at 1e-9, HiGHS loses optima when the budget is nearly tight.

@@ -9,7 +9,7 @@ import pulp
 from baselines.exact.model import Model, Term, total
 
 LARGEST_DENOMINATOR = 10_000
-_REAL_UNITS = 1e4  # scales weights that are no such fractions, so that gaps of 1e-10 count
+REAL_UNITS = 1e4  # scales weights that are no such fractions, so that gaps of 1e-10 count
 # A solver tells weights apart up to this ratio of the heaviest to the lightest, and no further.
 SAFE_RATIO = 1e7
 _LEAST_UNITS = 1e-3  # of the lightest weight, against a solver's gap of 1e-6
@@ -45,7 +45,7 @@ class Objective:
         unit = 1.0 if top == 0 or 0.01 <= top <= 1 else top
         denominator = common_denominator({weight / unit for weight in weights})
         self.whole = denominator is not None and self.sharp and not self._costs
-        self.scale = ((self.whole and denominator) or _REAL_UNITS) / unit
+        self.scale = ((self.whole and denominator) or REAL_UNITS) / unit
         if not self.whole:
             self.scale = max(self.scale, _LEAST_UNITS / max(least, top / SAFE_RATIO))
 

@@ -22,7 +22,6 @@ from nomagym.device import SLICES
 from nomagym.envs.tti_episodes import TTIEpisodes
 
 _STATUS = highspy.HighsModelStatus
-_MOST_NEAR_MISSES = 50  # answers that keep to the budget only within the solver's tolerance
 
 
 class Completion(NamedTuple):
@@ -178,7 +177,7 @@ class Completions:
 
     def best(self, allowed: Collection[int]) -> Completion | None:
         """The optimum if the first action is among these; `None` if nothing is feasible."""
-        for _ in range(_MOST_NEAR_MISSES):
+        for _ in range(backend.MOST_NEAR_MISSES):
             if not self._run(allowed, is_relaxed=False):
                 return None
             values = np.array(self._solver.getSolution().col_value)

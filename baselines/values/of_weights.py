@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from baselines.exact.model import Term
-from baselines.exact.objective import common_denominator
+from baselines.exact.objective import REAL_UNITS, common_denominator
 from baselines.heuristics.priced.critic_values import within_reach
 from baselines.values.bounds import Bounds
 from baselines.values.completions import Completion, Completions
@@ -18,7 +18,6 @@ from nomagym.compiled import Batch
 from nomagym.device import SLICES
 from nomagym.envs.tti_episodes import TTIEpisodes
 
-_REAL_UNITS = 1e4  # for weights with no common step, so that gaps of 1e-10 count
 _RELAXED_ERROR = 1e-5  # of a relaxation's optimum, in the solver's units
 
 
@@ -36,7 +35,7 @@ class _Weighted:
         unit = max(weights, default=0.0) or 1.0
         denominator = common_denominator({weight / unit for weight in weights})
         self.is_whole = denominator is not None
-        self.scale = (denominator or _REAL_UNITS) / unit
+        self.scale = (denominator or REAL_UNITS) / unit
         terms: list[tuple[Term, float]] = []
         for name, count in zip(SLICES, completions.counts, strict=True):
             own = [(each, r.weight) for r, each in completions.complete if r.device.slice == name]

@@ -20,9 +20,8 @@ def lent(problems: Iterable[AnyProblem]) -> Iterator[None]:
     with contextlib.ExitStack() as undoing:
         for problem in problems:
             if isinstance(problem, ClusterTTI):  # its arrays are read-only
-                _keep_dict(
-                    vars(problem.clusters), undoing
-                )  # that is made here, in no method's time
+                table = problem.clusters  # it is made here, in no method's time
+                _keep_dict(vars(table), undoing)
             _keep_dict(vars(problem), undoing)
             if isinstance(problem, ClusterTTI):
                 _keep_dict(vars(problem.physics), undoing)

@@ -50,6 +50,19 @@ class Mistake(NamedTuple):
     best: tuple[str, ...]
 
 
+def costliest_first(mistakes: list[Mistake]) -> list[Mistake]:
+    """Regrets that differ only by rounding stay in the order of play."""
+    return sorted(mistakes, key=lambda mistake: -round(mistake.regret, 9))
+
+
+def best_in_words(mistake: Mistake, most: int) -> str:
+    """At `most` so many of its best actions, and the number of any others."""
+    words = ", ".join(mistake.best[:most])
+    if len(mistake.best) > most:
+        words += f" and {len(mistake.best) - most} more"
+    return words
+
+
 class Situation(NamedTuple):
     """The state in which a mistake was made. Its grants have no powers.
 

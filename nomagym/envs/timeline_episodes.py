@@ -101,8 +101,7 @@ class TimelineEpisodes(EngineEpisodes):
         if cursor and parent.drawn_by is None:
             raise InputError(
                 "fork needs the Traffic that drew the timeline, to draw its future anew; a "
-                "timeline "
-                "from a file, from measurements or of your own making has none"
+                "timeline from a file, from measurements or of your own making has none"
             )
         delay = parent.drawn_by[0].report_delay if cursor else self._sampled.timelines["delay"][0]
         if delay > 1:

@@ -1,4 +1,4 @@
-"""The stored optima of the group `cluster`, which take about a second each to prove.
+"""The stored optima of the group `cluster`, which can take seconds each to prove.
 
 A training run on one of those scenarios takes its ceilings from here, and solves nothing.
 """

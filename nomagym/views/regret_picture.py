@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Polygon
 
 from nomagym.allocation import Grant
-from nomagym.comparison.mistakes import Situation
+from nomagym.comparison.mistakes import Situation, best_in_words
 from nomagym.physics.problem import flat
 from nomagym.views import allocation_picture
 from nomagym.views.allocation_picture import SLICE_COLOURS
@@ -74,9 +74,7 @@ def _situation(axes: Axes, situation: Situation) -> None:
     for seat in {tuple(seat_of(grant)) for grant in situation.best}:
         axes.add_patch(Polygon(seat, fill=False, edgecolor=_BEST, linestyle="--"))
 
-    best = ", ".join(mistake.best[:_MOST_NAMED])
-    if len(mistake.best) > _MOST_NAMED:
-        best += f" and {len(mistake.best) - _MOST_NAMED} more"
+    best = best_in_words(mistake, _MOST_NAMED)
     lines = (
         f"TTI {mistake.problem}, step {mistake.step}, with {situation.power_left:.0%} of the power "
         f"left: it {mistake.kind}, and lost {mistake.regret:.3g}",

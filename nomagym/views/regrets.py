@@ -14,7 +14,7 @@ import numpy as np
 
 from nomagym.basics import checks, files
 from nomagym.basics.version import VERSION
-from nomagym.comparison.mistakes import PLACES, Mistake, Situation
+from nomagym.comparison.mistakes import PLACES, Mistake, Situation, best_in_words, costliest_first
 from nomagym.views import figure_result, report, text
 
 if TYPE_CHECKING:
@@ -33,11 +33,6 @@ _UNPROVEN = "Some values are not proven, so the gap may be larger, and a regret 
 
 def _granted(mistake: Mistake) -> str:
     return f"{mistake.slice} {mistake.link}" if mistake.slice else "nothing"
-
-
-def _some(names: tuple[str, ...]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 _GROUPINGS: dict[str, Callable[[Mistake], str]] = {
@@ -206,8 +201,7 @@ class Explanation:
         problems = len({mistake.problem for mistake in self.mistakes})
         lines[0] += (
             f" Of its {decisions:,} decisions, {len(self.mistakes):,} lost something, in "
-            f"{problems} "
-            f"of the TTIs. Together they lost {self.gap:.4g}."
+            f"{problems} of the TTIs. Together they lost {self.gap:.4g}."
         )
         (kind, granted), own = next(iter(self._groups(lambda m: (m.kind, _granted(m))).items()))
         what = "" if granted == "nothing" else f" ({granted})"
@@ -230,9 +224,10 @@ class Explanation:
 
     def _costliest(self) -> report.Rows:
         rows = [["costliest", "it did", "best was", "regret"]]
-        for each in sorted(self.mistakes, key=lambda each: -round(each.regret, 9))[:_COSTLIEST]:
+        for each in costliest_first(self.mistakes)[:_COSTLIEST]:
             where = f"TTI {each.problem}, step {each.step}"
-            rows.append([where, each.did or each.kind, _some(each.best), f"{each.regret:.4g}"])
+            best = best_in_words(each, _MOST_NAMED)
+            rows.append([where, each.did or each.kind, best, f"{each.regret:.4g}"])
         return rows
 
     def _notes(self) -> list[str]:
@@ -242,8 +237,7 @@ class Explanation:
             bias = float(np.mean(own - exact))
             note = (
                 f"Its critic is {abs(bias):.2g} too {'high' if bias > 0 else 'low'} on average, "
-                "and "
-                f"varies about that by {np.std(own - exact):.2g}."
+                f"and varies about that by {np.std(own - exact):.2g}."
             )
             if self.mistakes:
                 median = statistics.median(mistake.regret for mistake in self.mistakes)
